@@ -1,0 +1,59 @@
+/* Bitmaps as arrays of 64-bit words. Accesses are relaxed atomics, so one writer may share a word
+ * with any number of readers. Several writers need bit_claim. */
+#pragma once
+
+#include "base/compiler.h"
+
+#include <stdbool.h>
+
+/* Runs the statement with `index` set to `first` plus the position of each set bit of `bits`. */
+#define FOR_EACH_BIT(index, bits, first)                                                           \
+    for (uint64_t index##_left = (bits), index;                                                    \
+         index##_left && ((index) = (first) + (size_t)__builtin_ctzl(index##_left), true);         \
+         index##_left &= index##_left - 1)
+
+static inline size_t bit_words(size_t bits) {
+    return (bits + 63) / 64;
+}
+
+static inline uint64_t bit_mask(size_t index) {
+    return UINT64_C(1) << index % 64;
+}
+
+static inline bool bit_test(const uint64_t *map, size_t index) {
+    return LOAD_RELAXED(map[index / 64]) & bit_mask(index);
+}
+
+static inline void bit_set(uint64_t *map, size_t index) {
+    STORE_RELAXED(map[index / 64], map[index / 64] | bit_mask(index));
+}
+
+static inline void bit_clear(uint64_t *map, size_t index) {
+    STORE_RELAXED(map[index / 64], map[index / 64] & ~bit_mask(index));
+}
+
+/* Sets the bit, and says whether this call was the one that did. */
+static inline bool bit_claim(uint64_t *map, size_t index) {
+    uint64_t mask = bit_mask(index);
+    return !(__atomic_fetch_or(&map[index / 64], mask, __ATOMIC_RELAXED) & mask);
+}
+
+/* The first index in [from, end) whose bit equals `value`, or `end`. */
+static inline size_t bit_find(const uint64_t *map, size_t from, size_t end, bool value) {
+    uint64_t flip = value ? 0 : UINT64_MAX;
+    while (from < end) {
+        uint64_t bits = (LOAD_RELAXED(map[from / 64]) ^ flip) >> from % 64;
+        if (bits)
+            return min_size(from + (size_t)__builtin_ctzl(bits), end);
+        from = (from | 63) + 1;
+    }
+    return end;
+}
+
+/* Baseline x86-64 has no instruction for this, and the builtin would call into libgcc. */
+static inline size_t bit_count(uint64_t bits) {
+    bits -= bits >> 1 & UINT64_C(0x5555555555555555);
+    bits = (bits & UINT64_C(0x3333333333333333)) + (bits >> 2 & UINT64_C(0x3333333333333333));
+    bits = (bits + (bits >> 4)) & UINT64_C(0x0f0f0f0f0f0f0f0f);
+    return bits * UINT64_C(0x0101010101010101) >> 56;
+}

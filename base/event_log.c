@@ -1,0 +1,189 @@
+#include "base/event_log.h"
+
+#include "base/options.h"
+#include "base/os.h"
+#include "base/report.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <limits.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+#include <time.h>
+#include <unistd.h>
+
+enum {
+    FORMAT_VERSION = 1,
+    LINE_SIZE = 2048, /* holds any line but for its list of targets */
+    TARGET_SIZE = 64, /* holds one entry of that list */
+    NAME_LIMIT = 128  /* bytes of a host's or program's name */
+};
+
+static int descriptor = -1;
+static char name_pattern[PATH_MAX];
+
+struct text {
+    char *bytes;
+    size_t length, capacity; /* length >= capacity once something did not fit */
+};
+
+PRINTF_LIKE(2, 3) static void append(struct text *text, const char *format, ...) {
+    if (text->length >= text->capacity)
+        return;
+    va_list args;
+    va_start(args, format);
+    text->length +=
+        (size_t)vsnprintf(text->bytes + text->length, text->capacity - text->length, format, args);
+    va_end(args);
+}
+
+/* The length of the well-formed UTF-8 sequence of two or more bytes at `at`, or 0. */
+static int multibyte_length(const unsigned char *at) {
+    static const uint32_t least[] = {[2] = 0x80, [3] = 0x800, [4] = 0x10000};
+    if (*at < 0xc0 || *at >= 0xf8)
+        return 0;
+    int length = 2 + (*at >= 0xe0) + (*at >= 0xf0);
+    uint32_t code = *at & 0x7fU >> length;
+    for (int i = 1; i < length; i++) {
+        if ((at[i] & 0xc0) != 0x80)
+            return 0;
+        code = code << 6 | (at[i] & 0x3fU);
+    }
+    bool surrogate = code >= 0xd800 && code <= 0xdfff;
+    return code >= least[length] && code <= 0x10ffff && !surrogate ? length : 0;
+}
+
+static void append_string(struct text *text, const char *key, const char *value) {
+    append(text, ",\"%s\":\"", key);
+    const unsigned char *at = (const unsigned char *)value;
+    for (const unsigned char *end = at + strnlen(value, NAME_LIMIT); at < end;) {
+        int length = *at < 0x80 ? 1 : multibyte_length(at);
+        if (!length)
+            append(text, "\\ufffd");
+        else if (*at < ' ' || *at == '"' || *at == '\\')
+            append(text, "\\u%04x", *at);
+        else
+            append(text, "%.*s", length, (const char *)at);
+        at += length ? length : 1;
+    }
+    append(text, "\"");
+}
+
+static void append_number(struct text *text, const char *key, uint64_t value) {
+    append(text, ",\"%s\":%" PRIu64, key, value);
+}
+
+/* One write to a line keeps threads from mixing theirs, and loses none in a crash. */
+static void finish_line(struct text *line) {
+    append(line, "}\n");
+    ASSERT(line->length < line->capacity);
+    int error = os_write_all(LOAD_RELAXED(descriptor), line->bytes, line->length);
+    /* The descriptor stays open, since another thread may be about to use its number. */
+    if (error && __atomic_exchange_n(&descriptor, -1, __ATOMIC_RELAXED) >= 0)
+        report_warning("cannot write the log %s, so it ends here: %s", name_pattern,
+                       strerror(error));
+}
+
+static void write_header(const char *host) {
+    struct timespec wall;
+    clock_gettime(CLOCK_REALTIME, &wall);
+    char bytes[LINE_SIZE];
+    struct text line = {bytes, 0, sizeof bytes};
+    append(&line, "{\"format\":\"yak-log\",\"version\":%d,\"collector\":\"yak\"", FORMAT_VERSION);
+    append_string(&line, "program", program_invocation_short_name);
+    append_string(&line, "host", host);
+    append_number(&line, "pid", (uint64_t)getpid());
+    append_number(&line, "unix_ms",
+                  (uint64_t)wall.tv_sec * 1000 + (uint64_t)wall.tv_nsec / NS_PER_MS);
+    append_number(&line, "page_size", options.page_size);
+    append_number(&line, "max_heap", options.max_heap);
+    append_number(&line, "gc_threads", options.gc_threads);
+    finish_line(&line);
+}
+
+static int expand_name(struct text *path, const char *pattern, const char *host) {
+    for (const char *at = pattern; *at; at++) {
+        if (*at != '%' || *++at == '%')
+            append(path, "%c", *at);
+        else if (*at == 'p')
+            append(path, "%d", (int)getpid());
+        else if (*at == 'h')
+            append(path, "%s", host);
+        else
+            return report_error(
+                "bad option log (YAK_LOG): in %s, %% must be followed by p, h or %%", pattern);
+    }
+    if (path->length >= path->capacity || strlen(pattern) >= sizeof name_pattern)
+        return report_error("bad option log (YAK_LOG): the name is too long");
+    return 0;
+}
+
+int event_log_open(const char *pattern) {
+    char host[HOST_NAME_MAX + 1] = "";
+    gethostname(host, sizeof host - 1);
+    char path[PATH_MAX] = "";
+    if (expand_name(&(struct text){path, 0, sizeof path}, pattern, host) != 0)
+        return -1;
+    memmove(name_pattern, pattern, strlen(pattern) + 1);
+    descriptor = open(path, O_WRONLY | O_CREAT | O_TRUNC | O_APPEND | O_CLOEXEC, 0666);
+    if (descriptor < 0)
+        return report_error("cannot open the log %s: %s", path, strerror(errno));
+    write_header(host);
+    return 0;
+}
+
+static void append_epoch(struct text *line, const yak_event *event) {
+    append_string(line, "name", event->name);
+    append_number(line, "depth", (uint64_t)event->depth);
+    append_number(line, "escaped_bytes", event->escaped_bytes);
+    append(line, ",\"escapes\":[");
+    for (size_t i = 0; i < event->escape_count && line->length + TARGET_SIZE < line->capacity; i++)
+        append(line, "%s{\"depth\":%d,\"bytes\":%zu}", i ? "," : "", event->escapes[i].depth,
+               event->escapes[i].bytes);
+    append(line, "]");
+}
+
+void event_log_write(const yak_event *event) {
+    static const char *const kinds[] = {
+        [YAK_EVENT_MINOR] = "minor", [YAK_EVENT_MAJOR] = "major", [YAK_EVENT_EPOCH] = "epoch"};
+    if (LOAD_RELAXED(descriptor) < 0)
+        return;
+    char bytes[LINE_SIZE + 8 * TARGET_SIZE];
+    size_t needed = LINE_SIZE + event->escape_count * TARGET_SIZE;
+    char *mapped = needed > sizeof bytes ? os_map(needed) : NULL;
+    struct text line =
+        mapped ? (struct text){mapped, 0, needed} : (struct text){bytes, 0, sizeof bytes};
+
+    append(&line, "{\"event\":\"%s\"", kinds[event->kind]);
+    append_number(&line, "start_ns", event->start_ns);
+    append_number(&line, "pause_ns", event->pause_ns);
+    append_number(&line, "stop_ns", event->stop_ns);
+    append(&line, ",\"stopped_world\":%s", event->stopped_world ? "true" : "false");
+    append_number(&line, "thread", event->thread);
+    append_number(&line, "heap_before", event->heap_before);
+    append_number(&line, "heap_after", event->heap_after);
+    append_number(&line, "allocated_bytes", event->allocated_bytes);
+    append_number(&line, "moved_bytes", event->moved_bytes);
+    if (event->kind == YAK_EVENT_EPOCH) {
+        append_epoch(&line, event);
+    } else {
+        append_string(&line, "cause", event->cause);
+        append_number(&line, "survived_bytes", event->survived_bytes);
+    }
+    finish_line(&line);
+    os_unmap(mapped, needed);
+}
+
+void event_log_after_fork(void) {
+    if (descriptor < 0)
+        return;
+    close(descriptor);
+    descriptor = -1;
+    for (const char *at = strchr(name_pattern, '%'); at; at = strchr(at + 2, '%'))
+        if (at[1] == 'p') {
+            event_log_open(name_pattern);
+            return;
+        }
+}

@@ -1,0 +1,13 @@
+/* The JSON Lines log of pauses. docs/log.md defines the format. */
+#pragma once
+
+#include "yak.h"
+
+/* Opens the file that `pattern` names and writes the header. Reports a failure and returns -1. */
+int event_log_open(const char *pattern);
+
+/* Does nothing without a log. Any thread may call it, but not in a stopped world. */
+void event_log_write(const yak_event *event);
+
+/* In the child of a fork: starts a log of its own if the name has %p, and else stops logging. */
+void event_log_after_fork(void);

@@ -1,0 +1,164 @@
+#include "base/options.h"
+
+#include "base/os.h"
+#include "base/report.h"
+
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+#include <strings.h>
+#include <unistd.h>
+
+#define LARGEST_HEAP (4096 * GIB)
+#define DEFAULT_TRACERS 8
+#define ROW(field, variable, ...)                                                                  \
+    { #field, variable, offsetof(yak_options, field), __VA_ARGS__ }
+
+const struct option_row option_table[] = {
+    ROW(max_heap, "YAK_MAX_HEAP", OPTION_SIZE, MIB, LARGEST_HEAP, 0),
+    ROW(min_heap, "YAK_MIN_HEAP", OPTION_SIZE, 256 * KIB, LARGEST_HEAP, 8 * MIB),
+    ROW(nursery, "YAK_NURSERY", OPTION_SIZE, 64 * KIB, LARGEST_HEAP, 32 * MIB),
+    ROW(region_limit, "YAK_REGION_LIMIT", OPTION_SIZE, 64 * KIB, LARGEST_HEAP, 32 * MIB),
+    ROW(page_size, "YAK_PAGE_SIZE", OPTION_SIZE, 32 * KIB, 512 * KIB, 32 * KIB),
+    ROW(growth_percent, "YAK_GROWTH_PERCENT", OPTION_COUNT, 10, 10000, 100),
+    ROW(release_delay_ms, "YAK_RELEASE_DELAY_MS", OPTION_COUNT, 1, 86400000, 1000),
+    ROW(gc_threads, "YAK_GC_THREADS", OPTION_COUNT, 1, 256, 0),
+    ROW(stop_signal, "YAK_STOP_SIGNAL", OPTION_COUNT, 1, _NSIG - 1, SIGPWR),
+    ROW(stress, "YAK_STRESS", OPTION_COUNT, 1, SIZE_MAX, 0),
+    ROW(log, "YAK_LOG", OPTION_TEXT, 0, 0, 0),
+    ROW(verify, "YAK_VERIFY", OPTION_FLAG, 0, 0, 0),
+    ROW(private_epochs, "YAK_PRIVATE_EPOCHS", OPTION_FLAG, 0, 0, 0),
+    ROW(manual_finalizers, "YAK_MANUAL_FINALIZERS", OPTION_FLAG, 0, 0, 0),
+};
+const size_t option_count = COUNT_OF(option_table);
+
+yak_options options;
+
+static bool is_digit(char c) {
+    return c >= '0' && c <= '9';
+}
+
+/* Returns what follows the digits, or NULL if there are none or they overflow. */
+static const char *parse_digits(const char *text, size_t *value) {
+    if (!is_digit(*text))
+        return NULL;
+    for (*value = 0; is_digit(*text); text++)
+        if (__builtin_mul_overflow(*value, 10, value) ||
+            __builtin_add_overflow(*value, *text - '0', value))
+            return NULL;
+    return text;
+}
+
+/* The size of one `unit`, or 0. */
+static size_t parse_unit(const char *unit) {
+    static const char *const spellings[][3] = {{"", "b", "b"},
+                                               {"k", "kb", "kib"},
+                                               {"m", "mb", "mib"},
+                                               {"g", "gb", "gib"},
+                                               {"t", "tb", "tib"}};
+    for (size_t power = 0; power < COUNT_OF(spellings); power++)
+        for (size_t i = 0; i < COUNT_OF(spellings[0]); i++)
+            if (strcasecmp(unit, spellings[power][i]) == 0)
+                return (size_t)1 << 10 * power;
+    return 0;
+}
+
+/* Not strtod, whose decimal point follows the locale. */
+bool options_parse_size(const char *text, size_t *size) {
+    size_t whole;
+    text = parse_digits(text, &whole);
+    if (!text)
+        return false;
+    double fraction = 0;
+    if (text[0] == '.' && is_digit(text[1])) {
+        double place = 1;
+        for (text++; is_digit(*text); text++) {
+            place /= 10;
+            fraction += place * (*text - '0');
+        }
+    }
+    size_t unit = parse_unit(text + (text[0] == ' '));
+    return unit && (unit > 1 || fraction <= 0) && !__builtin_mul_overflow(whole, unit, size) &&
+           !__builtin_add_overflow(*size, (size_t)(fraction * (double)unit), size);
+}
+
+static bool parse_flag(const char *text, bool *flag) {
+    static const char *const spellings[] = {"0", "1", "no", "yes", "off", "on", "false", "true"};
+    for (size_t i = 0; i < COUNT_OF(spellings); i++)
+        if (strcasecmp(text, spellings[i]) == 0) {
+            *flag = i % 2;
+            return true;
+        }
+    return false;
+}
+
+static void *field_of(const struct option_row *row) {
+    return (char *)&options + row->offset;
+}
+
+/* Returns NULL, or what the text should have been. */
+static const char *parse_into(const struct option_row *row, const char *text) {
+    switch (row->kind) {
+    case OPTION_SIZE:
+        return options_parse_size(text, field_of(row)) ? NULL : "a size such as 512m or 1.5GiB";
+    case OPTION_COUNT:
+        text = parse_digits(text, field_of(row));
+        return text && !*text ? NULL : "a whole number";
+    case OPTION_FLAG:
+        return parse_flag(text, field_of(row)) ? NULL : "0 or 1";
+    case OPTION_TEXT:
+        *(const char **)field_of(row) = text;
+        break;
+    }
+    return NULL;
+}
+
+static int resolve_row(const struct option_row *row) {
+    const char *text = secure_getenv(row->variable);
+    bool from_environment = text && *text;
+    const char *expected = from_environment ? parse_into(row, text) : NULL;
+    if (expected)
+        return report_error("bad option %s=%s: expected %s", row->variable, text, expected);
+    if (row->kind != OPTION_SIZE && row->kind != OPTION_COUNT)
+        return 0;
+    size_t *value = field_of(row);
+    if (!*value)
+        *value = row->fallback;
+    else if (*value < row->least || *value > row->most)
+        return report_error("bad option %s: %zu is not between %zu and %zu%s",
+                            from_environment ? row->variable : row->field, *value, row->least,
+                            row->most, row->kind == OPTION_SIZE ? " bytes" : "");
+    return 0;
+}
+
+static void warn_of_unknown_variables(void) {
+    for (char *const *entry = environ; entry && *entry; entry++) {
+        if (strncmp(*entry, "YAK_", 4) != 0)
+            continue;
+        size_t length = strcspn(*entry, "=");
+        bool known = false;
+        for (size_t i = 0; i < option_count; i++)
+            known |= strlen(option_table[i].variable) == length &&
+                     strncmp(*entry, option_table[i].variable, length) == 0;
+        if (!known)
+            report_warning("ignoring %.*s, which is not an option", (int)length, *entry);
+    }
+}
+
+int options_resolve(const yak_options *given) {
+    options = given ? *given : (yak_options){0};
+    warn_of_unknown_variables();
+    for (size_t i = 0; i < option_count; i++)
+        if (resolve_row(&option_table[i]) != 0)
+            return -1;
+    if (options.page_size & (options.page_size - 1))
+        return report_error("bad option page_size (YAK_PAGE_SIZE): %zu is not a power of two",
+                            options.page_size);
+    /* A heap page is given back whole, so it cannot be smaller than the kernel's. */
+    options.page_size = max_size(options.page_size, os_page_size());
+    if (!options.max_heap)
+        options.max_heap = min_size(os_physical_memory(), LARGEST_HEAP);
+    if (!options.gc_threads)
+        options.gc_threads = min_size(os_cpu_count(), DEFAULT_TRACERS);
+    return 0;
+}

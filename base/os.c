@@ -1,0 +1,156 @@
+#include "base/os.h"
+
+#include "base/compiler.h"
+
+#include <errno.h>
+#include <limits.h>
+#include <linux/futex.h>
+#include <pthread.h>
+#include <sched.h>
+#include <signal.h>
+#include <sys/mman.h>
+#include <sys/syscall.h>
+#include <sys/sysinfo.h>
+#include <time.h>
+#include <unistd.h>
+
+static void restore_errno(const int *saved) {
+    errno = *saved;
+}
+
+#define PRESERVE_ERRNO __attribute__((cleanup(restore_errno), unused)) const int saved_errno = errno
+
+static void *map(size_t size, int protection) {
+    PRESERVE_ERRNO;
+    void *start = mmap(NULL, size, protection, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    return start == MAP_FAILED ? NULL : start;
+}
+
+void *os_reserve(size_t size, size_t alignment) {
+    char *mapping = map(size + alignment, PROT_NONE);
+    if (!mapping)
+        return NULL;
+    size_t before = round_up((uintptr_t)mapping, alignment) - (uintptr_t)mapping;
+    os_unmap(mapping, before);
+    os_unmap(mapping + before + size, alignment - before);
+    return mapping + before;
+}
+
+bool os_commit(void *start, size_t size) {
+    PRESERVE_ERRNO;
+    return mprotect(start, size, PROT_READ | PROT_WRITE) == 0;
+}
+
+void *os_map(size_t size) {
+    PRESERVE_ERRNO;
+    void *start = map(size, PROT_READ | PROT_WRITE);
+    if (start) /* tables are sparse: one touch must not cost a huge page */
+        madvise(start, size, MADV_NOHUGEPAGE);
+    return start;
+}
+
+void os_unmap(void *start, size_t size) {
+    PRESERVE_ERRNO;
+    if (start && size)
+        munmap(start, size);
+}
+
+bool os_discard(void *start, size_t size) {
+    PRESERVE_ERRNO;
+    return madvise(start, size, MADV_DONTNEED) == 0;
+}
+
+void os_prefer_huge_pages(void *start, size_t size) {
+    PRESERVE_ERRNO;
+    madvise(start, size, MADV_HUGEPAGE);
+}
+
+bool os_is_mapped(uintptr_t page_start) {
+    PRESERVE_ERRNO;
+    unsigned char resident;
+    return mincore((void *)page_start, 1, &resident) == 0 || errno != ENOMEM;
+}
+
+size_t os_page_size(void) {
+    return (size_t)getpagesize();
+}
+
+size_t os_physical_memory(void) {
+    PRESERVE_ERRNO;
+    struct sysinfo info;
+    return sysinfo(&info) == 0 ? (info.totalram + info.totalswap) * info.mem_unit : 4 * GIB;
+}
+
+size_t os_cpu_count(void) {
+    PRESERVE_ERRNO;
+    cpu_set_t allowed;
+    if (sched_getaffinity(0, sizeof allowed, &allowed) != 0)
+        return errno == EINVAL ? CPU_SETSIZE : 1;
+    return (size_t)CPU_COUNT(&allowed);
+}
+
+uint64_t os_now_ns(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (uint64_t)now.tv_sec * NS_PER_SECOND + (uint64_t)now.tv_nsec;
+}
+
+void os_sleep_ns(uint64_t duration) {
+    const uint32_t never_woken = 0;
+    os_futex_wait(&never_woken, 0, duration);
+}
+
+int os_thread_id(void) {
+    return (int)syscall(SYS_gettid);
+}
+
+void os_futex_wait(const uint32_t *place, uint32_t seen, uint64_t timeout_ns) {
+    PRESERVE_ERRNO;
+    struct timespec timeout = {(time_t)(timeout_ns / NS_PER_SECOND),
+                               (long)(timeout_ns % NS_PER_SECOND)};
+    syscall(SYS_futex, place, FUTEX_WAIT_PRIVATE, seen, timeout_ns ? &timeout : NULL, NULL, 0);
+}
+
+void os_futex_wake_all(const uint32_t *place) {
+    PRESERVE_ERRNO;
+    syscall(SYS_futex, place, FUTEX_WAKE_PRIVATE, INT_MAX, NULL, NULL, 0);
+}
+
+int os_write_all(int descriptor, const char *bytes, size_t size) {
+    PRESERVE_ERRNO;
+    sigset_t broken_pipe;
+    sigset_t before;
+    sigemptyset(&broken_pipe);
+    sigaddset(&broken_pipe, SIGPIPE);
+    pthread_sigmask(SIG_BLOCK, &broken_pipe, &before);
+    int error = 0;
+    while (size && !error) {
+        long written = syscall(SYS_write, descriptor, bytes, size);
+        if (written >= 0) {
+            bytes += written;
+            size -= (size_t)written;
+        } else if (errno != EINTR) {
+            error = errno;
+        }
+    }
+    if (error == EPIPE)
+        syscall(SYS_rt_sigtimedwait, &broken_pipe, NULL, &(struct timespec){0}, _NSIG / CHAR_BIT);
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    return error;
+}
+
+bool os_start_thread(const char *name, void *(*run)(void *)) {
+    PRESERVE_ERRNO;
+    sigset_t all;
+    sigset_t before;
+    sigfillset(&all);
+    pthread_sigmask(SIG_SETMASK, &all, &before);
+    pthread_t thread;
+    bool started = pthread_create(&thread, NULL, run, NULL) == 0;
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    if (started) {
+        pthread_setname_np(thread, name);
+        pthread_detach(thread);
+    }
+    return started;
+}

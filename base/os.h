@@ -1,0 +1,39 @@
+/* What the collector asks of Linux. Unless it says otherwise, each call preserves errno, takes no
+ * libc lock and is no cancellation point, so it is safe in a signal handler or a stopped world. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#define OS_HUGE_PAGE ((size_t)2 << 20)
+
+/* Address space that cannot be touched until it is committed, or NULL. */
+void *os_reserve(size_t size, size_t alignment);
+bool os_commit(void *start, size_t size);
+
+/* Zeroed memory that costs nothing until it is touched, or NULL. */
+void *os_map(size_t size);
+void os_unmap(void *start, size_t size);
+
+/* Gives the memory back. On success it reads as zeros. */
+bool os_discard(void *start, size_t size);
+
+void os_prefer_huge_pages(void *start, size_t size);
+bool os_is_mapped(uintptr_t page_start);
+size_t os_page_size(void);
+size_t os_physical_memory(void);
+size_t os_cpu_count(void);
+uint64_t os_now_ns(void);
+void os_sleep_ns(uint64_t duration);
+int os_thread_id(void);
+
+/* Sleeps while `*place == seen`, for at most `timeout_ns` unless that is 0. May return early. */
+void os_futex_wait(const uint32_t *place, uint32_t seen, uint64_t timeout_ns);
+void os_futex_wake_all(const uint32_t *place);
+
+/* Writes everything without raising SIGPIPE. Returns 0 or the error number. */
+int os_write_all(int descriptor, const char *bytes, size_t size);
+
+/* Starts a detached thread that takes no signal. Calls malloc: never in a stopped world. */
+bool os_start_thread(const char *name, void *(*run)(void *));

@@ -1,0 +1,34 @@
+AC_PREREQ([2.69])
+AC_INIT([yak], [0.1.0])
+AC_CONFIG_SRCDIR([include/yak.h])
+
+: "${CFLAGS=-O2 -g}"
+: "${CXXFLAGS=-O2 -g}"
+AC_PROG_CC
+AC_PROG_CXX
+AC_CHECK_TOOL([AR], [ar])
+AC_CHECK_TOOL([OBJCOPY], [objcopy])
+m4_ifndef([PKG_PROG_PKG_CONFIG], [m4_fatal([pkg-config is missing: install it and run autoreconf again])])
+PKG_PROG_PKG_CONFIG
+
+AC_MSG_CHECKING([for Linux on x86-64 or AArch64])
+AC_COMPILE_IFELSE([AC_LANG_SOURCE([[
+#if !defined(__linux__) || !defined(__LP64__) || !(defined(__x86_64__) || defined(__aarch64__))
+#error
+#endif
+]])], [AC_MSG_RESULT([yes])], [AC_MSG_ERROR([yak runs on Linux, on x86-64 and AArch64])])
+
+dnl Only its header is used here. The library is loaded at run time, never linked.
+PKG_CHECK_MODULES([UNWIND], [libunwind], [],
+    [AC_MSG_ERROR([libunwind is missing (Debian: libunwind-dev)])])
+
+dnl OPTIONAL_MODULE(PREFIX, MODULE, WHAT-NEEDS-IT)
+AC_DEFUN([OPTIONAL_MODULE],
+    [PKG_CHECK_MODULES([$1], [$2], [HAVE_$1=yes], [AC_MSG_WARN([$2 is missing, which $3])])
+     AC_SUBST([HAVE_$1])])
+OPTIONAL_MODULE([CHECK], [check], [the tests need])
+OPTIONAL_MODULE([JANSSON], [jansson], [the tests need])
+OPTIONAL_MODULE([BOEHM], [bdw-gc], [the demo and benchmarks need])
+
+AC_CONFIG_FILES([config.mk])
+AC_OUTPUT

@@ -1,0 +1,278 @@
+/* yak: a hybrid garbage collector for C runtimes. This header is the API reference.
+ *
+ * Three rules keep every object safe:
+ *   1. A thread attaches before it touches the heap.
+ *   2. A reference is written into an object with yak_store or one of its kin.
+ *   3. A reference outside the heap is on an attached thread's stack, or in a registered root.
+ *
+ * A reference is any address inside an object. Objects may move, except while a stack, a register,
+ * a root range or a pin points at them. A call that fails reports the cause (see yak_on_error) and
+ * returns NULL or -1; the heap is unharmed. No call may be made from a signal handler. */
+#ifndef YAK_H
+#define YAK_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define YAK_API __attribute__((visibility("default")))
+
+/* ---- Starting ---- */
+
+/* Zero means the default. The variable YAK_<FIELD> overrides a field: see docs/options.md. */
+typedef struct yak_options {
+    size_t max_heap;
+    size_t min_heap;
+    size_t nursery;
+    size_t region_limit;
+    size_t page_size;
+    size_t growth_percent;
+    size_t release_delay_ms;
+    size_t gc_threads;
+    size_t stop_signal;
+    size_t stress;
+    const char *log;
+    bool verify;
+    bool private_epochs;
+    bool manual_finalizers;
+} yak_options;
+
+/* Starts the collector and attaches this thread. Later calls, with NULL, only attach. */
+YAK_API int yak_init(const yak_options *options);
+
+/* Attachments nest. The last detach, or the thread's exit, ends its open epochs. */
+YAK_API int yak_thread_attach(void);
+YAK_API int yak_thread_detach(void);
+
+/* Runs `body` without stop signals, so that none of its system calls sees EINTR. It must return
+ * or exit the thread. It may not use yak or any reference, but may use the other fields of objects
+ * that its caller's frames point at. Optional: blocked threads are stopped without it. */
+YAK_API int yak_blocking(void (*body)(void *arg), void *arg);
+
+/* ---- Types ---- */
+
+typedef struct yak_type yak_type;
+typedef struct yak_visitor yak_visitor;
+
+/* Calls yak_visit on each reference in `object`. It runs inside the collector, on any thread and
+ * on several at once, so it takes no lock and calls neither malloc nor the rest of yak. The object
+ * may be all zeros or part initialised. It may read the plain fields of another object, such as a
+ * class, once it has visited the slot that refers to it. */
+typedef void yak_trace_fn(void *object, yak_visitor *visitor);
+
+/* `slot` is the address of an aligned word. Its top 16 bits and its offset into the object are
+ * free for tags, and are kept when the object moves. Addresses outside the heap are ignored. */
+YAK_API void yak_visit(yak_visitor *visitor, void *slot);
+
+typedef struct yak_field {
+    size_t offset;
+    const char *name; /* for the verifier's messages; may be NULL */
+} yak_field;
+
+typedef struct yak_layout {
+    const char *name;
+    size_t size;             /* with a tail, the offset at which the tail starts */
+    uint64_t refs;           /* YAK_REF bits: references in the first 64 words */
+    const yak_field *fields; /* YAK_FIELD entries: references at any offset */
+    size_t field_count;
+    uint8_t immediate_tags; /* bit t: a reference field whose low 3 bits equal t holds no address */
+    const yak_type *tail;   /* the element of a flexible array member; NULL for plain bytes */
+    yak_trace_fn *trace;    /* finds the references, in place of refs, fields and tail */
+    bool control_space;     /* never allocated in a region */
+} yak_layout;
+
+/* Fails to compile for a field that is not an aligned word among the first 64. */
+#define YAK_REF(type, field)                                                                       \
+    ((uint64_t)sizeof(char[YAK_INLINE_FITS_REFS(type, field) ? 1 : -1])                            \
+     << offsetof(type, field) / sizeof(void *))
+#define YAK_FIELD(type, field)                                                                     \
+    { offsetof(type, field), #field }
+
+/* Copies the layout. The type lasts as long as the process. */
+YAK_API const yak_type *yak_define(const yak_layout *layout);
+
+/* ---- Allocation ----
+ * Objects are zeroed, and belong to the thread's innermost epoch or else to the control space.
+ * They are aligned to 16 bytes, or to 8 from yak_new if the size is no multiple of 16. A pointer
+ * one past the end keeps an object alive, except one from yak_new. */
+
+static inline void *yak_new(const yak_type *type);
+static inline void *yak_new_refs(size_t count);
+static inline void *yak_new_bytes(size_t size); /* never scanned */
+static inline void *yak_new_array(const yak_type *element, size_t count);
+static inline void *yak_new_flex(const yak_type *type, size_t tail_count);
+
+/* ---- The write barrier ----
+ * Loads need none, nor do stores of NULL or of an immediate. A slot may be outside the heap. */
+
+/* `*slot = value`, for a pointer of any type, with release ordering. */
+#define yak_store(slot, value) YAK_INLINE_STORE(slot, value)
+
+/* Stores `desired` if `*slot == expected` and says whether it did. Sequentially consistent. */
+#define yak_cas(slot, expected, desired) YAK_INLINE_CAS(slot, expected, desired)
+
+/* The same two for tagged words. */
+static inline void yak_store_word(uintptr_t *slot, uintptr_t value);
+static inline bool yak_cas_word(uintptr_t *slot, uintptr_t expected, uintptr_t desired);
+
+/* memmove for memory that holds references. Both addresses and `size` are multiples of 8. */
+YAK_API int yak_copy(void *to, const void *from, size_t size);
+
+/* ---- Roots ---- */
+
+/* A pointer variable outside the heap. It is updated when its object moves. Additions count. */
+YAK_API int yak_root_add(void *slot);
+YAK_API int yak_root_remove(void *slot);
+
+/* Memory outside the heap in which any word may be a reference, such as a fiber's stack. */
+YAK_API int yak_range_add(const void *start, size_t size);
+YAK_API int yak_range_remove(const void *start);
+
+/* Calls yak_visit on each root. It may run several times in a pause, under the rules of
+ * yak_trace_fn, with other threads stopped at any instruction. */
+typedef void yak_roots_fn(void *data, yak_visitor *visitor);
+
+YAK_API int yak_roots_add(yak_roots_fn *visit, void *data);
+YAK_API int yak_roots_remove(yak_roots_fn *visit, void *data);
+
+/* Roots that only this thread uses, such as a value stack. Like its C stack, they send what
+ * escapes an epoch to the enclosing one. Remove them before `data` dies. */
+YAK_API int yak_thread_roots_add(yak_roots_fn *visit, void *data);
+YAK_API int yak_thread_roots_remove(yak_roots_fn *visit, void *data);
+
+/* ---- Epochs ---- */
+
+typedef struct yak_epoch {
+    uint64_t thread; /* 0 if the epoch could not start */
+    uint64_t serial;
+} yak_epoch;
+
+/* Runs `body` in an epoch. Preferred: the body's dead locals cannot make anything escape. */
+YAK_API int yak_epoch_run(const char *name, void (*body)(void *arg), void *arg);
+
+/* The first 63 bytes of the name are copied. Ending an epoch also ends those open inside it. */
+YAK_API yak_epoch yak_epoch_start(const char *name);
+YAK_API int yak_epoch_end(yak_epoch epoch);
+
+/* The number of epochs that this thread has open. */
+YAK_API int yak_epoch_depth(void);
+
+/* The depth of the region that holds `object`: 0 in the control space, -1 if it is no object. */
+YAK_API int yak_depth_of(const void *object);
+
+/* With private_epochs, call this before another thread can get `object` by any way but yak_store
+ * and its kin. */
+YAK_API int yak_publish(const void *object);
+
+/* ---- Objects ---- */
+
+/* A pinned object neither moves nor dies. Pins count. */
+YAK_API int yak_pin(const void *object);
+YAK_API int yak_unpin(const void *object);
+
+/* The same for the object's whole life, wherever it moves. 0 only on failure. */
+YAK_API uint32_t yak_hash(const void *object);
+
+/* Runs once, after the object is found unreachable, with the object and all it refers to intact.
+ * Finalizers run in no order, on the thread that collected or ended the epoch, before that call
+ * returns. One may allocate and may resurrect; it must return. `data` is not a reference. */
+typedef void yak_finalizer_fn(void *object, void *data);
+
+/* Replaces the object's finalizer; NULL removes it. */
+YAK_API int yak_set_finalizer(void *object, yak_finalizer_fn *finalizer, void *data);
+
+/* Runs the finalizers that are due and counts them. Needed only with manual_finalizers. */
+YAK_API size_t yak_run_finalizers(void);
+
+/* Weak references and ephemerons are heap objects. An ephemeron keeps its value alive only while
+ * its key is alive. Once the target or key is unreachable they give NULL, before it is finalized.
+ */
+typedef struct yak_weak yak_weak;
+typedef struct yak_ephemeron yak_ephemeron;
+
+YAK_API yak_weak *yak_weak_new(void *target);
+YAK_API void *yak_weak_get(const yak_weak *weak);
+YAK_API yak_ephemeron *yak_ephemeron_new(void *key, void *value);
+YAK_API void *yak_ephemeron_key(const yak_ephemeron *ephemeron);
+YAK_API void *yak_ephemeron_value(const yak_ephemeron *ephemeron);
+YAK_API int yak_ephemeron_set_value(yak_ephemeron *ephemeron, void *value); /* no-op if key died */
+
+/* ---- Collections, statistics and events ---- */
+
+/* Collects every space, and gives spare memory back to the system at once. */
+YAK_API int yak_collect(void);
+
+/* Collects young objects only. */
+YAK_API int yak_collect_minor(void);
+
+typedef struct yak_stats {
+    uint64_t minor_count, major_count, epoch_count;
+    uint64_t minor_ns, major_ns, epoch_ns; /* total pause of each kind */
+    uint64_t longest_pause_ns;
+    uint64_t world_stops;
+    uint64_t allocated_bytes; /* counts the slots that threads have reserved but not yet used */
+    uint64_t escaped_bytes;
+    uint64_t moved_bytes;
+    size_t live_bytes;     /* found by the last major collection */
+    size_t heap_bytes;     /* pages in use */
+    size_t resident_bytes; /* those, and free pages not yet given back */
+    size_t finalizers_due;
+} yak_stats;
+
+YAK_API yak_stats yak_get_stats(void);
+
+typedef enum yak_event_kind {
+    YAK_EVENT_MINOR,
+    YAK_EVENT_MAJOR,
+    YAK_EVENT_EPOCH
+} yak_event_kind;
+
+typedef struct yak_escape {
+    int depth; /* of the target; 0 is the control space */
+    size_t bytes;
+} yak_escape;
+
+/* One pause. The fields are those of the log: see docs/log.md. */
+typedef struct yak_event {
+    yak_event_kind kind;
+    uint64_t thread;
+    uint64_t start_ns, pause_ns, stop_ns;
+    bool stopped_world;
+    size_t heap_before, heap_after;
+    size_t allocated_bytes;
+    size_t moved_bytes;
+
+    const char *cause; /* collections only */
+    size_t survived_bytes;
+
+    const char *name; /* epochs only */
+    int depth;
+    size_t escaped_bytes;
+    const yak_escape *escapes;
+    size_t escape_count;
+} yak_event;
+
+/* Each handler replaces the one before, and NULL restores the default. They run on the thread
+ * concerned, with the world running and no lock held. */
+
+/* Called after each pause. The event lasts until the handler returns. */
+YAK_API void yak_on_event(void (*handler)(const yak_event *event, void *data), void *data);
+
+/* Called when a full collection leaves no room, before the allocation returns NULL. It may
+ * longjmp or throw. The default reports an error. */
+YAK_API void yak_on_out_of_memory(void (*handler)(size_t size, void *data), void *data);
+
+/* Called with the cause of a failed call. The default prints it on standard error. */
+YAK_API void yak_on_error(void (*handler)(const char *message, void *data), void *data);
+
+#include "yak_inline.h"
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

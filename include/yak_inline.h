@@ -1,0 +1,200 @@
+/* The inline fast paths of yak.h. NOT API: these names and layouts change with the soname.
+ *
+ * Note [Stopped anywhere]. A signal may stop a thread between any two of these instructions while
+ * another thread collects or ends an epoch.
+ *
+ * Allocation is safe because the collector never writes another thread's lane, and never frees,
+ * moves or hands out the page under it. The cursor is stored before the object can be written, so
+ * the slots from the stored cursor to the limit are always untouched zeros.
+ *
+ * The barrier stores first and keeps the slot and the value in sight of the stack scan until it has
+ * decided. A pause in between therefore moves neither. If that pause changes the holder's age or
+ * owner, it has scanned the holder and seen the store. If it changes the value's, the value becomes
+ * old, and a control object if its region ended, so that it needs no record. A decision made from
+ * tags read on both sides of a pause can thus skip only a record that is no longer needed. */
+#ifndef YAK_INLINE_H
+#define YAK_INLINE_H
+
+#ifndef YAK_H
+#error "include yak.h instead"
+#endif
+
+#define YAK_INLINE static inline __attribute__((always_inline))
+
+enum {
+    YAK_INLINE_TAG_SHIFT = 15,   /* one tag covers 32 KiB, whatever the page size */
+    YAK_INLINE_CLASS_STEP = 16,  /* between the size classes that are allocated inline */
+    YAK_INLINE_CLASS_LIMIT = 256 /* the largest of them */
+};
+
+#define YAK_INLINE_ADDRESS_MASK (((uintptr_t)1 << 48) - 1)
+
+struct yak_inline_lane {
+    uintptr_t cursor, limit;
+    uintptr_t library[2];
+};
+
+/* A store needs no record when the slot's `holder` equals the value's `owner`. */
+struct yak_inline_tag {
+    uintptr_t holder, owner;
+};
+
+struct yak_inline_heap {
+    uintptr_t base;
+    size_t size;
+    const struct yak_inline_tag *tags;
+};
+
+/* Lanes from 0 up are never filled, so a type that has none yet takes the slow path. */
+struct yak_type {
+    size_t slot_size, size, tail_size;
+    uint32_t lane, array_lanes, flex_lanes;
+};
+
+enum yak_inline_form {
+    YAK_INLINE_SINGLE,
+    YAK_INLINE_ARRAY,
+    YAK_INLINE_FLEX
+};
+
+enum {
+    YAK_INLINE_BYTES_LANES = 64,
+    YAK_INLINE_REFS_LANES = 128
+};
+
+extern YAK_API struct yak_inline_heap yak_inline_heap;
+extern YAK_API __thread struct yak_inline_lane *yak_inline_lanes
+    __attribute__((tls_model("initial-exec")));
+
+YAK_API void *yak_inline_new_slow(const yak_type *type, enum yak_inline_form form, size_t count);
+YAK_API void *yak_inline_new_bytes_slow(size_t size);
+YAK_API void *yak_inline_new_refs_slow(size_t count);
+YAK_API void yak_inline_record(void *slot, uintptr_t address);
+
+YAK_INLINE bool yak_inline_bump(size_t lane_index, size_t slot_size, void **object) {
+    struct yak_inline_lane *lane = yak_inline_lanes + lane_index;
+    uintptr_t start = lane->cursor;
+    if (__builtin_expect(start + slot_size > lane->limit, 0))
+        return false;
+    lane->cursor = start + slot_size;
+    __asm__ volatile("" : "+r"(start) : "m"(lane->cursor));
+    if (!start)
+        __builtin_unreachable();
+    *object = (void *)start;
+    return true;
+}
+
+/* The class is the next one above `size`, which leaves room for a pointer one past the end. */
+YAK_INLINE bool yak_inline_bump_sized(size_t first_lane, size_t size, void **object) {
+    size_t size_class = size / YAK_INLINE_CLASS_STEP;
+    return size < YAK_INLINE_CLASS_LIMIT &&
+           yak_inline_bump(first_lane + size_class, (size_class + 1) * YAK_INLINE_CLASS_STEP,
+                           object);
+}
+
+YAK_INLINE void *yak_new(const yak_type *type) {
+    void *object;
+    if (yak_inline_bump(type->lane, type->slot_size, &object))
+        return object;
+    return yak_inline_new_slow(type, YAK_INLINE_SINGLE, 0);
+}
+
+YAK_INLINE void *yak_new_bytes(size_t size) {
+    void *object;
+    if (yak_inline_bump_sized(YAK_INLINE_BYTES_LANES, size, &object))
+        return object;
+    return yak_inline_new_bytes_slow(size);
+}
+
+/* Here and below, a small count cannot overflow the size, since yak_define limits a type's. */
+YAK_INLINE void *yak_new_refs(size_t count) {
+    void *object;
+    if (count < YAK_INLINE_CLASS_LIMIT &&
+        yak_inline_bump_sized(YAK_INLINE_REFS_LANES, count * sizeof(void *), &object))
+        return object;
+    return yak_inline_new_refs_slow(count);
+}
+
+YAK_INLINE void *yak_new_array(const yak_type *element, size_t count) {
+    void *object;
+    if (count < YAK_INLINE_CLASS_LIMIT &&
+        yak_inline_bump_sized(__atomic_load_n(&element->array_lanes, __ATOMIC_RELAXED),
+                              count * element->size, &object))
+        return object;
+    return yak_inline_new_slow(element, YAK_INLINE_ARRAY, count);
+}
+
+YAK_INLINE void *yak_new_flex(const yak_type *type, size_t tail_count) {
+    void *object;
+    if (tail_count < YAK_INLINE_CLASS_LIMIT &&
+        yak_inline_bump_sized(__atomic_load_n(&type->flex_lanes, __ATOMIC_RELAXED),
+                              type->size + tail_count * type->tail_size, &object))
+        return object;
+    return yak_inline_new_slow(type, YAK_INLINE_FLEX, tail_count);
+}
+
+YAK_INLINE void yak_inline_after_store(uintptr_t *slot, uintptr_t address) {
+    __atomic_signal_fence(__ATOMIC_SEQ_CST);
+    const struct yak_inline_heap *heap = &yak_inline_heap;
+    uintptr_t value_offset = address - heap->base;
+    if (value_offset >= heap->size)
+        return;
+    uintptr_t slot_offset = (uintptr_t)slot - heap->base;
+    if (__builtin_expect(
+            slot_offset >= heap->size ||
+                __atomic_load_n(&heap->tags[slot_offset >> YAK_INLINE_TAG_SHIFT].holder,
+                                __ATOMIC_RELAXED) !=
+                    __atomic_load_n(&heap->tags[value_offset >> YAK_INLINE_TAG_SHIFT].owner,
+                                    __ATOMIC_RELAXED),
+            0))
+        yak_inline_record(slot, address);
+}
+
+/* The empty asm hides where the operands came from, so the compiler must keep these very words for
+ * the call to yak_inline_record, and cannot derive them again from something the scan misses. */
+YAK_INLINE void yak_inline_store(uintptr_t *slot, uintptr_t value, uintptr_t address_mask) {
+    __asm__("" : "+r"(slot), "+r"(value));
+    __atomic_store_n(slot, value, __ATOMIC_RELEASE);
+    yak_inline_after_store(slot, value & address_mask);
+}
+
+YAK_INLINE bool yak_inline_cas(uintptr_t *slot, uintptr_t expected, uintptr_t desired) {
+    __asm__("" : "+r"(slot), "+r"(desired));
+    if (!__atomic_compare_exchange_n(slot, &expected, desired, false, __ATOMIC_SEQ_CST,
+                                     __ATOMIC_SEQ_CST))
+        return false;
+    yak_inline_after_store(slot, desired & YAK_INLINE_ADDRESS_MASK);
+    return true;
+}
+
+YAK_INLINE void yak_store_word(uintptr_t *slot, uintptr_t value) {
+    yak_inline_store(slot, value, YAK_INLINE_ADDRESS_MASK);
+}
+
+YAK_INLINE bool yak_cas_word(uintptr_t *slot, uintptr_t expected, uintptr_t desired) {
+    return yak_inline_cas(slot, expected, desired);
+}
+
+#define YAK_INLINE_FITS_REFS(type, field)                                                          \
+    (offsetof(type, field) % sizeof(void *) == 0 && offsetof(type, field) < 64 * sizeof(void *) && \
+     sizeof(__typeof__(((type *)0)->field)) == sizeof(void *))
+
+/* `value` as a word, checked as if it were assigned to `*slot`, which must be a pointer. */
+#define YAK_INLINE_CHECKED(slot, value)                                                            \
+    __extension__({                                                                                \
+        (void)sizeof(char[__builtin_classify_type(*(slot)) == 5 ? 1 : -1]);                        \
+        __typeof__(*(slot)) yak_inline_value;                                                      \
+        (uintptr_t)(yak_inline_value = (value));                                                   \
+    })
+
+#define YAK_INLINE_STORE(slot, value)                                                              \
+    __extension__({                                                                                \
+        uintptr_t yak_inline_word = YAK_INLINE_CHECKED(slot, value);                               \
+        yak_inline_store((uintptr_t *)(slot), yak_inline_word, UINTPTR_MAX);                       \
+    })
+
+#define YAK_INLINE_CAS(slot, expected, desired)                                                    \
+    yak_inline_cas((uintptr_t *)(slot), YAK_INLINE_CHECKED(slot, expected),                        \
+                   YAK_INLINE_CHECKED(slot, desired))
+
+#endif
