@@ -1,0 +1,69 @@
+/* The write barrier's slow path, and the bulk copy. See Note [Stopped anywhere] in yak_inline.h. */
+#include "barrier/remembered.h"
+#include "base/report.h"
+#include "stackscan/stack.h"
+#include "stackscan/world.h"
+
+enum {
+    COPY_CHUNK = 1024 /* words between chances for a pause */
+};
+
+static inline void record(struct thread *self, const word *slot, uintptr_t address) {
+    if (likely(heap_contains((uintptr_t)slot)))
+        remembered_note(&self->allocator, slot, address);
+    else if (!stack_contains(self, (uintptr_t)slot))
+        remembered_publish(&self->allocator, address);
+}
+
+/* The store has happened, so it is recorded even though it was a mistake. */
+static NOINLINE void record_unattached(const word *slot, uintptr_t address) {
+    world_lock(NULL, NULL);
+    if (heap_contains((uintptr_t)slot))
+        remembered_note(NULL, slot, address);
+    world_unlock();
+    thread_require("store a reference");
+}
+
+void yak_inline_record(void *slot, uintptr_t address) {
+    struct thread *self = this_thread;
+    if (unlikely(!self)) {
+        record_unattached(slot, address);
+        return;
+    }
+    no_stop_enter(self);
+    record(self, slot, address);
+    no_stop_leave(self);
+}
+
+/* Word by word, so that no thread sees half a reference. Which words are references is settled when
+ * a remembered slot is used. */
+static void copy_word(struct thread *self, word *to, const word *from) {
+    word value = LOAD_RELAXED(*from);
+    STORE_RELAXED(*to, value);
+    if (heap_contains(untagged(value)))
+        record(self, to, untagged(value));
+}
+
+int yak_copy(void *to, const void *from, size_t size) {
+    struct thread *self = thread_require("copy references");
+    if (!self)
+        return -1;
+    if (((uintptr_t)to | (uintptr_t)from | size) % sizeof(word))
+        return report_error("cannot copy references: both addresses and the size must be multiples "
+                            "of 8");
+    word *to_words = to;
+    const word *from_words = from;
+    size_t count = size / sizeof(word);
+    bool backwards = (uintptr_t)to - (uintptr_t)from < size;
+    __atomic_thread_fence(__ATOMIC_RELEASE);
+    for (size_t done = 0; done < count;) {
+        no_stop_enter(self);
+        for (size_t end = min_size(done + COPY_CHUNK, count); done < end; done++) {
+            size_t i = backwards ? count - 1 - done : done;
+            copy_word(self, to_words + i, from_words + i);
+        }
+        no_stop_leave(self);
+        __asm__ volatile("" : : "r"(to), "r"(from)); /* both stay pinned */
+    }
+    return 0;
+}

@@ -1,0 +1,195 @@
+#include "barrier/remembered.h"
+
+#include "base/os.h"
+
+struct page_flags {
+    bool has_slots; /* some bit for this page may be set */
+    bool is_dirty;  /* listed in dirty_pages */
+};
+
+static struct {
+    uint64_t *slots;
+    struct page_flags *flags; /* for each page, those of a large object included */
+    uint32_t *dirty_pages;
+    CACHE_ALIGNED size_t dirty_count;
+} table;
+
+bool remembered_young_is_unknown;
+
+static size_t bitmap_size(void) {
+    return heap.size / CARD_BYTES * sizeof *table.slots;
+}
+
+bool remembered_create(void) {
+    table.slots = os_map(bitmap_size());
+    table.flags = os_map(heap.page_count * sizeof *table.flags);
+    table.dirty_pages = os_map(heap.page_count * sizeof *table.dirty_pages);
+    return table.slots && table.flags && table.dirty_pages;
+}
+
+void remembered_destroy(void) {
+    os_unmap(table.slots, bitmap_size());
+    os_unmap(table.flags, heap.page_count * sizeof *table.flags);
+    os_unmap(table.dirty_pages, heap.page_count * sizeof *table.dirty_pages);
+}
+
+static size_t slot_number(const word *slot) {
+    return ((uintptr_t)slot - heap.base) / sizeof(word);
+}
+
+static size_t page_number_of(const word *slot) {
+    return ((uintptr_t)slot - heap.base) >> heap.page_shift;
+}
+
+static uintptr_t card_of(const word *slot) {
+    return (uintptr_t)slot & ~(uintptr_t)(CARD_BYTES - 1);
+}
+
+/* Note [Published]. Other threads can reach a region once one of its objects is stored outside
+ * the thread's unpublished regions. They then reach its ancestors too, and any descendant that it
+ * points into. Publishing therefore takes in every region that the thread has open. A region of
+ * another thread is published already, or this one could not have named it. */
+static void publish(struct allocator *self, const struct owner *region) {
+    if (self && region->allocator == self && region->depth > self->published_depth)
+        self->published_depth = self->region->depth;
+}
+
+void remembered_publish(struct allocator *self, uintptr_t address) {
+    const struct owner *owner = heap_contains(address) ? page_of(address)->owner : NULL;
+    if (owner)
+        publish(self, owner);
+}
+
+static void add_card(struct owner *region, uintptr_t card) {
+    struct card_set *set = &region->remembered;
+    if (LOAD_RELAXED(set->newest) == card)
+        return;
+    pthread_mutex_lock(&region->lock);
+    if (!word_map_insert(&set->cards, card))
+        set->overflowed = true;
+    STORE_RELAXED(set->newest, card);
+    pthread_mutex_unlock(&region->lock);
+}
+
+void remembered_add(struct allocator *self, const word *slot, uintptr_t address, unsigned reasons) {
+    struct page_flags *flags = &table.flags[page_number_of(slot)];
+    if (!bit_test(table.slots, slot_number(slot))) {
+        bit_claim(table.slots, slot_number(slot));
+        if (!LOAD_RELAXED(flags->has_slots))
+            STORE_RELAXED(flags->has_slots, true);
+    }
+    if (reasons & REMEMBER_FOR_YOUNG && !LOAD_RELAXED(flags->is_dirty) &&
+        !__atomic_exchange_n(&flags->is_dirty, true, __ATOMIC_RELAXED))
+        table.dirty_pages[ADD_RELAXED(table.dirty_count, 1)] = (uint32_t)page_number_of(slot);
+    if (!(reasons & REMEMBER_FOR_REGION))
+        return;
+    struct owner *region = LOAD_RELAXED(page_of(address)->owner);
+    if (!region || !region->depth) /* an integer, and the page has changed hands meanwhile */
+        return;
+    add_card(region, card_of(slot));
+    const struct owner *holder = page_of((uintptr_t)slot)->owner;
+    if (self && (holder->allocator != self || holder->depth <= self->published_depth))
+        publish(self, region);
+}
+
+bool remembered_has(const word *slot, uintptr_t address, unsigned reasons) {
+    const struct card_set *set = &page_of(address)->owner->remembered;
+    if (remembered_young_is_unknown && !(reasons &= ~(unsigned)REMEMBER_FOR_YOUNG))
+        return true;
+    return bit_test(table.slots, slot_number(slot)) &&
+           (!(reasons & REMEMBER_FOR_YOUNG) || table.flags[page_number_of(slot)].is_dirty) &&
+           (!(reasons & REMEMBER_FOR_REGION) || set->overflowed ||
+            word_map_find(&set->cards, card_of(slot)));
+}
+
+uint64_t remembered_slots(const word *card) {
+    return LOAD_RELAXED(table.slots[slot_number(card) / 64]);
+}
+
+void remembered_prune(const word *card, unsigned reasons) {
+    FOR_EACH_BIT (i, remembered_slots(card), 0) {
+        uintptr_t address = untagged(card[i]);
+        if (!heap_contains(address) || !(remembered_reasons(card + i, address) & reasons))
+            bit_clear(table.slots, slot_number(card + i));
+    }
+}
+
+static void each_card_of_page(size_t number, card_fn *visit, void *context) {
+    uintptr_t start = heap.base + (number << heap.page_shift);
+    for (uintptr_t card = start; card < start + heap.page_size; card += CARD_BYTES)
+        if (remembered_slots((word *)card))
+            visit((word *)card, context);
+}
+
+void remembered_each_card_into(const struct owner *region, card_fn *visit, void *context) {
+    const struct card_set *set = &region->remembered;
+    if (set->overflowed) {
+        for (size_t number = 0; number < heap.page_count; number++)
+            if (table.flags[number].has_slots)
+                each_card_of_page(number, visit, context);
+        return;
+    }
+    for (size_t i = 0; set->cards.count && i < set->cards.capacity; i++) {
+        word *card = (word *)set->cards.entries[i].key;
+        if (card && remembered_slots(card))
+            visit(card, context);
+    }
+}
+
+void remembered_clear_set(struct owner *region) {
+    struct card_set *set = &region->remembered;
+    if (!LOAD_RELAXED(set->newest))
+        return;
+    pthread_mutex_lock(&region->lock);
+    word_map_clear(&set->cards);
+    set->overflowed = false;
+    STORE_RELAXED(set->newest, 0);
+    pthread_mutex_unlock(&region->lock);
+}
+
+static void prune_young(word *card, void *context) {
+    (void)context;
+    remembered_prune(card, REMEMBER_FOR_REGION);
+}
+
+void remembered_drain_young(card_fn *visit, void *context) {
+    for (size_t i = 0; i < table.dirty_count; i++) {
+        size_t number = table.dirty_pages[i];
+        if (visit)
+            each_card_of_page(number, visit, context);
+        each_card_of_page(number, prune_young, NULL);
+        table.flags[number].is_dirty = false;
+    }
+    table.dirty_count = 0;
+    remembered_young_is_unknown = false;
+}
+
+struct dropping {
+    const struct page *page;
+    bool any_left;
+};
+
+static void drop_dead_of_card(word *card, void *context) {
+    struct dropping *dropping = context;
+    const struct page *page = dropping->page;
+    const uint64_t *live = page_bitmap(page, BITS_LIVE);
+    FOR_EACH_BIT (i, remembered_slots(card), 0) {
+        if (bit_test(live, page_slot_index(page, (uintptr_t)(card + i))))
+            dropping->any_left = true;
+        else
+            bit_clear(table.slots, slot_number(card + i));
+    }
+}
+
+void remembered_drop_dead(const struct page *page) {
+    if (page->live_count == page->slot_count)
+        return;
+    size_t first = page_number(page);
+    for (size_t number = first; number < first + page->span; number++) {
+        if (!table.flags[number].has_slots)
+            continue;
+        struct dropping dropping = {page, false};
+        each_card_of_page(number, drop_dead_of_card, &dropping);
+        table.flags[number].has_slots = dropping.any_left;
+    }
+}

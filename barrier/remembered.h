@@ -1,0 +1,82 @@
+/* The remembered sets.
+ *
+ * Note [Remembered]. Between pauses, a slot is remembered if it points
+ *   - into a region that may end before the slot's holder does, or
+ *   - at a young object, from a holder that is not young.
+ *
+ * One bitmap, with a bit for each word of the heap, says which slots are remembered, so no set can
+ * hold a slot twice. A word of that bitmap is a card. Each region has a set of the cards that may
+ * point into it, and a list of dirty pages does the same for young objects. The sets only say where
+ * to look, and may be stale. The bits are exact about their holders: they are cleared when a holder
+ * dies or moves. What a remembered slot holds now is checked at each use. */
+#pragma once
+
+#include "heap/allocator.h"
+
+enum {
+    CARD_BYTES = 64 * sizeof(word)
+};
+
+/* Needs the heap reserved. remembered_destroy undoes it, even after a failure. */
+bool remembered_create(void);
+void remembered_destroy(void);
+
+enum remember_for {
+    REMEMBER_FOR_REGION = 1,
+    REMEMBER_FOR_YOUNG = 2
+};
+
+/* Why a slot that points at `address` must be remembered, as a set of the above. Both are in the
+ * heap. `address` may be an integer that only looks like one. */
+static inline unsigned remembered_reasons(const word *slot, uintptr_t address) {
+    const struct page *target_page = page_of(address);
+    const struct page *holder_page = page_of((uintptr_t)slot);
+    const struct owner *target = LOAD_RELAXED(target_page->owner);
+    const struct owner *holder = holder_page->owner;
+    if (unlikely(!target || !holder))
+        return 0;
+    unsigned reasons = owner_outlives(target, holder) ? 0 : REMEMBER_FOR_REGION;
+    if (page_holds_young(target_page, target, address) &&
+        !page_holds_young(holder_page, holder, (uintptr_t)slot))
+        reasons |= REMEMBER_FOR_YOUNG;
+    return reasons;
+}
+
+/* Remembers the slot for those reasons, on behalf of the thread that `self` belongs to, which may
+ * be NULL. In a no-stop section or a stopped world. */
+void remembered_add(struct allocator *self, const word *slot, uintptr_t address, unsigned reasons);
+
+static inline void remembered_note(struct allocator *self, const word *slot, uintptr_t address) {
+    unsigned reasons = heap_contains(address) ? remembered_reasons(slot, address) : 0;
+    if (reasons)
+        remembered_add(self, slot, address, reasons);
+}
+
+/* Notes that other threads may reach the object at `address`. */
+void remembered_publish(struct allocator *self, uintptr_t address);
+
+/* Set when slots that point at young objects may have gone unrecorded. The next collection must be
+ * a major one, whose remembered_drain_young clears it. */
+extern HIDDEN bool remembered_young_is_unknown;
+
+/* For the verifier: whether the slot is recorded in full for those reasons. */
+bool remembered_has(const word *slot, uintptr_t address, unsigned reasons);
+
+/* The rest is for a cycle, on cards that no running thread can write. A card is named by its first
+ * slot. */
+typedef void card_fn(word *card, void *context);
+
+uint64_t remembered_slots(const word *card);
+
+/* Forgets those of the card's slots that have none of `reasons` left. */
+void remembered_prune(const word *card, unsigned reasons);
+
+void remembered_each_card_into(const struct owner *region, card_fn *visit, void *context);
+void remembered_clear_set(struct owner *region);
+
+/* Shows the cards that may point at young objects, unless `visit` is NULL, and then forgets them:
+ * the collection that calls this leaves no such object. */
+void remembered_drain_young(card_fn *visit, void *context);
+
+/* Forgets the slots of the page's objects that are not live. */
+void remembered_drop_dead(const struct page *page);

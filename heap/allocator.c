@@ -1,0 +1,146 @@
+#include "heap/allocator.h"
+
+#include "base/options.h"
+#include "base/os.h"
+
+#include <string.h>
+
+enum {
+    SHORTEST_RUN = 256,
+    LONGEST_RUN = 16 << 10 /* zeroed memory should still be in the first-level cache when used */
+};
+
+_Static_assert(sizeof(struct lane) == sizeof(struct yak_inline_lane), "lane layouts differ");
+
+/* Never written, so it costs address space only. */
+static struct yak_inline_lane empty_lanes[LANE_LIMIT];
+
+THREAD_LOCAL struct yak_inline_lane *yak_inline_lanes = empty_lanes;
+
+bool allocator_create(struct allocator *allocator) {
+    *allocator = (struct allocator){.lanes = os_map(sizeof empty_lanes), .region = &control_space};
+    return allocator->lanes;
+}
+
+void allocator_destroy(struct allocator *allocator) {
+    allocator_retire_all_lanes(allocator);
+    pool_drain_caches();
+    os_unmap(allocator->lanes, sizeof empty_lanes);
+}
+
+void allocator_bind(const struct allocator *allocator) {
+    yak_inline_lanes = allocator ? (struct yak_inline_lane *)allocator->lanes : empty_lanes;
+}
+
+static struct owner *owner_for(const struct allocator *allocator, const struct shape *shape) {
+    return shape->control_space ? &control_space : allocator->region;
+}
+
+/* Moves the lane to the next run of free slots in its page, if there is one. */
+static bool open_run(struct lane *lane) {
+    struct page *page = lane->page;
+    size_t first = page_next_free(page, 0);
+    if (first == page->slot_count)
+        return false;
+    size_t most = options.stress ? 1 : 1 + (lane->run_bytes * page->reciprocal >> RECIPROCAL_SHIFT);
+    size_t end = min_size(first + most, page->slot_count);
+    if (page->live_count)
+        end = bit_find(page_bitmap(page, BITS_LIVE), first, end, true);
+    size_t bytes = (end - first) * page->slot_size;
+    char *start = page_slot(page, first);
+    if (page->is_dirty)
+        memset(start, 0, bytes);
+    STORE_RELAXED(page->young_end, (uint32_t)end);
+    owner_count_allocated(page->owner, (ptrdiff_t)bytes);
+    lane->cursor = (uintptr_t)start;
+    lane->limit = (uintptr_t)start + bytes;
+    lane->run_bytes = (uint32_t)min_size(2 * (size_t)lane->run_bytes, LONGEST_RUN);
+    return true;
+}
+
+static struct page *take_page(struct allocator *allocator, const struct request *request) {
+    struct owner *owner = owner_for(allocator, request->shape);
+    struct page *page = owner_take_partial(owner, request->lane, true);
+    if (page)
+        return page;
+    page = pool_take(&allocator->cache, 1);
+    if (page) {
+        page_format(page, request->shape, request->slot_size, request->lane);
+        owner_add_page(owner, page, true);
+    }
+    return page;
+}
+
+static bool refill(struct allocator *allocator, struct lane *lane, const struct request *request) {
+    while (!lane->page || !open_run(lane)) {
+        struct page *page = take_page(allocator, request);
+        if (!page)
+            return false;
+        if (lane->page) {
+            lane->page->lane = NULL;
+        } else {
+            uint32_t *first = request->shape->control_space ? &allocator->first_active_control
+                                                            : &allocator->first_active;
+            lane->next_active = *first;
+            lane->run_bytes = SHORTEST_RUN;
+            *first = request->lane;
+        }
+        lane->page = page;
+        page->lane = lane;
+    }
+    return true;
+}
+
+void *allocator_take_small(struct allocator *allocator, const struct request *request) {
+    struct lane *lane = &allocator->lanes[request->lane];
+    if (lane->cursor == lane->limit && !refill(allocator, lane, request))
+        return NULL;
+    void *object = (void *)lane->cursor;
+    lane->cursor += request->slot_size;
+    return object;
+}
+
+struct page *allocator_reserve_large(struct allocator *allocator, const struct request *request) {
+    return pool_take(&allocator->cache,
+                     round_up(request->slot_size, heap.page_size) >> heap.page_shift);
+}
+
+void allocator_zero_large(const struct page *page, const struct request *request) {
+    for (size_t done = 0; done < request->slot_size; done += heap.page_size, page++)
+        if (page->is_dirty)
+            memset(page->start, 0, min_size(heap.page_size, request->slot_size - done));
+}
+
+void *allocator_install_large(struct allocator *allocator, struct page *page,
+                              const struct request *request) {
+    struct owner *owner = owner_for(allocator, request->shape);
+    page_format_large(page, request->shape, request->slot_size);
+    owner_add_page(owner, page, true);
+    owner_count_allocated(owner, (ptrdiff_t)page_bytes(page));
+    return page->start;
+}
+
+static void retire_lanes(struct allocator *allocator, uint32_t *first) {
+    while (*first) {
+        struct lane *lane = &allocator->lanes[*first];
+        struct page *page = lane->page;
+        if (lane->cursor != lane->limit) {
+            STORE_RELAXED(page->young_end, (uint32_t)page_slot_index(page, lane->cursor));
+            owner_count_allocated(page->owner, -(ptrdiff_t)(lane->limit - lane->cursor));
+        }
+        page->lane = NULL;
+        if (page_next_free(page, 0) < page->slot_count)
+            owner_offer_partial(page);
+        *first = lane->next_active;
+        *lane = (struct lane){0};
+    }
+}
+
+void allocator_retire_region_lanes(struct allocator *allocator) {
+    retire_lanes(allocator, &allocator->first_active);
+}
+
+void allocator_retire_all_lanes(struct allocator *allocator) {
+    retire_lanes(allocator, &allocator->first_active);
+    retire_lanes(allocator, &allocator->first_active_control);
+}

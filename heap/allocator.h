@@ -1,0 +1,46 @@
+/* One thread's side of the heap: its chain of regions and its bump lanes.
+ *
+ * A lane serves one slot size of one shape. It holds a page, and bumps through one zeroed run of
+ * that page's free slots at a time. Only the thread itself calls these, in a no-stop section or
+ * while it has the world stopped. */
+#pragma once
+
+#include "heap/owner.h"
+#include "heap/pool.h"
+#include "heap/type.h"
+
+struct lane {
+    uintptr_t cursor, limit; /* as in struct yak_inline_lane */
+    struct page *page;
+    uint32_t next_active; /* the next lane that has a page, or 0 */
+    uint32_t run_bytes;   /* doubles with use, so that a tiny epoch zeroes little */
+};
+
+struct allocator {
+    struct lane *lanes;
+    uint32_t first_active;         /* lanes that allocate for `region` */
+    uint32_t first_active_control; /* lanes of types that always live in the control space */
+    struct owner *region;          /* the innermost; the control space outside any epoch */
+    int published_depth;           /* other threads may reach the regions down to this one */
+    struct page_cache cache;
+};
+
+bool allocator_create(struct allocator *allocator);
+void allocator_destroy(struct allocator *allocator);
+
+/* Points the inline fast path at this allocator's lanes, or with NULL at lanes that are empty. */
+void allocator_bind(const struct allocator *allocator);
+
+/* Refills the request's lane if it must, and returns an object. NULL if no page can be had. */
+void *allocator_take_small(struct allocator *allocator, const struct request *request);
+
+/* A large object comes in three steps, so that the long one, zeroing, need not hold up a pause.
+ * Until the last, the collector does not know of the pages. */
+struct page *allocator_reserve_large(struct allocator *allocator, const struct request *request);
+void allocator_zero_large(const struct page *page, const struct request *request);
+void *allocator_install_large(struct allocator *allocator, struct page *page,
+                              const struct request *request);
+
+/* Gives up the pages of the lanes that allocate for `region`. Required before it changes. */
+void allocator_retire_region_lanes(struct allocator *allocator);
+void allocator_retire_all_lanes(struct allocator *allocator);

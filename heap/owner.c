@@ -1,0 +1,115 @@
+#include "heap/owner.h"
+
+struct owner control_space = {.is_generational = true, .lock = PTHREAD_MUTEX_INITIALIZER};
+struct usage usage;
+
+void owner_count_old(struct owner *owner, ptrdiff_t bytes) {
+    if (!bytes)
+        return;
+    ADD_RELAXED(owner->old_bytes, bytes);
+    ADD_RELAXED(*(owner->is_generational ? &usage.old_bytes : &usage.region_bytes), bytes);
+}
+
+static void count_young(struct owner *owner, ptrdiff_t bytes) {
+    ADD_RELAXED(owner->young_bytes, bytes);
+    ADD_RELAXED(*(owner->is_generational ? &usage.young_bytes : &usage.region_bytes), bytes);
+}
+
+void owner_count_allocated(struct owner *owner, ptrdiff_t bytes) {
+    count_young(owner, bytes);
+    if (owner->depth)
+        owner->allocated_bytes += bytes;
+    ADD_RELAXED(usage.allocated_bytes, bytes);
+}
+
+void owner_forget_young(struct owner *owner) {
+    if (owner->young_bytes)
+        count_young(owner, -owner->young_bytes);
+}
+
+void owner_make_generational(struct owner *owner) {
+    ptrdiff_t bytes = owner->old_bytes;
+    owner_count_old(owner, -bytes);
+    owner->is_generational = true;
+    owner_count_old(owner, bytes);
+    FOR_EACH_PAGE (page, &owner->young)
+        page_update_tags(page);
+    FOR_EACH_PAGE (page, &owner->settled)
+        page_update_tags(page);
+}
+
+void page_update_tags(const struct page *page) {
+    uintptr_t owner = (uintptr_t)page->owner;
+    bool holds_old = page->owner && page->owner->is_generational && page->live_count;
+    struct yak_inline_tag *tag =
+        &heap.tags[((uintptr_t)page->start - heap.base) >> YAK_INLINE_TAG_SHIFT];
+    uintptr_t holder = holds_old ? 0 : owner;
+    if (tag->owner == owner && tag->holder == holder)
+        return;
+    for (size_t left = page_bytes(page) >> YAK_INLINE_TAG_SHIFT; left; left--, tag++) {
+        STORE_RELAXED(tag->holder, holder);
+        STORE_RELAXED(tag->owner, owner);
+    }
+}
+
+static struct page_list *list_of(const struct page *page) {
+    return page->is_young ? &page->owner->young : &page->owner->settled;
+}
+
+void owner_add_page(struct owner *owner, struct page *page, bool is_young) {
+    STORE_RELAXED(page->owner, owner);
+    page->is_young = is_young;
+    page_update_tags(page);
+    pthread_mutex_lock(&owner->lock);
+    page_list_push(list_of(page), page);
+    pthread_mutex_unlock(&owner->lock);
+}
+
+static void unlink_partial(struct page *page) {
+    struct page_link link = page->partial_link;
+    if (link.next)
+        link.next->partial_link.previous = link.previous;
+    if (link.previous)
+        link.previous->partial_link.next = link.next;
+    else
+        word_map_find(&page->owner->partial, page->lane_index)->value = (uintptr_t)link.next;
+    page->is_partial = false;
+}
+
+struct page *owner_take_partial(struct owner *owner, uint32_t lane_index, bool for_young) {
+    pthread_mutex_lock(&owner->lock);
+    const struct word_map_entry *entry = word_map_find(&owner->partial, lane_index);
+    struct page *page = entry ? (struct page *)entry->value : NULL;
+    if (page) {
+        unlink_partial(page);
+        if (for_young && !page->is_young) {
+            page_list_remove(&owner->settled, page);
+            page_list_push(&owner->young, page);
+            page->is_young = true;
+        }
+    }
+    pthread_mutex_unlock(&owner->lock);
+    return page;
+}
+
+/* Without memory for the list, the room goes unused until the page is next swept. */
+void owner_offer_partial(struct page *page) {
+    struct owner *owner = page->owner;
+    pthread_mutex_lock(&owner->lock);
+    struct word_map_entry *entry = word_map_insert(&owner->partial, page->lane_index);
+    if (entry) {
+        struct page *first = (struct page *)entry->value;
+        page->partial_link = (struct page_link){NULL, first};
+        if (first)
+            first->partial_link.previous = page;
+        entry->value = (uintptr_t)page;
+        page->is_partial = true;
+    }
+    pthread_mutex_unlock(&owner->lock);
+}
+
+void owner_remove_page(struct page *page) {
+    if (page->is_partial)
+        unlink_partial(page);
+    page_list_remove(list_of(page), page);
+}

@@ -1,0 +1,106 @@
+/* The owners of pages: the control space, and a region for each open epoch of each thread.
+ *
+ * They form a semilattice. A thread's regions are a chain by depth, and the control space, at
+ * depth 0, is above every chain. An owner outlives all that are below it. */
+#pragma once
+
+#include "base/word_map.h"
+#include "heap/page.h"
+
+#include <pthread.h>
+
+struct allocator;
+
+enum {
+    OWNER_NAME_SIZE = 64
+};
+
+/* The cards that may hold references into a region: see barrier/remembered.h. */
+struct card_set {
+    struct word_map cards;
+    uintptr_t newest;
+    bool overflowed; /* a card could not be added, so every card counts as a member */
+};
+
+/* Never freed, only reused: a racing barrier may follow a stale pointer to one. */
+struct owner {
+    struct owner *parent;
+    struct allocator *allocator; /* of its thread; NULL for the control space */
+    int depth;
+    /* Minor collections cover it. True of the control space, and of a region that a major
+     * collection found to be mostly garbage. */
+    bool is_generational;
+
+    CACHE_ALIGNED pthread_mutex_t lock; /* a leaf lock for the lists and the card set */
+    struct page_list young;             /* pages that lanes have used since their last sweep */
+    struct page_list settled;           /* the rest */
+    struct word_map partial;            /* lane index to the first of its pages that have room */
+    struct card_set remembered;
+
+    /* Signed, since a lane may return slots that it reserved before the last sweep. */
+    ptrdiff_t old_bytes, young_bytes, allocated_bytes;
+
+    ptrdiff_t bytes_before; /* old and young, when the last collection began */
+
+    uint64_t serial;
+    uintptr_t run_frame; /* of the yak_epoch_run that opened it, or 0 */
+    char name[OWNER_NAME_SIZE];
+};
+
+extern HIDDEN struct owner control_space;
+
+/* Sums over all owners, which decide when to collect. */
+struct usage {
+    CACHE_ALIGNED ptrdiff_t old_bytes; /* these two of the generational owners */
+    ptrdiff_t young_bytes;
+    ptrdiff_t region_bytes; /* all of the others */
+    ptrdiff_t allocated_bytes;
+};
+
+extern HIDDEN struct usage usage;
+
+/* The deepest owner that outlives both. */
+static inline struct owner *owner_join(struct owner *a, struct owner *b) {
+    if (a->allocator != b->allocator)
+        return &control_space;
+    return a->depth <= b->depth ? a : b;
+}
+
+/* Whether `owner` is `other` or above it. */
+static inline bool owner_outlives(const struct owner *owner, const struct owner *other) {
+    return !owner->depth || (owner->allocator == other->allocator && owner->depth <= other->depth);
+}
+
+static inline bool owner_has_pages(const struct owner *owner) {
+    return owner->young.first || owner->settled.first;
+}
+
+/* Whether the next minor collection decides the fate of the object at `address` on `page`. */
+static inline bool page_holds_young(const struct page *page, const struct owner *owner,
+                                    uintptr_t address) {
+    return owner->is_generational &&
+           !bit_test(page_bitmap(page, BITS_LIVE), page_slot_index(page, address));
+}
+
+void owner_count_old(struct owner *owner, ptrdiff_t bytes);
+void owner_count_allocated(struct owner *owner, ptrdiff_t bytes);
+void owner_forget_young(struct owner *owner);
+
+/* In a stopped world, straight after a major collection. */
+void owner_make_generational(struct owner *owner);
+
+/* Brings the barrier's tags in line with the page's owner, which may be NULL, and live count. */
+void page_update_tags(const struct page *page);
+
+/* Adds a page that is on no list, and sets its owner. */
+void owner_add_page(struct owner *owner, struct page *page, bool is_young);
+
+/* A page of the lane that has room, now the caller's alone to fill, or NULL. With `for_young` it
+ * joins the young list. */
+struct page *owner_take_partial(struct owner *owner, uint32_t lane_index, bool for_young);
+
+/* Offers a page's room to its owner's next owner_take_partial. */
+void owner_offer_partial(struct page *page);
+
+/* Takes the page off all its owner's lists. For a cycle, which has the owner to itself. */
+void owner_remove_page(struct page *page);

@@ -1,0 +1,191 @@
+/* The heap's address range and its side tables.
+ *
+ * Objects have no header. A page holds slots of one size and shape for one owner, and a large
+ * object is a single slot that runs over several pages, described by the first.
+ *
+ * Note [Allocated]. Between pauses a slot holds an object if its live bit is set, or if it lies in
+ * its page's young interval, the stretch that lanes have passed since the page was last swept.
+ * Every reference in such an object, reachable or not, points at another such object. Any other
+ * slot may hold anything, so a word from a stack is believed only after heap_find. */
+#pragma once
+
+#include "base/bits.h"
+#include "yak.h"
+
+struct cycle;
+struct owner;
+struct shape;
+
+enum {
+    SMALLEST_SLOT = 16,
+    RECIPROCAL_SHIFT = 40 /* exact while the offset times the slot size stays below 2^40 */
+};
+
+/* Bitmaps with one bit per slot. All but the first are zero outside a cycle. */
+enum bitmap {
+    BITS_LIVE,   /* survived a cycle: an old object */
+    BITS_MARKED, /* reached in this cycle */
+    BITS_FIXED,  /* must stay where it is */
+    BITS_MOVED,  /* copied away; its first word is the new address */
+    BITMAP_COUNT
+};
+
+/* Arrays with one entry per slot, made for a page on first use: see heap/column.h. */
+enum column {
+    COLUMN_HASH,
+    COLUMN_PINS,
+    COLUMN_FINALIZER,
+    COLUMN_WAITERS,
+    COLUMN_COUNT
+};
+
+struct page_link {
+    struct page *previous, *next;
+};
+
+struct page {
+    /* What the tracer reads for every reference, in one cache line. */
+    CACHE_ALIGNED struct cycle *cycle; /* the one that has condemned this page, or NULL */
+    uint64_t reciprocal;               /* of slot_size; 0 for a large object */
+    uint64_t *marks;
+    char *start;
+    size_t slot_size;
+    const struct shape *shape;
+    struct owner *owner;    /* NULL if the page is free, or continues a large object */
+    uint32_t head_distance; /* pages back to the start of the large object */
+    bool needs_visit;       /* a marked object must be scanned, or may be an awaited key */
+    bool is_listed;         /* on its cycle's list of reached pages */
+    bool has_marks;
+    bool needs_rescan; /* the mark stack dropped one of its objects */
+
+    struct page_link link;         /* in a list of its owner, its cycle or a page cache */
+    struct page_link partial_link; /* among its owner's pages of this lane that have room */
+    struct lane *lane;             /* the one that is allocating here, or NULL */
+    uint32_t lane_index;
+    uint32_t span; /* pages */
+    uint32_t slot_count, live_count;
+    uint32_t young_begin, young_end;
+
+    void *columns[COLUMN_COUNT];
+    struct page *next_reached;
+    struct owner *heir;   /* who gets the page when its cycle ends */
+    uint64_t visit_stamp; /* the pass that last visited this large object as a holder */
+    bool is_partial, is_young, has_fixed, has_moved;
+    bool has_pins;       /* perhaps */
+    bool counts_as_full; /* in its owner's old_bytes, however few of its slots are live */
+    bool is_dirty;       /* memory beyond the young interval may not be zero */
+};
+
+struct heap {
+    uintptr_t base;
+    size_t size;
+    unsigned page_shift;
+    size_t page_size, page_count;
+    size_t bitmap_words; /* per page */
+    struct page *pages;
+    struct yak_inline_tag *tags;
+    uint64_t *bitmaps[BITMAP_COUNT];
+};
+
+extern HIDDEN struct heap heap;
+
+/* Reserves `size` bytes, a multiple of the huge page size. heap_unreserve undoes it, even after a
+ * failure. */
+bool heap_reserve(size_t size, size_t page_size);
+void heap_unreserve(void);
+
+static inline bool heap_contains(uintptr_t address) {
+    return address - heap.base < heap.size;
+}
+
+static inline size_t page_number(const struct page *page) {
+    return (size_t)(page - heap.pages);
+}
+
+/* The page that describes the object at `address`, which must be in the heap. */
+static inline struct page *page_of(uintptr_t address) {
+    struct page *page = &heap.pages[(address - heap.base) >> heap.page_shift];
+    uint32_t distance = LOAD_RELAXED(page->head_distance);
+    if (unlikely(distance)) {
+        __asm__ volatile(""); /* a branch, since a select would delay every load that follows */
+        page -= distance;
+    }
+    return page;
+}
+
+static inline uint64_t *page_bitmap(const struct page *page, enum bitmap which) {
+    return heap.bitmaps[which] + page_number(page) * heap.bitmap_words;
+}
+
+static inline size_t page_slot_index(const struct page *page, uintptr_t address) {
+    return (address & (heap.page_size - 1)) * page->reciprocal >> RECIPROCAL_SHIFT;
+}
+
+static inline char *page_slot(const struct page *page, size_t index) {
+    return page->start + index * page->slot_size;
+}
+
+static inline bool page_is_large(const struct page *page) {
+    return page->reciprocal == 0;
+}
+
+static inline size_t page_bytes(const struct page *page) {
+    return (size_t)page->span << heap.page_shift;
+}
+
+static inline bool page_is_allocated(const struct page *page, size_t index) {
+    return (index >= page->young_begin && index < LOAD_RELAXED(page->young_end)) ||
+           bit_test(page_bitmap(page, BITS_LIVE), index);
+}
+
+/* The first slot from `from` on that no lane has passed and no object holds, or slot_count. */
+static inline size_t page_next_free(const struct page *page, size_t from) {
+    from = max_size(from, page->young_end);
+    if (!page->live_count)
+        return min_size(from, page->slot_count);
+    return bit_find(page_bitmap(page, BITS_LIVE), from, page->slot_count, false);
+}
+
+struct object {
+    struct page *page; /* NULL for no object */
+    size_t index;
+};
+
+/* The object that any word points into. See Note [Allocated]. */
+static inline struct object heap_find(uintptr_t address) {
+    if (!heap_contains(address))
+        return (struct object){0};
+    struct page *page = page_of(address);
+    if (!page->owner || address - (uintptr_t)page->start >= page->slot_count * page->slot_size)
+        return (struct object){0};
+    size_t index = page_slot_index(page, address);
+    return (struct object){page_is_allocated(page, index) ? page : NULL, index};
+}
+
+/* Describes pages fresh from the pool: as slots of one lane, or as one large object. */
+void page_format(struct page *page, const struct shape *shape, size_t slot_size,
+                 uint32_t lane_index);
+void page_format_large(struct page *page, const struct shape *shape, size_t size);
+
+/* Lists threaded through `link`. All zeros is an empty list. */
+struct page_list {
+    struct page *first;
+};
+
+/* The body may take `page` off the list. */
+#define FOR_EACH_PAGE(page, list)                                                                  \
+    for (struct page *page = (list)->first, *page##_next;                                          \
+         (page) && (page##_next = (page)->link.next, true); (page) = page##_next)
+
+static inline void page_list_push(struct page_list *list, struct page *page) {
+    page->link = (struct page_link){NULL, list->first};
+    if (list->first)
+        list->first->link.previous = page;
+    list->first = page;
+}
+
+static inline void page_list_remove(struct page_list *list, struct page *page) {
+    *(page->link.previous ? &page->link.previous->link.next : &list->first) = page->link.next;
+    if (page->link.next)
+        page->link.next->link.previous = page->link.previous;
+}

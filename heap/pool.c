@@ -1,0 +1,224 @@
+#include "heap/pool.h"
+
+#include "base/os.h"
+
+#include <pthread.h>
+
+/* A small heap keeps small pages, so that it is charged only for what it touches. */
+#define HUGE_PAGES_FROM (4 * MIB)
+#define COMMIT_STEP (8 * MIB)
+
+static struct {
+    pthread_mutex_t lock;
+    uint64_t *taken;               /* in use, or in a cache */
+    uint64_t *warm;                /* free, and in no cache */
+    size_t first_free, first_warm; /* nothing lower is */
+    size_t committed;
+    size_t limit, used;
+    size_t warm_count; /* those in caches too */
+    size_t least_warm; /* since pool_idle_bytes */
+    struct page_cache *caches;
+} pool = {.lock = PTHREAD_MUTEX_INITIALIZER};
+
+static size_t bitmap_size(void) {
+    return bit_words(heap.page_count) * sizeof(uint64_t);
+}
+
+bool pool_create(size_t limit_bytes) {
+    pool.limit = min_size(limit_bytes >> heap.page_shift, heap.page_count);
+    pool.taken = os_map(bitmap_size());
+    pool.warm = os_map(bitmap_size());
+    if (heap.size > HUGE_PAGES_FROM)
+        os_prefer_huge_pages((char *)heap.base + HUGE_PAGES_FROM, heap.size - HUGE_PAGES_FROM);
+    return pool.taken && pool.warm;
+}
+
+void pool_destroy(void) {
+    os_unmap(pool.taken, bitmap_size());
+    os_unmap(pool.warm, bitmap_size());
+    pool.taken = pool.warm = NULL;
+}
+
+static char *address_of(size_t number) {
+    return (char *)heap.base + (number << heap.page_shift);
+}
+
+static void put_warm(size_t number) {
+    bit_clear(pool.taken, number);
+    bit_set(pool.warm, number);
+    pool.first_free = min_size(pool.first_free, number);
+    pool.first_warm = min_size(pool.first_warm, number);
+}
+
+static void drain(struct page_cache *cache) {
+    FOR_EACH_PAGE (page, &cache->pages)
+        put_warm(page_number(page));
+    cache->pages = (struct page_list){0};
+}
+
+static void drain_all(void) {
+    for (struct page_cache *cache = pool.caches; cache; cache = cache->next) {
+        drain(cache);
+        cache->is_listed = false;
+    }
+    pool.caches = NULL;
+}
+
+static void count_warm_gone(size_t count) {
+    STORE_RELAXED(pool.warm_count, pool.warm_count - count);
+    pool.least_warm = min_size(pool.least_warm, pool.warm_count);
+}
+
+/* The lowest run of `count` bits equal to `value` below `end`, or SIZE_MAX. Advances `*first`. */
+static size_t find_run(const uint64_t *map, bool value, size_t *first, size_t end, size_t count) {
+    *first = bit_find(map, *first, end, value);
+    for (size_t at = *first; at + count <= end;) {
+        size_t stop = bit_find(map, at, at + count, !value);
+        if (stop == at + count)
+            return at;
+        at = bit_find(map, stop, end, value);
+    }
+    return SIZE_MAX;
+}
+
+static size_t find_warm(size_t count) {
+    return find_run(pool.warm, true, &pool.first_warm, pool.committed, count);
+}
+
+static size_t find_any(size_t count) {
+    size_t first = find_run(pool.taken, false, &pool.first_free, heap.page_count, count);
+    if (first == SIZE_MAX || first + count <= pool.committed)
+        return first;
+    size_t end = min_size(round_up(first + count, COMMIT_STEP >> heap.page_shift), heap.page_count);
+    if (!os_commit(address_of(pool.committed), (end - pool.committed) << heap.page_shift))
+        return SIZE_MAX;
+    pool.committed = end;
+    return first;
+}
+
+/* From the top down, since the pages at the bottom are the next to be used. */
+static size_t release(size_t most) {
+    drain_all();
+    size_t released = 0;
+    for (size_t end = pool.committed; end > pool.first_warm && released < most;) {
+        if (!bit_test(pool.warm, end - 1)) {
+            end -= end % 64 == 0 && !pool.warm[end / 64 - 1] ? 64 : 1;
+            continue;
+        }
+        size_t first = end - 1;
+        while (first && end - first < most - released && bit_test(pool.warm, first - 1))
+            first--;
+        if (!os_discard(address_of(first), (end - first) << heap.page_shift))
+            break;
+        for (; end > first; end--, released++)
+            bit_clear(pool.warm, end - 1);
+    }
+    count_warm_gone(released);
+    return released;
+}
+
+static size_t find_pages(struct page_cache *cache, size_t count) {
+    size_t first = find_warm(count);
+    if (first == SIZE_MAX && cache->pages.first) {
+        drain(cache);
+        first = find_warm(count);
+    }
+    if (first == SIZE_MAX && pool.used + pool.warm_count + count <= pool.limit)
+        first = find_any(count);
+    if (first == SIZE_MAX) {
+        drain_all();
+        first = find_warm(count);
+    }
+    return first == SIZE_MAX ? find_any(count) : first;
+}
+
+static struct page *take(struct page_cache *cache, size_t count) {
+    struct page *cached = cache->pages.first;
+    if (count == 1 && cached) {
+        page_list_remove(&cache->pages, cached);
+        cached->is_dirty = true;
+        count_warm_gone(1);
+        return cached;
+    }
+    size_t first = find_pages(cache, count);
+    if (first == SIZE_MAX)
+        return NULL;
+    for (size_t number = first; number < first + count; number++) {
+        bool warm = bit_test(pool.warm, number);
+        heap.pages[number].start = address_of(number);
+        heap.pages[number].is_dirty = warm;
+        bit_set(pool.taken, number);
+        bit_clear(pool.warm, number);
+        count_warm_gone(warm);
+    }
+    return &heap.pages[first];
+}
+
+struct page *pool_take(struct page_cache *cache, size_t count) {
+    pthread_mutex_lock(&pool.lock);
+    struct page *page = count <= pool.limit - pool.used ? take(cache, count) : NULL;
+    if (page) {
+        page->span = (uint32_t)count;
+        STORE_RELAXED(pool.used, pool.used + count);
+        if (pool.used + pool.warm_count > pool.limit) /* the limit is on resident memory */
+            release(pool.used + pool.warm_count - pool.limit);
+    }
+    pthread_mutex_unlock(&pool.lock);
+    return page;
+}
+
+void pool_give(struct page_cache *cache, struct page_list *pages) {
+    if (!pages->first)
+        return;
+    pthread_mutex_lock(&pool.lock);
+    if (cache && !cache->is_listed) {
+        cache->is_listed = true;
+        cache->next = pool.caches;
+        pool.caches = cache;
+    }
+    size_t count = 0;
+    FOR_EACH_PAGE (page, pages) {
+        count += page->span;
+        if (cache && page->span == 1) {
+            page_list_push(&cache->pages, page);
+            continue;
+        }
+        for (size_t i = 0; i < page->span; i++) {
+            STORE_RELAXED(page[i].head_distance, 0);
+            put_warm(page_number(page) + i);
+        }
+    }
+    STORE_RELAXED(pool.used, pool.used - count);
+    STORE_RELAXED(pool.warm_count, pool.warm_count + count);
+    pthread_mutex_unlock(&pool.lock);
+    *pages = (struct page_list){0};
+}
+
+void pool_drain_caches(void) {
+    pthread_mutex_lock(&pool.lock);
+    drain_all();
+    pthread_mutex_unlock(&pool.lock);
+}
+
+size_t pool_release(size_t most_bytes) {
+    pthread_mutex_lock(&pool.lock);
+    size_t released = release(most_bytes >> heap.page_shift);
+    pthread_mutex_unlock(&pool.lock);
+    return released << heap.page_shift;
+}
+
+size_t pool_idle_bytes(void) {
+    pthread_mutex_lock(&pool.lock);
+    size_t idle = pool.least_warm;
+    pool.least_warm = pool.warm_count;
+    pthread_mutex_unlock(&pool.lock);
+    return idle << heap.page_shift;
+}
+
+size_t pool_used_bytes(void) {
+    return LOAD_RELAXED(pool.used) << heap.page_shift;
+}
+
+size_t pool_warm_bytes(void) {
+    return LOAD_RELAXED(pool.warm_count) << heap.page_shift;
+}

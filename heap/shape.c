@@ -1,0 +1,42 @@
+#include "heap/shape.h"
+
+static const yak_field *ref_map_find(const struct ref_map *map, size_t offset) {
+    size_t low = 0;
+    size_t high = map->count;
+    while (low < high) {
+        size_t middle = low + (high - low) / 2;
+        if (map->fields[middle].offset == offset)
+            return &map->fields[middle];
+        if (map->fields[middle].offset < offset)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return NULL;
+}
+
+const yak_field *shape_field_at(const struct shape *shape, size_t offset, uintptr_t value) {
+    const struct ref_map *map = &shape->head;
+    if (offset >= map->size) {
+        map = &shape->element;
+        if (!map->count)
+            return NULL;
+        offset = map->size == sizeof(word) ? 0 : (offset - shape->head.size) % map->size;
+    }
+    return ref_map_is_immediate(map, value) ? NULL : ref_map_find(map, offset);
+}
+
+static void show_to_visitor(word *slot, void *visitor) {
+    yak_visit(visitor, slot);
+}
+
+void shape_visit(const struct shape *shape, char *object, size_t size, yak_visitor *visitor) {
+    if (shape->kind == SHAPE_CALLBACK)
+        shape->trace(object, visitor);
+    else if (shape->kind != SHAPE_OPAQUE)
+        shape_each_field(shape, object, size, show_to_visitor, visitor);
+}
+
+void yak_visit(yak_visitor *visitor, void *slot) {
+    visitor->visit(visitor, slot);
+}

@@ -1,0 +1,79 @@
+/* Where the references in an object are. */
+#pragma once
+
+#include "base/compiler.h"
+#include "yak.h"
+
+enum shape_kind {
+    SHAPE_OPAQUE,    /* none */
+    SHAPE_FIELDS,    /* at the head's offsets, then at the element's, repeated to the slot's end */
+    SHAPE_CALLBACK,  /* wherever the type's trace function says */
+    SHAPE_EPHEMERON, /* as SHAPE_FIELDS, but held weakly */
+};
+
+struct ref_map {
+    size_t size;
+    const yak_field *fields; /* sorted by offset */
+    size_t count;
+    uint8_t immediate_tags;
+};
+
+struct shape {
+    enum shape_kind kind;
+    bool control_space;
+    struct ref_map head, element;
+    yak_trace_fn *trace;
+    const char *name;
+};
+
+static inline bool ref_map_is_immediate(const struct ref_map *map, uintptr_t value) {
+    return map->immediate_tags >> (value & 7) & 1;
+}
+
+typedef void slot_fn(word *slot, void *context);
+
+ALWAYS_INLINE void ref_map_each(const struct ref_map *map, char *start, slot_fn *visit,
+                                void *context) {
+    const yak_field *end = map->fields + map->count;
+    for (const yak_field *field = map->fields; field < end; field++) {
+        word *slot = (word *)(start + field->offset);
+        if (likely(!map->immediate_tags) || !ref_map_is_immediate(map, *slot))
+            visit(slot, context);
+    }
+}
+
+/* Visits the whole elements in [from, to). `from` is the start of one. */
+ALWAYS_INLINE void shape_each_element(const struct shape *shape, char *from, const char *to,
+                                      slot_fn *visit, void *context) {
+    const struct ref_map element = shape->element;
+    if (element.size == sizeof(word) && !element.immediate_tags) {
+        for (; from + sizeof(word) <= to; from += sizeof(word))
+            visit((word *)from, context);
+        return;
+    }
+    for (; from + element.size <= to; from += element.size)
+        ref_map_each(&element, from, visit, context);
+}
+
+/* Visits every field that may hold an address. Not for SHAPE_CALLBACK. */
+ALWAYS_INLINE void shape_each_field(const struct shape *shape, char *object, size_t size,
+                                    slot_fn *visit, void *context) {
+    ref_map_each(&shape->head, object, visit, context);
+    if (shape->element.count)
+        shape_each_element(shape, object + shape->head.size, object + size, visit, context);
+}
+
+/* The reference field at `offset`, or NULL if there is none or `value` is an immediate there. */
+const yak_field *shape_field_at(const struct shape *shape, size_t offset, uintptr_t value);
+
+/* What trace and root callbacks are handed. Each user embeds it in its own state. */
+struct yak_visitor {
+    void (*visit)(yak_visitor *visitor, word *slot);
+};
+
+/* Shows every reference of the object to the visitor, whatever its shape. */
+void shape_visit(const struct shape *shape, char *object, size_t size, yak_visitor *visitor);
+
+static inline uintptr_t untagged(uintptr_t value) {
+    return value & YAK_INLINE_ADDRESS_MASK;
+}

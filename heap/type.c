@@ -1,0 +1,232 @@
+#include "heap/type.h"
+
+#include "base/report.h"
+#include "heap/page.h"
+#include "heap/size_class.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#define LARGEST_TYPE (1024 * GIB)
+#define LARGEST_OBJECT ((size_t)PTRDIFF_MAX)
+
+_Static_assert((int)SIZE_CLASS_COUNT <= (int)YAK_INLINE_BYTES_LANES, "built-in lanes overlap");
+
+static const yak_field whole_word[] = {{0, NULL}};
+static const yak_field ephemeron_fields[] = {YAK_FIELD(struct yak_ephemeron, key),
+                                             YAK_FIELD(struct yak_ephemeron, value)};
+
+const struct type bytes_type = {
+    .inline_view = {.size = 1, .array_lanes = YAK_INLINE_BYTES_LANES},
+    .array = {.kind = SHAPE_OPAQUE, .name = "bytes"},
+};
+
+const struct type refs_type = {
+    .inline_view = {.size = sizeof(word), .array_lanes = YAK_INLINE_REFS_LANES},
+    .array = {.kind = SHAPE_FIELDS, .name = "refs", .element = {sizeof(word), whole_word, 1, 0}},
+};
+
+const struct type ephemeron_type = {
+    .inline_view = {.slot_size = sizeof(struct yak_ephemeron), .lane = EPHEMERON_LANE},
+    .single = {.kind = SHAPE_EPHEMERON,
+               .name = "ephemeron",
+               .head = {sizeof(struct yak_ephemeron), ephemeron_fields, 2, 0}},
+};
+
+/* One block, on a list so that leak checkers see that it is still in use. */
+struct defined_type {
+    struct type type;
+    struct defined_type *next;
+    yak_field fields[]; /* then the names */
+};
+
+static struct defined_type *defined_types;
+static uint32_t lanes_taken = FIRST_TYPE_LANE;
+
+/* The first of `count` new lanes. Reports that there are none left and returns 0. */
+static uint32_t take_lanes(uint32_t count, const char *name) {
+    uint32_t first = LOAD_RELAXED(lanes_taken);
+    do {
+        if (first + count > LANE_LIMIT) {
+            report_error("too many types: no allocation lane is left for %s (there are %d; a type "
+                         "takes one, and %d for each of its array and flexible forms)",
+                         name, LANE_LIMIT, SIZE_CLASS_COUNT);
+            return 0;
+        }
+    } while (!__atomic_compare_exchange_n(&lanes_taken, &first, first + count, true,
+                                          __ATOMIC_RELAXED, __ATOMIC_RELAXED));
+    return first;
+}
+
+/* Whether the type can stand side by side in an array. Returns NULL, or why not. */
+static const char *element_fault(const struct type *type) {
+    if (type->single.trace)
+        return "has a trace function";
+    if (type->flex.element.count)
+        return "has a tail";
+    if (type->single.head.count && type->inline_view.size % sizeof(word))
+        return "holds references, but its size is not a multiple of 8";
+    return NULL;
+}
+
+static int check_field(const yak_layout *layout, const char *name, size_t offset) {
+    if (offset % sizeof(word))
+        return report_error("bad layout %s: the reference at offset %zu is not aligned", name,
+                            offset);
+    if (offset >= layout->size || layout->size - offset < sizeof(word))
+        return report_error(
+            "bad layout %s: the reference at offset %zu lies beyond its size of %zu", name, offset,
+            layout->size);
+    return 0;
+}
+
+static int check_layout(const yak_layout *layout, const char *name) {
+    if (!layout->size || layout->size > LARGEST_TYPE)
+        return report_error("bad layout %s: its size of %zu is not between 1 byte and 1 TiB", name,
+                            layout->size);
+    if (layout->trace && (layout->refs || layout->field_count || layout->tail))
+        return report_error("bad layout %s: a trace function excludes refs, fields and tail", name);
+    if (layout->field_count && !layout->fields)
+        return report_error("bad layout %s: field_count is set, but fields is NULL", name);
+    if (layout->fields && !layout->field_count)
+        return report_error("bad layout %s: fields is set, but field_count is 0", name);
+    FOR_EACH_BIT (index, layout->refs, 0)
+        if (check_field(layout, name, index * sizeof(word)) != 0)
+            return -1;
+    for (size_t i = 0; i < layout->field_count; i++)
+        if (check_field(layout, name, layout->fields[i].offset) != 0)
+            return -1;
+    if (!layout->tail)
+        return 0;
+    const struct type *tail = type_of(layout->tail);
+    if (element_fault(tail))
+        return report_error("bad layout %s: its tail %s %s", name, tail->single.name,
+                            element_fault(tail));
+    if (tail->single.head.count && layout->size % sizeof(word))
+        return report_error("bad layout %s: its tail holds references, but is not aligned", name);
+    return 0;
+}
+
+/* By offset, and the named before the unnamed. */
+static int compare_fields(const void *left, const void *right) {
+    const yak_field *a = left;
+    const yak_field *b = right;
+    if (a->offset != b->offset)
+        return a->offset < b->offset ? -1 : 1;
+    return !a->name - !b->name;
+}
+
+static const char *copy_name(char **space, const char *name) {
+    if (!name)
+        return NULL;
+    const char *copy = *space;
+    *space = stpcpy(*space, name) + 1;
+    return copy;
+}
+
+/* Merges `refs` and `fields` into one sorted list without repeats, and counts it. */
+static size_t gather_fields(const yak_layout *layout, yak_field *fields, char **names) {
+    size_t count = 0;
+    FOR_EACH_BIT (index, layout->refs, 0)
+        fields[count++] = (yak_field){index * sizeof(word), NULL};
+    for (size_t i = 0; i < layout->field_count; i++)
+        fields[count++] =
+            (yak_field){layout->fields[i].offset, copy_name(names, layout->fields[i].name)};
+    qsort(fields, count, sizeof *fields, compare_fields);
+    size_t distinct = 0;
+    for (size_t i = 0; i < count; i++)
+        if (!distinct || fields[i].offset != fields[distinct - 1].offset)
+            fields[distinct++] = fields[i];
+    return distinct;
+}
+
+static struct shape make_shape(const yak_layout *layout, const char *name, struct ref_map head,
+                               struct ref_map element) {
+    enum shape_kind kind = head.count || element.count ? SHAPE_FIELDS : SHAPE_OPAQUE;
+    return (struct shape){.kind = layout->trace ? SHAPE_CALLBACK : kind,
+                          .control_space = layout->control_space,
+                          .head = head,
+                          .element = element,
+                          .trace = layout->trace,
+                          .name = name};
+}
+
+const yak_type *yak_define(const yak_layout *layout) {
+    if (!layout) {
+        report_error("bad layout: it is NULL");
+        return NULL;
+    }
+    const char *name = layout->name ? layout->name : "(unnamed)";
+    uint32_t lane = check_layout(layout, name) == 0 ? take_lanes(1, name) : 0;
+    if (!lane)
+        return NULL;
+
+    size_t most_fields = bit_count(layout->refs) + layout->field_count;
+    size_t name_bytes = strlen(name) + 1;
+    for (size_t i = 0; i < layout->field_count; i++)
+        name_bytes += layout->fields[i].name ? strlen(layout->fields[i].name) + 1 : 0;
+    struct defined_type *defined =
+        malloc(sizeof *defined + most_fields * sizeof(yak_field) + name_bytes);
+    if (!defined) {
+        report_error("no memory to define the type %s", name);
+        return NULL;
+    }
+    char *names = (char *)(defined->fields + most_fields);
+    name = copy_name(&names, name);
+    const struct ref_map none = {0};
+    const struct ref_map own = {layout->size, defined->fields,
+                                gather_fields(layout, defined->fields, &names),
+                                layout->immediate_tags};
+    defined->type = (struct type){
+        .inline_view = {.slot_size = max_size(round_up(layout->size, sizeof(word)), SMALLEST_SLOT),
+                        .size = layout->size,
+                        .tail_size = layout->tail ? layout->tail->size : 1,
+                        .lane = lane},
+        .single = make_shape(layout, name, own, none),
+        .array = make_shape(layout, name, none, own),
+        .flex = make_shape(layout, name, own,
+                           layout->tail ? type_of(layout->tail)->single.head : none)};
+    defined->next = __atomic_exchange_n(&defined_types, defined, __ATOMIC_RELAXED);
+    return &defined->type.inline_view;
+}
+
+/* A form gets its lanes on first use. Only defined types lack them, and those are writable. */
+static uint32_t lanes_of_form(const uint32_t *lanes, const char *name) {
+    uint32_t first = LOAD_RELAXED(*lanes);
+    if (first)
+        return first;
+    uint32_t taken = take_lanes(SIZE_CLASS_COUNT, name);
+    bool won = __atomic_compare_exchange_n((uint32_t *)(uintptr_t)lanes, &first, taken, false,
+                                           __ATOMIC_RELAXED, __ATOMIC_RELAXED);
+    return won ? taken : first;
+}
+
+int type_request(const struct type *type, enum yak_inline_form form, size_t count,
+                 struct request *request) {
+    const yak_type *view = &type->inline_view;
+    size_t largest_slot = heap.page_size / 2;
+    if (form == YAK_INLINE_SINGLE) {
+        *request = (struct request){&type->single, view->slot_size,
+                                    view->slot_size <= largest_slot ? view->lane : 0};
+        return 0;
+    }
+    bool is_array = form == YAK_INLINE_ARRAY;
+    const struct shape *shape = is_array ? &type->array : &type->flex;
+    if (is_array && element_fault(type))
+        return report_error("cannot allocate an array of %s, which %s", shape->name,
+                            element_fault(type));
+    size_t stride = is_array ? view->size : view->tail_size;
+    size_t size;
+    if (__builtin_mul_overflow(count, stride, &size) ||
+        __builtin_add_overflow(size, is_array ? 0 : view->size, &size) || size >= LARGEST_OBJECT)
+        return report_error("size overflow: cannot allocate %s with %zu elements of %zu bytes",
+                            shape->name, count, stride);
+    if (size >= largest_slot) {
+        *request = (struct request){shape, round_up(size + 1, sizeof(word)), 0};
+        return 0;
+    }
+    uint32_t first = lanes_of_form(is_array ? &view->array_lanes : &view->flex_lanes, shape->name);
+    size_t size_class = size_class_above(size);
+    *request = (struct request){shape, size_class_bytes(size_class), first + (uint32_t)size_class};
+    return first ? 0 : -1;
+}

@@ -1,0 +1,36 @@
+/* Types: a checked layout, its shapes, and its lanes. */
+#pragma once
+
+#include "heap/shape.h"
+
+enum {
+    EPHEMERON_LANE = 192,
+    FIRST_TYPE_LANE,
+    LANE_LIMIT = 1 << 18
+};
+
+struct type {
+    struct yak_type inline_view;
+    struct shape single, array, flex;
+};
+
+struct yak_ephemeron {
+    word key, value;
+};
+
+extern HIDDEN const struct type bytes_type, refs_type, ephemeron_type;
+
+static inline const struct type *type_of(const yak_type *type) {
+    return CONTAINER_OF(type, const struct type, inline_view);
+}
+
+/* What to allocate. */
+struct request {
+    const struct shape *shape;
+    size_t slot_size;
+    uint32_t lane; /* 0 for a large object */
+};
+
+/* Sizes `count` elements in the given form. Reports an impossible request and returns -1. */
+int type_request(const struct type *type, enum yak_inline_form form, size_t count,
+                 struct request *request);

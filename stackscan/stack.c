@@ -1,0 +1,61 @@
+#include "stackscan/stack.h"
+
+#include "base/os.h"
+
+#include <signal.h>
+#include <string.h>
+
+enum {
+    SCRUB_BYTES = 12 << 10, /* the collector's deepest frames, or a body's and a signal's */
+    SCRUB_HEADROOM = 16 << 10
+};
+
+void stack_set_view(struct thread *thread, const struct stack_view *view) {
+    thread->view = *view;
+    thread->signal_stack_high = 0;
+    stack_t alternate;
+    if (!stack_contains(thread, view->low) && sigaltstack(NULL, &alternate) == 0 &&
+        alternate.ss_flags & SS_ONSTACK)
+        thread->signal_stack_high = (uintptr_t)alternate.ss_sp + alternate.ss_size;
+}
+
+bool stack_is_on_fiber(const struct thread *thread) {
+    return !stack_contains(thread, thread->view.low) && !thread->signal_stack_high;
+}
+
+/* The main thread's stack is mapped only as far down as it has grown. */
+static uintptr_t lowest_mapped(const struct thread *thread) {
+    size_t page_size = os_page_size();
+    uintptr_t mapped = (thread->stack_high - 1) & ~(page_size - 1);
+    for (size_t step = (size_t)1 << 40; step >= page_size; step /= 2)
+        if (mapped >= thread->stack_low + step && os_is_mapped(mapped - step))
+            mapped -= step;
+    return max_size(mapped, thread->stack_low);
+}
+
+static void visit_words(uintptr_t low, uintptr_t high, word_range_fn *visit, void *context) {
+    visit((const word *)round_up(low, sizeof(word)), (const word *)(high & ~(sizeof(word) - 1)),
+          context);
+}
+
+void stack_each_range(const struct thread *thread, word_range_fn *visit, void *context) {
+    const struct stack_view *view = &thread->view;
+    visit(view->registers, view->registers + VIEW_REGISTERS, context);
+    if (thread->signal_stack_high)
+        visit_words(view->low, thread->signal_stack_high, visit, context);
+    /* A thread that has left its own stack does not say where, so all of it counts. */
+    uintptr_t low = stack_contains(thread, view->low) ? view->low : lowest_mapped(thread);
+    visit_words(low, thread->stack_high, visit, context);
+}
+
+static NOINLINE READS_ANY_MEMORY void zero_a_frame(void) {
+    char dead[SCRUB_BYTES];
+    memset(dead, 0, sizeof dead);
+    __asm__ volatile("" : : "r"(dead) : "memory");
+}
+
+void stack_scrub(const struct thread *thread) {
+    uintptr_t here = (uintptr_t)__builtin_frame_address(0);
+    if (stack_contains(thread, here) && here - thread->stack_low > SCRUB_BYTES + SCRUB_HEADROOM)
+        zero_a_frame();
+}

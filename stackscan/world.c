@@ -1,0 +1,232 @@
+/* Note [Stopping]. Each change of a thread's state has one party that may make it.
+ *
+ *   the leader of the pause                 the thread itself
+ *   RUNNING -> ASKED, then signals it       ASKED -> STOPPED, after it has set its view
+ *   BLOCKED -> HELD                         RUNNING -> BLOCKED, after it has set its view
+ *   STOPPED -> RESUMED, at the end          BLOCKED -> RUNNING
+ *   HELD -> BLOCKED, at the end             HELD -> STOPPED, when it wants to come back
+ *                                           RESUMED -> RUNNING
+ *
+ * The state is the truth and the signal only a prompt, so a late or stray one does nothing. In a
+ * no-stop section the handler returns at once, and the thread finds ASKED on its way out. A leader
+ * waits out RESUMED, which lets a thread make progress between pauses that come back to back. */
+#include "stackscan/world.h"
+
+#include "base/beacon.h"
+#include "base/options.h"
+#include "base/os.h"
+#include "base/report.h"
+#include "stackscan/stack.h"
+
+#include <errno.h>
+#include <signal.h>
+#include <string.h>
+
+/* Longer than a short pause, and about what a sleep and a wake cost. */
+#define SPIN_NS UINT64_C(50000)
+#define PATIENCE_NS (5 * NS_PER_SECOND)
+
+bool world_gate_is_shut;
+
+static struct {
+    pthread_mutex_t lock;
+    struct beacon arrivals; /* a thread left ASKED or RESUMED */
+    struct beacon releases; /* a pause ended, or the gate opened */
+    size_t cpu_count;
+} world = {.lock = PTHREAD_MUTEX_INITIALIZER};
+
+static enum thread_state state_of(const struct thread *thread) {
+    return __atomic_load_n(&thread->state, __ATOMIC_SEQ_CST);
+}
+
+static bool change_state(struct thread *thread, enum thread_state from, enum thread_state to) {
+    return __atomic_compare_exchange_n(&thread->state, &from, to, false, __ATOMIC_SEQ_CST,
+                                       __ATOMIC_SEQ_CST);
+}
+
+/* Spinning helps only if the thread that is waited for has a processor. */
+static uint64_t spin_ns(void) {
+    return LOAD_RELAXED(thread_count) <= world.cpu_count ? SPIN_NS : 0;
+}
+
+static void wait_for_resume(struct thread *self) {
+    for (;;) {
+        uint32_t seen = beacon_read(&world.releases);
+        if (change_state(self, THREAD_RESUMED, THREAD_RUNNING))
+            break;
+        beacon_wait(&world.releases, seen, spin_ns(), 0);
+    }
+    beacon_signal(&world.arrivals);
+}
+
+/* The stop signal must be blocked or deferred, and the state ASKED. */
+static void stop_at(struct thread *self, const struct stack_view *view) {
+    stack_set_view(self, view);
+    __atomic_store_n(&self->state, THREAD_STOPPED, __ATOMIC_SEQ_CST);
+    beacon_signal(&world.arrivals);
+    wait_for_resume(self);
+}
+
+/* The kernel has saved every register, and kept the red zone, between this frame and the
+ * interrupted one, so the view takes them in. */
+static void on_stop_signal(int signal_number) {
+    (void)signal_number;
+    struct thread *self = this_thread;
+    if (!self || LOAD_RELAXED(self->no_stop) || state_of(self) != THREAD_ASKED)
+        return;
+    int saved_errno = errno;
+    stop_at(self, &(struct stack_view){.low = (uintptr_t)__builtin_frame_address(0)});
+    errno = saved_errno;
+}
+
+static void defer_signal(struct thread *self, int deferred) {
+    __atomic_signal_fence(__ATOMIC_SEQ_CST);
+    STORE_RELAXED(self->no_stop, deferred);
+    __atomic_signal_fence(__ATOMIC_SEQ_CST);
+}
+
+NOINLINE void world_stop_late(struct thread *self) {
+    struct stack_view view;
+    view_capture(&view);
+    while (state_of(self) == THREAD_ASKED) {
+        defer_signal(self, 1);
+        if (state_of(self) == THREAD_ASKED)
+            stop_at(self, &view);
+        defer_signal(self, 0);
+    }
+}
+
+void world_enter_blocking(struct thread *self, const struct stack_view *view) {
+    defer_signal(self, 1);
+    stack_set_view(self, view);
+    while (!change_state(self, THREAD_RUNNING, THREAD_BLOCKED))
+        stop_at(self, view);
+    defer_signal(self, 0);
+}
+
+void world_leave_blocking(struct thread *self) {
+    while (!change_state(self, THREAD_BLOCKED, THREAD_RUNNING))
+        if (change_state(self, THREAD_HELD, THREAD_STOPPED)) {
+            wait_for_resume(self);
+            return;
+        }
+}
+
+int world_init(void) {
+    world.cpu_count = os_cpu_count();
+    struct sigaction action = {.sa_handler = on_stop_signal, .sa_flags = SA_RESTART};
+    sigfillset(&action.sa_mask); /* the program's handlers must not run on a stopped thread */
+    if (sigaction((int)options.stop_signal, &action, NULL) != 0)
+        return report_error("bad option stop_signal (YAK_STOP_SIGNAL): cannot catch signal %zu: %s",
+                            options.stop_signal, strerror(errno));
+    return 0;
+}
+
+void world_unblock_signal(void) {
+    sigset_t stop;
+    sigemptyset(&stop);
+    sigaddset(&stop, (int)options.stop_signal);
+    pthread_sigmask(SIG_UNBLOCK, &stop, NULL);
+}
+
+void world_lock(struct thread *self, const struct stack_view *view) {
+    if (!self) {
+        pthread_mutex_lock(&world.lock);
+    } else if (pthread_mutex_trylock(&world.lock) == 0) {
+        stack_set_view(self, view);
+    } else {
+        world_enter_blocking(self, view);
+        pthread_mutex_lock(&world.lock);
+        world_leave_blocking(self);
+    }
+}
+
+void world_unlock(void) {
+    pthread_mutex_unlock(&world.lock);
+}
+
+static void wait_while_in(const struct thread *thread, enum thread_state state) {
+    uint64_t complain_at = 0;
+    for (;;) {
+        uint32_t seen = beacon_read(&world.arrivals);
+        if (state_of(thread) != state)
+            return;
+        uint64_t now = os_now_ns();
+        if (!complain_at) {
+            complain_at = now + PATIENCE_NS;
+        } else if (now >= complain_at) {
+            report_warning("still waiting for thread %d to stop: does it block signal %zu?",
+                           thread->kernel_id, options.stop_signal);
+            complain_at = UINT64_MAX;
+        }
+        beacon_wait(&world.arrivals, seen, spin_ns(), NS_PER_SECOND);
+    }
+}
+
+static void ask_to_stop(struct thread *thread) {
+    for (;;) {
+        wait_while_in(thread, THREAD_RESUMED);
+        if (change_state(thread, THREAD_BLOCKED, THREAD_HELD))
+            return;
+        if (change_state(thread, THREAD_RUNNING, THREAD_ASKED))
+            break;
+    }
+    int error;
+    while ((error = pthread_kill(thread->handle, (int)options.stop_signal)) == EAGAIN)
+        os_sleep_ns(NS_PER_MS); /* a real-time signal's queue is full */
+    if (error)
+        report_fatal("cannot stop thread %d: error %d", thread->kernel_id, error);
+}
+
+bool world_stop(const struct thread *self) {
+    FOR_EACH_THREAD (thread)
+        if (thread != self)
+            ask_to_stop(thread);
+    FOR_EACH_THREAD (thread)
+        wait_while_in(thread, THREAD_ASKED);
+    return thread_count > (self ? 1U : 0U);
+}
+
+void world_resume(const struct thread *self) {
+    FOR_EACH_THREAD (thread)
+        if (thread != self && !change_state(thread, THREAD_HELD, THREAD_BLOCKED))
+            ASSERT(change_state(thread, THREAD_STOPPED, THREAD_RESUMED));
+    beacon_signal(&world.releases);
+}
+
+/* The stop both drains the sections in progress and orders the flag before every later one. */
+void world_shut_gate(const struct thread *self) {
+    world_stop(self);
+    STORE_RELAXED(world_gate_is_shut, true);
+    world_resume(self);
+}
+
+void world_open_gate(void) {
+    __atomic_store_n(&world_gate_is_shut, false, __ATOMIC_SEQ_CST);
+    beacon_signal(&world.releases);
+}
+
+void world_wait_at_gate(struct thread *self) {
+    for (;;) {
+        uint32_t seen = beacon_read(&world.releases);
+        if (!__atomic_load_n(&world_gate_is_shut, __ATOMIC_SEQ_CST))
+            return;
+        no_stop_leave(self);
+        beacon_wait(&world.releases, seen, 0, 0);
+        defer_signal(self, 1);
+    }
+}
+
+void world_exclude_pauses(void) {
+    if (this_thread)
+        no_stop_enter(this_thread);
+    else
+        world_lock(NULL, NULL);
+}
+
+void world_allow_pauses(void) {
+    if (this_thread)
+        no_stop_leave(this_thread);
+    else
+        world_unlock();
+}

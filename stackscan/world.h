@@ -1,0 +1,64 @@
+/* Stopping the world.
+ *
+ * Note [Locks]. There are two kinds.
+ *
+ * The world lock is held for a whole pause and for changes to the thread list. A thread that waits
+ * for it counts as stopped.
+ *
+ * Every other lock is a leaf lock. It is taken only in a no-stop section or under the world lock,
+ * so a stopped thread never holds one and the collector may take them all. A no-stop section is
+ * short, never takes the world lock, and calls neither malloc nor the program's handlers. The same
+ * bans hold in a stopped world, where any thread may have been caught holding any lock of libc's.
+ * Leaf locks nest only around the metadata allocator's. */
+#pragma once
+
+#include "stackscan/thread.h"
+
+/* Installs the stop signal's handler. Reports a failure and returns -1. */
+int world_init(void);
+
+/* Lets the calling thread take the stop signal. */
+void world_unblock_signal(void);
+
+/* `view` is what pauses see of the thread while it waits, and what its own pause will see. A thread
+ * that is not in the list passes NULL for both. */
+void world_lock(struct thread *self, const struct stack_view *view);
+void world_unlock(void);
+
+/* Under the world lock. Returns whether there was another thread to stop. */
+bool world_stop(const struct thread *self);
+void world_resume(const struct thread *self);
+
+/* Between these, the thread counts as stopped at `view` and gets no signal. */
+void world_enter_blocking(struct thread *self, const struct stack_view *view);
+void world_leave_blocking(struct thread *self);
+
+/* Under the world lock, around a fork. While the gate is shut no other thread is in a no-stop
+ * section, yet none is stopped where it might hold a lock that fork needs. */
+void world_shut_gate(const struct thread *self);
+void world_open_gate(void);
+
+extern HIDDEN bool world_gate_is_shut;
+
+void world_wait_at_gate(struct thread *self);
+void world_stop_late(struct thread *self);
+
+/* No pause can begin between these two. They do not nest. */
+static inline void no_stop_enter(struct thread *self) {
+    STORE_RELAXED(self->no_stop, 1);
+    __atomic_signal_fence(__ATOMIC_SEQ_CST);
+    if (unlikely(LOAD_RELAXED(world_gate_is_shut)))
+        world_wait_at_gate(self);
+}
+
+static inline void no_stop_leave(struct thread *self) {
+    __atomic_signal_fence(__ATOMIC_SEQ_CST);
+    STORE_RELAXED(self->no_stop, 0);
+    __atomic_signal_fence(__ATOMIC_SEQ_CST);
+    if (unlikely(LOAD_RELAXED(self->state) == THREAD_ASKED))
+        world_stop_late(self);
+}
+
+/* Keeps pauses out, for any thread: a no-stop section if it is attached, else the world lock. */
+void world_exclude_pauses(void);
+void world_allow_pauses(void);
