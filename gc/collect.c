@@ -1,0 +1,112 @@
+#include "gc/collect.h"
+
+#include "barrier/remembered.h"
+#include "base/options.h"
+#include "gc/ephemeron.h"
+#include "gc/finalizer.h"
+#include "gc/pause.h"
+#include "gc/roots.h"
+#include "gc/sizing.h"
+#include "gc/tracer.h"
+#include "stackscan/world.h"
+
+/* A region must hold this share of region_limit before its survival rate means anything. */
+enum {
+    TELLING_SHARE = 8
+};
+
+static void mark_from_roots(struct cycle *cycle, bool is_major) {
+    struct tracer tracer;
+    tracer_begin(&tracer, cycle);
+    roots_visit_all_but(NULL, (struct root_sink){&tracer.visitor, tracer_mark_range, &tracer});
+    tracer_mark_pinned(&tracer);
+    remembered_drain_young(is_major ? NULL : tracer_mark_card, &tracer);
+    tracer_drain(&tracer);
+    ephemeron_clear_waiting(cycle);
+    if (cycle->has_finalizers) {
+        finalizer_resurrect(cycle, &tracer.visitor);
+        tracer_drain(&tracer);
+        ephemeron_clear_waiting(cycle);
+    }
+}
+
+static void condemn(struct cycle *cycle, bool is_major) {
+    FOR_EACH_OWNER (owner) {
+        owner->bytes_before = owner->old_bytes + owner->young_bytes;
+        if (is_major)
+            cycle_condemn_all(cycle, owner);
+        else if (owner->is_generational)
+            cycle_condemn_young(cycle, owner);
+    }
+}
+
+/* A region that was mostly garbage belongs to a long epoch, which minor collections serve best. */
+static void adopt_long_epochs(void) {
+    ptrdiff_t telling = (ptrdiff_t)(options.region_limit / TELLING_SHARE);
+    FOR_EACH_OWNER (owner)
+        if (!owner->is_generational && owner->bytes_before >= telling &&
+            owner->old_bytes < owner->bytes_before / 2)
+            owner_make_generational(owner);
+}
+
+static void collect_stopped(struct thread *self, const struct collection *collection,
+                            bool has_helpers, yak_event *event) {
+    static ptrdiff_t allocated_before;
+    allocator_retire_all_lanes(&self->allocator);
+    size_t young_bytes = usage.young_bytes > 0 ? (size_t)usage.young_bytes : 0;
+    if (usage.allocated_bytes > allocated_before) {
+        event->allocated_bytes = (size_t)(usage.allocated_bytes - allocated_before);
+        allocated_before = usage.allocated_bytes;
+    }
+
+    struct cycle cycle;
+    cycle_begin(&cycle, &self->allocator);
+    cycle.may_use_helpers = has_helpers;
+    condemn(&cycle, collection->is_major);
+    mark_from_roots(&cycle, collection->is_major);
+    cycle_settle(&cycle);
+    cycle_finish(&cycle, NULL);
+    sizing_note_survival(young_bytes, cycle.survived_bytes);
+    event->survived_bytes = cycle.survived_bytes;
+
+    if (collection->is_major) {
+        adopt_long_epochs();
+        event->moved_bytes = compact(&self->allocator, collection->compaction);
+        event->survived_bytes = (size_t)(usage.old_bytes + usage.region_bytes);
+        sizing_after_major();
+        pool_drain_caches();
+    }
+    event->heap_after = pool_used_bytes();
+}
+
+/* Called with the world lock, which it gives up. */
+static void collect_locked(struct thread *self, struct collection collection) {
+    collection.is_major |= remembered_young_is_unknown;
+    yak_event event = {.kind = collection.is_major ? YAK_EVENT_MAJOR : YAK_EVENT_MINOR,
+                       .cause = collection.cause};
+    bool has_helpers = pause_stop_world(self, &event, pool_used_bytes());
+    collect_stopped(self, &collection, has_helpers, &event);
+    if (collection.before_resume)
+        collection.before_resume(collection.context);
+    pause_resume_world(self, &event);
+    pause_finish(&event);
+    pause_follow_up(self);
+}
+
+void collect(struct thread *self, const struct stack_view *view, struct collection collection) {
+    world_lock(self, view);
+    collect_locked(self, collection);
+}
+
+void collect_if_needed(struct thread *self, const struct stack_view *view) {
+    static const struct collection for_need[] = {
+        [NEED_MINOR] = {.cause = "nursery"},
+        [NEED_MAJOR] = {.is_major = true, .cause = "growth"},
+        [NEED_MAJOR_FOR_REGIONS] = {.is_major = true, .cause = "regions"}};
+    world_lock(self, view);
+    enum collection_need need = sizing_need();
+    if (need == NEED_NOTHING)
+        world_unlock();
+    else
+        collect_locked(self, for_need[need]);
+}

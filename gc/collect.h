@@ -1,0 +1,25 @@
+/* Minor and major collections.
+ *
+ * A minor collection condemns the pages that lanes have used in the generational owners. Old
+ * objects there start out marked, other regions are not traced, and remembered slots stand in for
+ * both. A major collection condemns every page, regions included, and may then compact. Whatever
+ * survives either kind is old. */
+#pragma once
+
+#include "gc/compact.h"
+#include "stackscan/thread.h"
+
+struct collection {
+    bool is_major;
+    enum compaction compaction;
+    const char *cause;
+    /* Runs at the end of the pause, before any other thread can take the memory. May be NULL. */
+    void (*before_resume)(void *context);
+    void *context;
+};
+
+/* These hold no lock on entry, and may run the program's handlers and finalizers. */
+void collect(struct thread *self, const struct stack_view *view, struct collection collection);
+
+/* Collects if sizing still calls for it once this thread has the world lock. */
+void collect_if_needed(struct thread *self, const struct stack_view *view);

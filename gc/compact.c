@@ -1,0 +1,80 @@
+#include "gc/compact.h"
+
+#include "gc/relocate.h"
+#include "gc/roots.h"
+
+/* Updating references walks the whole heap, so a routine compaction must free this share of it. */
+enum {
+    LEAST_GAIN_SHARE = 4,
+    LEAST_GAIN = 1 << 20
+};
+
+static bool is_sparse(const struct page *page, enum compaction how) {
+    size_t quarters = how == COMPACT_IF_IT_PAYS ? 1 : 3;
+    return !page->has_pins && (how == COMPACT_EVERYTHING ||
+                               4 * (size_t)page->live_count <= quarters * page->slot_count);
+}
+
+/* Picks sparse pages from one lane's list, as many as the rest have room for, so that it works
+ * with no free page at all. Condemns them unless `cycle` is NULL, and counts their bytes. */
+static size_t choose_from_lane(struct page *first, enum compaction how, struct cycle *cycle) {
+    size_t room = 0;
+    for (const struct page *page = first; page; page = page->partial_link.next)
+        if (!is_sparse(page, how))
+            room += page->slot_count - page->live_count;
+    size_t bytes = 0;
+    for (struct page *page = first, *next; page; page = next) {
+        next = page->partial_link.next;
+        if (!is_sparse(page, how))
+            continue;
+        if (page->live_count > room && how != COMPACT_EVERYTHING) {
+            room += page->slot_count - page->live_count;
+            continue;
+        }
+        room -= min_size(page->live_count, room);
+        bytes += heap.page_size;
+        if (cycle)
+            cycle_condemn_page(cycle, page, true);
+    }
+    return bytes;
+}
+
+static size_t choose_pages(enum compaction how, struct cycle *cycle) {
+    size_t bytes = 0;
+    FOR_EACH_OWNER (owner)
+        for (size_t i = 0; i < owner->partial.capacity; i++)
+            bytes += choose_from_lane((struct page *)owner->partial.entries[i].value, how, cycle);
+    return bytes;
+}
+
+static void update_references(struct cycle *cycle) {
+    struct updater updater = relocate_updater(cycle);
+    roots_visit_all_but(NULL, (struct root_sink){.visitor = &updater.visitor});
+    FOR_EACH_OWNER (owner) {
+        FOR_EACH_PAGE (page, &owner->young)
+            relocate_update_page(&updater, page);
+        FOR_EACH_PAGE (page, &owner->settled)
+            relocate_update_page(&updater, page);
+    }
+    FOR_EACH_PAGE (page, &cycle->condemned)
+        relocate_update_page(&updater, page);
+}
+
+size_t compact(struct allocator *self, enum compaction how) {
+    size_t gain = choose_pages(how, NULL);
+    if (!gain || (how == COMPACT_IF_IT_PAYS &&
+                  gain < max_size(pool_used_bytes() / LEAST_GAIN_SHARE, LEAST_GAIN)))
+        return 0;
+    struct cycle cycle;
+    cycle_begin(&cycle, self);
+    cycle.may_move = true;
+    choose_pages(how, &cycle);
+    roots_visit_all_but(NULL,
+                        (struct root_sink){.visit_range = cycle_fix_range, .context = &cycle});
+    FOR_EACH_PAGE (page, &cycle.condemned)
+        relocate_page(&cycle, page, page->owner);
+    cycle_settle(&cycle);
+    update_references(&cycle);
+    cycle_finish(&cycle, NULL);
+    return cycle.moved_bytes;
+}

@@ -1,0 +1,77 @@
+/* A cycle condemns a set of pages, marks what must survive on them, perhaps moves some of it, and
+ * sweeps. A minor collection, a major one, a compaction and the end of an epoch are all cycles.
+ * They differ in which pages they condemn and where their roots come from.
+ *
+ * Several may run at once only as ends of private epochs, which share no page. */
+#pragma once
+
+#include "base/vector.h"
+#include "heap/allocator.h"
+
+/* An ephemeron whose key is not marked yet. */
+struct waiter {
+    struct yak_ephemeron *ephemeron;
+    uint32_t next; /* the next waiter for the same key, counted from 1 */
+};
+
+struct cycle {
+    struct allocator *self; /* of the thread that leads it */
+    bool may_move;
+    bool may_use_helpers;
+    struct page_list condemned;
+    bool has_pins, has_finalizers; /* among the condemned pages */
+    uint64_t pass;                 /* over remembered slots; unique among all cycles */
+    size_t survived_bytes;         /* of objects that were not live before */
+    size_t moved_bytes;
+
+    VECTOR(struct waiter) waiters; /* changes only while one thread is marking */
+
+    CACHE_ALIGNED struct page *reached; /* pages with new marks, linked by next_reached */
+    pthread_mutex_t lock;               /* for the rest, which all markers share */
+    VECTOR(char *) work;
+    VECTOR(struct yak_ephemeron *) deferred;
+    unsigned busy_markers, idle_markers;
+    bool overflowed; /* some page needs a rescan */
+};
+
+void cycle_begin(struct cycle *cycle, struct allocator *self);
+void cycle_next_pass(struct cycle *cycle);
+
+/* With `keep_old`, objects that are live already start out marked. */
+void cycle_condemn_page(struct cycle *cycle, struct page *page, bool keep_old);
+void cycle_condemn_young(struct cycle *cycle, struct owner *owner);
+void cycle_condemn_all(struct cycle *cycle, struct owner *owner);
+
+/* Makes the marks the truth: sets each page's live bits, and hands it to its heir if it has one.
+ * Forwarding addresses can still be read. */
+void cycle_settle(struct cycle *cycle);
+
+/* Frees the empty pages, into `cache` unless that is NULL, and returns the rest to their owners. */
+void cycle_finish(struct cycle *cycle, struct page_cache *cache);
+
+/* The condemned page that `address` points into, or NULL. */
+static inline struct page *cycle_page_of(const struct cycle *cycle, uintptr_t address) {
+    if (!heap_contains(address))
+        return NULL;
+    struct page *page = page_of(address);
+    return LOAD_RELAXED(page->cycle) == cycle ? page : NULL;
+}
+
+/* `value`, adjusted if the object that it points into has moved. Tags are kept. */
+static inline uintptr_t cycle_forward(const struct cycle *cycle, uintptr_t value) {
+    const struct page *page = cycle_page_of(cycle, untagged(value));
+    if (!page || !page->has_moved)
+        return value;
+    size_t index = page_slot_index(page, value);
+    if (!bit_test(page_bitmap(page, BITS_MOVED), index))
+        return value;
+    const word *old = (const word *)page_slot(page, index);
+    return value + (*old - (uintptr_t)old);
+}
+
+/* The condemned object that a word of unknown meaning points into, now fixed in place if the cycle
+ * moves objects. */
+struct object cycle_fix_ambiguous(struct cycle *cycle, uintptr_t value);
+
+/* The same for a range of words, as a word_range_fn. */
+void cycle_fix_range(const word *begin, const word *end, void *cycle);

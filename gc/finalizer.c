@@ -1,0 +1,69 @@
+#include "gc/finalizer.h"
+
+#include "heap/column.h"
+#include "stackscan/world.h"
+
+struct due_finalizer {
+    word object;
+    struct finalizer finalizer;
+};
+
+static pthread_mutex_t queue_lock = PTHREAD_MUTEX_INITIALIZER;
+static VECTOR(struct due_finalizer) queue;
+static uint64_t run_count;
+
+/* Marking an object does not yet mark what it refers to, so every dead one is found. One that the
+ * queue has no room for keeps its finalizer and survives until the next cycle. */
+void finalizer_resurrect(struct cycle *cycle, yak_visitor *marker) {
+    FOR_EACH_PAGE (page, &cycle->condemned) {
+        struct finalizer *finalizers = page->columns[COLUMN_FINALIZER];
+        for (size_t index = 0; finalizers && index < page->slot_count; index++) {
+            if (!finalizers[index].function || bit_test(page->marks, index))
+                continue;
+            struct due_finalizer due = {(uintptr_t)page_slot(page, index), finalizers[index]};
+            if (VECTOR_PUSH(&queue, due))
+                finalizers[index] = (struct finalizer){0};
+            yak_visit(marker, &due.object);
+        }
+    }
+}
+
+void finalizer_visit_due(yak_visitor *visitor) {
+    for (size_t i = 0; i < queue.count; i++)
+        yak_visit(visitor, &queue.items[i].object);
+}
+
+size_t finalizer_due_count(void) {
+    return LOAD_RELAXED(queue.count);
+}
+
+uint64_t finalizer_run_count(void) {
+    return LOAD_RELAXED(run_count);
+}
+
+static bool run_one(struct thread *self) {
+    struct due_finalizer due = {0};
+    no_stop_enter(self);
+    pthread_mutex_lock(&queue_lock);
+    if (queue.count) {
+        due = queue.items[queue.count - 1];
+        STORE_RELAXED(queue.count, queue.count - 1);
+    }
+    pthread_mutex_unlock(&queue_lock);
+    no_stop_leave(self);
+    if (due.object)
+        due.finalizer.function((void *)due.object, due.finalizer.data);
+    return due.object;
+}
+
+size_t finalizer_run_due(struct thread *self) {
+    if (self->is_finalizing)
+        return 0;
+    self->is_finalizing = true;
+    size_t count = 0;
+    while (finalizer_due_count() && run_one(self))
+        count++;
+    self->is_finalizing = false;
+    ADD_RELAXED(run_count, count);
+    return count;
+}

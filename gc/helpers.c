@@ -1,0 +1,80 @@
+#include "gc/helpers.h"
+
+#include "base/beacon.h"
+#include "base/options.h"
+#include "base/os.h"
+
+#include <pthread.h>
+
+/* Exiting also lets a process end whose own threads have all called pthread_exit. */
+#define IDLE_LIFE_NS NS_PER_SECOND
+#define DISMISS_SPIN_NS UINT64_C(50000)
+
+static struct crew {
+    pthread_mutex_t lock;
+    struct beacon calls, departures;
+    void (*task)(void *context); /* NULL between calls */
+    void *context;
+    uint64_t last_needed_ns;
+    size_t alive, working;
+} crew = {.lock = PTHREAD_MUTEX_INITIALIZER};
+
+static void *help(void *unused) {
+    (void)unused;
+    pthread_mutex_lock(&crew.lock);
+    while (crew.task || os_now_ns() - crew.last_needed_ns < IDLE_LIFE_NS) {
+        uint32_t seen = beacon_read(&crew.calls);
+        void (*task)(void *) = crew.task;
+        void *context = crew.context;
+        if (task)
+            __atomic_fetch_add(&crew.working, 1, __ATOMIC_RELAXED);
+        pthread_mutex_unlock(&crew.lock);
+        if (task) {
+            task(context);
+            __atomic_fetch_sub(&crew.working, 1, __ATOMIC_RELEASE);
+            beacon_signal(&crew.departures);
+        }
+        beacon_wait(&crew.calls, seen, 0, IDLE_LIFE_NS);
+        pthread_mutex_lock(&crew.lock);
+    }
+    crew.alive--;
+    pthread_mutex_unlock(&crew.lock);
+    return NULL;
+}
+
+bool helpers_prepare(void) {
+    pthread_mutex_lock(&crew.lock);
+    crew.last_needed_ns = os_now_ns();
+    while (crew.alive + 1 < options.gc_threads && os_start_thread("yak-marker", help))
+        crew.alive++;
+    bool any = crew.alive;
+    pthread_mutex_unlock(&crew.lock);
+    return any;
+}
+
+static void set_task(void (*task)(void *), void *context) {
+    pthread_mutex_lock(&crew.lock);
+    crew.task = task;
+    crew.context = context;
+    crew.last_needed_ns = os_now_ns();
+    pthread_mutex_unlock(&crew.lock);
+}
+
+void helpers_call(void (*task)(void *context), void *context) {
+    set_task(task, context);
+    beacon_signal(&crew.calls);
+}
+
+void helpers_dismiss(void) {
+    set_task(NULL, NULL);
+    for (;;) {
+        uint32_t seen = beacon_read(&crew.departures);
+        if (!__atomic_load_n(&crew.working, __ATOMIC_ACQUIRE))
+            return;
+        beacon_wait(&crew.departures, seen, DISMISS_SPIN_NS, 0);
+    }
+}
+
+void helpers_forget_after_fork(void) {
+    crew = (struct crew){.lock = PTHREAD_MUTEX_INITIALIZER};
+}

@@ -1,0 +1,34 @@
+/* What a remembered slot is to the object that holds it. The barrier knows only addresses, so the
+ * type has its say here: the slot may not be a reference, or may be a weak one. */
+#pragma once
+
+#include "barrier/remembered.h"
+#include "gc/cycle.h"
+
+struct holder_visitor {
+    slot_fn *visit_slot; /* a strong reference into a condemned page */
+    void (*visit_object)(const struct page *page, char *object, void *context); /* any other kind */
+};
+
+ALWAYS_INLINE void holder_visit_card(struct cycle *cycle, word *card, struct holder_visitor visitor,
+                                     void *context) {
+    struct page *page = page_of((uintptr_t)card);
+    const struct shape *shape = page->shape;
+    const char *last_visited = NULL;
+    if (shape->kind == SHAPE_OPAQUE)
+        return;
+    FOR_EACH_BIT (i, remembered_slots(card), 0) {
+        word *slot = card + i;
+        char *object = page_slot(page, page_slot_index(page, (uintptr_t)slot));
+        if (shape->kind == SHAPE_FIELDS) {
+            if (cycle_page_of(cycle, *slot) &&
+                shape_field_at(shape, (size_t)((char *)slot - object), *slot))
+                visitor.visit_slot(slot, context);
+        } else if (object != last_visited && page->visit_stamp != cycle->pass) {
+            last_visited = object;
+            if (page_is_large(page))
+                page->visit_stamp = cycle->pass;
+            visitor.visit_object(page, object, context);
+        }
+    }
+}

@@ -1,0 +1,61 @@
+#include "gc/pause.h"
+
+#include "base/options.h"
+#include "gc/events.h"
+#include "gc/finalizer.h"
+#include "gc/helpers.h"
+#include "gc/scavenger.h"
+#include "gc/verify.h"
+#include "stackscan/stack.h"
+#include "stackscan/world.h"
+
+#define WORTH_HELPERS_BYTES MIB
+
+void pause_start(const struct thread *self, yak_event *event) {
+    event->thread = self->id;
+    event->heap_before = pool_used_bytes();
+    event->start_ns = events_now_ns();
+}
+
+bool pause_stop_world(const struct thread *self, yak_event *event, size_t traced_bytes) {
+    pause_start(self, event);
+    bool has_helpers = traced_bytes >= WORTH_HELPERS_BYTES && helpers_prepare();
+    event->stopped_world = true;
+    if (world_stop(self))
+        event->stop_ns = events_now_ns() - event->start_ns;
+    event->heap_before = pool_used_bytes();
+    if (options.verify)
+        verify_heap(self, event->kind == YAK_EVENT_EPOCH ? "before the end of an epoch"
+                                                         : "before a collection");
+    return has_helpers;
+}
+
+void pause_resume_world(const struct thread *self, const yak_event *event) {
+    if (options.verify)
+        verify_heap(self, event->kind == YAK_EVENT_EPOCH ? "after the end of an epoch"
+                                                         : "after a collection");
+    world_resume(self);
+    world_unlock();
+}
+
+void pause_finish(yak_event *event) {
+    event->pause_ns = events_now_ns() - event->start_ns;
+    events_publish(event);
+}
+
+void pause_follow_up(struct thread *self) {
+    scavenger_notice_free_pages();
+    if (!options.manual_finalizers && finalizer_due_count())
+        finalizer_run_due(self);
+    stack_scrub(self);
+}
+
+void pause_to_verify(struct thread *self, const struct stack_view *view, const char *when) {
+    if (!options.verify)
+        return;
+    world_lock(self, view);
+    world_stop(self);
+    verify_heap(self, when);
+    world_resume(self);
+    world_unlock();
+}

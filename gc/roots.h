@@ -1,0 +1,21 @@
+/* The roots that the program registers, and the walk over all roots. */
+#pragma once
+
+#include "stackscan/stack.h"
+
+/* Where a cycle's roots go. `visitor` is shown those that can be updated, and `visit_range` those
+ * that cannot. Either may be NULL. */
+struct root_sink {
+    yak_visitor *visitor;
+    word_range_fn *visit_range;
+    void *context;
+};
+
+/* The thread's stack, registers and callbacks. It is stopped, or is the caller. */
+void roots_visit_thread(const struct thread *thread, struct root_sink sink);
+
+/* Every root but those of `except`, which may be NULL. In a stopped world. */
+void roots_visit_all_but(const struct thread *except, struct root_sink sink);
+
+/* Whether a root that all threads share may point into the region. In a no-stop section. */
+bool roots_may_reach(const struct owner *region);

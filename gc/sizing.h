@@ -1,0 +1,20 @@
+/* When to collect. See "Sizing" in docs/design.md. */
+#pragma once
+
+#include <stddef.h>
+
+enum collection_need {
+    NEED_NOTHING,
+    NEED_MINOR,
+    NEED_MAJOR,
+    NEED_MAJOR_FOR_REGIONS
+};
+
+void sizing_init(void);
+
+/* Any thread may ask, at any time. */
+enum collection_need sizing_need(void);
+
+/* In a stopped world, after each collection. `young_bytes` is what there was before it. */
+void sizing_note_survival(size_t young_bytes, size_t survived_bytes);
+void sizing_after_major(void);

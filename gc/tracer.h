@@ -1,0 +1,29 @@
+/* Marks the objects on a cycle's pages that its roots reach. It never leaves those pages. */
+#pragma once
+
+#include "gc/cycle.h"
+
+enum {
+    TRACER_STACK_SIZE = 512
+};
+
+/* One thread's share of the work. It lives on that thread's stack. */
+struct tracer {
+    yak_visitor visitor; /* marks the slots that it is shown, and updates them after a move */
+    struct cycle *cycle;
+    bool is_parallel;
+    size_t depth;
+    char *stack[TRACER_STACK_SIZE]; /* objects to scan, or where to go on in a long array */
+};
+
+void tracer_begin(struct tracer *tracer, struct cycle *cycle);
+
+/* Roots. They have the forms of word_range_fn and card_fn. */
+void tracer_mark_range(const word *begin, const word *end, void *tracer);
+void tracer_mark_card(word *card, void *tracer);
+
+/* Marks the pinned objects on the condemned pages, and fixes them. */
+void tracer_mark_pinned(struct tracer *tracer);
+
+/* Marks everything that the roots given so far reach, ephemerons' values included. */
+void tracer_drain(struct tracer *tracer);

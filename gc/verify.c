@@ -1,0 +1,152 @@
+#include "gc/verify.h"
+
+#include "barrier/remembered.h"
+#include "base/report.h"
+#include "gc/roots.h"
+
+#include <stdio.h>
+#include <string.h>
+
+enum {
+    TEXT_SIZE = 160
+};
+
+struct checker {
+    yak_visitor visitor;
+    const struct thread *self;
+    const char *when;
+    const struct page *page; /* of the holder; NULL for a root */
+    const char *holder;
+};
+
+static void describe_owner(char *text, const struct owner *owner) {
+    if (owner->depth)
+        snprintf(text, TEXT_SIZE, "epoch \"%s\" (depth %d)", owner->name, owner->depth);
+    else
+        snprintf(text, TEXT_SIZE, "the control space");
+}
+
+static void describe_field(char *text, const struct shape *shape, size_t offset, uintptr_t value) {
+    const yak_field *field = shape_field_at(shape, offset, value);
+    size_t length = 0;
+    if (field && field->name)
+        length = (size_t)snprintf(text, TEXT_SIZE, "field %.64s ", field->name);
+    else if (!field || offset < shape->head.size || shape->element.size > sizeof(word))
+        length = (size_t)snprintf(text, TEXT_SIZE, "field ");
+    if (field && offset >= shape->head.size)
+        length += (size_t)snprintf(text + length, TEXT_SIZE - length, "%selement %zu ",
+                                   length ? "of " : "",
+                                   (offset - shape->head.size) / shape->element.size);
+    snprintf(text + length, TEXT_SIZE - length, "at offset %zu", offset);
+}
+
+static _Noreturn void fail(const struct checker *checker, const word *slot, const char *fault,
+                           const char *target) {
+    if (!checker->page)
+        report_fatal("verify, %s: %s: the root at %p points to %s", checker->when, fault,
+                     (const void *)slot, target);
+    char field[TEXT_SIZE];
+    char owner[TEXT_SIZE];
+    describe_field(field, checker->page->shape, (size_t)((const char *)slot - checker->holder),
+                   *slot);
+    describe_owner(owner, checker->page->owner);
+    report_fatal("verify, %s: %s: %s of type %s (object %p in %s) points to %s", checker->when,
+                 fault, field, checker->page->shape->name, (const void *)checker->holder, owner,
+                 target);
+}
+
+struct search {
+    uintptr_t wanted;
+    bool found;
+};
+
+static READS_ANY_MEMORY void search_range(const word *begin, const word *end, void *context) {
+    struct search *search = context;
+    for (; begin < end; begin++)
+        search->found |= *begin == search->wanted;
+}
+
+/* A thread stopped between a store and its record holds the slot's address. */
+static bool store_may_be_in_flight(const struct checker *checker, const word *slot) {
+    struct search search = {(uintptr_t)slot, false};
+    FOR_EACH_THREAD (thread)
+        if (thread != checker->self) {
+            stack_each_range(thread, search_range, &search);
+            search.found |= stack_is_on_fiber(thread);
+        }
+    return search.found;
+}
+
+static void check_slot(yak_visitor *visitor, word *slot) {
+    const struct checker *checker = CONTAINER_OF(visitor, struct checker, visitor);
+    if (*slot == POISON_WORD)
+        fail(checker, slot, "dangling reference", "poison, which was read from a freed object");
+    bool may_be_tagged = !checker->page || checker->page->shape->kind != SHAPE_FIELDS;
+    uintptr_t address = may_be_tagged ? untagged(*slot) : *slot;
+    if (!heap_contains(address))
+        return;
+    const struct page *page = heap_find(address).page;
+    char target[2 * TEXT_SIZE];
+    if (!page) {
+        snprintf(target, sizeof target, "%p, which is free", (void *)address);
+        fail(checker, slot, "dangling reference", target);
+    }
+    unsigned reasons =
+        checker->page && heap_contains((uintptr_t)slot) ? remembered_reasons(slot, address) : 0;
+    if (!reasons || remembered_has(slot, address, reasons) || store_may_be_in_flight(checker, slot))
+        return;
+    char owner[TEXT_SIZE];
+    describe_owner(owner, page->owner);
+    snprintf(target, sizeof target, "%s %.64s in %s, but was not written with yak_store",
+             reasons & REMEMBER_FOR_YOUNG ? "a young" : "a", page->shape->name, owner);
+    fail(checker, slot, "missing write barrier", target);
+}
+
+static void check_bookkeeping(const struct page *page, const struct owner *owner) {
+    ASSERT(page->owner == owner && !page->cycle && !page->heir && !page->head_distance);
+    ASSERT(page->young_begin <= page->young_end && page->young_end <= page->slot_count);
+    ASSERT(page->is_young || (page->young_begin == page->young_end && !page->lane));
+    ASSERT(!page->lane || (page->lane->page == page && !page->is_partial));
+    ASSERT(!page->is_partial || page_next_free(page, 0) < page->slot_count);
+    size_t live = 0;
+    for (size_t i = 0; i < heap.bitmap_words; i++) {
+        live += bit_count(page_bitmap(page, BITS_LIVE)[i]);
+        ASSERT(!(page->marks[i] | page_bitmap(page, BITS_FIXED)[i] |
+                 page_bitmap(page, BITS_MOVED)[i]));
+    }
+    ASSERT(live == page->live_count);
+    const struct yak_inline_tag *tag =
+        &heap.tags[((uintptr_t)page->start - heap.base) >> YAK_INLINE_TAG_SHIFT];
+    ASSERT(tag->owner == (uintptr_t)owner);
+    ASSERT(tag->holder == (owner->is_generational && live ? 0 : tag->owner));
+}
+
+static void check_pages(struct checker *checker, const struct owner *owner,
+                        const struct page_list *pages) {
+    FOR_EACH_PAGE (page, pages) {
+        check_bookkeeping(page, owner);
+        checker->page = page;
+        for (size_t index = 0; page->shape->kind != SHAPE_OPAQUE && index < page->slot_count;
+             index++)
+            if (page_is_allocated(page, index)) {
+                char *object = page_slot(page, index);
+                checker->holder = object;
+                shape_visit(page->shape, object, page->slot_size, &checker->visitor);
+            }
+    }
+}
+
+void verify_heap(const struct thread *self, const char *when) {
+    struct checker checker = {.visitor = {check_slot}, .self = self, .when = when};
+    roots_visit_all_but(NULL, (struct root_sink){.visitor = &checker.visitor});
+    FOR_EACH_OWNER (owner) {
+        check_pages(&checker, owner, &owner->young);
+        check_pages(&checker, owner, &owner->settled);
+    }
+}
+
+void verify_poison_free_slots(const struct page *page) {
+    for (size_t index = 0; index < page->slot_count; index++)
+        if (!page_is_allocated(page, index))
+            memset(page_slot(page, index), POISON_BYTE, page->slot_size);
+}

@@ -1,0 +1,23 @@
+/* Empties a region: algorithms 2 and 3 of the Yak paper.
+ *
+ * Each root has a target, the join of its source with the region's parent. Roots are taken in
+ * rounds, highest target first, so an object is marked once and goes to the highest target that
+ * reaches it. A round marks before it moves, and so knows which pages are better handed over whole:
+ * those with an object that cannot move, and those full of survivors. A page has one owner, so an
+ * object that cannot move goes wherever its page went first, which is never too low. */
+#pragma once
+
+#include "stackscan/thread.h"
+
+typedef VECTOR(yak_escape) escape_vector;
+
+struct evacuation_mode {
+    bool is_private; /* the world is running, and no other thread can reach the region */
+    bool has_helpers;
+};
+
+/* For this thread's innermost region, with its lanes retired and its view set. In a stopped world,
+ * or if private a no-stop section. Never fails: what cannot be copied stays where it is. Fills in
+ * the event's escaped and moved bytes, and `escapes`, which the caller frees. */
+void evacuate(struct thread *self, struct evacuation_mode mode, yak_event *event,
+              escape_vector *escapes);

@@ -1,0 +1,17 @@
+/* A thread's chain of regions. Each call is made in a no-stop section or a stopped world. */
+#pragma once
+
+#include "stackscan/thread.h"
+
+/* Opens a region inside the innermost one. NULL when there is no memory. */
+struct owner *region_open(struct thread *thread, const char *name);
+
+/* Closes the innermost region, which has no pages left. */
+void region_close(struct thread *thread);
+
+/* Gives every page of the thread's regions to the control space, with no tracing, and leaves the
+ * regions open and empty. Remembered sets are then incomplete until a major collection. */
+void region_dissolve_all(struct thread *thread);
+
+/* Passes the thread's closed regions on to other threads. */
+void region_release_spares(struct thread *thread);

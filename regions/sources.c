@@ -1,0 +1,85 @@
+#include "regions/sources.h"
+
+struct card_walk {
+    const struct sources *sources;
+    card_fn *visit;
+    void *context;
+};
+
+static struct owner *holder_of(const word *card) {
+    return LOAD_RELAXED(page_of((uintptr_t)card)->owner);
+}
+
+/* A stale card may by now lie in the region itself, or in a page that a running thread is using.
+ * The true holders of a private region are its own thread's. */
+static void visit_if_outside(word *card, void *context) {
+    const struct card_walk *walk = context;
+    const struct owner *region = walk->sources->region;
+    const struct owner *holder = holder_of(card);
+    if (!holder || (walk->sources->is_private && holder->allocator != region->allocator))
+        return;
+    if (!page_of((uintptr_t)card)->cycle)
+        walk->visit(card, walk->context);
+}
+
+void sources_each_card(const struct sources *sources, card_fn *visit, void *context) {
+    remembered_each_card_into(sources->region, visit_if_outside,
+                              &(struct card_walk){sources, visit, context});
+}
+
+struct sorting {
+    struct sources *sources;
+    card_fn *visit;
+    void *context;
+    bool is_mixed; /* `later` has more than one target */
+};
+
+static void show_or_keep(word *card, void *context) {
+    struct sorting *sorting = context;
+    struct sources *sources = sorting->sources;
+    struct source source = {card, owner_join(holder_of(card), sources->region->parent)};
+    if (source.target->depth && VECTOR_PUSH(&sources->later, source))
+        sorting->is_mixed |= source.target != sources->later.items[0].target;
+    else
+        sorting->visit(card, sorting->context);
+}
+
+static void sift_down(struct source *items, size_t at, size_t count) {
+    struct source sinking = items[at];
+    for (size_t child; (child = 2 * at + 1) < count; at = child) {
+        child += child + 1 < count && items[child + 1].target->depth > items[child].target->depth;
+        if (items[child].target->depth <= sinking.target->depth)
+            break;
+        items[at] = items[child];
+    }
+    items[at] = sinking;
+}
+
+/* A heapsort, since qsort may call malloc. */
+static void sort_by_depth(struct source *items, size_t count) {
+    for (size_t at = count / 2; at-- > 0;)
+        sift_down(items, at, count);
+    while (count-- > 1) {
+        struct source deepest = items[0];
+        items[0] = items[count];
+        items[count] = deepest;
+        sift_down(items, 0, count);
+    }
+}
+
+void sources_take_control(struct sources *sources, card_fn *visit, void *context) {
+    struct sorting sorting = {sources, visit, context, false};
+    sources_each_card(sources, show_or_keep, &sorting);
+    if (sorting.is_mixed)
+        sort_by_depth(sources->later.items, sources->later.count);
+}
+
+struct owner *sources_take_next(struct sources *sources, card_fn *visit, void *context) {
+    const struct source *items = sources->later.items;
+    if (sources->taken == sources->later.count)
+        return sources->region->parent;
+    struct owner *target = items[sources->taken].target;
+    while (sources->taken < sources->later.count && items[sources->taken].target == target)
+        visit(items[sources->taken++].card, context);
+    return target;
+}

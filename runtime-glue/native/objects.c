@@ -1,0 +1,126 @@
+/* What the program can ask about one object, or attach to it. */
+#include "barrier/remembered.h"
+#include "base/report.h"
+#include "heap/column.h"
+#include "stackscan/world.h"
+
+struct access {
+    struct thread *self;
+    const char *action;
+    struct object object;
+};
+
+/* On success it leaves a no-stop section open, for end_access to close. */
+static bool begin_access(struct access *access, const char *action, const void *address) {
+    *access = (struct access){thread_require(action), action, {0}};
+    if (!access->self)
+        return false;
+    no_stop_enter(access->self);
+    access->object = heap_find(untagged((uintptr_t)address));
+    if (access->object.page)
+        return true;
+    no_stop_leave(access->self);
+    report_error("cannot %s: %p does not point into a yak object", action, address);
+    return false;
+}
+
+/* `failure` is NULL, or says what went wrong. */
+static int end_access(const struct access *access, const char *failure) {
+    no_stop_leave(access->self);
+    return failure ? report_error("cannot %s: %s", access->action, failure) : 0;
+}
+
+static void publish(const struct access *access) {
+    remembered_publish(&access->self->allocator, (uintptr_t)access->object.page->start);
+}
+
+int yak_publish(const void *object) {
+    struct access access;
+    if (!begin_access(&access, "publish", object))
+        return -1;
+    publish(&access);
+    return end_access(&access, NULL);
+}
+
+int yak_depth_of(const void *object) {
+    world_exclude_pauses();
+    const struct page *page = heap_find(untagged((uintptr_t)object)).page;
+    int depth = page ? page->owner->depth : -1;
+    world_allow_pauses();
+    return depth;
+}
+
+/* Adds `step` to the count, unless it stands at `bound`. */
+static bool change_count(uint32_t *count, uint32_t step, uint32_t bound) {
+    uint32_t seen = LOAD_RELAXED(*count);
+    while (seen != bound && !__atomic_compare_exchange_n(count, &seen, seen + step, true,
+                                                         __ATOMIC_RELAXED, __ATOMIC_RELAXED)) {
+    }
+    return seen != bound;
+}
+
+/* A pinned object may be handed to anyone, so its region counts as published. */
+int yak_pin(const void *object) {
+    struct access access;
+    if (!begin_access(&access, "pin", object))
+        return -1;
+    uint32_t *pins = column_ensure(access.object.page, COLUMN_PINS);
+    if (!pins)
+        return end_access(&access, "no memory");
+    STORE_RELAXED(access.object.page->has_pins, true);
+    publish(&access);
+    bool counted = change_count(&pins[access.object.index], 1, UINT32_MAX);
+    return end_access(&access, counted ? NULL : "the object has too many pins");
+}
+
+int yak_unpin(const void *object) {
+    struct access access;
+    if (!begin_access(&access, "unpin", object))
+        return -1;
+    uint32_t *pins = column_peek(access.object.page, COLUMN_PINS);
+    bool counted = pins && change_count(&pins[access.object.index], UINT32_MAX, 0);
+    return end_access(&access, counted ? NULL : "the object is not pinned");
+}
+
+/* A mixed counter, never 0. Addresses would not do: regions reuse them in every epoch. */
+static uint32_t next_hash(struct thread *self) {
+    uint64_t mixed = (self->id << 40) + ++self->hashes_made;
+    mixed *= UINT64_C(0x9e3779b97f4a7c15);
+    mixed = (mixed ^ mixed >> 32) * UINT64_C(0xd6e8feb86659fd93);
+    uint32_t hash = (uint32_t)(mixed >> 32);
+    return hash ? hash : 1;
+}
+
+/* An object may inherit the hash of a dead one in its slot, which serves just as well. */
+uint32_t yak_hash(const void *object) {
+    struct access access;
+    if (!begin_access(&access, "hash", object))
+        return 0;
+    uint32_t *hashes = column_ensure(access.object.page, COLUMN_HASH);
+    uint32_t hash = hashes ? LOAD_RELAXED(hashes[access.object.index]) : 0;
+    if (hashes && !hash) {
+        uint32_t fresh = next_hash(access.self);
+        if (__atomic_compare_exchange_n(&hashes[access.object.index], &hash, fresh, false,
+                                        __ATOMIC_RELAXED, __ATOMIC_RELAXED))
+            hash = fresh;
+    }
+    end_access(&access, hashes ? NULL : "no memory");
+    return hash;
+}
+
+/* Any thread may run the finalizer, so the object's region counts as published. */
+int yak_set_finalizer(void *object, yak_finalizer_fn *finalizer, void *data) {
+    struct access access;
+    if (!begin_access(&access, "set a finalizer", object))
+        return -1;
+    struct page *page = access.object.page;
+    struct finalizer *finalizers =
+        finalizer ? column_ensure(page, COLUMN_FINALIZER) : column_peek(page, COLUMN_FINALIZER);
+    if (finalizers) {
+        publish(&access);
+        pthread_mutex_lock(&page->owner->lock);
+        finalizers[access.object.index] = (struct finalizer){finalizer, data};
+        pthread_mutex_unlock(&page->owner->lock);
+    }
+    return end_access(&access, finalizers || !finalizer ? NULL : "no memory");
+}
