@@ -1,0 +1,30 @@
+#include "benchmarks/peers/collector.h"
+#include "benchmarks/support.h"
+
+static void die_of_error(const char *message, void *data) {
+    (void)data;
+    die("%s", message);
+}
+
+void collector_start(void) {
+    yak_on_error(die_of_error, NULL);
+    yak_init(NULL);
+}
+
+void collector_attach_thread(void) {
+    yak_thread_attach();
+}
+
+void collector_detach_thread(void) {
+    yak_thread_detach();
+}
+
+collector_type collector_define(const char *name, size_t size, uint64_t refs) {
+    return yak_define(&(yak_layout){.name = name, .size = size, .refs = refs});
+}
+
+struct pauses collector_pauses(void) {
+    yak_stats stats = yak_get_stats();
+    return (struct pauses){stats.minor_ns + stats.major_ns + stats.epoch_ns,
+                           stats.longest_pause_ns};
+}

@@ -1,0 +1,59 @@
+# demo: the word count under each collector. bench: every benchmark.
+# FILE= names the text, which may be gzipped. ROUNDS= sets the number of interleaved rounds.
+
+FILE = /usr/share/dictd/gcide.dict.dz
+BENCH = $(BUILD)/benchmarks
+TEXT = $(BENCH)/text
+PROGRAMS = wordcount records trees
+PEERS = boehm arena yak-no-epochs yak
+BENCH_BINARIES = $(foreach program,$(PROGRAMS),$(PEERS:%=$(BENCH)/$(program)-%)) \
+	$(BENCH)/compare $(BENCH)/epoch_cost
+
+# $(call peer_rules,PEER,ITS SOURCE,COMPILER FLAGS,LIBRARIES)
+define peer_rules
+$(BENCH)/$(1)/%.o: benchmarks/programs/%.c config.mk
+	@mkdir -p $$(@D)
+	$$(COMPILE) $(3) -c $$< -o $$@
+
+$(BENCH)/%-$(1): $(BENCH)/$(1)/%.o $(BENCH)/$(1)/program.o $(BENCH)/peers/$(2).o \
+		$(BENCH)/support.o | $(BUILD)/libyak.so
+	$$(LINK) $$^ $(4) -o $$@
+endef
+
+$(eval $(call peer_rules,yak,yak,,$$(LINK_LIBYAK)))
+$(eval $(call peer_rules,yak-no-epochs,yak,-DPEER_YAK_NO_EPOCHS,$$(LINK_LIBYAK)))
+$(eval $(call peer_rules,arena,arena,-DPEER_ARENA,))
+$(eval $(call peer_rules,boehm,boehm,$$(call need,BOEHM,libgc-dev) -DPEER_BOEHM $$(BOEHM_CFLAGS),$$(BOEHM_LIBS)))
+$(BENCH)/peers/boehm.o: EXTRA_CFLAGS = $(call need,BOEHM,libgc-dev) $(BOEHM_CFLAGS)
+
+$(BENCH)/compare: $(BENCH)/compare.o $(BENCH)/support.o
+	$(LINK) $^ -o $@
+
+$(BENCH)/epoch_cost: $(BENCH)/epoch_cost.o $(BENCH)/support.o | $(BUILD)/libyak.so
+	$(LINK) $^ $(LINK_LIBYAK) -o $@
+
+.PHONY: demo bench text
+
+# Unpacked beforehand, so that no run is timed at it. The name goes through the environment, where
+# no character in it means anything.
+text: export TEXT_FILE = $(value FILE)
+text:
+	@mkdir -p $(BENCH)
+	@test -f "$$TEXT_FILE" || { echo "There is no file $$TEXT_FILE: name a text with FILE=" >&2; exit 1; }
+	@gzip -dcf <"$$TEXT_FILE" >$(TEXT)
+
+demo: ROUNDS = 5
+demo: $(BENCH_BINARIES) text
+	@echo "Counting words on two threads, with an epoch for each 1 MiB chunk"
+	@$(BENCH)/compare $(ROUNDS) $(BENCH)/wordcount boehm yak-no-epochs yak -- 2 $(TEXT)
+
+bench: ROUNDS = 15
+bench: $(BENCH_BINARIES) text
+	@echo "Word count, two threads"
+	@$(BENCH)/compare $(ROUNDS) $(BENCH)/wordcount $(PEERS) -- 2 $(TEXT)
+	@echo "Linked records, 200 batches of 50,000 orders"
+	@$(BENCH)/compare $(ROUNDS) $(BENCH)/records $(PEERS) -- 200 50000
+	@echo "Binary trees of depth 18"
+	@$(BENCH)/compare $(ROUNDS) $(BENCH)/trees boehm yak-no-epochs -- 18
+	@echo "The cost of an epoch, one thread"
+	@$(BENCH)/epoch_cost
