@@ -2,6 +2,10 @@
 
 #include "base/os.h"
 
+enum {
+    CARD_BATCH = 16
+};
+
 struct page_flags {
     bool has_slots; /* some bit for this page may be set */
     bool is_dirty;  /* listed in dirty_pages */
@@ -129,10 +133,21 @@ void remembered_each_card_into(const struct owner *region, card_fn *visit, void 
                 each_card_of_page(number, visit, context);
         return;
     }
-    for (size_t i = 0; set->cards.count && i < set->cards.capacity; i++) {
-        word *card = (word *)set->cards.entries[i].key;
-        if (card && remembered_slots(card))
-            visit(card, context);
+    /* Holders are scattered and cold, so their slots are fetched a batch ahead of the visits. */
+    for (size_t i = 0; set->cards.count && i < set->cards.capacity;) {
+        word *batch[CARD_BATCH];
+        size_t count = 0;
+        for (; i < set->cards.capacity && count < CARD_BATCH; i++) {
+            word *card = (word *)set->cards.entries[i].key;
+            uint64_t slots = card ? remembered_slots(card) : 0;
+            if (slots) {
+                __builtin_prefetch(card + __builtin_ctzl(slots));
+                __builtin_prefetch(card + floor_log2(slots));
+                batch[count++] = card;
+            }
+        }
+        for (size_t j = 0; j < count; j++)
+            visit(batch[j], context);
     }
 }
 

@@ -5,7 +5,7 @@ FILE = /usr/share/dictd/gcide.dict.dz
 BENCH = $(BUILD)/benchmarks
 TEXT = $(BENCH)/text
 PROGRAMS = wordcount records trees
-PEERS = boehm arena yak-no-epochs yak
+PEERS = boehm arena yak-no-epochs yak-no-hints yak
 BENCH_BINARIES = $(foreach program,$(PROGRAMS),$(PEERS:%=$(BENCH)/$(program)-%)) \
 	$(BENCH)/compare $(BENCH)/epoch_cost
 
@@ -22,6 +22,7 @@ endef
 
 $(eval $(call peer_rules,yak,yak,,$$(LINK_LIBYAK)))
 $(eval $(call peer_rules,yak-no-epochs,yak,-DPEER_YAK_NO_EPOCHS,$$(LINK_LIBYAK)))
+$(eval $(call peer_rules,yak-no-hints,yak,-DPEER_YAK_NO_HINTS,$$(LINK_LIBYAK)))
 $(eval $(call peer_rules,arena,arena,-DPEER_ARENA,))
 $(eval $(call peer_rules,boehm,boehm,$$(call need,BOEHM,libgc-dev) -DPEER_BOEHM $$(BOEHM_CFLAGS),$$(BOEHM_LIBS)))
 $(BENCH)/peers/boehm.o: EXTRA_CFLAGS = $(call need,BOEHM,libgc-dev) $(BOEHM_CFLAGS)
@@ -45,7 +46,8 @@ text:
 demo: ROUNDS = 5
 demo: $(BENCH_BINARIES) text
 	@echo "Counting words on two threads, with an epoch for each 1 MiB chunk"
-	@$(BENCH)/compare $(ROUNDS) $(BENCH)/wordcount boehm yak-no-epochs yak -- 2 $(TEXT)
+	@$(BENCH)/compare $(ROUNDS) $(BENCH)/wordcount boehm yak-no-epochs yak-no-hints yak \
+		-- 2 $(TEXT)
 
 bench: ROUNDS = 15
 bench: $(BENCH_BINARIES) text

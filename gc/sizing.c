@@ -4,16 +4,21 @@
 #include "heap/owner.h"
 
 enum {
-    SURVIVAL_SCALE = 1024
+    SURVIVAL_SCALE = 1024,
+    LEAST_YOUNG_SHARE = 4 /* of the headroom: less is not worth a collection */
 };
 
 /* Written only in a stopped world. */
 static struct {
     size_t target;   /* for old and young bytes together */
-    size_t major_at; /* old bytes */
+    size_t headroom; /* what the target left for them after the last major collection */
+    size_t recent_live; /* decays, so that one collection at a low ebb does not shrink the heap */
     size_t region_limit;
     size_t survival; /* of young bytes in the last collection, out of SURVIVAL_SCALE */
 } plan;
+
+/* The most that regions have held since the last major collection. Any thread may raise it. */
+static size_t region_peak;
 
 static size_t count_of(const ptrdiff_t *counter) {
     ptrdiff_t count = LOAD_RELAXED(*counter);
@@ -29,17 +34,26 @@ void sizing_init(void) {
 }
 
 enum collection_need sizing_need(void) {
-    if (count_of(&usage.region_bytes) > plan.region_limit)
+    size_t in_regions = count_of(&usage.region_bytes);
+    if (in_regions > plan.region_limit)
         return NEED_MAJOR_FOR_REGIONS;
+    if (in_regions > LOAD_RELAXED(region_peak))
+        STORE_RELAXED(region_peak, in_regions);
+    /* The heap may grow in proportion to all that it holds, and regions are part of that. */
+    size_t allowance = LOAD_RELAXED(region_peak) / 100 * options.growth_percent;
     size_t old = count_of(&usage.old_bytes);
     size_t young = count_of(&usage.young_bytes);
-    if (young < options.nursery && old + young < plan.target)
+    size_t target = plan.target + allowance;
+    size_t least_young = (plan.headroom + allowance) / LEAST_YOUNG_SHARE;
+    if (young < options.nursery && (old + young < target || young < least_young))
         return NEED_NOTHING;
     /* A minor collection that would only bring on a major one is skipped. */
-    return old + young * plan.survival / SURVIVAL_SCALE >= plan.major_at ? NEED_MAJOR : NEED_MINOR;
+    size_t old_after = old + young * plan.survival / SURVIVAL_SCALE;
+    return old_after + least_young >= target ? NEED_MAJOR : NEED_MINOR;
 }
 
 void sizing_note_survival(size_t young_bytes, size_t survived_bytes) {
+    plan.recent_live = max_size(plan.recent_live, survived_bytes);
     if (young_bytes)
         plan.survival = min_size(survived_bytes, young_bytes) * SURVIVAL_SCALE / young_bytes;
 }
@@ -47,10 +61,12 @@ void sizing_note_survival(size_t young_bytes, size_t survived_bytes) {
 /* The plan takes no account of max_heap: an allocation that meets it collects anyway. */
 void sizing_after_major(void) {
     size_t live = count_of(&usage.old_bytes);
-    plan.target = max_size(options.min_heap, grown(live));
-    plan.major_at = plan.target - (plan.target - live) / 4;
+    plan.recent_live = max_size(live, plan.recent_live - plan.recent_live / 4);
+    plan.target = max_size(options.min_heap, grown(plan.recent_live));
+    plan.headroom = plan.target - live;
     /* Collecting regions traces the control space too, so a large one must make it rarer. */
     size_t region_live = count_of(&usage.region_bytes);
+    STORE_RELAXED(region_peak, region_live);
     plan.region_limit = max_size(max_size(options.region_limit, grown(region_live) + live),
                                  plan.region_limit - plan.region_limit / 8);
 }

@@ -117,7 +117,7 @@ static void check_bookkeeping(const struct page *page, const struct owner *owner
     ASSERT(live == page->live_count);
     const struct yak_inline_tag *tag =
         &heap.tags[((uintptr_t)page->start - heap.base) >> YAK_INLINE_TAG_SHIFT];
-    ASSERT(tag->owner == (uintptr_t)owner);
+    ASSERT(tag->owner == owner->tag);
     ASSERT(tag->holder == (owner->is_generational && live ? 0 : tag->owner));
 }
 

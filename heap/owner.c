@@ -1,7 +1,19 @@
 #include "heap/owner.h"
 
-struct owner control_space = {.is_generational = true, .lock = PTHREAD_MUTEX_INITIALIZER};
+#include "base/metadata.h"
+
+struct owner control_space = {.tag = 1, .is_generational = true, .lock = PTHREAD_MUTEX_INITIALIZER};
 struct usage usage;
+
+struct owner *owner_create(void) {
+    static uint32_t last_tag = 1;
+    struct owner *owner = metadata_allocate(sizeof *owner);
+    if (owner) {
+        owner->tag = ADD_RELAXED(last_tag, 1) + 1;
+        pthread_mutex_init(&owner->lock, NULL);
+    }
+    return owner;
+}
 
 void owner_count_old(struct owner *owner, ptrdiff_t bytes) {
     if (!bytes)
@@ -39,11 +51,11 @@ void owner_make_generational(struct owner *owner) {
 }
 
 void page_update_tags(const struct page *page) {
-    uintptr_t owner = (uintptr_t)page->owner;
+    uint32_t owner = page->owner ? page->owner->tag : 0;
     bool holds_old = page->owner && page->owner->is_generational && page->live_count;
     struct yak_inline_tag *tag =
         &heap.tags[((uintptr_t)page->start - heap.base) >> YAK_INLINE_TAG_SHIFT];
-    uintptr_t holder = holds_old ? 0 : owner;
+    uint32_t holder = holds_old ? 0 : owner;
     if (tag->owner == owner && tag->holder == holder)
         return;
     for (size_t left = page_bytes(page) >> YAK_INLINE_TAG_SHIFT; left; left--, tag++) {

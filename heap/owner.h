@@ -27,6 +27,7 @@ struct owner {
     struct owner *parent;
     struct allocator *allocator; /* of its thread; NULL for the control space */
     int depth;
+    uint32_t tag; /* for the barrier; unique, and never 0 */
     /* Minor collections cover it. True of the control space, and of a region that a major
      * collection found to be mostly garbage. */
     bool is_generational;
@@ -81,6 +82,9 @@ static inline bool page_holds_young(const struct page *page, const struct owner 
     return owner->is_generational &&
            !bit_test(page_bitmap(page, BITS_LIVE), page_slot_index(page, address));
 }
+
+/* NULL when there is no memory. */
+struct owner *owner_create(void);
 
 void owner_count_old(struct owner *owner, ptrdiff_t bytes);
 void owner_count_allocated(struct owner *owner, ptrdiff_t bytes);

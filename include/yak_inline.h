@@ -36,7 +36,7 @@ struct yak_inline_lane {
 
 /* A store needs no record when the slot's `holder` equals the value's `owner`. */
 struct yak_inline_tag {
-    uintptr_t holder, owner;
+    uint32_t holder, owner;
 };
 
 struct yak_inline_heap {

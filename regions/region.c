@@ -26,9 +26,7 @@ static struct owner *obtain(struct thread *thread) {
     pthread_mutex_lock(&spares_lock);
     region = take_spare(&shared_spares);
     pthread_mutex_unlock(&spares_lock);
-    if (!region && (region = metadata_allocate(sizeof *region)))
-        pthread_mutex_init(&region->lock, NULL);
-    return region;
+    return region ? region : owner_create();
 }
 
 /* A name that is too long is cut between two UTF-8 characters. */

@@ -2,8 +2,6 @@
 #include "benchmarks/peers/collector.h"
 #include "benchmarks/support.h"
 
-#include <string.h>
-
 static struct pauses pauses;
 
 /* Under libgc's lock. Its lazy sweep happens outside these events, and is not counted. */
@@ -30,10 +28,6 @@ void collector_attach_thread(void) {
 }
 
 void collector_detach_thread(void) {
-}
-
-void *collector_new_atomic_zeroed(size_t size) {
-    return memset(GC_malloc_atomic(size), 0, size);
 }
 
 struct pauses collector_pauses(void) {

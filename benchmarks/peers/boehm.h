@@ -10,20 +10,18 @@ typedef struct {
     bool has_refs;
 } collector_type;
 
-static inline collector_type collector_define(const char *name, size_t size, uint64_t refs) {
+static inline collector_type collector_define(const char *name, size_t size, uint64_t refs,
+                                              enum lifetime lifetime) {
     (void)name;
+    (void)lifetime;
     return (collector_type){size, refs != 0};
 }
 
-void *collector_new_atomic_zeroed(size_t size);
-
-static inline void *collector_new(collector_type type) {
-    return type.has_refs ? GC_malloc(type.size) : collector_new_atomic_zeroed(type.size);
+static inline void *collector_new_array(collector_type type, size_t count) {
+    return type.has_refs ? GC_malloc(count * type.size) : GC_malloc_atomic(count * type.size);
 }
 
-#define collector_new_refs(count) GC_malloc((count) * sizeof(void *))
-#define collector_new_bytes GC_malloc_atomic
+#define collector_new(type) collector_new_array(type, 1)
 #define collector_store(slot, value) (void)(*(slot) = (value))
 #define collector_add_root(slot) ((void)0) /* it scans static data */
 #define collector_epoch(name, body, arg) (body)(arg)
-#define collector_lasting(on) ((void)0)

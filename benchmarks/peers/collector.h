@@ -1,12 +1,10 @@
 /* The memory manager under a benchmark program, chosen at compile time so that every peer gets the
  * same source and its own inline paths. Each peer's header defines:
  *
- *   collector_type, collector_define(name, size, refs)   refs is a sum of COLLECTOR_REF
- *   collector_new(type), collector_new_refs(count)       zeroed
- *   collector_new_bytes(size)                            perhaps not zeroed
+ *   collector_type, collector_define(name, size, refs, lifetime)   refs is a sum of COLLECTOR_REF
+ *   collector_new(type), collector_new_array(type, count)          zeroed if they hold references
  *   collector_store(slot, value), collector_add_root(slot)
  *   collector_epoch(name, body, arg)
- *   collector_lasting(on)    brackets allocations that outlive the epoch; only the arena needs it
  */
 #pragma once
 
@@ -15,6 +13,11 @@
 #include <stdint.h>
 
 #define COLLECTOR_REF(type, field) (UINT64_C(1) << offsetof(type, field) / sizeof(void *))
+
+enum lifetime {
+    IN_EPOCH,
+    LASTING /* outlives the epoch that makes it: a hint to yak, and a must for the arena */
+};
 
 struct pauses {
     uint64_t total_ns, longest_ns;

@@ -19,10 +19,6 @@ void collector_detach_thread(void) {
     yak_thread_detach();
 }
 
-collector_type collector_define(const char *name, size_t size, uint64_t refs) {
-    return yak_define(&(yak_layout){.name = name, .size = size, .refs = refs});
-}
-
 struct pauses collector_pauses(void) {
     yak_stats stats = yak_get_stats();
     return (struct pauses){stats.minor_ns + stats.major_ns + stats.epoch_ns,

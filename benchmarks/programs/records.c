@@ -29,7 +29,7 @@ struct summary {
     uint64_t best_customer, best_total;
 };
 
-static collector_type line_type, order_type, summary_type;
+static collector_type char_type, ref_type, line_type, order_type, summary_type;
 static struct summary *summaries;
 static size_t batch_size;
 
@@ -43,7 +43,7 @@ static struct order *make_order(uint64_t *random, struct order *next) {
     collector_store(&order->next, next);
     order->customer = next_random(random) % CUSTOMERS;
     size_t length = SHORTEST_NOTE + next_random(random) % (LONGEST_NOTE - SHORTEST_NOTE);
-    char *note = collector_new_bytes(length);
+    char *note = collector_new_array(char_type, length);
     note[0] = (char)length;
     note[length - 1] = 0;
     collector_store(&order->note, note);
@@ -71,14 +71,12 @@ static void run_batch(void *random) {
     struct order *orders = NULL;
     for (size_t i = 0; i < batch_size; i++)
         orders = make_order(random, orders);
-    struct order **by_customer = collector_new_refs(CUSTOMERS);
+    struct order **by_customer = collector_new_array(ref_type, CUSTOMERS);
     for (struct order *order = orders; order; order = order->next) {
         collector_store(&order->next_of_customer, by_customer[order->customer]);
         collector_store(&by_customer[order->customer], order);
     }
-    collector_lasting(true);
     struct summary *summary = collector_new(summary_type);
-    collector_lasting(false);
     for (size_t customer = 0; customer < CUSTOMERS; customer++) {
         uint64_t total = total_of_customer(by_customer[customer]);
         if (total > summary->best_total) {
@@ -95,13 +93,15 @@ void run_program(int argc, char *const *argv) {
         die("usage: records BATCHES ORDERS-PER-BATCH");
     size_t batches = parse_count("the number of batches", argv[1], 1000000000);
     batch_size = parse_count("the size of a batch", argv[2], 100000000);
-    line_type = collector_define("line", sizeof(struct line), COLLECTOR_REF(struct line, next));
+    char_type = collector_define("char", 1, 0, IN_EPOCH);
+    ref_type = collector_define("ref", sizeof(void *), 1, IN_EPOCH);
+    line_type = collector_define("line", sizeof(struct line), COLLECTOR_REF(struct line, next), IN_EPOCH);
     order_type = collector_define(
         "order", sizeof(struct order),
         COLLECTOR_REF(struct order, next) | COLLECTOR_REF(struct order, next_of_customer) |
-            COLLECTOR_REF(struct order, lines) | COLLECTOR_REF(struct order, note));
+            COLLECTOR_REF(struct order, lines) | COLLECTOR_REF(struct order, note), IN_EPOCH);
     summary_type =
-        collector_define("summary", sizeof(struct summary), COLLECTOR_REF(struct summary, next));
+        collector_define("summary", sizeof(struct summary), COLLECTOR_REF(struct summary, next), LASTING);
     collector_add_root(&summaries);
 
     uint64_t random = 1;

@@ -39,7 +39,7 @@ void run_program(int argc, char *const *argv) {
     size_t largest = parse_count("the depth", argv[1], 30);
     node_type =
         collector_define("node", sizeof(struct node),
-                         COLLECTOR_REF(struct node, left) | COLLECTOR_REF(struct node, right));
+                         COLLECTOR_REF(struct node, left) | COLLECTOR_REF(struct node, right), IN_EPOCH);
     size_t total = weigh_new_tree(largest + 1);
     const struct node *lasting = grow(largest);
     for (size_t depth = SMALLEST_DEPTH; depth <= largest; depth += 2)

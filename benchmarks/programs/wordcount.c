@@ -1,6 +1,5 @@
 /* Counts the words of a file. Each chunk is an epoch: it becomes a list of words, then a table of
- * counts, which is merged into a dictionary that all threads share. New dictionary entries are what
- * escapes. A word is a run of ASCII letters, in lower case, or of bytes beyond ASCII. */
+ * counts, which is merged into a dictionary that all threads share. A word is a run of ASCII letters, in lower case, or of bytes beyond ASCII. */
 #include "benchmarks/programs/program.h"
 
 #include <errno.h>
@@ -31,20 +30,37 @@ struct entry {
     uint32_t hash, count;
 };
 
+/* What a table is made of. */
+struct parts {
+    collector_type table, bucket, entry, character;
+};
+
 struct table {
     struct entry **buckets;
+    const struct parts *parts;
     size_t bucket_count, entry_count;
 };
 
-static collector_type word_type, entry_type, table_type;
+static collector_type word_type;
+static struct parts chunk_parts, dictionary_parts;
 static struct table *dictionary;
 static pthread_mutex_t dictionary_lock = PTHREAD_MUTEX_INITIALIZER;
 static int input;
 static size_t input_size, next_offset;
 
-static struct table *new_table(void) {
-    struct table *table = collector_new(table_type);
-    collector_store(&table->buckets, collector_new_refs(FIRST_BUCKETS));
+static struct parts define_parts(enum lifetime lifetime) {
+    uint64_t entry_refs = COLLECTOR_REF(struct entry, next) | COLLECTOR_REF(struct entry, text);
+    return (struct parts){
+        collector_define("table", sizeof(struct table), COLLECTOR_REF(struct table, buckets), lifetime),
+        collector_define("bucket", sizeof(void *), 1, lifetime),
+        collector_define("entry", sizeof(struct entry), entry_refs, lifetime),
+        collector_define("character", 1, 0, lifetime)};
+}
+
+static struct table *new_table(const struct parts *parts) {
+    struct table *table = collector_new(parts->table);
+    collector_store(&table->buckets, collector_new_array(parts->bucket, FIRST_BUCKETS));
+    table->parts = parts;
     table->bucket_count = FIRST_BUCKETS;
     return table;
 }
@@ -63,7 +79,7 @@ static void link_entry(struct entry **buckets, size_t bucket_count, struct entry
 }
 
 static void grow_table(struct table *table) {
-    struct entry **buckets = collector_new_refs(2 * table->bucket_count);
+    struct entry **buckets = collector_new_array(table->parts->bucket, 2 * table->bucket_count);
     for (size_t i = 0; i < table->bucket_count; i++)
         for (struct entry *entry = table->buckets[i], *next; entry; entry = next) {
             next = entry->next;
@@ -76,7 +92,7 @@ static void grow_table(struct table *table) {
 static struct entry *add_entry(struct table *table, char *text, uint32_t hash) {
     if (++table->entry_count > table->bucket_count)
         grow_table(table);
-    struct entry *entry = collector_new(entry_type);
+    struct entry *entry = collector_new(table->parts->entry);
     collector_store(&entry->text, text);
     entry->hash = hash;
     link_entry(table->buckets, table->bucket_count, entry);
@@ -92,7 +108,7 @@ static bool is_in_word(char c) {
 }
 
 static struct word *make_word(const char *start, size_t length) {
-    char *text = collector_new_bytes(length + 1);
+    char *text = collector_new_array(chunk_parts.character, length + 1);
     uint32_t hash = 2166136261U;
     for (size_t i = 0; i < length; i++) {
         text[i] = (char)(is_ascii_letter(start[i]) ? start[i] | 0x20 : start[i]);
@@ -110,7 +126,7 @@ static struct word *make_word(const char *start, size_t length) {
 static struct word *read_words(size_t offset) {
     size_t before = offset > 0;
     size_t wanted = before + CHUNK_BYTES + LONGEST_WORD;
-    char *bytes = collector_new_bytes(wanted + 1);
+    char *bytes = collector_new_array(chunk_parts.character, wanted + 1);
     ssize_t size = pread(input, bytes, wanted, (off_t)(offset - before));
     if (size < 0)
         die("cannot read the text: %s", strerror(errno));
@@ -137,17 +153,15 @@ static struct word *read_words(size_t offset) {
 static void merge_entry(const struct entry *counted) {
     struct entry *entry = find_entry(dictionary, counted->text, counted->hash);
     if (!entry) {
-        collector_lasting(true);
         size_t size = strlen(counted->text) + 1;
-        entry = add_entry(dictionary, memcpy(collector_new_bytes(size), counted->text, size),
-                          counted->hash);
-        collector_lasting(false);
+        char *text = collector_new_array(dictionary_parts.character, size);
+        entry = add_entry(dictionary, memcpy(text, counted->text, size), counted->hash);
     }
     entry->count += counted->count;
 }
 
 static void count_chunk(void *offset) {
-    struct table *counts = new_table();
+    struct table *counts = new_table(&chunk_parts);
     for (struct word *word = read_words(*(const size_t *)offset); word; word = word->next) {
         struct entry *entry = find_entry(counts, word->text, word->hash);
         (entry ? entry : add_entry(counts, word->text, word->hash))->count++;
@@ -207,14 +221,11 @@ void run_program(int argc, char *const *argv) {
 
     word_type =
         collector_define("word", sizeof(struct word),
-                         COLLECTOR_REF(struct word, next) | COLLECTOR_REF(struct word, text));
-    entry_type =
-        collector_define("entry", sizeof(struct entry),
-                         COLLECTOR_REF(struct entry, next) | COLLECTOR_REF(struct entry, text));
-    table_type =
-        collector_define("table", sizeof(struct table), COLLECTOR_REF(struct table, buckets));
+                         COLLECTOR_REF(struct word, next) | COLLECTOR_REF(struct word, text), IN_EPOCH);
+    chunk_parts = define_parts(IN_EPOCH);
+    dictionary_parts = define_parts(LASTING);
     collector_add_root(&dictionary);
-    collector_store(&dictionary, new_table());
+    collector_store(&dictionary, new_table(&dictionary_parts));
     run_on_threads(threads, count_chunks);
     print_result();
 }
