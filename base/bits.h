@@ -57,3 +57,21 @@ static inline size_t bit_count(uint64_t bits) {
     bits = (bits + (bits >> 4)) & UINT64_C(0x0f0f0f0f0f0f0f0f);
     return bits * UINT64_C(0x0101010101010101) >> 56;
 }
+
+/* 64 bytes, each 0 or 1, as bits. The product gathers the low bits of eight bytes in its top one. */
+static inline uint64_t bits_from_bytes(const uint8_t *bytes) {
+    uint64_t bits = 0;
+#pragma GCC unroll 8
+    for (size_t i = 0; i < 64; i += 8)
+        bits |= *(const word *)(bytes + i) * UINT64_C(0x0102040810204080) >> 56 << i;
+    return bits;
+}
+
+static inline void bits_to_bytes(uint64_t bits, uint8_t *bytes) {
+    const uint64_t ones = UINT64_C(0x0101010101010101);
+#pragma GCC unroll 8
+    for (size_t i = 0; i < 64; i += 8) {
+        uint64_t one_bit_each = (bits >> i & 0xff) * ones & UINT64_C(0x8040201008040201);
+        *(word *)(bytes + i) = (one_bit_each + 0x7f * ones) >> 7 & ones;
+    }
+}

@@ -39,7 +39,9 @@ void cycle_condemn_page(struct cycle *cycle, struct page *page, bool keep_old) {
     cycle->has_pins |= page->has_pins;
     cycle->has_finalizers |= page->columns[COLUMN_FINALIZER] != NULL;
     if (keep_old && page->live_count) {
-        memcpy(page->marks, page_bitmap(page, BITS_LIVE), bitmap_bytes(page));
+        const uint64_t *live = page_bitmap(page, BITS_LIVE);
+        for (size_t i = 0, words = bit_words(page->slot_count); i < words; i++)
+            bits_to_bytes(live[i], page->marks + 64 * i);
         page->has_marks = true;
     }
 }
@@ -81,7 +83,7 @@ static void settle_live_bits(struct cycle *cycle, struct page *page) {
     size_t count = 0;
     size_t newly_live = 0;
     for (size_t i = 0, words = bit_words(page->slot_count); i < words; i++) {
-        uint64_t survivors = page->marks[i] & ~(moved ? moved[i] : 0);
+        uint64_t survivors = page->has_marks ? page_mark_word(page, i) & ~(moved ? moved[i] : 0) : 0;
         if (survivors) {
             count += bit_count(survivors);
             newly_live += bit_count(survivors & ~live[i]);
@@ -115,14 +117,14 @@ void cycle_settle(struct cycle *cycle) {
 
 static void clear_scratch(struct page *page) {
     if (page->has_marks)
-        memset(page->marks, 0, bitmap_bytes(page));
+        memset(page->marks, 0, page->slot_count);
     if (page->has_fixed)
         memset(page_bitmap(page, BITS_FIXED), 0, bitmap_bytes(page));
     if (page->has_moved)
         memset(page_bitmap(page, BITS_MOVED), 0, bitmap_bytes(page));
     if (page->columns[COLUMN_WAITERS]) {
         column_free(page, COLUMN_WAITERS);
-        page->needs_visit = page->shape->kind != SHAPE_OPAQUE;
+        page->scan_code = shape_scan_code(page->shape, page->slot_size);
     }
     page->has_marks = page->has_fixed = page->has_moved = page->is_listed = false;
     page->heir = NULL;

@@ -28,9 +28,10 @@ struct cycle {
 
     CACHE_ALIGNED struct page *reached; /* pages with new marks, linked by next_reached */
     pthread_mutex_t lock;               /* for the rest, which all markers share */
-    VECTOR(char *) work;
+    VECTOR(uintptr_t) work;
     VECTOR(struct yak_ephemeron *) deferred;
     unsigned busy_markers, idle_markers;
+    unsigned poor_shares; /* in a row: work that a marker took and was soon done with */
     bool overflowed; /* some page needs a rescan */
 };
 

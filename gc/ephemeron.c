@@ -9,7 +9,7 @@ static struct object doubtful_key(const struct cycle *cycle,
     if (!page)
         return (struct object){0};
     size_t index = page_slot_index(page, ephemeron->key);
-    return (struct object){bit_test(page->marks, index) ? NULL : page, index};
+    return (struct object){page_is_marked(page, index) ? NULL : page, index};
 }
 
 /* An ephemeron may move while it waits, when an epoch's survivors go to several targets. */
@@ -49,7 +49,7 @@ static bool wait_for(struct cycle *cycle, struct object key, struct yak_ephemero
         !VECTOR_PUSH(&cycle->waiters, ((struct waiter){ephemeron, first_waiter[key.index]})))
         return false;
     first_waiter[key.index] = (uint32_t)cycle->waiters.count;
-    key.page->needs_visit = true;
+    key.page->scan_code = SCAN_BY_SHAPE;
     return true;
 }
 

@@ -18,7 +18,7 @@ void finalizer_resurrect(struct cycle *cycle, yak_visitor *marker) {
     FOR_EACH_PAGE (page, &cycle->condemned) {
         struct finalizer *finalizers = page->columns[COLUMN_FINALIZER];
         for (size_t index = 0; finalizers && index < page->slot_count; index++) {
-            if (!finalizers[index].function || bit_test(page->marks, index))
+            if (!finalizers[index].function || page_is_marked(page, index))
                 continue;
             struct due_finalizer due = {(uintptr_t)page_slot(page, index), finalizers[index]};
             if (VECTOR_PUSH(&queue, due))

@@ -62,10 +62,11 @@ bool relocate_page(struct cycle *cycle, struct page *page, struct owner *target)
     const uint64_t *moved = page_bitmap(page, BITS_MOVED);
     struct destination to = {0};
     for (size_t i = 0; i < bit_words(page->slot_count); i++) {
-        if (!page->marks[i])
+        uint64_t marked = page_mark_word(page, i);
+        if (!marked)
             continue;
         uint64_t staying = (page->has_fixed ? fixed[i] : 0) | (page->has_moved ? moved[i] : 0);
-        FOR_EACH_BIT (index, page->marks[i] & ~staying, 64 * i) {
+        FOR_EACH_BIT (index, marked & ~staying, 64 * i) {
             if (to.page && to.next_free == to.page->slot_count)
                 close_destination(&to);
             if ((!to.page && !open_destination(&to, cycle, page, target)) ||
@@ -111,12 +112,14 @@ struct updater relocate_updater(struct cycle *cycle) {
     return (struct updater){{update_shown_slot}, cycle};
 }
 
+/* The marked ones, or else the live ones. */
 static void update_objects(struct updater *updater, const struct page *page,
-                           const uint64_t *which) {
+                           bool marked) {
     if (page->shape->kind == SHAPE_OPAQUE)
         return;
+    const uint64_t *live = page_bitmap(page, BITS_LIVE);
     for (size_t i = 0; i < bit_words(page->slot_count); i++)
-        FOR_EACH_BIT (index, which[i], 64 * i) {
+        FOR_EACH_BIT (index, marked ? page_mark_word(page, i) : live[i], 64 * i) {
             uintptr_t object = (uintptr_t)page_slot(page, index);
             if (page->has_moved)
                 object = cycle_forward(updater->cycle, object);
@@ -127,11 +130,11 @@ static void update_objects(struct updater *updater, const struct page *page,
 void relocate_update_survivors(struct updater *updater) {
     FOR_EACH_PAGE (page, &updater->cycle->condemned)
         if (page->has_marks)
-            update_objects(updater, page, page->marks);
+            update_objects(updater, page, true);
 }
 
 void relocate_update_page(struct updater *updater, const struct page *page) {
-    update_objects(updater, page, page_bitmap(page, BITS_LIVE));
+    update_objects(updater, page, false);
 }
 
 void relocate_update_card(word *card, void *context) {

@@ -61,7 +61,7 @@ void sizing_note_survival(size_t young_bytes, size_t survived_bytes) {
 /* The plan takes no account of max_heap: an allocation that meets it collects anyway. */
 void sizing_after_major(void) {
     size_t live = count_of(&usage.old_bytes);
-    plan.recent_live = max_size(live, plan.recent_live - plan.recent_live / 4);
+    plan.recent_live = max_size(live, plan.recent_live - plan.recent_live / 8);
     plan.target = max_size(options.min_heap, grown(plan.recent_live));
     plan.headroom = plan.target - live;
     /* Collecting regions traces the control space too, so a large one must make it rarer. */

@@ -1,93 +1,51 @@
+/* Note [Batches]. Whether a word points into the heap, and whether its object is marked, are
+ * branches that no processor predicts, and each wrong guess throws away the cache misses that were
+ * under way behind it. So the tracer takes many objects at once and sifts their words in passes
+ * that do not branch on them. Only the few that are left go through `mark`. A short stack, as in a
+ * linked list, offers nothing to overlap, and is taken one object at a time. */
 #include "gc/tracer.h"
 
-#include "base/os.h"
 #include "gc/ephemeron.h"
 #include "gc/helpers.h"
 #include "gc/holder.h"
-#include "heap/column.h"
-
-#include <sched.h>
-#include <string.h>
+#include "gc/sharing.h"
 
 enum {
-    PREFETCH_DISTANCE = 8, /* objects between a prefetch and the scan; a power of two */
-    ARRAY_SLICE = 1024,    /* bytes of an array that one step scans */
-    SHARE_INTERVAL = 256,  /* steps between looks for an idle marker; a power of two */
-    SOLO_STEPS = 4096,     /* work this small is over before a helper could wake */
-    SPINS_BEFORE_YIELD = 64,
-    SPINS_BEFORE_NAP = 1024
+    LEAST_BATCH_DEPTH = 4,
+    BATCH_OBJECTS = 32,
+    BATCH_WORDS = 64,    /* a batch closes once it has this many */
+    ARRAY_SLICE = 1024,  /* bytes of an array that one step scans */
+    SOLO_STEPS = 4096    /* work this small is over before a helper could wake */
 };
 
-#define NAP_NS UINT64_C(100000)
+/* Copies of what the inner loops read, which a store to a mark would force them to load again. */
+struct marking {
+    struct tracer *tracer;
+    const struct cycle *cycle;
+    uintptr_t base;
+    size_t size;
+    struct page *pages;
+    unsigned page_shift;
+};
 
-/* ---- The shared pool of work ---- */
-
-/* Gives the bottom of the stack, which holds the largest subgraphs, to the pool. Without memory for
- * it the entries are dropped, and their pages are scanned again later. */
-static NOINLINE void spill(struct tracer *tracer, size_t count) {
-    struct cycle *cycle = tracer->cycle;
-    pthread_mutex_lock(&cycle->lock);
-    if (VECTOR_RESERVE(&cycle->work, count)) {
-        memcpy(cycle->work.items + cycle->work.count, tracer->stack, count * sizeof(char *));
-        STORE_RELAXED(cycle->work.count, cycle->work.count + count);
-    } else {
-        for (size_t i = 0; i < count; i++)
-            page_of((uintptr_t)tracer->stack[i])->needs_rescan = true;
-        cycle->overflowed = true;
-    }
-    pthread_mutex_unlock(&cycle->lock);
-    tracer->depth -= count;
-    memmove(tracer->stack, tracer->stack + count, tracer->depth * sizeof(char *));
+ALWAYS_INLINE struct marking marking_for(struct tracer *tracer) {
+    return (struct marking){tracer, tracer->cycle, heap.base, heap.size, heap.pages, heap.page_shift};
 }
 
-/* With the cycle's lock held and the stack empty. */
-static bool take_from_pool(struct tracer *tracer) {
-    struct cycle *cycle = tracer->cycle;
-    size_t count = min_size((cycle->work.count + 1) / 2, TRACER_STACK_SIZE / 4);
-    if (!count)
-        return false;
-    STORE_RELAXED(cycle->work.count, cycle->work.count - count);
-    memcpy(tracer->stack, cycle->work.items + cycle->work.count, count * sizeof(char *));
-    tracer->depth = count;
-    return true;
+ALWAYS_INLINE bool in_heap(const struct marking *marking, uintptr_t address) {
+    return address - marking->base < marking->size;
 }
 
-static void wait_for_work(const struct cycle *cycle) {
-    for (size_t spins = 0; !LOAD_RELAXED(cycle->work.count) && LOAD_RELAXED(cycle->busy_markers);
-         spins++) {
-        if (spins < SPINS_BEFORE_YIELD)
-            cpu_relax();
-        else if (spins < SPINS_BEFORE_NAP)
-            sched_yield();
-        else
-            os_sleep_ns(NAP_NS);
-    }
+ALWAYS_INLINE struct page *page_at(const struct marking *marking, uintptr_t address) {
+    return page_head(&marking->pages[(address - marking->base) >> marking->page_shift]);
 }
 
-/* Refills a busy marker's empty stack. False, leaving it not busy, once no marker has any work. */
-static bool find_work(struct tracer *tracer) {
-    struct cycle *cycle = tracer->cycle;
-    pthread_mutex_lock(&cycle->lock);
-    STORE_RELAXED(cycle->busy_markers, cycle->busy_markers - 1);
-    bool found;
-    while (!(found = take_from_pool(tracer)) && cycle->busy_markers) {
-        STORE_RELAXED(cycle->idle_markers, cycle->idle_markers + 1);
-        pthread_mutex_unlock(&cycle->lock);
-        wait_for_work(cycle);
-        pthread_mutex_lock(&cycle->lock);
-        STORE_RELAXED(cycle->idle_markers, cycle->idle_markers - 1);
-    }
-    STORE_RELAXED(cycle->busy_markers, cycle->busy_markers + found);
-    pthread_mutex_unlock(&cycle->lock);
-    return found;
-}
+/* ---- Marking ---- */
 
-/* ---- Marking and scanning ---- */
-
-ALWAYS_INLINE void push(struct tracer *tracer, char *object) {
+ALWAYS_INLINE void push(struct tracer *tracer, const void *at, uintptr_t scan_code) {
     if (unlikely(tracer->depth == TRACER_STACK_SIZE))
-        spill(tracer, TRACER_STACK_SIZE / 2);
-    tracer->stack[tracer->depth++] = object;
+        sharing_spill(tracer, TRACER_STACK_SIZE / 2);
+    tracer->stack[tracer->depth++] = (uintptr_t)at | scan_code << SCAN_CODE_SHIFT;
 }
 
 static NOINLINE void list_as_reached(struct cycle *cycle, struct page *page) {
@@ -97,40 +55,53 @@ static NOINLINE void list_as_reached(struct cycle *cycle, struct page *page) {
     page->next_reached = __atomic_exchange_n(&cycle->reached, page, __ATOMIC_RELAXED);
 }
 
-ALWAYS_INLINE void mark(struct tracer *tracer, uintptr_t address) {
-    struct page *page = cycle_page_of(tracer->cycle, address);
-    if (!page)
+/* Two markers may both find an object unmarked, and both scan it. That is harmless, and cheaper
+ * than an atomic exchange, which only objects that may reach the program's code are worth. */
+ALWAYS_INLINE void mark_in_heap(const struct marking *marking, uintptr_t address) {
+    struct page *page = page_at(marking, address);
+    if (LOAD_RELAXED(page->cycle) != marking->cycle)
         return;
     size_t index = page_slot_index(page, address);
-    if (bit_test(page->marks, index))
+    if (page_is_marked(page, index))
         return;
-    if (!tracer->is_parallel)
-        bit_set(page->marks, index);
-    else if (!bit_claim(page->marks, index))
+    const char *object = page_slot(page, index);
+    uintptr_t scan_code = page->scan_code;
+    if (likely(scan_code != SCAN_BY_SHAPE))
+        STORE_RELAXED(page->marks[index], 1);
+    else if (__atomic_exchange_n(&page->marks[index], 1, __ATOMIC_RELAXED))
         return;
     if (unlikely(!LOAD_RELAXED(page->is_listed)))
-        list_as_reached(tracer->cycle, page);
-    if (page->needs_visit)
-        push(tracer, page_slot(page, index));
+        list_as_reached(marking->tracer->cycle, page);
+    if (scan_code != SCAN_NOTHING) {
+        __builtin_prefetch(object);
+        push(marking->tracer, object, scan_code);
+    }
 }
 
-ALWAYS_INLINE void mark_slot(word *slot, void *tracer) {
-    mark(tracer, *slot);
+ALWAYS_INLINE void mark(const struct marking *marking, uintptr_t address) {
+    if (in_heap(marking, address))
+        mark_in_heap(marking, address);
+}
+
+ALWAYS_INLINE void mark_slot(word *slot, void *marking) {
+    mark(marking, *slot);
 }
 
 /* The slot is brought up to date, since a callback may go on to read through it. */
 static void mark_shown_slot(yak_visitor *visitor, word *slot) {
-    struct tracer *tracer = CONTAINER_OF(visitor, struct tracer, visitor);
+    struct marking marking = marking_for(CONTAINER_OF(visitor, struct tracer, visitor));
     uintptr_t value = *slot;
-    uintptr_t forwarded = tracer->cycle->moved_bytes ? cycle_forward(tracer->cycle, value) : value;
+    uintptr_t forwarded = marking.cycle->moved_bytes ? cycle_forward(marking.cycle, value) : value;
     if (forwarded != value)
         *slot = forwarded;
     else
-        mark(tracer, untagged(value));
+        mark(&marking, untagged(value));
 }
 
+/* ---- Scanning ---- */
+
 static void scan_special(const struct page *page, char *object, void *context) {
-    struct tracer *tracer = context;
+    struct tracer *tracer = ((const struct marking *)context)->tracer;
     if (page->shape->kind == SHAPE_CALLBACK)
         page->shape->trace(object, &tracer->visitor);
     else if (page->shape->kind == SHAPE_EPHEMERON)
@@ -138,39 +109,96 @@ static void scan_special(const struct page *page, char *object, void *context) {
 }
 
 /* A large array is taken a slice at a time, which bounds the stack and lets markers share it. */
-static NOINLINE void scan_elements(struct tracer *tracer, const struct page *page, char *from) {
+ALWAYS_INLINE void scan_elements(struct marking *marking, const struct page *page, char *object,
+                                 char *from) {
     const struct shape *shape = page->shape;
-    char *object = page_slot(page, page_slot_index(page, (uintptr_t)from));
     char *end = object + page->slot_size;
-    if (from == object)
-        from += shape->head.size;
     if (page_is_large(page)) {
         size_t slice = max_size(ARRAY_SLICE / shape->element.size, 1) * shape->element.size;
         if ((size_t)(end - from) > slice) {
             end = from + slice;
-            push(tracer, end);
+            push(marking->tracer, end, SCAN_BY_SHAPE);
         }
     }
-    shape_each_element(shape, from, end, mark_slot, tracer);
+    shape_each_element(shape, from, end, mark_slot, marking);
 }
 
-ALWAYS_INLINE void scan(struct tracer *tracer, char *at) {
+static NOINLINE void scan_by_shape(struct tracer *tracer, char *at) {
+    struct marking marking = marking_for(tracer);
     struct page *page = page_of((uintptr_t)at);
     const struct shape *shape = page->shape;
-    if (unlikely(page_is_large(page) && at != page->start)) {
-        scan_elements(tracer, page, at);
+    if (page_is_large(page) && at != page->start) {
+        scan_elements(&marking, page, page->start, at);
         return;
     }
-    if (likely(shape->kind == SHAPE_FIELDS)) {
-        ref_map_each(&shape->head, at, mark_slot, tracer);
+    if (shape->kind == SHAPE_FIELDS) {
+        ref_map_each(&shape->head, at, mark_slot, &marking);
         if (shape->element.count)
-            scan_elements(tracer, page, at);
+            scan_elements(&marking, page, at, at + shape->head.size);
     } else {
-        scan_special(page, at, tracer);
+        scan_special(page, at, &(struct marking){.tracer = tracer});
     }
-    if (unlikely(tracer->cycle->waiters.count) && page->columns[COLUMN_WAITERS])
+    if (tracer->cycle->waiters.count && page->columns[COLUMN_WAITERS])
         ephemeron_wake(tracer->cycle, (struct object){page, page_slot_index(page, (uintptr_t)at)},
                        &tracer->visitor);
+}
+
+struct batch {
+    size_t count;
+    uintptr_t *words;
+};
+
+/* Marks the word at once if there is no batch. */
+ALWAYS_INLINE void take_word(const struct marking *marking, struct batch *batch, uintptr_t value) {
+    if (!batch) {
+        mark(marking, value);
+        return;
+    }
+    batch->words[batch->count] = value;
+    batch->count += in_heap(marking, value);
+}
+
+ALWAYS_INLINE void scan_top(const struct marking *marking, struct batch *batch) {
+    struct tracer *tracer = marking->tracer;
+    uintptr_t entry = tracer->stack[--tracer->depth];
+    size_t scan_code = entry >> SCAN_CODE_SHIFT;
+    word *words = (word *)untagged(entry);
+    if (scan_code < SCAN_WORDS) {
+        FOR_EACH_BIT (i, scan_code, 0)
+            take_word(marking, batch, words[i]);
+    } else if (likely(scan_code != SCAN_BY_SHAPE)) {
+        size_t count = scan_code - SCAN_WORDS;
+        if (unlikely(count > BATCH_WORDS)) {
+            push(tracer, words + BATCH_WORDS, scan_code - BATCH_WORDS);
+            count = BATCH_WORDS;
+        }
+        for (size_t i = 0; i < count; i++)
+            take_word(marking, batch, words[i]);
+    } else {
+        scan_by_shape(tracer, (char *)words);
+    }
+}
+
+/* Returns the number of steps. See Note [Batches]. */
+ALWAYS_INLINE size_t scan_batch(const struct marking *marking) {
+    uintptr_t words[2 * BATCH_WORDS];
+    struct batch batch = {0, words};
+    size_t steps = 0;
+    do
+        scan_top(marking, &batch);
+    while (++steps < BATCH_OBJECTS && batch.count < BATCH_WORDS && marking->tracer->depth);
+
+    size_t unmarked = 0;
+    for (size_t i = 0; i < batch.count; i++) {
+        uintptr_t address = words[i];
+        const struct page *page = page_at(marking, address);
+        words[unmarked] = address;
+        if (LOAD_RELAXED(page->cycle) == marking->cycle)
+            unmarked += !page_is_marked(page, page_slot_index(page, address));
+    }
+    for (size_t i = 0; i < unmarked; i++)
+        mark_in_heap(marking, words[i]);
+    return steps;
 }
 
 /* ---- Draining ---- */
@@ -180,8 +208,8 @@ static void help(void *cycle);
 static NOINLINE void share(struct tracer *tracer, size_t steps) {
     struct cycle *cycle = tracer->cycle;
     if (tracer->is_parallel) {
-        if (tracer->depth && LOAD_RELAXED(cycle->idle_markers) && !LOAD_RELAXED(cycle->work.count))
-            spill(tracer, (tracer->depth + 1) / 2);
+        if (tracer->depth > 1 && sharing_is_wanted(cycle))
+            sharing_spill(tracer, tracer->depth / 2);
     } else if (cycle->may_use_helpers && steps >= SOLO_STEPS &&
                (tracer->depth > 1 || cycle->work.count)) {
         tracer->is_parallel = true;
@@ -189,34 +217,31 @@ static NOINLINE void share(struct tracer *tracer, size_t steps) {
     }
 }
 
-/* Objects wait in a short queue between the stack and their scan, while their memory arrives. */
 static size_t empty_stack(struct tracer *tracer, size_t steps) {
-    char *queue[PREFETCH_DISTANCE];
-    size_t added = 0;
-    size_t removed = 0;
-    for (;;) {
-        while (tracer->depth && added - removed < PREFETCH_DISTANCE) {
-            char *object = tracer->stack[--tracer->depth];
-            __builtin_prefetch(object);
-            queue[added++ % PREFETCH_DISTANCE] = object;
+    const struct marking marking = marking_for(tracer);
+    for (size_t share_at = steps + sharing_interval(marking.cycle); tracer->depth;) {
+        if (tracer->depth < LEAST_BATCH_DEPTH) {
+            scan_top(&marking, NULL);
+            steps++;
+        } else {
+            steps += scan_batch(&marking);
         }
-        if (added == removed)
-            return steps;
-        scan(tracer, queue[removed++ % PREFETCH_DISTANCE]);
-        if (unlikely(++steps % SHARE_INTERVAL == 0))
+        if (steps >= share_at) {
             share(tracer, steps);
+            share_at = steps + sharing_interval(marking.cycle);
+        }
     }
+    return steps;
 }
 
 static void work_until_done(struct tracer *tracer) {
-    struct cycle *cycle = tracer->cycle;
-    pthread_mutex_lock(&cycle->lock);
-    STORE_RELAXED(cycle->busy_markers, cycle->busy_markers + 1);
-    pthread_mutex_unlock(&cycle->lock);
+    sharing_join(tracer->cycle);
     size_t steps = 0;
-    do
+    size_t steps_before;
+    do {
+        steps_before = steps;
         steps = empty_stack(tracer, steps);
-    while (find_work(tracer));
+    } while (sharing_find_work(tracer, steps - steps_before));
 }
 
 static void help(void *cycle) {
@@ -236,8 +261,8 @@ static void rescan_dropped(struct tracer *tracer) {
             continue;
         page->needs_rescan = false;
         for (size_t index = 0; index < page->slot_count; index++)
-            if (bit_test(page->marks, index) && !bit_test(page_bitmap(page, BITS_MOVED), index)) {
-                push(tracer, page_slot(page, index));
+            if (page_is_marked(page, index) && !bit_test(page_bitmap(page, BITS_MOVED), index)) {
+                push(tracer, page_slot(page, index), page->scan_code);
                 empty_stack(tracer, 0);
             }
     }
@@ -267,8 +292,9 @@ void tracer_begin(struct tracer *tracer, struct cycle *cycle) {
 }
 
 static void mark_ambiguous(struct tracer *tracer, uintptr_t value) {
+    const struct marking marking = marking_for(tracer);
     if (cycle_fix_ambiguous(tracer->cycle, value).page)
-        mark(tracer, untagged(value));
+        mark_in_heap(&marking, untagged(value));
 }
 
 READS_ANY_MEMORY void tracer_mark_range(const word *begin, const word *end, void *tracer) {
@@ -281,8 +307,9 @@ READS_ANY_MEMORY void tracer_mark_range(const word *begin, const word *end, void
 
 void tracer_mark_card(word *card, void *context) {
     struct tracer *tracer = context;
+    struct marking marking = marking_for(tracer);
     holder_visit_card(tracer->cycle, card, (struct holder_visitor){mark_slot, scan_special},
-                      tracer);
+                      &marking);
 }
 
 void tracer_mark_pinned(struct tracer *tracer) {

@@ -4,7 +4,8 @@
 #include "gc/cycle.h"
 
 enum {
-    TRACER_STACK_SIZE = 512
+    TRACER_STACK_SIZE = 512,
+    SCAN_CODE_SHIFT = 48
 };
 
 /* One thread's share of the work. It lives on that thread's stack. */
@@ -13,7 +14,7 @@ struct tracer {
     struct cycle *cycle;
     bool is_parallel;
     size_t depth;
-    char *stack[TRACER_STACK_SIZE]; /* objects to scan, or where to go on in a long array */
+    uintptr_t stack[TRACER_STACK_SIZE]; /* where to scan, under a scan code that says how */
 };
 
 void tracer_begin(struct tracer *tracer, struct cycle *cycle);

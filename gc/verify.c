@@ -111,7 +111,7 @@ static void check_bookkeeping(const struct page *page, const struct owner *owner
     size_t live = 0;
     for (size_t i = 0; i < heap.bitmap_words; i++) {
         live += bit_count(page_bitmap(page, BITS_LIVE)[i]);
-        ASSERT(!(page->marks[i] | page_bitmap(page, BITS_FIXED)[i] |
+        ASSERT(!(page_mark_word(page, i) | page_bitmap(page, BITS_FIXED)[i] |
                  page_bitmap(page, BITS_MOVED)[i]));
     }
     ASSERT(live == page->live_count);

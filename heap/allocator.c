@@ -36,8 +36,9 @@ static struct owner *owner_for(const struct allocator *allocator, const struct s
     return shape->control_space ? &control_space : allocator->region;
 }
 
-/* Moves the lane to the next run of free slots in its page, if there is one. */
-static bool open_run(struct lane *lane) {
+/* Moves the lane to the next run of free slots in its page, if there is one. The counters are shared
+ * and the gaps in an old page are many, so they are counted in advance, several at a time. */
+static inline bool open_run(struct lane *lane, bool may_count) {
     struct page *page = lane->page;
     size_t first = page_next_free(page, 0);
     if (first == page->slot_count)
@@ -46,16 +47,34 @@ static bool open_run(struct lane *lane) {
     size_t end = min_size(first + most, page->slot_count);
     if (page->live_count)
         end = bit_find(page_bitmap(page, BITS_LIVE), first, end, true);
+    if (lane->prepaid < end - first) {
+        if (!may_count)
+            return false;
+        size_t counted = min_size(most, page->slot_count - first);
+        owner_count_allocated(page->owner, (ptrdiff_t)((counted - lane->prepaid) * page->slot_size));
+        lane->prepaid = (uint16_t)counted;
+        lane->run_bytes = (uint16_t)min_size(2 * (size_t)lane->run_bytes, LONGEST_RUN);
+    }
+    lane->prepaid -= (uint16_t)(end - first);
     size_t bytes = (end - first) * page->slot_size;
     char *start = page_slot(page, first);
     if (page->is_dirty)
         memset(start, 0, bytes);
     STORE_RELAXED(page->young_end, (uint32_t)end);
-    owner_count_allocated(page->owner, (ptrdiff_t)bytes);
     lane->cursor = (uintptr_t)start;
     lane->limit = (uintptr_t)start + bytes;
-    lane->run_bytes = (uint32_t)min_size(2 * (size_t)lane->run_bytes, LONGEST_RUN);
     return true;
+}
+
+static void leave_page(struct lane *lane) {
+    struct page *page = lane->page;
+    if (lane->cursor != lane->limit)
+        STORE_RELAXED(page->young_end, (uint32_t)page_slot_index(page, lane->cursor));
+    size_t unused = lane->limit - lane->cursor + lane->prepaid * page->slot_size;
+    if (unused)
+        owner_count_allocated(page->owner, -(ptrdiff_t)unused);
+    lane->prepaid = 0;
+    page->lane = NULL;
 }
 
 static struct page *take_page(struct allocator *allocator, const struct request *request) {
@@ -72,12 +91,12 @@ static struct page *take_page(struct allocator *allocator, const struct request 
 }
 
 static bool refill(struct allocator *allocator, struct lane *lane, const struct request *request) {
-    while (!lane->page || !open_run(lane)) {
+    while (!lane->page || !open_run(lane, true)) {
         struct page *page = take_page(allocator, request);
         if (!page)
             return false;
         if (lane->page) {
-            lane->page->lane = NULL;
+            leave_page(lane);
         } else {
             uint32_t *first = request->shape->control_space ? &allocator->first_active_control
                                                             : &allocator->first_active;
@@ -89,6 +108,10 @@ static bool refill(struct allocator *allocator, struct lane *lane, const struct 
         page->lane = lane;
     }
     return true;
+}
+
+bool allocator_advance(struct lane *lane) {
+    return lane->page && lane->cursor == lane->limit && open_run(lane, false);
 }
 
 void *allocator_take_small(struct allocator *allocator, const struct request *request) {
@@ -124,11 +147,7 @@ static void retire_lanes(struct allocator *allocator, uint32_t *first) {
     while (*first) {
         struct lane *lane = &allocator->lanes[*first];
         struct page *page = lane->page;
-        if (lane->cursor != lane->limit) {
-            STORE_RELAXED(page->young_end, (uint32_t)page_slot_index(page, lane->cursor));
-            owner_count_allocated(page->owner, -(ptrdiff_t)(lane->limit - lane->cursor));
-        }
-        page->lane = NULL;
+        leave_page(lane);
         if (page_next_free(page, 0) < page->slot_count)
             owner_offer_partial(page);
         *first = lane->next_active;

@@ -13,7 +13,8 @@ struct lane {
     uintptr_t cursor, limit; /* as in struct yak_inline_lane */
     struct page *page;
     uint32_t next_active; /* the next lane that has a page, or 0 */
-    uint32_t run_bytes;   /* doubles with use, so that a tiny epoch zeroes little */
+    uint16_t run_bytes;   /* doubles with use, so that a tiny epoch zeroes little */
+    uint16_t prepaid;     /* slots that are counted as allocated, but not yet in a run */
 };
 
 struct allocator {
@@ -30,6 +31,9 @@ void allocator_destroy(struct allocator *allocator);
 
 /* Points the inline fast path at this allocator's lanes, or with NULL at lanes that are empty. */
 void allocator_bind(const struct allocator *allocator);
+
+/* Moves a spent lane to a run that is counted already, and so calls for no collection. */
+bool allocator_advance(struct lane *lane);
 
 /* Refills the request's lane if it must, and returns an object. NULL if no page can be had. */
 void *allocator_take_small(struct allocator *allocator, const struct request *request);

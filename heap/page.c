@@ -3,6 +3,12 @@
 #include "base/os.h"
 #include "heap/shape.h"
 
+/* A small heap keeps small pages, so that it is charged only for what it touches. */
+#define HUGE_PAGES_FROM (4 * MIB)
+#define HUGE_MARKS_FROM (2 * MIB)
+
+_Static_assert(sizeof(struct page) == 192, "a page is described in three cache lines");
+
 struct heap heap;
 struct yak_inline_heap yak_inline_heap;
 
@@ -18,6 +24,15 @@ static size_t bitmap_size(void) {
     return heap.page_count * heap.bitmap_words * sizeof(uint64_t);
 }
 
+static size_t mark_table_size(void) {
+    return heap.size / SMALLEST_SLOT;
+}
+
+static void prefer_huge_pages_beyond(size_t small_bytes, void *start, size_t size) {
+    if (size > small_bytes)
+        os_prefer_huge_pages((char *)start + small_bytes, size - small_bytes);
+}
+
 bool heap_reserve(size_t size, size_t page_size) {
     heap = (struct heap){.base = (uintptr_t)os_reserve(size, OS_HUGE_PAGE),
                          .size = size,
@@ -27,30 +42,45 @@ bool heap_reserve(size_t size, size_t page_size) {
                          .bitmap_words = bit_words(page_size / SMALLEST_SLOT)};
     heap.pages = os_map(page_table_size());
     heap.tags = os_map(tag_table_size());
-    bool complete = heap.base && heap.pages && heap.tags;
+    heap.marks = os_map(mark_table_size());
+    bool complete = heap.base && heap.pages && heap.tags && heap.marks;
     for (size_t i = 0; i < BITMAP_COUNT; i++) {
         heap.bitmaps[i] = os_map(bitmap_size());
         complete = complete && heap.bitmaps[i];
     }
-    if (complete)
-        yak_inline_heap = (struct yak_inline_heap){heap.base, heap.size, heap.tags};
-    return complete;
+    if (!complete)
+        return false;
+    prefer_huge_pages_beyond(HUGE_PAGES_FROM, (void *)heap.base, heap.size);
+    prefer_huge_pages_beyond(HUGE_MARKS_FROM, heap.marks, mark_table_size());
+    yak_inline_heap = (struct yak_inline_heap){heap.base, heap.size, heap.tags};
+    return true;
 }
 
 void heap_unreserve(void) {
     os_unmap((void *)heap.base, heap.size);
     os_unmap(heap.pages, page_table_size());
     os_unmap(heap.tags, tag_table_size());
+    os_unmap(heap.marks, mark_table_size());
     for (size_t i = 0; i < BITMAP_COUNT; i++)
         os_unmap(heap.bitmaps[i], bitmap_size());
     heap = (struct heap){0};
     yak_inline_heap = (struct yak_inline_heap){0};
 }
 
+bool heap_discard(size_t first_page, size_t count) {
+    size_t offset = first_page << heap.page_shift;
+    size_t size = count << heap.page_shift;
+    size_t first_mark = round_up(offset / SMALLEST_SLOT, os_page_size());
+    size_t end_mark = (offset + size) / SMALLEST_SLOT & ~(os_page_size() - 1);
+    if (first_mark < end_mark)
+        os_discard(heap.marks + first_mark, end_mark - first_mark);
+    return os_discard((char *)heap.base + offset, size);
+}
+
 static void format_slots(struct page *page, const struct shape *shape, size_t slot_size) {
-    page->marks = page_bitmap(page, BITS_MARKED);
+    page->marks = heap.marks + ((uintptr_t)page->start - heap.base) / SMALLEST_SLOT;
     page->shape = shape;
-    page->needs_visit = shape->kind != SHAPE_OPAQUE;
+    page->scan_code = shape_scan_code(shape, slot_size);
     page->slot_size = slot_size;
     page->young_begin = page->young_end = 0;
 }

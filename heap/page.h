@@ -24,7 +24,6 @@ enum {
 /* Bitmaps with one bit per slot. All but the first are zero outside a cycle. */
 enum bitmap {
     BITS_LIVE,   /* survived a cycle: an old object */
-    BITS_MARKED, /* reached in this cycle */
     BITS_FIXED,  /* must stay where it is */
     BITS_MOVED,  /* copied away; its first word is the new address */
     BITMAP_COUNT
@@ -47,16 +46,15 @@ struct page {
     /* What the tracer reads for every reference, in one cache line. */
     CACHE_ALIGNED struct cycle *cycle; /* the one that has condemned this page, or NULL */
     uint64_t reciprocal;               /* of slot_size; 0 for a large object */
-    uint64_t *marks;
+    uint8_t *marks; /* 1 for each slot reached in this cycle; bytes, so markers need no atomics */
     char *start;
     size_t slot_size;
     const struct shape *shape;
     struct owner *owner;    /* NULL if the page is free, or continues a large object */
     uint32_t head_distance; /* pages back to the start of the large object */
-    bool needs_visit;       /* a marked object must be scanned, or may be an awaited key */
+    uint16_t scan_code;     /* the shape's, or SCAN_BY_SHAPE while an object is an awaited key */
     bool is_listed;         /* on its cycle's list of reached pages */
     bool has_marks;
-    bool needs_rescan; /* the mark stack dropped one of its objects */
 
     struct page_link link;         /* in a list of its owner, its cycle or a page cache */
     struct page_link partial_link; /* among its owner's pages of this lane that have room */
@@ -71,6 +69,7 @@ struct page {
     struct owner *heir;   /* who gets the page when its cycle ends */
     uint64_t visit_stamp; /* the pass that last visited this large object as a holder */
     bool is_partial, is_young, has_fixed, has_moved;
+    bool needs_rescan; /* the mark stack dropped one of its objects */
     bool has_pins;       /* perhaps */
     bool counts_as_full; /* in its owner's old_bytes, however few of its slots are live */
     bool is_dirty;       /* memory beyond the young interval may not be zero */
@@ -85,6 +84,7 @@ struct heap {
     struct page *pages;
     struct yak_inline_tag *tags;
     uint64_t *bitmaps[BITMAP_COUNT];
+    uint8_t *marks;
 };
 
 extern HIDDEN struct heap heap;
@@ -94,6 +94,9 @@ extern HIDDEN struct heap heap;
 bool heap_reserve(size_t size, size_t page_size);
 void heap_unreserve(void);
 
+/* Gives back the memory behind free pages, and their marks. */
+bool heap_discard(size_t first_page, size_t count);
+
 static inline bool heap_contains(uintptr_t address) {
     return address - heap.base < heap.size;
 }
@@ -102,9 +105,7 @@ static inline size_t page_number(const struct page *page) {
     return (size_t)(page - heap.pages);
 }
 
-/* The page that describes the object at `address`, which must be in the heap. */
-static inline struct page *page_of(uintptr_t address) {
-    struct page *page = &heap.pages[(address - heap.base) >> heap.page_shift];
+static inline struct page *page_head(struct page *page) {
     uint32_t distance = LOAD_RELAXED(page->head_distance);
     if (unlikely(distance)) {
         __asm__ volatile(""); /* a branch, since a select would delay every load that follows */
@@ -113,12 +114,17 @@ static inline struct page *page_of(uintptr_t address) {
     return page;
 }
 
+/* The page that describes the object at `address`, which must be in the heap. */
+static inline struct page *page_of(uintptr_t address) {
+    return page_head(&heap.pages[(address - heap.base) >> heap.page_shift]);
+}
+
 static inline uint64_t *page_bitmap(const struct page *page, enum bitmap which) {
     return heap.bitmaps[which] + page_number(page) * heap.bitmap_words;
 }
 
 static inline size_t page_slot_index(const struct page *page, uintptr_t address) {
-    return (address & (heap.page_size - 1)) * page->reciprocal >> RECIPROCAL_SHIFT;
+    return (address - (uintptr_t)page->start) * page->reciprocal >> RECIPROCAL_SHIFT;
 }
 
 static inline char *page_slot(const struct page *page, size_t index) {
@@ -131,6 +137,15 @@ static inline bool page_is_large(const struct page *page) {
 
 static inline size_t page_bytes(const struct page *page) {
     return (size_t)page->span << heap.page_shift;
+}
+
+static inline bool page_is_marked(const struct page *page, size_t index) {
+    return LOAD_RELAXED(page->marks[index]);
+}
+
+/* The marks of slots 64 * i and up, as a word of a bitmap. */
+static inline uint64_t page_mark_word(const struct page *page, size_t i) {
+    return bits_from_bytes(page->marks + 64 * i);
 }
 
 static inline bool page_is_allocated(const struct page *page, size_t index) {

@@ -4,8 +4,6 @@
 
 #include <pthread.h>
 
-/* A small heap keeps small pages, so that it is charged only for what it touches. */
-#define HUGE_PAGES_FROM (4 * MIB)
 #define COMMIT_STEP (8 * MIB)
 
 static struct {
@@ -28,8 +26,6 @@ bool pool_create(size_t limit_bytes) {
     pool.limit = min_size(limit_bytes >> heap.page_shift, heap.page_count);
     pool.taken = os_map(bitmap_size());
     pool.warm = os_map(bitmap_size());
-    if (heap.size > HUGE_PAGES_FROM)
-        os_prefer_huge_pages((char *)heap.base + HUGE_PAGES_FROM, heap.size - HUGE_PAGES_FROM);
     return pool.taken && pool.warm;
 }
 
@@ -108,7 +104,7 @@ static size_t release(size_t most) {
         size_t first = end - 1;
         while (first && end - first < most - released && bit_test(pool.warm, first - 1))
             first--;
-        if (!os_discard(address_of(first), (end - first) << heap.page_shift))
+        if (!heap_discard(first, end - first))
             break;
         for (; end > first; end--, released++)
             bit_clear(pool.warm, end - 1);

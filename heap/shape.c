@@ -1,5 +1,26 @@
 #include "heap/shape.h"
 
+uint16_t shape_scan_code(const struct shape *shape, size_t slot_size) {
+    const struct ref_map *head = &shape->head;
+    const struct ref_map *element = &shape->element;
+    if (shape->kind == SHAPE_OPAQUE)
+        return SCAN_NOTHING;
+    if (shape->kind != SHAPE_FIELDS || head->immediate_tags || element->immediate_tags)
+        return SCAN_BY_SHAPE;
+    if (element->count) {
+        size_t scan_code = SCAN_WORDS + slot_size / sizeof(word);
+        bool all_refs = head->count * sizeof(word) == head->size &&
+                        element->count * sizeof(word) == element->size;
+        return all_refs && scan_code < SCAN_BY_SHAPE ? (uint16_t)scan_code : SCAN_BY_SHAPE;
+    }
+    if (head->fields[head->count - 1].offset >= floor_log2(SCAN_WORDS) * sizeof(word))
+        return SCAN_BY_SHAPE;
+    unsigned refs = 0;
+    for (size_t i = 0; i < head->count; i++)
+        refs |= 1U << head->fields[i].offset / sizeof(word);
+    return (uint16_t)refs;
+}
+
 static const yak_field *ref_map_find(const struct ref_map *map, size_t offset) {
     size_t low = 0;
     size_t high = map->count;

@@ -26,6 +26,15 @@ struct shape {
     const char *name;
 };
 
+/* How to scan an object, in 16 bits that the mark stack carries beside its address. */
+enum scan_code {
+    SCAN_NOTHING,           /* and up: a bit for each of the first 15 words that is a reference */
+    SCAN_WORDS = 1 << 15,   /* plus the number of words, which are all references */
+    SCAN_BY_SHAPE = 0xffff, /* anything else */
+};
+
+uint16_t shape_scan_code(const struct shape *shape, size_t slot_size);
+
 static inline bool ref_map_is_immediate(const struct ref_map *map, uintptr_t value) {
     return map->immediate_tags >> (value & 7) & 1;
 }

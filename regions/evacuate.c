@@ -48,7 +48,7 @@ static struct census take_census(const struct page *page) {
     const uint64_t *moved = page_bitmap(page, BITS_MOVED);
     struct census census = {0};
     for (size_t i = 0; i < bit_words(page->slot_count); i++) {
-        uint64_t present = page->marks[i] & ~(page->has_moved ? moved[i] : 0);
+        uint64_t present = page_mark_word(page, i) & ~(page->has_moved ? moved[i] : 0);
         if (present) {
             census.bytes += bit_count(present) * page->slot_size;
             census.any_fixed |= page->has_fixed && present & fixed[i];
@@ -65,7 +65,7 @@ static bool is_dense(size_t survivor_bytes, size_t page_count) {
 static void hand_over(struct page *page, struct owner *target) {
     uint64_t *fixed = page_bitmap(page, BITS_FIXED);
     for (size_t i = 0; i < bit_words(page->slot_count); i++)
-        fixed[i] |= page->marks[i];
+        fixed[i] |= page_mark_word(page, i);
     page->has_fixed = true;
     if (!page->heir)
         page->heir = target;

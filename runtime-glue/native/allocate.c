@@ -35,6 +35,14 @@ static bool has_memory(const struct attempt *attempt) {
     return attempt->object || attempt->pages;
 }
 
+static bool take_from_next_gap(struct thread *self, struct attempt *attempt) {
+    no_stop_enter(self);
+    if (allocator_advance(&self->allocator.lanes[attempt->request.lane]))
+        take_memory(attempt);
+    no_stop_leave(self);
+    return attempt->object;
+}
+
 static NOINLINE void collect_on_schedule(struct thread *self) {
     struct stack_view view;
     view_capture(&view);
@@ -88,6 +96,8 @@ static void *allocate(const struct type *type, enum yak_inline_form form, size_t
         return NULL;
     }
     attempt.allocator = &self->allocator;
+    if (attempt.request.lane && take_from_next_gap(self, &attempt))
+        return attempt.object;
     if ((options.stress && ++self->allocations % options.stress == 0) ||
         sizing_need() != NEED_NOTHING)
         collect_on_schedule(self);

@@ -1,0 +1,87 @@
+#include "gc/sharing.h"
+
+#include "base/os.h"
+
+#include <sched.h>
+#include <string.h>
+
+enum {
+    WORTH_SHARING_STEPS = 256,
+    MOST_POOR_SHARES = 8,
+    SPINS_BEFORE_YIELD = 256,
+    SPINS_BEFORE_NAP = 1024
+};
+
+#define NAP_NS UINT64_C(100000)
+
+static void drop_for_rescan(struct tracer *tracer) {
+    for (size_t i = 0; i < tracer->depth; i++)
+        page_of(untagged(tracer->stack[i]))->needs_rescan = true;
+    tracer->depth = 0;
+    tracer->cycle->overflowed = true;
+}
+
+void sharing_spill(struct tracer *tracer, size_t count) {
+    struct cycle *cycle = tracer->cycle;
+    pthread_mutex_lock(&cycle->lock);
+    if (VECTOR_RESERVE(&cycle->work, count)) {
+        memcpy(cycle->work.items + cycle->work.count, tracer->stack, count * sizeof(uintptr_t));
+        STORE_RELAXED(cycle->work.count, cycle->work.count + count);
+        tracer->depth -= count;
+        memmove(tracer->stack, tracer->stack + count, tracer->depth * sizeof(uintptr_t));
+    } else {
+        drop_for_rescan(tracer);
+    }
+    pthread_mutex_unlock(&cycle->lock);
+}
+
+void sharing_join(struct cycle *cycle) {
+    pthread_mutex_lock(&cycle->lock);
+    STORE_RELAXED(cycle->busy_markers, cycle->busy_markers + 1);
+    pthread_mutex_unlock(&cycle->lock);
+}
+
+/* With the cycle's lock held and the stack empty. */
+static bool take_from_pool(struct tracer *tracer) {
+    struct cycle *cycle = tracer->cycle;
+    size_t count = min_size((cycle->work.count + 1) / 2, TRACER_STACK_SIZE / 4);
+    if (!count)
+        return false;
+    STORE_RELAXED(cycle->work.count, cycle->work.count - count);
+    memcpy(tracer->stack, cycle->work.items + cycle->work.count, count * sizeof(uintptr_t));
+    tracer->depth = count;
+    return true;
+}
+
+static void wait_for_work(const struct cycle *cycle) {
+    for (size_t spins = 0; !LOAD_RELAXED(cycle->work.count) && LOAD_RELAXED(cycle->busy_markers);
+         spins++) {
+        if (spins < SPINS_BEFORE_YIELD)
+            cpu_relax();
+        else if (spins < SPINS_BEFORE_NAP)
+            sched_yield();
+        else
+            os_sleep_ns(NAP_NS);
+    }
+}
+
+bool sharing_find_work(struct tracer *tracer, size_t steps) {
+    struct cycle *cycle = tracer->cycle;
+    pthread_mutex_lock(&cycle->lock);
+    if (steps >= WORTH_SHARING_STEPS)
+        STORE_RELAXED(cycle->poor_shares, 0);
+    else if (cycle->poor_shares < MOST_POOR_SHARES)
+        STORE_RELAXED(cycle->poor_shares, cycle->poor_shares + 1);
+    STORE_RELAXED(cycle->busy_markers, cycle->busy_markers - 1);
+    bool found;
+    while (!(found = take_from_pool(tracer)) && cycle->busy_markers) {
+        STORE_RELAXED(cycle->idle_markers, cycle->idle_markers + 1);
+        pthread_mutex_unlock(&cycle->lock);
+        wait_for_work(cycle);
+        pthread_mutex_lock(&cycle->lock);
+        STORE_RELAXED(cycle->idle_markers, cycle->idle_markers - 1);
+    }
+    STORE_RELAXED(cycle->busy_markers, cycle->busy_markers + found);
+    pthread_mutex_unlock(&cycle->lock);
+    return found;
+}
