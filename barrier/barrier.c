@@ -24,7 +24,10 @@ static NOINLINE void record_unattached(const word *slot, uintptr_t address) {
     thread_require("store a reference");
 }
 
-void yak_inline_record(void *slot, uintptr_t address) {
+void yak_inline_record(const uintptr_t *slot, uintptr_t value) {
+    uintptr_t address = untagged(value);
+    if (!heap_contains(address))
+        return;
     struct thread *self = this_thread;
     if (unlikely(!self)) {
         record_unattached(slot, address);

@@ -9,11 +9,14 @@ PEERS = boehm arena yak-no-epochs yak-no-hints yak
 BENCH_BINARIES = $(foreach program,$(PROGRAMS),$(PEERS:%=$(BENCH)/$(program)-%)) \
 	$(BENCH)/compare $(BENCH)/epoch_cost
 
+# Where a hot loop happens to fall must not favour a peer.
+ALIGNMENT = -falign-functions=64 -falign-loops=64
+
 # $(call peer_rules,PEER,ITS SOURCE,COMPILER FLAGS,LIBRARIES)
 define peer_rules
 $(BENCH)/$(1)/%.o: benchmarks/programs/%.c config.mk
 	@mkdir -p $$(@D)
-	$$(COMPILE) $(3) -c $$< -o $$@
+	$$(COMPILE) $(ALIGNMENT) $(3) -c $$< -o $$@
 
 $(BENCH)/%-$(1): $(BENCH)/$(1)/%.o $(BENCH)/$(1)/program.o $(BENCH)/peers/$(2).o \
 		$(BENCH)/support.o | $(BUILD)/libyak.so

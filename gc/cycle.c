@@ -137,7 +137,6 @@ static void disown(struct page *page) {
             column_free(page, (enum column)which);
     page->has_pins = false;
     STORE_RELAXED(page->owner, NULL);
-    page_update_tags(page);
 }
 
 static void keep(struct page *page) {

@@ -115,10 +115,8 @@ static void check_bookkeeping(const struct page *page, const struct owner *owner
                  page_bitmap(page, BITS_MOVED)[i]));
     }
     ASSERT(live == page->live_count);
-    const struct yak_inline_tag *tag =
-        &heap.tags[((uintptr_t)page->start - heap.base) >> YAK_INLINE_TAG_SHIFT];
-    ASSERT(tag->owner == owner->tag);
-    ASSERT(tag->holder == (owner->is_generational && live ? 0 : tag->owner));
+    ASSERT(*heap_owner_tag((uintptr_t)page->start) == owner->tag);
+    ASSERT(*heap_holder_tag((uintptr_t)page->start) == page_holder_tag(page));
 }
 
 static void check_pages(struct checker *checker, const struct owner *owner,

@@ -7,7 +7,7 @@
 
 enum {
     SHORTEST_RUN = 256,
-    LONGEST_RUN = 16 << 10 /* zeroed memory should still be in the first-level cache when used */
+    LONGEST_RUN = 32 << 10 /* zeroed memory should still be in the cache when it is used */
 };
 
 _Static_assert(sizeof(struct lane) == sizeof(struct yak_inline_lane), "lane layouts differ");

@@ -2,14 +2,19 @@
 
 #include "base/metadata.h"
 
-struct owner control_space = {.tag = 1, .is_generational = true, .lock = PTHREAD_MUTEX_INITIALIZER};
+/* A number beside its complement, so that each tag has a bit that any other lacks. */
+#define TAG_FOR(number) ((number) | ~(number) << 16)
+#define ALWAYS_SLOW UINT32_MAX
+
+struct owner control_space = {.tag = TAG_FOR(0U), .is_generational = true, .lock = PTHREAD_MUTEX_INITIALIZER};
 struct usage usage;
 
 struct owner *owner_create(void) {
-    static uint32_t last_tag = 1;
+    static uint32_t created;
     struct owner *owner = metadata_allocate(sizeof *owner);
     if (owner) {
-        owner->tag = ADD_RELAXED(last_tag, 1) + 1;
+        uint32_t number = ADD_RELAXED(created, 1) + 1;
+        owner->tag = number <= UINT16_MAX ? TAG_FOR(number) : ALWAYS_SLOW;
         pthread_mutex_init(&owner->lock, NULL);
     }
     return owner;
@@ -50,18 +55,22 @@ void owner_make_generational(struct owner *owner) {
         page_update_tags(page);
 }
 
+uint32_t page_holder_tag(const struct page *page) {
+    const struct owner *owner = page->owner;
+    if (owner->tag == ALWAYS_SLOW || (owner->is_generational && page->live_count))
+        return ALWAYS_SLOW;
+    return ~owner->tag;
+}
+
 void page_update_tags(const struct page *page) {
-    uint32_t owner = page->owner ? page->owner->tag : 0;
-    bool holds_old = page->owner && page->owner->is_generational && page->live_count;
-    struct yak_inline_tag *tag =
-        &heap.tags[((uintptr_t)page->start - heap.base) >> YAK_INLINE_TAG_SHIFT];
-    uint32_t holder = holds_old ? 0 : owner;
-    if (tag->owner == owner && tag->holder == holder)
-        return;
-    for (size_t left = page_bytes(page) >> YAK_INLINE_TAG_SHIFT; left; left--, tag++) {
-        STORE_RELAXED(tag->holder, holder);
-        STORE_RELAXED(tag->owner, owner);
-    }
+    uint32_t owner = page->owner->tag;
+    uint32_t holder = page_holder_tag(page);
+    uintptr_t start = (uintptr_t)page->start;
+    for (uintptr_t at = start; at < start + page_bytes(page); at += 1U << YAK_INLINE_TAG_SHIFT)
+        if (*heap_owner_tag(at) != owner || *heap_holder_tag(at) != holder) {
+            STORE_RELAXED(*heap_holder_tag(at), holder);
+            STORE_RELAXED(*heap_owner_tag(at), owner);
+        }
 }
 
 static struct page_list *list_of(const struct page *page) {

@@ -27,7 +27,7 @@ struct owner {
     struct owner *parent;
     struct allocator *allocator; /* of its thread; NULL for the control space */
     int depth;
-    uint32_t tag; /* for the barrier; unique, and never 0 */
+    uint32_t tag; /* of its pages, for the barrier */
     /* Minor collections cover it. True of the control space, and of a region that a major
      * collection found to be mostly garbage. */
     bool is_generational;
@@ -93,7 +93,11 @@ void owner_forget_young(struct owner *owner);
 /* In a stopped world, straight after a major collection. */
 void owner_make_generational(struct owner *owner);
 
-/* Brings the barrier's tags in line with the page's owner, which may be NULL, and live count. */
+/* The bits that send a store into this page to the barrier's slow path. */
+uint32_t page_holder_tag(const struct page *page);
+
+/* Brings the barrier's tags in line with the page's owner and live count. A free page keeps its
+ * tags: it tends to go back to the same region, and every thread reads their cache lines. */
 void page_update_tags(const struct page *page);
 
 /* Adds a page that is on no list, and sets its owner. */

@@ -4,7 +4,7 @@
 #include "heap/shape.h"
 
 /* A small heap keeps small pages, so that it is charged only for what it touches. */
-#define HUGE_PAGES_FROM (4 * MIB)
+#define HUGE_PAGES_FROM (2 * MIB)
 #define HUGE_MARKS_FROM (2 * MIB)
 
 _Static_assert(sizeof(struct page) == 192, "a page is described in three cache lines");
@@ -17,7 +17,7 @@ static size_t page_table_size(void) {
 }
 
 static size_t tag_table_size(void) {
-    return (heap.size >> YAK_INLINE_TAG_SHIFT) * sizeof *heap.tags;
+    return (heap.owner_tag_mask + 1) * sizeof *heap.owner_tags;
 }
 
 static size_t bitmap_size(void) {
@@ -39,11 +39,13 @@ bool heap_reserve(size_t size, size_t page_size) {
                          .page_shift = floor_log2(page_size),
                          .page_size = page_size,
                          .page_count = size / page_size,
+.owner_tag_mask = ((size_t)4 << floor_log2(size >> YAK_INLINE_TAG_SHIFT)) - 1,
                          .bitmap_words = bit_words(page_size / SMALLEST_SLOT)};
     heap.pages = os_map(page_table_size());
-    heap.tags = os_map(tag_table_size());
+    heap.holder_tags = os_map(tag_table_size());
+    heap.owner_tags = os_map(tag_table_size());
     heap.marks = os_map(mark_table_size());
-    bool complete = heap.base && heap.pages && heap.tags && heap.marks;
+    bool complete = heap.base && heap.pages && heap.holder_tags && heap.owner_tags && heap.marks;
     for (size_t i = 0; i < BITMAP_COUNT; i++) {
         heap.bitmaps[i] = os_map(bitmap_size());
         complete = complete && heap.bitmaps[i];
@@ -52,14 +54,15 @@ bool heap_reserve(size_t size, size_t page_size) {
         return false;
     prefer_huge_pages_beyond(HUGE_PAGES_FROM, (void *)heap.base, heap.size);
     prefer_huge_pages_beyond(HUGE_MARKS_FROM, heap.marks, mark_table_size());
-    yak_inline_heap = (struct yak_inline_heap){heap.base, heap.size, heap.tags};
+    yak_inline_heap = (struct yak_inline_heap){heap.base, heap.size, heap.holder_tags, heap.owner_tags, heap.owner_tag_mask};
     return true;
 }
 
 void heap_unreserve(void) {
     os_unmap((void *)heap.base, heap.size);
     os_unmap(heap.pages, page_table_size());
-    os_unmap(heap.tags, tag_table_size());
+    os_unmap(heap.holder_tags, tag_table_size());
+    os_unmap(heap.owner_tags, tag_table_size());
     os_unmap(heap.marks, mark_table_size());
     for (size_t i = 0; i < BITMAP_COUNT; i++)
         os_unmap(heap.bitmaps[i], bitmap_size());

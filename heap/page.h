@@ -82,7 +82,8 @@ struct heap {
     size_t page_size, page_count;
     size_t bitmap_words; /* per page */
     struct page *pages;
-    struct yak_inline_tag *tags;
+    uint32_t *holder_tags, *owner_tags; /* see struct yak_inline_heap */
+    size_t owner_tag_mask;
     uint64_t *bitmaps[BITMAP_COUNT];
     uint8_t *marks;
 };
@@ -99,6 +100,14 @@ bool heap_discard(size_t first_page, size_t count);
 
 static inline bool heap_contains(uintptr_t address) {
     return address - heap.base < heap.size;
+}
+
+static inline uint32_t *heap_holder_tag(uintptr_t address) {
+    return &heap.holder_tags[(address - heap.base) >> YAK_INLINE_TAG_SHIFT];
+}
+
+static inline uint32_t *heap_owner_tag(uintptr_t address) {
+    return &heap.owner_tags[address >> YAK_INLINE_TAG_SHIFT & heap.owner_tag_mask];
 }
 
 static inline size_t page_number(const struct page *page) {

@@ -84,5 +84,5 @@ struct yak_visitor {
 void shape_visit(const struct shape *shape, char *object, size_t size, yak_visitor *visitor);
 
 static inline uintptr_t untagged(uintptr_t value) {
-    return value & YAK_INLINE_ADDRESS_MASK;
+    return value & (UINTPTR_MAX >> 16);
 }

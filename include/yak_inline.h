@@ -27,22 +27,19 @@ enum {
     YAK_INLINE_CLASS_LIMIT = 256 /* the largest of them */
 };
 
-#define YAK_INLINE_ADDRESS_MASK (((uintptr_t)1 << 48) - 1)
-
 struct yak_inline_lane {
     uintptr_t cursor, limit;
     uintptr_t library[2];
 };
 
-/* A store needs no record when the slot's `holder` equals the value's `owner`. */
-struct yak_inline_tag {
-    uint32_t holder, owner;
-};
-
-struct yak_inline_heap {
+/* A store needs no record when the slot's holder tag and the value's owner tag share no bit. Owner
+ * tags are indexed by masked address, so any word has one, and the barrier need not branch on what
+ * kind of word it is. That of a word outside the heap is nearly always 0. */
+struct __attribute__((aligned(64))) yak_inline_heap {
     uintptr_t base;
     size_t size;
-    const struct yak_inline_tag *tags;
+    const uint32_t *holder_tags, *owner_tags;
+    size_t owner_tag_mask;
 };
 
 /* Lanes from 0 up are never filled, so a type that has none yet takes the slow path. */
@@ -69,7 +66,7 @@ extern YAK_API __thread struct yak_inline_lane *yak_inline_lanes
 YAK_API void *yak_inline_new_slow(const yak_type *type, enum yak_inline_form form, size_t count);
 YAK_API void *yak_inline_new_bytes_slow(size_t size);
 YAK_API void *yak_inline_new_refs_slow(size_t count);
-YAK_API void yak_inline_record(void *slot, uintptr_t address);
+YAK_API void yak_inline_record(const uintptr_t *slot, uintptr_t value);
 
 YAK_INLINE bool yak_inline_bump(size_t lane_index, size_t slot_size, void **object) {
     struct yak_inline_lane *lane = yak_inline_lanes + lane_index;
@@ -133,46 +130,32 @@ YAK_INLINE void *yak_new_flex(const yak_type *type, size_t tail_count) {
     return yak_inline_new_slow(type, YAK_INLINE_FLEX, tail_count);
 }
 
-YAK_INLINE void yak_inline_after_store(uintptr_t *slot, uintptr_t address) {
+YAK_INLINE void yak_inline_after_store(uintptr_t *slot, uintptr_t value) {
     __atomic_signal_fence(__ATOMIC_SEQ_CST);
     const struct yak_inline_heap *heap = &yak_inline_heap;
-    uintptr_t value_offset = address - heap->base;
-    if (value_offset >= heap->size)
-        return;
     uintptr_t slot_offset = (uintptr_t)slot - heap->base;
-    if (__builtin_expect(
-            slot_offset >= heap->size ||
-                __atomic_load_n(&heap->tags[slot_offset >> YAK_INLINE_TAG_SHIFT].holder,
-                                __ATOMIC_RELAXED) !=
-                    __atomic_load_n(&heap->tags[value_offset >> YAK_INLINE_TAG_SHIFT].owner,
-                                    __ATOMIC_RELAXED),
-            0))
-        yak_inline_record(slot, address);
+    if (__builtin_expect(slot_offset >= heap->size ||
+                             heap->holder_tags[slot_offset >> YAK_INLINE_TAG_SHIFT] &
+                                 heap->owner_tags[value >> YAK_INLINE_TAG_SHIFT & heap->owner_tag_mask],
+                         0))
+        yak_inline_record(slot, value);
 }
 
 /* The empty asm hides where the operands came from, so the compiler must keep these very words for
  * the call to yak_inline_record, and cannot derive them again from something the scan misses. */
-YAK_INLINE void yak_inline_store(uintptr_t *slot, uintptr_t value, uintptr_t address_mask) {
+YAK_INLINE void yak_store_word(uintptr_t *slot, uintptr_t value) {
     __asm__("" : "+r"(slot), "+r"(value));
     __atomic_store_n(slot, value, __ATOMIC_RELEASE);
-    yak_inline_after_store(slot, value & address_mask);
+    yak_inline_after_store(slot, value);
 }
 
-YAK_INLINE bool yak_inline_cas(uintptr_t *slot, uintptr_t expected, uintptr_t desired) {
+YAK_INLINE bool yak_cas_word(uintptr_t *slot, uintptr_t expected, uintptr_t desired) {
     __asm__("" : "+r"(slot), "+r"(desired));
     if (!__atomic_compare_exchange_n(slot, &expected, desired, false, __ATOMIC_SEQ_CST,
                                      __ATOMIC_SEQ_CST))
         return false;
-    yak_inline_after_store(slot, desired & YAK_INLINE_ADDRESS_MASK);
+    yak_inline_after_store(slot, desired);
     return true;
-}
-
-YAK_INLINE void yak_store_word(uintptr_t *slot, uintptr_t value) {
-    yak_inline_store(slot, value, YAK_INLINE_ADDRESS_MASK);
-}
-
-YAK_INLINE bool yak_cas_word(uintptr_t *slot, uintptr_t expected, uintptr_t desired) {
-    return yak_inline_cas(slot, expected, desired);
 }
 
 #define YAK_INLINE_FITS_REFS(type, field)                                                          \
@@ -190,11 +173,11 @@ YAK_INLINE bool yak_cas_word(uintptr_t *slot, uintptr_t expected, uintptr_t desi
 #define YAK_INLINE_STORE(slot, value)                                                              \
     __extension__({                                                                                \
         uintptr_t yak_inline_word = YAK_INLINE_CHECKED(slot, value);                               \
-        yak_inline_store((uintptr_t *)(slot), yak_inline_word, UINTPTR_MAX);                       \
+        yak_store_word((uintptr_t *)(slot), yak_inline_word);                       \
     })
 
 #define YAK_INLINE_CAS(slot, expected, desired)                                                    \
-    yak_inline_cas((uintptr_t *)(slot), YAK_INLINE_CHECKED(slot, expected),                        \
+    yak_cas_word((uintptr_t *)(slot), YAK_INLINE_CHECKED(slot, expected),                        \
                    YAK_INLINE_CHECKED(slot, desired))
 
 #endif
