@@ -58,7 +58,8 @@ static inline size_t bit_count(uint64_t bits) {
     return bits * UINT64_C(0x0101010101010101) >> 56;
 }
 
-/* 64 bytes, each 0 or 1, as bits. The product gathers the low bits of eight bytes in its top one. */
+/* 64 bytes, each 0 or 1, as bits. The product gathers the low bits of eight bytes in its top one.
+ */
 static inline uint64_t bits_from_bytes(const uint8_t *bytes) {
     uint64_t bits = 0;
 #pragma GCC unroll 8

@@ -4,7 +4,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
-/* A program run by `compare` finds a pipe at this descriptor, and writes its struct pauses there. */
+/* A program run by `compare` finds a pipe at this descriptor, and writes its struct pauses there.
+ */
 #define PAUSES_VARIABLE "BENCHMARK_PAUSES_FD"
 
 _Noreturn void die(const char *format, ...) __attribute__((format(printf, 1, 2)));

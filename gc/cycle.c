@@ -83,7 +83,8 @@ static void settle_live_bits(struct cycle *cycle, struct page *page) {
     size_t count = 0;
     size_t newly_live = 0;
     for (size_t i = 0, words = bit_words(page->slot_count); i < words; i++) {
-        uint64_t survivors = page->has_marks ? page_mark_word(page, i) & ~(moved ? moved[i] : 0) : 0;
+        uint64_t survivors =
+            page->has_marks ? page_mark_word(page, i) & ~(moved ? moved[i] : 0) : 0;
         if (survivors) {
             count += bit_count(survivors);
             newly_live += bit_count(survivors & ~live[i]);

@@ -32,7 +32,7 @@ struct cycle {
     VECTOR(struct yak_ephemeron *) deferred;
     unsigned busy_markers, idle_markers;
     unsigned poor_shares; /* in a row: work that a marker took and was soon done with */
-    bool overflowed; /* some page needs a rescan */
+    bool overflowed;      /* some page needs a rescan */
 };
 
 void cycle_begin(struct cycle *cycle, struct allocator *self);
@@ -63,7 +63,7 @@ static inline uintptr_t cycle_forward(const struct cycle *cycle, uintptr_t value
     const struct page *page = cycle_page_of(cycle, untagged(value));
     if (!page || !page->has_moved)
         return value;
-    size_t index = page_slot_index(page, value);
+    size_t index = page_slot_index(page, untagged(value));
     if (!bit_test(page_bitmap(page, BITS_MOVED), index))
         return value;
     const word *old = (const word *)page_slot(page, index);

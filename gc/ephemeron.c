@@ -8,7 +8,7 @@ static struct object doubtful_key(const struct cycle *cycle,
     struct page *page = cycle_page_of(cycle, untagged(ephemeron->key));
     if (!page)
         return (struct object){0};
-    size_t index = page_slot_index(page, ephemeron->key);
+    size_t index = page_slot_index(page, untagged(ephemeron->key));
     return (struct object){page_is_marked(page, index) ? NULL : page, index};
 }
 

@@ -113,8 +113,7 @@ struct updater relocate_updater(struct cycle *cycle) {
 }
 
 /* The marked ones, or else the live ones. */
-static void update_objects(struct updater *updater, const struct page *page,
-                           bool marked) {
+static void update_objects(struct updater *updater, const struct page *page, bool marked) {
     if (page->shape->kind == SHAPE_OPAQUE)
         return;
     const uint64_t *live = page_bitmap(page, BITS_LIVE);

@@ -22,5 +22,6 @@ void relocate_update_survivors(struct updater *updater);
 /* The references in every live object of a page. */
 void relocate_update_page(struct updater *updater, const struct page *page);
 
-/* The remembered slots of a card, as a card_fn. Those that need no record now are forgotten. */
-void relocate_update_card(word *card, void *updater);
+/* The remembered slots of a card, as a card_fn for an updater. Those that need no record now are
+ * forgotten. */
+void relocate_update_card(word *card, void *context);

@@ -18,7 +18,8 @@ static inline bool sharing_is_wanted(const struct cycle *cycle) {
     return LOAD_RELAXED(cycle->idle_markers) && !LOAD_RELAXED(cycle->work.count);
 }
 
-/* Steps between looks for an idle marker. Sharing the twigs of a long list only slows its marker. */
+/* Steps between looks for an idle marker. Sharing the twigs of a long list only slows its marker.
+ */
 static inline size_t sharing_interval(const struct cycle *cycle) {
     return (size_t)64 << LOAD_RELAXED(cycle->poor_shares);
 }

@@ -10,8 +10,8 @@ enum {
 
 /* Written only in a stopped world. */
 static struct {
-    size_t target;   /* for old and young bytes together */
-    size_t headroom; /* what the target left for them after the last major collection */
+    size_t target;      /* for old and young bytes together */
+    size_t headroom;    /* what the target left for them after the last major collection */
     size_t recent_live; /* decays, so that one collection at a low ebb does not shrink the heap */
     size_t region_limit;
     size_t survival; /* of young bytes in the last collection, out of SURVIVAL_SCALE */

@@ -13,9 +13,9 @@
 enum {
     LEAST_BATCH_DEPTH = 4,
     BATCH_OBJECTS = 32,
-    BATCH_WORDS = 64,    /* a batch closes once it has this many */
-    ARRAY_SLICE = 1024,  /* bytes of an array that one step scans */
-    SOLO_STEPS = 4096    /* work this small is over before a helper could wake */
+    BATCH_WORDS = 64,   /* a batch closes once it has this many */
+    ARRAY_SLICE = 1024, /* bytes of an array that one step scans */
+    SOLO_STEPS = 4096   /* work this small is over before a helper could wake */
 };
 
 /* Copies of what the inner loops read, which a store to a mark would force them to load again. */
@@ -29,7 +29,8 @@ struct marking {
 };
 
 ALWAYS_INLINE struct marking marking_for(struct tracer *tracer) {
-    return (struct marking){tracer, tracer->cycle, heap.base, heap.size, heap.pages, heap.page_shift};
+    return (struct marking){tracer,    tracer->cycle, heap.base,
+                            heap.size, heap.pages,    heap.page_shift};
 }
 
 ALWAYS_INLINE bool in_heap(const struct marking *marking, uintptr_t address) {

@@ -21,7 +21,7 @@ void tracer_begin(struct tracer *tracer, struct cycle *cycle);
 
 /* Roots. They have the forms of word_range_fn and card_fn. */
 void tracer_mark_range(const word *begin, const word *end, void *tracer);
-void tracer_mark_card(word *card, void *tracer);
+void tracer_mark_card(word *card, void *context);
 
 /* Marks the pinned objects on the condemned pages, and fixes them. */
 void tracer_mark_pinned(struct tracer *tracer);

@@ -36,8 +36,9 @@ static struct owner *owner_for(const struct allocator *allocator, const struct s
     return shape->control_space ? &control_space : allocator->region;
 }
 
-/* Moves the lane to the next run of free slots in its page, if there is one. The counters are shared
- * and the gaps in an old page are many, so they are counted in advance, several at a time. */
+/* Moves the lane to the next run of free slots in its page, if there is one. The counters are
+ * shared and the gaps in an old page are many, so they are counted in advance, several at a time.
+ */
 static inline bool open_run(struct lane *lane, bool may_count) {
     struct page *page = lane->page;
     size_t first = page_next_free(page, 0);
@@ -51,7 +52,8 @@ static inline bool open_run(struct lane *lane, bool may_count) {
         if (!may_count)
             return false;
         size_t counted = min_size(most, page->slot_count - first);
-        owner_count_allocated(page->owner, (ptrdiff_t)((counted - lane->prepaid) * page->slot_size));
+        owner_count_allocated(page->owner,
+                              (ptrdiff_t)((counted - lane->prepaid) * page->slot_size));
         lane->prepaid = (uint16_t)counted;
         lane->run_bytes = (uint16_t)min_size(2 * (size_t)lane->run_bytes, LONGEST_RUN);
     }

@@ -34,13 +34,14 @@ static void prefer_huge_pages_beyond(size_t small_bytes, void *start, size_t siz
 }
 
 bool heap_reserve(size_t size, size_t page_size) {
-    heap = (struct heap){.base = (uintptr_t)os_reserve(size, OS_HUGE_PAGE),
-                         .size = size,
-                         .page_shift = floor_log2(page_size),
-                         .page_size = page_size,
-                         .page_count = size / page_size,
-.owner_tag_mask = ((size_t)4 << floor_log2(size >> YAK_INLINE_TAG_SHIFT)) - 1,
-                         .bitmap_words = bit_words(page_size / SMALLEST_SLOT)};
+    heap =
+        (struct heap){.base = (uintptr_t)os_reserve(size, OS_HUGE_PAGE),
+                      .size = size,
+                      .page_shift = floor_log2(page_size),
+                      .page_size = page_size,
+                      .page_count = size / page_size,
+                      .owner_tag_mask = ((size_t)4 << floor_log2(size >> YAK_INLINE_TAG_SHIFT)) - 1,
+                      .bitmap_words = bit_words(page_size / SMALLEST_SLOT)};
     heap.pages = os_map(page_table_size());
     heap.holder_tags = os_map(tag_table_size());
     heap.owner_tags = os_map(tag_table_size());
@@ -54,7 +55,8 @@ bool heap_reserve(size_t size, size_t page_size) {
         return false;
     prefer_huge_pages_beyond(HUGE_PAGES_FROM, (void *)heap.base, heap.size);
     prefer_huge_pages_beyond(HUGE_MARKS_FROM, heap.marks, mark_table_size());
-    yak_inline_heap = (struct yak_inline_heap){heap.base, heap.size, heap.holder_tags, heap.owner_tags, heap.owner_tag_mask};
+    yak_inline_heap = (struct yak_inline_heap){heap.base, heap.size, heap.holder_tags,
+                                               heap.owner_tags, heap.owner_tag_mask};
     return true;
 }
 

@@ -23,9 +23,9 @@ enum {
 
 /* Bitmaps with one bit per slot. All but the first are zero outside a cycle. */
 enum bitmap {
-    BITS_LIVE,   /* survived a cycle: an old object */
-    BITS_FIXED,  /* must stay where it is */
-    BITS_MOVED,  /* copied away; its first word is the new address */
+    BITS_LIVE,  /* survived a cycle: an old object */
+    BITS_FIXED, /* must stay where it is */
+    BITS_MOVED, /* copied away; its first word is the new address */
     BITMAP_COUNT
 };
 
@@ -69,7 +69,7 @@ struct page {
     struct owner *heir;   /* who gets the page when its cycle ends */
     uint64_t visit_stamp; /* the pass that last visited this large object as a holder */
     bool is_partial, is_young, has_fixed, has_moved;
-    bool needs_rescan; /* the mark stack dropped one of its objects */
+    bool needs_rescan;   /* the mark stack dropped one of its objects */
     bool has_pins;       /* perhaps */
     bool counts_as_full; /* in its owner's old_bytes, however few of its slots are live */
     bool is_dirty;       /* memory beyond the young interval may not be zero */

@@ -134,10 +134,11 @@ YAK_INLINE void yak_inline_after_store(uintptr_t *slot, uintptr_t value) {
     __atomic_signal_fence(__ATOMIC_SEQ_CST);
     const struct yak_inline_heap *heap = &yak_inline_heap;
     uintptr_t slot_offset = (uintptr_t)slot - heap->base;
-    if (__builtin_expect(slot_offset >= heap->size ||
-                             heap->holder_tags[slot_offset >> YAK_INLINE_TAG_SHIFT] &
-                                 heap->owner_tags[value >> YAK_INLINE_TAG_SHIFT & heap->owner_tag_mask],
-                         0))
+    if (__builtin_expect(
+            slot_offset >= heap->size ||
+                heap->holder_tags[slot_offset >> YAK_INLINE_TAG_SHIFT] &
+                    heap->owner_tags[value >> YAK_INLINE_TAG_SHIFT & heap->owner_tag_mask],
+            0))
         yak_inline_record(slot, value);
 }
 
@@ -173,11 +174,11 @@ YAK_INLINE bool yak_cas_word(uintptr_t *slot, uintptr_t expected, uintptr_t desi
 #define YAK_INLINE_STORE(slot, value)                                                              \
     __extension__({                                                                                \
         uintptr_t yak_inline_word = YAK_INLINE_CHECKED(slot, value);                               \
-        yak_store_word((uintptr_t *)(slot), yak_inline_word);                       \
+        yak_store_word((uintptr_t *)(slot), yak_inline_word);                                      \
     })
 
 #define YAK_INLINE_CAS(slot, expected, desired)                                                    \
-    yak_cas_word((uintptr_t *)(slot), YAK_INLINE_CHECKED(slot, expected),                        \
-                   YAK_INLINE_CHECKED(slot, desired))
+    yak_cas_word((uintptr_t *)(slot), YAK_INLINE_CHECKED(slot, expected),                          \
+                 YAK_INLINE_CHECKED(slot, desired))
 
 #endif

@@ -95,13 +95,15 @@ void run_program(int argc, char *const *argv) {
     batch_size = parse_count("the size of a batch", argv[2], 100000000);
     char_type = collector_define("char", 1, 0, IN_EPOCH);
     ref_type = collector_define("ref", sizeof(void *), 1, IN_EPOCH);
-    line_type = collector_define("line", sizeof(struct line), COLLECTOR_REF(struct line, next), IN_EPOCH);
+    line_type =
+        collector_define("line", sizeof(struct line), COLLECTOR_REF(struct line, next), IN_EPOCH);
     order_type = collector_define(
         "order", sizeof(struct order),
         COLLECTOR_REF(struct order, next) | COLLECTOR_REF(struct order, next_of_customer) |
-            COLLECTOR_REF(struct order, lines) | COLLECTOR_REF(struct order, note), IN_EPOCH);
-    summary_type =
-        collector_define("summary", sizeof(struct summary), COLLECTOR_REF(struct summary, next), LASTING);
+            COLLECTOR_REF(struct order, lines) | COLLECTOR_REF(struct order, note),
+        IN_EPOCH);
+    summary_type = collector_define("summary", sizeof(struct summary),
+                                    COLLECTOR_REF(struct summary, next), LASTING);
     collector_add_root(&summaries);
 
     uint64_t random = 1;

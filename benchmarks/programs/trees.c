@@ -37,13 +37,14 @@ void run_program(int argc, char *const *argv) {
     if (argc != 2)
         die("usage: trees DEPTH");
     size_t largest = parse_count("the depth", argv[1], 30);
-    node_type =
-        collector_define("node", sizeof(struct node),
-                         COLLECTOR_REF(struct node, left) | COLLECTOR_REF(struct node, right), IN_EPOCH);
+    node_type = collector_define(
+        "node", sizeof(struct node),
+        COLLECTOR_REF(struct node, left) | COLLECTOR_REF(struct node, right), IN_EPOCH);
     size_t total = weigh_new_tree(largest + 1);
     const struct node *lasting = grow(largest);
-    for (size_t depth = SMALLEST_DEPTH; depth <= largest; depth += 2)
-        for (size_t left = (size_t)1 << (largest - depth + SMALLEST_DEPTH); left; left--)
+    size_t count = (size_t)1 << largest;
+    for (size_t depth = SMALLEST_DEPTH; depth <= largest; depth += 2, count /= 4)
+        for (size_t left = count; left; left--)
             total += weigh_new_tree(depth);
     printf("the short-lived trees weigh %zu, and the lasting one %zu\n", total, weigh(lasting));
 }

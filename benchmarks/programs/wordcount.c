@@ -1,5 +1,6 @@
 /* Counts the words of a file. Each chunk is an epoch: it becomes a list of words, then a table of
- * counts, which is merged into a dictionary that all threads share. A word is a run of ASCII letters, in lower case, or of bytes beyond ASCII. */
+ * counts, which is merged into a dictionary that all threads share. A word is a run of ASCII
+ * letters, in lower case, or of bytes beyond ASCII. */
 #include "benchmarks/programs/program.h"
 
 #include <errno.h>
@@ -50,11 +51,11 @@ static size_t input_size, next_offset;
 
 static struct parts define_parts(enum lifetime lifetime) {
     uint64_t entry_refs = COLLECTOR_REF(struct entry, next) | COLLECTOR_REF(struct entry, text);
-    return (struct parts){
-        collector_define("table", sizeof(struct table), COLLECTOR_REF(struct table, buckets), lifetime),
-        collector_define("bucket", sizeof(void *), 1, lifetime),
-        collector_define("entry", sizeof(struct entry), entry_refs, lifetime),
-        collector_define("character", 1, 0, lifetime)};
+    return (struct parts){collector_define("table", sizeof(struct table),
+                                           COLLECTOR_REF(struct table, buckets), lifetime),
+                          collector_define("bucket", sizeof(void *), 1, lifetime),
+                          collector_define("entry", sizeof(struct entry), entry_refs, lifetime),
+                          collector_define("character", 1, 0, lifetime)};
 }
 
 static struct table *new_table(const struct parts *parts) {
@@ -122,7 +123,8 @@ static struct word *make_word(const char *start, size_t length) {
     return word;
 }
 
-/* The words that start in the chunk. It is read with the byte before it, and a word's worth after. */
+/* The words that start in the chunk. It is read with the byte before it, and a word's worth after.
+ */
 static struct word *read_words(size_t offset) {
     size_t before = offset > 0;
     size_t wanted = before + CHUNK_BYTES + LONGEST_WORD;
@@ -219,9 +221,9 @@ void run_program(int argc, char *const *argv) {
     if (input_size / 2 >= UINT32_MAX)
         die("%s is too large: the limit is 8 GiB", argv[2]);
 
-    word_type =
-        collector_define("word", sizeof(struct word),
-                         COLLECTOR_REF(struct word, next) | COLLECTOR_REF(struct word, text), IN_EPOCH);
+    word_type = collector_define(
+        "word", sizeof(struct word),
+        COLLECTOR_REF(struct word, next) | COLLECTOR_REF(struct word, text), IN_EPOCH);
     chunk_parts = define_parts(IN_EPOCH);
     dictionary_parts = define_parts(LASTING);
     collector_add_root(&dictionary);

@@ -89,6 +89,8 @@ NOINLINE int yak_blocking(void (*body)(void *arg), void *arg) {
     struct thread *self = thread_require("enter a blocking section");
     if (!self)
         return -1;
+    if (!body)
+        return report_error("cannot enter a blocking section whose body is NULL");
     struct stack_view view;
     view_capture(&view);
     world_enter_blocking(self, &view);

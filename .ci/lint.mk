@@ -1,0 +1,19 @@
+# lint: the formatter, clang-tidy and shellcheck. format: applies the formatter.
+
+SOURCE_FOLDERS = include $(LAYERS) runtime-glue benchmarks examples tests
+SOURCES := $(shell find $(SOURCE_FOLDERS) -name '*.[ch]' -o -name '*.cc')
+SCRIPTS := bootstrap .ci/run tests/run $(shell find $(SOURCE_FOLDERS) -name '*.sh')
+TIDIED = $(patsubst %,$(BUILD)/tidy/%.ok,$(filter-out %.h,$(SOURCES)))
+
+.PHONY: lint format
+lint: $(TIDIED)
+	clang-format --dry-run --Werror $(SOURCES)
+	shellcheck -x $(SCRIPTS)
+
+$(BUILD)/tidy/%.ok: % $(filter %.h,$(SOURCES)) .clang-tidy tests/.clang-tidy
+	@mkdir -p $(@D)
+	clang-tidy --quiet $< -- $(INCLUDES) >$@.log 2>&1 || { cat $@.log; exit 1; }
+	@touch $@
+
+format:
+	clang-format -i $(SOURCES)

@@ -1,0 +1,97 @@
+#include "tests/support/native.h"
+
+enum {
+    SLOTS = 5000
+};
+
+static struct node **table;
+
+static void store_each(void) {
+    for (long i = 0; i < SLOTS; i++)
+        yak_store(&table[i], new_node(i));
+}
+
+static void swap_each(void) {
+    for (long i = 0; i < SLOTS; i++) {
+        EXPECT(!yak_cas(&table[i], root, NULL));
+        EXPECT(yak_cas(&table[i], table[i], new_node(i)));
+    }
+}
+
+static void copy_all(void) {
+    struct node **source = yak_new_refs(SLOTS);
+    for (long i = 0; i < SLOTS; i++)
+        yak_store(&source[i], new_node(i));
+    yak_copy(table, source, SLOTS * sizeof(void *));
+}
+
+static void check_table(void) {
+    churn(MB);
+    for (long i = 0; i < SLOTS; i++)
+        EXPECT(table[i]->value == i);
+}
+
+static void start_with_an_old_table(void) {
+    start_with((yak_options){0});
+    yak_root_add(&table);
+    table = yak_new_refs(SLOTS + 1);
+    root = new_node(0);
+    yak_collect();
+}
+
+TEST_LOOP(each_kind_of_store_is_remembered, 3) {
+    void (*const fill[])(void) = {store_each, swap_each, copy_all};
+    start_with_an_old_table();
+    apart(fill[_i]);
+    yak_collect_minor();
+    apart(check_table);
+    in_epoch(fill[_i]);
+    apart(check_table);
+}
+
+static void shift_there_and_back(void) {
+    store_each();
+    yak_copy(table + 1, table, SLOTS * sizeof(void *));
+    EXPECT(table[SLOTS]->value == SLOTS - 1 && table[1]->value == 0);
+    yak_copy(table, table + 1, SLOTS * sizeof(void *));
+}
+
+TEST(copies_may_overlap) {
+    start_with_an_old_table();
+    in_epoch(shift_there_and_back);
+    check_table();
+    ck_assert_error(yak_copy(table, table + 1, 12) == -1, "multiples of 8");
+}
+
+static void store_and_overwrite(void) {
+    store_each();
+    for (long i = 0; i < SLOTS; i++)
+        table[i] = NULL;
+}
+
+TEST(an_overwritten_slot_keeps_nothing) {
+    start_with_an_old_table();
+    in_epoch(store_and_overwrite);
+    ck_assert_uint_eq(last_event()->escaped_bytes, 0);
+}
+
+static void store_and_let_the_holder_die(void) {
+    apart(store_each);
+    uintptr_t address = hide(table);
+    table = NULL;
+    yak_collect();
+    EXPECT(yak_depth_of((void *)~address) == -1);
+    new_list(SLOTS);
+}
+
+static void make_table(void) {
+    table = yak_new_refs(SLOTS);
+}
+
+TEST(a_dead_holder_is_forgotten) {
+    start();
+    yak_root_add(&table);
+    apart(make_table);
+    in_epoch(store_and_let_the_holder_die);
+    ck_assert_uint_eq(last_event()->escaped_bytes, 0);
+}

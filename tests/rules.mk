@@ -1,0 +1,28 @@
+# check: every test. The native suite is built at -O0 and -O2, since what lies on the stack differs.
+
+TESTS = $(BUILD)/tests
+NATIVE_TEST_SOURCES = $(wildcard $(LAYERS:%=tests/%/*.c) tests/runtime-glue/native/*.c) \
+	tests/support/native.c tests/support/test.c
+TEST_FLAGS = $(call need,CHECK,check) $(call need,JANSSON,libjansson-dev) -pthread $(INCLUDES) \
+	$(CHECK_CFLAGS) $(JANSSON_CFLAGS) -Wall -Wextra $(if $(WERROR),-Werror) -MMD -MP
+TEST_PROGRAMS = $(TESTS)/native-O0 $(TESTS)/native-O2 $(TESTS)/cxx_client
+
+define native_suite_rules
+$(TESTS)/$(1)/%.o: tests/%.c config.mk
+	@mkdir -p $$(@D)
+	$$(CC) -std=gnu11 $$(TEST_FLAGS) $$(CFLAGS) -$(1) -c $$< -o $$@
+
+$(TESTS)/native-$(1): $(NATIVE_TEST_SOURCES:tests/%.c=$(TESTS)/$(1)/%.o) $(NATIVE_OBJECTS)
+	$$(LINK) -Wl,--wrap=metadata_allocate $$^ $$(CHECK_LIBS) $$(JANSSON_LIBS) -ldl -o $$@
+endef
+
+$(eval $(call native_suite_rules,O0))
+$(eval $(call native_suite_rules,O2))
+
+$(TESTS)/cxx_client: tests/regions/cxx_client.cc $(TESTS)/O2/support/test.o $(BUILD)/libyak.so
+	$(CXX) -std=c++11 $(TEST_FLAGS) $(CXXFLAGS) $(LDFLAGS) $< $(TESTS)/O2/support/test.o \
+		$(LINK_LIBYAK) $(CHECK_LIBS) -o $@
+
+.PHONY: check
+check: all $(TEST_PROGRAMS) $(BENCH_BINARIES)
+	@BUILD='$(BUILD)' CC='$(CC)' MAKE='$(MAKE_COMMAND)' tests/run $(TEST_PROGRAMS) $(wildcard tests/*.sh)

@@ -1,0 +1,45 @@
+#include "tests/support/native.h"
+
+#include <sys/wait.h>
+#include <unistd.h>
+
+static volatile bool is_done;
+
+static void replace_the_list(void) {
+    yak_store(&root->left, new_list(500));
+    churn(20 * KB);
+}
+
+static void mutate_until_done(void) {
+    while (!is_done) {
+        in_epoch(replace_the_list);
+        replace_the_list();
+    }
+}
+
+TEST(the_child_of_a_threaded_process_has_a_whole_heap) {
+    start_with((yak_options){.min_heap = MB});
+    root = new_node(0);
+    replace_the_list();
+    pthread_t threads[] = {spawn(mutate_until_done), spawn(mutate_until_done)};
+    yak_epoch epoch = yak_epoch_start("around the forks");
+    struct node *own = new_list(1000);
+    for (int i = 0; i < 40; i++) {
+        pid_t child = fork();
+        if (!child) {
+            yak_epoch_end(epoch);
+            churn(4 * MB);
+            check_list(root->left, 500);
+            in_epoch(replace_the_list);
+            yak_collect();
+            check_list(own, 1000);
+            _exit(0);
+        }
+        int status;
+        waitpid(child, &status, 0);
+        ck_assert_int_eq(status, 0);
+    }
+    is_done = true;
+    pthread_join(threads[0], NULL);
+    pthread_join(threads[1], NULL);
+}

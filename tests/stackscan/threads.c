@@ -1,0 +1,142 @@
+#include "tests/support/native.h"
+
+#include <errno.h>
+#include <poll.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <ucontext.h>
+#include <unistd.h>
+
+static int wake_pipe[2];
+static volatile bool is_done;
+
+static void leak_one(void) {
+    root = new_list(100);
+}
+
+static void pause_in_every_way(void) {
+    for (int i = 0; i < 20; i++) {
+        in_epoch(leak_one);
+        yak_collect_minor();
+        yak_collect();
+        churn(100 * KB);
+    }
+}
+
+static void spin(void) {
+    while (!is_done) {
+    }
+}
+
+static void read_the_pipe(void) {
+    errno = EDOM;
+    EXPECT(read(wake_pipe[0], &(char){0}, 1) == 1 && errno == EDOM);
+}
+
+static void poll_once(void *unused) {
+    (void)unused;
+    step_reach(2);
+    EXPECT(poll(&(struct pollfd){wake_pipe[0], POLLIN, 0}, 1, -1) == 1);
+}
+
+static void poll_in_a_blocking_section(void) {
+    yak_blocking(poll_once, NULL);
+}
+
+static void spin_in_a_handler(int signal_number) {
+    (void)signal_number;
+    step_reach(2);
+    spin();
+}
+
+static void spin_on_a_signal_stack(void) {
+    static char stack[256 * KB];
+    sigaltstack(&(stack_t){.ss_sp = stack, .ss_size = sizeof stack}, NULL);
+    sigaction(SIGUSR1, &(struct sigaction){.sa_handler = spin_in_a_handler, .sa_flags = SA_ONSTACK},
+              NULL);
+    raise(SIGUSR1);
+}
+
+static void (*const ways_to_wait[])(void) = {spin, read_the_pipe, poll_in_a_blocking_section,
+                                             spin_on_a_signal_stack};
+static int way;
+
+static void hold_a_list_and_wait(void) {
+    struct node *list = new_list(5000);
+    step_reach(way < 2 ? 2 : 1);
+    ways_to_wait[way]();
+    check_list(list, 5000);
+}
+
+TEST_LOOP(a_thread_that_never_polls_is_stopped_and_scanned, 4) {
+    way = _i;
+    start();
+    ck_assert_int_eq(pipe(wake_pipe), 0);
+    pthread_t waiter = spawn(hold_a_list_and_wait);
+    step_await(2);
+    pause_in_every_way();
+    is_done = true;
+    ck_assert_int_eq(write(wake_pipe[1], "x", 1), 1);
+    pthread_join(waiter, NULL);
+}
+
+static void work_briefly(void) {
+    struct node *list = new_list(2000);
+    in_epoch(leak_one);
+    yak_collect_minor();
+    check_list(list, 2000);
+}
+
+TEST(threads_come_and_go_during_pauses) {
+    start_with((yak_options){.min_heap = 256 * KB});
+    for (int round = 0; round < 50; round++) {
+        pthread_t threads[8];
+        for (size_t i = 0; i < 8; i++)
+            threads[i] = spawn(work_briefly);
+        for (size_t i = 0; i < 8; i++)
+            pthread_join(threads[i], NULL);
+    }
+    yak_collect();
+    check_list(root, 100);
+    ck_assert_uint_lt(yak_get_stats().heap_bytes, MB);
+}
+
+static ucontext_t main_context, fiber_context;
+
+static void run_fiber(void) {
+    struct node *list = new_list(5000);
+    pause_in_every_way();
+    swapcontext(&fiber_context, &main_context);
+    check_list(list, 5000);
+}
+
+static void enter_a_fiber(bool is_registered) {
+    start();
+    void *stack = malloc(256 * KB);
+    if (is_registered) {
+        yak_range_add(stack, 256 * KB);
+        yak_range_add(&fiber_context, sizeof fiber_context);
+        yak_range_add(&main_context, sizeof main_context);
+    }
+    getcontext(&fiber_context);
+    fiber_context.uc_stack = (stack_t){.ss_sp = stack, .ss_size = 256 * KB};
+    fiber_context.uc_link = &main_context;
+    makecontext(&fiber_context, run_fiber, 0);
+    struct node *list = new_list(3000);
+    swapcontext(&main_context, &fiber_context);
+    pause_in_every_way();
+    swapcontext(&main_context, &fiber_context);
+    check_list(list, 3000);
+}
+
+TEST(a_registered_fiber_is_scanned_running_or_not) {
+    enter_a_fiber(true);
+}
+
+static void enter_an_unknown_fiber(void) {
+    enter_a_fiber(false);
+}
+
+TEST(an_unknown_stack_is_named) {
+    ck_assert_contains(last_words_of(enter_an_unknown_fiber), "register it with yak_range_add");
+}
