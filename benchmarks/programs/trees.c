@@ -42,7 +42,9 @@ void run_program(int argc, char *const *argv) {
         COLLECTOR_REF(struct node, left) | COLLECTOR_REF(struct node, right), IN_EPOCH);
     size_t total = weigh_new_tree(largest + 1);
     const struct node *lasting = grow(largest);
-    size_t count = (size_t)1 << largest;
+    size_t count = 1;
+    for (size_t depth = 0; depth < largest; depth++)
+        count *= 2;
     for (size_t depth = SMALLEST_DEPTH; depth <= largest; depth += 2, count /= 4)
         for (size_t left = count; left; left--)
             total += weigh_new_tree(depth);
