@@ -13,8 +13,9 @@ SONAME = libyak.so.0
 
 # Each layer uses only those before it.
 LAYERS = base heap stackscan barrier gc regions
-CORE_OBJECTS = $(patsubst %.c,$(BUILD)/%.o,$(wildcard $(LAYERS:=/*.c)))
+CORE_OBJECTS = $(patsubst %.c,$(BUILD)/%.o,$(wildcard $(LAYERS:=/*.c) runtime-glue/common/*.c))
 NATIVE_OBJECTS = $(CORE_OBJECTS) $(patsubst %.c,$(BUILD)/%.o,$(wildcard runtime-glue/native/*.c))
+DROP_IN_OBJECTS = $(patsubst %.c,$(BUILD)/%.o,$(wildcard runtime-glue/libgc/*.c))
 PUBLIC_HEADERS = include/yak.h include/yak_inline.h
 
 WARNINGS = -Wall -Wextra -Wshadow -Wconversion -Wsign-conversion -Wcast-qual -Wformat=2 -Wundef \
@@ -33,11 +34,12 @@ need = $(if $(HAVE_$(1)),,$(error $@ needs $(2): install it and run ./configure 
 .DELETE_ON_ERROR:
 .SECONDARY:
 
-all: $(BUILD)/libyak.so $(BUILD)/libyak.a
+all: $(BUILD)/libyak.so $(BUILD)/libyak.a $(if $(HAVE_BOEHM),$(BUILD)/libyak-gc.so)
 
 # Exceptions and thread cancellation unwind through the library's frames.
-$(NATIVE_OBJECTS): EXTRA_CFLAGS = -fPIC -fvisibility=hidden -fno-semantic-interposition \
-	-fasynchronous-unwind-tables $(UNWIND_CFLAGS)
+LIBRARY_CFLAGS = -fPIC -fvisibility=hidden -fno-semantic-interposition -fasynchronous-unwind-tables
+$(NATIVE_OBJECTS): EXTRA_CFLAGS = $(LIBRARY_CFLAGS) $(UNWIND_CFLAGS)
+$(DROP_IN_OBJECTS): EXTRA_CFLAGS = $(LIBRARY_CFLAGS) $(call need,BOEHM,libgc-dev) $(BOEHM_CFLAGS)
 
 $(BUILD)/%.o: %.c config.mk
 	@mkdir -p $(@D)
@@ -52,6 +54,10 @@ $(BUILD)/$(SONAME): $(NATIVE_OBJECTS)
 
 $(BUILD)/libyak.so: $(BUILD)/$(SONAME)
 	ln -sf $(SONAME) $@
+
+$(BUILD)/libyak-gc.so: $(CORE_OBJECTS) $(DROP_IN_OBJECTS) runtime-glue/libgc/exports.map
+	$(LINK) $(SHARED_FLAGS) -Wl,-soname,$(@F) -Wl,--version-script=$(filter %.map,$^) -Wl,-u,_end \
+		$(filter %.o,$^) -ldl -o $@
 
 # One object, so that internal names can be made local.
 $(BUILD)/libyak.a: $(NATIVE_OBJECTS)

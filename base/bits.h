@@ -20,6 +20,13 @@ static inline uint64_t bit_mask(size_t index) {
     return UINT64_C(1) << index % 64;
 }
 
+/* Word `i` of a bitmap in which the bits below `end` are set. */
+static inline uint64_t bits_below(size_t end, size_t i) {
+    if (end <= 64 * i)
+        return 0;
+    return end >= 64 * (i + 1) ? UINT64_MAX : bit_mask(end) - 1;
+}
+
 static inline bool bit_test(const uint64_t *map, size_t index) {
     return LOAD_RELAXED(map[index / 64]) & bit_mask(index);
 }

@@ -1,5 +1,6 @@
 #include "base/event_log.h"
 
+#include "base/descriptor.h"
 #include "base/options.h"
 #include "base/os.h"
 #include "base/report.h"
@@ -8,9 +9,13 @@
 #include <fcntl.h>
 #include <inttypes.h>
 #include <limits.h>
+#include <pthread.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
+#include <sys/file.h>
+#include <sys/stat.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -21,8 +26,14 @@ enum {
     NAME_LIMIT = 128  /* bytes of a host's or program's name */
 };
 
-static int descriptor = -1;
-static char name_pattern[PATH_MAX];
+static struct {
+    pthread_mutex_t lock; /* never wanted in a stopped world */
+    bool is_on;
+    struct descriptor file;
+    const char *collector;
+    char pattern[PATH_MAX];
+    char path[PATH_MAX]; /* absolute if it can be, since the program may change its directory */
+} event_log = {.lock = PTHREAD_MUTEX_INITIALIZER};
 
 struct text {
     char *bytes;
@@ -75,14 +86,28 @@ static void append_number(struct text *text, const char *key, uint64_t value) {
     append(text, ",\"%s\":%" PRIu64, key, value);
 }
 
-/* One write to a line keeps threads from mixing theirs, and loses none in a crash. */
+/* Returns 0 or the error number. */
+static int write_line(const struct text *line) {
+    PRESERVE_ERRNO;
+    if (!descriptor_is_intact(&event_log.file)) {
+        if (!descriptor_open(&event_log.file, event_log.path, O_WRONLY | O_APPEND))
+            return errno;
+        flock(event_log.file.number, LOCK_EX | LOCK_NB);
+    }
+    return os_write_all(event_log.file.number, line->bytes, line->length);
+}
+
+/* One write to a line loses none in a crash. */
 static void finish_line(struct text *line) {
     append(line, "}\n");
     ASSERT(line->length < line->capacity);
-    int error = os_write_all(LOAD_RELAXED(descriptor), line->bytes, line->length);
-    /* The descriptor stays open, since another thread may be about to use its number. */
-    if (error && __atomic_exchange_n(&descriptor, -1, __ATOMIC_RELAXED) >= 0)
-        report_warning("cannot write the log %s, so it ends here: %s", name_pattern,
+    pthread_mutex_lock(&event_log.lock);
+    int error = event_log.is_on ? write_line(line) : 0;
+    if (error)
+        STORE_RELAXED(event_log.is_on, false);
+    pthread_mutex_unlock(&event_log.lock);
+    if (error)
+        report_warning("cannot write the log %s, so it ends here: %s", event_log.path,
                        strerror(error));
 }
 
@@ -91,7 +116,8 @@ static void write_header(const char *host) {
     clock_gettime(CLOCK_REALTIME, &wall);
     char bytes[LINE_SIZE];
     struct text line = {bytes, 0, sizeof bytes};
-    append(&line, "{\"format\":\"yak-log\",\"version\":%d,\"collector\":\"yak\"", FORMAT_VERSION);
+    append(&line, "{\"format\":\"yak-log\",\"version\":%d", FORMAT_VERSION);
+    append_string(&line, "collector", event_log.collector);
     append_string(&line, "program", program_invocation_short_name);
     append_string(&line, "host", host);
     append_number(&line, "pid", (uint64_t)getpid());
@@ -115,21 +141,40 @@ static int expand_name(struct text *path, const char *pattern, const char *host)
             return report_error(
                 "bad option log (YAK_LOG): in %s, %% must be followed by p, h or %%", pattern);
     }
-    if (path->length >= path->capacity || strlen(pattern) >= sizeof name_pattern)
+    if (path->length >= path->capacity || strlen(pattern) >= sizeof event_log.pattern)
         return report_error("bad option log (YAK_LOG): the name is too long");
     return 0;
 }
 
-int event_log_open(const char *pattern) {
+/* A child that inherits YAK_LOG must not wipe its parent's log, so a file in use is locked. */
+static bool open_file(struct text *path) {
+    const int flags = O_WRONLY | O_CREAT | O_APPEND;
+    struct stat status;
+    if (!descriptor_open(&event_log.file, path->bytes, flags))
+        return false;
+    if (fstat(event_log.file.number, &status) != 0 || !S_ISREG(status.st_mode))
+        return true;
+    if (flock(event_log.file.number, LOCK_EX | LOCK_NB) == 0 || errno != EWOULDBLOCK)
+        return ftruncate(event_log.file.number, 0) == 0;
+    descriptor_close(&event_log.file);
+    append(path, ".%d", (int)getpid());
+    return descriptor_open(&event_log.file, path->bytes, flags | O_TRUNC);
+}
+
+int event_log_open(const char *pattern, const char *collector) {
     char host[HOST_NAME_MAX + 1] = "";
     gethostname(host, sizeof host - 1);
-    char path[PATH_MAX] = "";
-    if (expand_name(&(struct text){path, 0, sizeof path}, pattern, host) != 0)
+    char name[PATH_MAX] = "";
+    struct text path = {name, 0, sizeof name};
+    if (expand_name(&path, pattern, host) != 0)
         return -1;
-    memmove(name_pattern, pattern, strlen(pattern) + 1);
-    descriptor = open(path, O_WRONLY | O_CREAT | O_TRUNC | O_APPEND | O_CLOEXEC, 0666);
-    if (descriptor < 0)
-        return report_error("cannot open the log %s: %s", path, strerror(errno));
+    if (!open_file(&path))
+        return report_error("cannot open the log %s: %s", name, strerror(errno));
+    memmove(event_log.pattern, pattern, strlen(pattern) + 1);
+    if (!realpath(name, event_log.path))
+        memcpy(event_log.path, name, sizeof name);
+    event_log.collector = collector;
+    event_log.is_on = true;
     write_header(host);
     return 0;
 }
@@ -148,7 +193,7 @@ static void append_epoch(struct text *line, const yak_event *event) {
 void event_log_write(const yak_event *event) {
     static const char *const kinds[] = {
         [YAK_EVENT_MINOR] = "minor", [YAK_EVENT_MAJOR] = "major", [YAK_EVENT_EPOCH] = "epoch"};
-    if (LOAD_RELAXED(descriptor) < 0)
+    if (!LOAD_RELAXED(event_log.is_on))
         return;
     char bytes[LINE_SIZE + 8 * TARGET_SIZE];
     size_t needed = LINE_SIZE + event->escape_count * TARGET_SIZE;
@@ -166,6 +211,10 @@ void event_log_write(const yak_event *event) {
     append_number(&line, "heap_after", event->heap_after);
     append_number(&line, "allocated_bytes", event->allocated_bytes);
     append_number(&line, "moved_bytes", event->moved_bytes);
+    if (event->mode) {
+        append_string(&line, "mode", event->mode);
+        append_string(&line, "mode_reason", event->mode_reason);
+    }
     if (event->kind == YAK_EVENT_EPOCH) {
         append_epoch(&line, event);
     } else {
@@ -177,13 +226,14 @@ void event_log_write(const yak_event *event) {
 }
 
 void event_log_after_fork(void) {
-    if (descriptor < 0)
+    if (!event_log.is_on)
         return;
-    close(descriptor);
-    descriptor = -1;
-    for (const char *at = strchr(name_pattern, '%'); at; at = strchr(at + 2, '%'))
+    pthread_mutex_init(&event_log.lock, NULL);
+    descriptor_close(&event_log.file);
+    event_log.is_on = false;
+    for (const char *at = strchr(event_log.pattern, '%'); at; at = strchr(at + 2, '%'))
         if (at[1] == 'p') {
-            event_log_open(name_pattern);
+            event_log_open(event_log.pattern, event_log.collector);
             return;
         }
 }

@@ -4,7 +4,7 @@
 #include "yak.h"
 
 /* Opens the file that `pattern` names and writes the header. Reports a failure and returns -1. */
-int event_log_open(const char *pattern);
+int event_log_open(const char *pattern, const char *collector);
 
 /* Does nothing without a log. Any thread may call it, but not in a stopped world. */
 void event_log_write(const yak_event *event);

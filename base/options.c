@@ -26,6 +26,7 @@ const struct option_row option_table[] = {
     ROW(stop_signal, "YAK_STOP_SIGNAL", OPTION_COUNT, 1, _NSIG - 1, SIGPWR),
     ROW(stress, "YAK_STRESS", OPTION_COUNT, 1, SIZE_MAX, 0),
     ROW(log, "YAK_LOG", OPTION_TEXT, 0, 0, 0),
+    ROW(mode, "YAK_MODE", OPTION_TEXT, 0, 0, 0),
     ROW(verify, "YAK_VERIFY", OPTION_FLAG, 0, 0, 0),
     ROW(private_epochs, "YAK_PRIVATE_EPOCHS", OPTION_FLAG, 0, 0, 0),
     ROW(manual_finalizers, "YAK_MANUAL_FINALIZERS", OPTION_FLAG, 0, 0, 0),
@@ -33,6 +34,7 @@ const struct option_row option_table[] = {
 const size_t option_count = COUNT_OF(option_table);
 
 yak_options options;
+enum collection_mode options_mode;
 
 static bool is_digit(char c) {
     return c >= '0' && c <= '9';
@@ -131,6 +133,18 @@ static int resolve_row(const struct option_row *row) {
     return 0;
 }
 
+static int resolve_mode(void) {
+    static const char *const names[] = {
+        [MODE_AUTO] = "auto", [MODE_GENERATIONAL] = "generational", [MODE_FULL] = "full"};
+    for (options_mode = MODE_AUTO; options_mode <= MODE_FULL; options_mode++)
+        if (!options.mode || strcasecmp(options.mode, names[options_mode]) == 0) {
+            options.mode = names[options_mode];
+            return 0;
+        }
+    return report_error("bad option mode (YAK_MODE): expected auto, generational or full, not %s",
+                        options.mode);
+}
+
 static void warn_of_unknown_variables(void) {
     for (char *const *entry = environ; entry && *entry; entry++) {
         if (strncmp(*entry, "YAK_", 4) != 0)
@@ -160,5 +174,5 @@ int options_resolve(const yak_options *given) {
         options.max_heap = min_size(os_physical_memory(), LARGEST_HEAP);
     if (!options.gc_threads)
         options.gc_threads = min_size(os_cpu_count(), DEFAULT_TRACERS);
-    return 0;
+    return resolve_mode();
 }

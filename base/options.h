@@ -27,6 +27,15 @@ extern const size_t option_count;
 /* The settings in force, with every default filled in. Constant once yak has started. */
 extern HIDDEN yak_options options;
 
+/* options.mode, parsed. */
+enum collection_mode {
+    MODE_AUTO,
+    MODE_GENERATIONAL,
+    MODE_FULL
+};
+
+extern HIDDEN enum collection_mode options_mode;
+
 /* Sets `options` from the program's, which may be NULL, and then from the environment. Reports
  * the first bad one and returns -1. */
 int options_resolve(const yak_options *given);

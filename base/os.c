@@ -2,7 +2,6 @@
 
 #include "base/compiler.h"
 
-#include <errno.h>
 #include <limits.h>
 #include <linux/futex.h>
 #include <pthread.h>
@@ -13,12 +12,6 @@
 #include <sys/sysinfo.h>
 #include <time.h>
 #include <unistd.h>
-
-static void restore_errno(const int *saved) {
-    errno = *saved;
-}
-
-#define PRESERVE_ERRNO __attribute__((cleanup(restore_errno), unused)) const int saved_errno = errno
 
 static void *map(size_t size, int protection) {
     PRESERVE_ERRNO;
@@ -36,9 +29,9 @@ void *os_reserve(size_t size, size_t alignment) {
     return mapping + before;
 }
 
-bool os_commit(void *start, size_t size) {
+bool os_commit(void *start, size_t size, bool executable) {
     PRESERVE_ERRNO;
-    return mprotect(start, size, PROT_READ | PROT_WRITE) == 0;
+    return mprotect(start, size, PROT_READ | PROT_WRITE | (executable ? PROT_EXEC : 0)) == 0;
 }
 
 void *os_map(size_t size) {
@@ -69,6 +62,21 @@ bool os_is_mapped(uintptr_t page_start) {
     PRESERVE_ERRNO;
     unsigned char resident;
     return mincore((void *)page_start, 1, &resident) == 0 || errno != ENOMEM;
+}
+
+/* The kernel reads the new mask before it finds that the request makes no sense. No sandbox
+ * refuses this call, as some do those that are meant for the job. */
+static bool is_readable(uintptr_t page_start) {
+    PRESERVE_ERRNO;
+    return page_start && syscall(SYS_rt_sigprocmask, -1, page_start, NULL, _NSIG / CHAR_BIT) != 0 &&
+           errno != EFAULT;
+}
+
+uintptr_t os_readable_end(uintptr_t start, uintptr_t limit) {
+    uintptr_t end = start & ~(os_page_size() - 1);
+    while (end < limit && is_readable(end))
+        end += os_page_size();
+    return max_size(start, min_size(end, limit));
 }
 
 size_t os_page_size(void) {

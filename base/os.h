@@ -2,15 +2,24 @@
  * libc lock and is no cancellation point, so it is safe in a signal handler or a stopped world. */
 #pragma once
 
+#include <errno.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
 #define OS_HUGE_PAGE ((size_t)2 << 20)
 
+static inline void os_restore_errno(const int *saved) {
+    errno = *saved;
+}
+
+/* Puts errno back when the enclosing block is left. */
+#define PRESERVE_ERRNO                                                                             \
+    __attribute__((cleanup(os_restore_errno), unused)) const int saved_errno = errno
+
 /* Address space that cannot be touched until it is committed, or NULL. */
 void *os_reserve(size_t size, size_t alignment);
-bool os_commit(void *start, size_t size);
+bool os_commit(void *start, size_t size, bool executable);
 
 /* Zeroed memory that costs nothing until it is touched, or NULL. */
 void *os_map(size_t size);
@@ -21,6 +30,10 @@ bool os_discard(void *start, size_t size);
 
 void os_prefer_huge_pages(void *start, size_t size);
 bool os_is_mapped(uintptr_t page_start);
+/* Where the readable memory that begins at `start` ends, or `limit` if that is sooner. Costs a
+ * system call for each page. */
+uintptr_t os_readable_end(uintptr_t start, uintptr_t limit);
+
 size_t os_page_size(void);
 size_t os_physical_memory(void);
 size_t os_cpu_count(void);

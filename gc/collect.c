@@ -84,11 +84,13 @@ static void collect_locked(struct thread *self, struct collection collection) {
     collection.is_major |= remembered_young_is_unknown;
     yak_event event = {.kind = collection.is_major ? YAK_EVENT_MAJOR : YAK_EVENT_MINOR,
                        .cause = collection.cause};
-    bool has_helpers = pause_stop_world(self, &event, pool_used_bytes());
+    bool has_helpers = pause_prepare(self, &event, pool_used_bytes());
+    pause_stop_world(self, &event);
     collect_stopped(self, &collection, has_helpers, &event);
     if (collection.before_resume)
         collection.before_resume(collection.context);
     pause_resume_world(self, &event);
+    world_unlock();
     pause_finish(&event);
     pause_follow_up(self);
 }

@@ -34,7 +34,7 @@ static size_t choose_from_lane(struct page *first, enum compaction how, struct c
         room -= min_size(page->live_count, room);
         bytes += heap.page_size;
         if (cycle)
-            cycle_condemn_page(cycle, page, true);
+            cycle_condemn_page(cycle, page, page_bitmap(page, BITS_LIVE));
     }
     return bytes;
 }

@@ -26,38 +26,60 @@ static size_t bitmap_bytes(const struct page *page) {
     return bit_words(page->slot_count) * sizeof(uint64_t);
 }
 
-static ptrdiff_t old_bytes_of(const struct page *page) {
-    bool whole = page->live_count && (page->counts_as_full || page_is_large(page));
-    return (ptrdiff_t)(whole ? page_bytes(page) : page->live_count * page->slot_size);
+/* A word in the waste at the end of a page gives the index after the last slot. */
+static void mark_waste(struct page *page, uint8_t mark) {
+    if (page->slot_count < heap.page_size / SMALLEST_SLOT)
+        page->marks[page->slot_count] = mark;
 }
 
-void cycle_condemn_page(struct cycle *cycle, struct page *page, bool keep_old) {
+static void mark_in_advance(struct page *page, const uint64_t *spared) {
+    bool marks_free =
+        heap.is_conservative && page->young_end - page->young_begin < page->slot_count;
+    if (!page->live_count)
+        spared = NULL;
+    for (size_t i = 0; (spared || marks_free) && i < bit_words(page->slot_count); i++) {
+        uint64_t bits = spared ? spared[i] : 0;
+        if (marks_free)
+            bits |= ~page_allocated_word(page, i) & bits_below(page->slot_count, i);
+        if (bits) {
+            bits_to_bytes(bits, page->marks + 64 * i);
+            page->has_marks = true;
+        }
+    }
+    if (heap.is_conservative)
+        mark_waste(page, 1);
+}
+
+void cycle_condemn_page(struct cycle *cycle, struct page *page, const uint64_t *spared) {
     owner_remove_page(page);
-    owner_count_old(page->owner, -old_bytes_of(page));
+    owner_count_old(page->owner, -page_old_bytes(page));
     page_list_push(&cycle->condemned, page);
     STORE_RELAXED(page->cycle, cycle);
     cycle->has_pins |= page->has_pins;
     cycle->has_finalizers |= page->columns[COLUMN_FINALIZER] != NULL;
-    if (keep_old && page->live_count) {
-        const uint64_t *live = page_bitmap(page, BITS_LIVE);
-        for (size_t i = 0, words = bit_words(page->slot_count); i < words; i++)
-            bits_to_bytes(live[i], page->marks + 64 * i);
-        page->has_marks = true;
-    }
+    mark_in_advance(page, spared);
 }
 
 void cycle_condemn_young(struct cycle *cycle, struct owner *owner) {
     FOR_EACH_PAGE (page, &owner->young)
-        cycle_condemn_page(cycle, page, true);
+        cycle_condemn_page(cycle, page, page_bitmap(page, BITS_LIVE));
     owner_forget_young(owner);
 }
 
 void cycle_condemn_all(struct cycle *cycle, struct owner *owner) {
     FOR_EACH_PAGE (page, &owner->young)
-        cycle_condemn_page(cycle, page, false);
+        cycle_condemn_page(cycle, page, NULL);
     FOR_EACH_PAGE (page, &owner->settled)
-        cycle_condemn_page(cycle, page, false);
+        cycle_condemn_page(cycle, page, NULL);
     owner_forget_young(owner);
+}
+
+void cycle_condemn_in_place(struct cycle *cycle, struct owner *region, bool spares_elders) {
+    for (struct page *page; (page = region->young.first) || (page = region->settled.first);) {
+        cycle_condemn_page(cycle, page, spares_elders ? page_bitmap(page, BITS_ELDER) : NULL);
+        page->heir = &control_space;
+    }
+    owner_forget_young(region);
 }
 
 struct object cycle_fix_ambiguous(struct cycle *cycle, uintptr_t value) {
@@ -77,22 +99,37 @@ READS_ANY_MEMORY void cycle_fix_range(const word *begin, const word *end, void *
             cycle_fix_ambiguous(cycle, *begin);
 }
 
+static uint64_t survivors_of(const struct page *page, size_t i) {
+    if (!page->has_marks)
+        return 0;
+    uint64_t marked = page_mark_word(page, i);
+    if (heap.is_conservative)
+        return marked & page_allocated_word(page, i);
+    return page->has_moved ? marked & ~page_bitmap(page, BITS_MOVED)[i] : marked;
+}
+
 static void settle_live_bits(struct cycle *cycle, struct page *page) {
     uint64_t *live = page_bitmap(page, BITS_LIVE);
-    const uint64_t *moved = page->has_moved ? page_bitmap(page, BITS_MOVED) : NULL;
+    uint64_t *elders =
+        heap.is_conservative && page->owner->depth ? page_bitmap(page, BITS_ELDER) : NULL;
     size_t count = 0;
     size_t newly_live = 0;
+    size_t escaped = 0;
     for (size_t i = 0, words = bit_words(page->slot_count); i < words; i++) {
-        uint64_t survivors =
-            page->has_marks ? page_mark_word(page, i) & ~(moved ? moved[i] : 0) : 0;
+        uint64_t survivors = survivors_of(page, i);
         if (survivors) {
             count += bit_count(survivors);
             newly_live += bit_count(survivors & ~live[i]);
         }
         STORE_RELAXED(live[i], survivors);
+        if (elders && page->heir)
+            escaped += bit_count(survivors & ~elders[i]);
+        if (elders && elders[i])
+            elders[i] &= page->heir ? 0 : survivors;
     }
     page->live_count = (uint32_t)count;
     cycle->survived_bytes += newly_live * page->slot_size;
+    cycle->escaped_bytes += escaped * page->slot_size;
 }
 
 static void settle_page(struct cycle *cycle, struct page *page) {
@@ -106,7 +143,7 @@ static void settle_page(struct cycle *cycle, struct page *page) {
     page->young_begin = has_run ? (uint32_t)page_slot_index(page, lane->cursor) : page->young_end;
     page->is_dirty = true;
     /* An inherited page may be nearly empty. Counting all of it brings on a compaction. */
-    page->counts_as_full = page->heir;
+    page->counts_as_full = page->heir && cycle->may_move;
     if (page->heir)
         STORE_RELAXED(page->owner, page->heir);
 }
@@ -119,6 +156,8 @@ void cycle_settle(struct cycle *cycle) {
 static void clear_scratch(struct page *page) {
     if (page->has_marks)
         memset(page->marks, 0, page->slot_count);
+    if (heap.is_conservative)
+        mark_waste(page, 0);
     if (page->has_fixed)
         memset(page_bitmap(page, BITS_FIXED), 0, bitmap_bytes(page));
     if (page->has_moved)
@@ -132,16 +171,8 @@ static void clear_scratch(struct page *page) {
     STORE_RELAXED(page->cycle, NULL);
 }
 
-static void disown(struct page *page) {
-    for (size_t which = 0; which < COLUMN_COUNT; which++)
-        if (page->columns[which])
-            column_free(page, (enum column)which);
-    page->has_pins = false;
-    STORE_RELAXED(page->owner, NULL);
-}
-
 static void keep(struct page *page) {
-    owner_count_old(page->owner, old_bytes_of(page));
+    owner_count_old(page->owner, page_old_bytes(page));
     owner_add_page(page->owner, page, page->lane);
     size_t room = page->slot_count - page->live_count;
     if (!page->lane && room && room >= page->slot_count / LEAST_ROOM_SHARE)
@@ -158,7 +189,7 @@ void cycle_finish(struct cycle *cycle, struct page_cache *cache) {
         if (page->live_count || page->lane) {
             keep(page);
         } else {
-            disown(page);
+            allocator_disown(page);
             page_list_push(&empty, page);
         }
     }

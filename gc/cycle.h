@@ -14,6 +14,8 @@ struct waiter {
     uint32_t next; /* the next waiter for the same key, counted from 1 */
 };
 
+struct tracer;
+
 struct cycle {
     struct allocator *self; /* of the thread that leads it */
     bool may_move;
@@ -22,12 +24,18 @@ struct cycle {
     bool has_pins, has_finalizers; /* among the condemned pages */
     uint64_t pass;                 /* over remembered slots; unique among all cycles */
     size_t survived_bytes;         /* of objects that were not live before */
+    size_t escaped_bytes;          /* of those that cycle_condemn_in_place condemned */
     size_t moved_bytes;
 
     VECTOR(struct waiter) waiters; /* changes only while one thread is marking */
 
-    CACHE_ALIGNED struct page *reached; /* pages with new marks, linked by next_reached */
-    pthread_mutex_t lock;               /* for the rest, which all markers share */
+    /* Roots that any marker may take: see tracer_drain_jobs. */
+    void (*run_job)(struct tracer *tracer, size_t job);
+    size_t job_count;
+
+    CACHE_ALIGNED size_t next_job;
+    struct page *reached; /* pages with new marks, linked by next_reached */
+    pthread_mutex_t lock; /* for the rest, which all markers share */
     VECTOR(uintptr_t) work;
     VECTOR(struct yak_ephemeron *) deferred;
     unsigned busy_markers, idle_markers;
@@ -38,10 +46,13 @@ struct cycle {
 void cycle_begin(struct cycle *cycle, struct allocator *self);
 void cycle_next_pass(struct cycle *cycle);
 
-/* With `keep_old`, objects that are live already start out marked. */
-void cycle_condemn_page(struct cycle *cycle, struct page *page, bool keep_old);
+/* The objects in the bitmap `spared`, which may be NULL, start out marked. */
+void cycle_condemn_page(struct cycle *cycle, struct page *page, const uint64_t *spared);
 void cycle_condemn_young(struct cycle *cycle, struct owner *owner);
 void cycle_condemn_all(struct cycle *cycle, struct owner *owner);
+
+/* For the end of an epoch in a conservative heap, with the control space as heir. */
+void cycle_condemn_in_place(struct cycle *cycle, struct owner *region, bool spares_elders);
 
 /* Makes the marks the truth: sets each page's live bits, and hands it to its heir if it has one.
  * Forwarding addresses can still be read. */
@@ -56,6 +67,12 @@ static inline struct page *cycle_page_of(const struct cycle *cycle, uintptr_t ad
         return NULL;
     struct page *page = page_of(address);
     return LOAD_RELAXED(page->cycle) == cycle ? page : NULL;
+}
+
+/* Whether `address` points into a condemned object that is not marked. */
+static inline bool cycle_dooms(const struct cycle *cycle, uintptr_t address) {
+    const struct page *page = cycle_page_of(cycle, address);
+    return page && !page_is_marked(page, page_slot_index(page, address));
 }
 
 /* `value`, adjusted if the object that it points into has moved. Tags are kept. */

@@ -17,9 +17,12 @@ void pause_start(const struct thread *self, yak_event *event) {
     event->start_ns = events_now_ns();
 }
 
-bool pause_stop_world(const struct thread *self, yak_event *event, size_t traced_bytes) {
+bool pause_prepare(const struct thread *self, yak_event *event, size_t traced_bytes) {
     pause_start(self, event);
-    bool has_helpers = traced_bytes >= WORTH_HELPERS_BYTES && helpers_prepare();
+    return traced_bytes >= WORTH_HELPERS_BYTES && helpers_prepare();
+}
+
+void pause_stop_world(const struct thread *self, yak_event *event) {
     event->stopped_world = true;
     if (world_stop(self))
         event->stop_ns = events_now_ns() - event->start_ns;
@@ -27,7 +30,6 @@ bool pause_stop_world(const struct thread *self, yak_event *event, size_t traced
     if (options.verify)
         verify_heap(self, event->kind == YAK_EVENT_EPOCH ? "before the end of an epoch"
                                                          : "before a collection");
-    return has_helpers;
 }
 
 void pause_resume_world(const struct thread *self, const yak_event *event) {
@@ -35,7 +37,6 @@ void pause_resume_world(const struct thread *self, const yak_event *event) {
         verify_heap(self, event->kind == YAK_EVENT_EPOCH ? "after the end of an epoch"
                                                          : "after a collection");
     world_resume(self);
-    world_unlock();
 }
 
 void pause_finish(yak_event *event) {

@@ -6,11 +6,11 @@
 /* Starts the event's clock, and notes the heap's size. */
 void pause_start(const struct thread *self, yak_event *event);
 
-/* Under the world lock: pause_start, then stops the world. Returns whether helpers can mark, which
- * are started only for `traced_bytes` or more. */
-bool pause_stop_world(const struct thread *self, yak_event *event, size_t traced_bytes);
+/* Under the world lock, before the stop: pause_start. Returns whether helpers can mark, which are
+ * started only for `traced_bytes` or more. */
+bool pause_prepare(const struct thread *self, yak_event *event, size_t traced_bytes);
 
-/* Resumes the world and gives up its lock. */
+void pause_stop_world(const struct thread *self, yak_event *event);
 void pause_resume_world(const struct thread *self, const yak_event *event);
 
 /* Stops the event's clock and publishes it. Hold no lock. */

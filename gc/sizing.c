@@ -49,7 +49,7 @@ enum collection_need sizing_need(void) {
         return NEED_NOTHING;
     /* A minor collection that would only bring on a major one is skipped. */
     size_t old_after = old + young * plan.survival / SURVIVAL_SCALE;
-    return old_after + least_young >= target ? NEED_MAJOR : NEED_MINOR;
+    return options_mode == MODE_FULL || old_after + least_young >= target ? NEED_MAJOR : NEED_MINOR;
 }
 
 void sizing_note_survival(size_t young_bytes, size_t survived_bytes) {

@@ -15,7 +15,8 @@ enum {
     BATCH_OBJECTS = 32,
     BATCH_WORDS = 64,   /* a batch closes once it has this many */
     ARRAY_SLICE = 1024, /* bytes of an array that one step scans */
-    SOLO_STEPS = 4096   /* work this small is over before a helper could wake */
+    SOLO_STEPS = 4096,  /* work this small is over before a helper could wake */
+    SOLO_JOBS = 8
 };
 
 /* Copies of what the inner loops read, which a store to a mark would force them to load again. */
@@ -26,11 +27,12 @@ struct marking {
     size_t size;
     struct page *pages;
     unsigned page_shift;
+    const uint64_t *displacements;
 };
 
 ALWAYS_INLINE struct marking marking_for(struct tracer *tracer) {
-    return (struct marking){tracer,    tracer->cycle, heap.base,
-                            heap.size, heap.pages,    heap.page_shift};
+    return (struct marking){tracer,     tracer->cycle,   heap.base,         heap.size,
+                            heap.pages, heap.page_shift, heap.displacements};
 }
 
 ALWAYS_INLINE bool in_heap(const struct marking *marking, uintptr_t address) {
@@ -66,6 +68,10 @@ ALWAYS_INLINE void mark_in_heap(const struct marking *marking, uintptr_t address
     if (page_is_marked(page, index))
         return;
     const char *object = page_slot(page, index);
+    size_t offset = address - (uintptr_t)object;
+    if (marking->displacements && offset &&
+        (offset >= DISPLACEMENT_LIMIT || !bit_test(marking->displacements, offset)))
+        return;
     uintptr_t scan_code = page->scan_code;
     if (likely(scan_code != SCAN_BY_SHAPE))
         STORE_RELAXED(page->marks[index], 1);
@@ -180,7 +186,21 @@ ALWAYS_INLINE void scan_top(const struct marking *marking, struct batch *batch) 
     }
 }
 
-/* Returns the number of steps. See Note [Batches]. */
+/* The words are all in the heap. See Note [Batches]. */
+ALWAYS_INLINE void mark_batch(const struct marking *marking, struct batch batch) {
+    size_t unmarked = 0;
+    for (size_t i = 0; i < batch.count; i++) {
+        uintptr_t address = batch.words[i];
+        const struct page *page = page_at(marking, address);
+        batch.words[unmarked] = address;
+        if (LOAD_RELAXED(page->cycle) == marking->cycle)
+            unmarked += !page_is_marked(page, page_slot_index(page, address));
+    }
+    for (size_t i = 0; i < unmarked; i++)
+        mark_in_heap(marking, batch.words[i]);
+}
+
+/* Returns the number of steps. */
 ALWAYS_INLINE size_t scan_batch(const struct marking *marking) {
     uintptr_t words[2 * BATCH_WORDS];
     struct batch batch = {0, words};
@@ -188,23 +208,39 @@ ALWAYS_INLINE size_t scan_batch(const struct marking *marking) {
     do
         scan_top(marking, &batch);
     while (++steps < BATCH_OBJECTS && batch.count < BATCH_WORDS && marking->tracer->depth);
-
-    size_t unmarked = 0;
-    for (size_t i = 0; i < batch.count; i++) {
-        uintptr_t address = words[i];
-        const struct page *page = page_at(marking, address);
-        words[unmarked] = address;
-        if (LOAD_RELAXED(page->cycle) == marking->cycle)
-            unmarked += !page_is_marked(page, page_slot_index(page, address));
-    }
-    for (size_t i = 0; i < unmarked; i++)
-        mark_in_heap(marking, words[i]);
+    mark_batch(marking, batch);
     return steps;
+}
+
+READS_ANY_MEMORY void tracer_scan_words(struct tracer *tracer, const word *begin, const word *end) {
+    const struct marking marking = marking_for(tracer);
+    uintptr_t words[2 * BATCH_WORDS];
+    while (begin < end) {
+        struct batch batch = {0, words};
+        for (const word *stop = begin + min_size((size_t)(end - begin), COUNT_OF(words));
+             begin < stop; begin++)
+            take_word(&marking, &batch, *begin);
+        mark_batch(&marking, batch);
+    }
+}
+
+void tracer_scan_object(struct tracer *tracer, struct object object) {
+    const struct shape *shape = object.page->shape;
+    char *start = object_start(object);
+    if (shape->kind == SHAPE_CALLBACK)
+        shape->trace(start, &tracer->visitor);
+    else if (shape->kind == SHAPE_FIELDS)
+        tracer_scan_words(tracer, (word *)start, (word *)(start + object.page->slot_size));
 }
 
 /* ---- Draining ---- */
 
 static void help(void *cycle);
+
+static void call_helpers(struct tracer *tracer) {
+    tracer->is_parallel = true;
+    helpers_call(help, tracer->cycle);
+}
 
 static NOINLINE void share(struct tracer *tracer, size_t steps) {
     struct cycle *cycle = tracer->cycle;
@@ -213,8 +249,7 @@ static NOINLINE void share(struct tracer *tracer, size_t steps) {
             sharing_spill(tracer, tracer->depth / 2);
     } else if (cycle->may_use_helpers && steps >= SOLO_STEPS &&
                (tracer->depth > 1 || cycle->work.count)) {
-        tracer->is_parallel = true;
-        helpers_call(help, cycle);
+        call_helpers(tracer);
     }
 }
 
@@ -235,9 +270,22 @@ static size_t empty_stack(struct tracer *tracer, size_t steps) {
     return steps;
 }
 
+static size_t run_jobs(struct tracer *tracer) {
+    struct cycle *cycle = tracer->cycle;
+    if (!tracer->is_parallel && cycle->may_use_helpers && cycle->job_count > SOLO_JOBS)
+        call_helpers(tracer);
+    size_t steps = 0;
+    for (size_t job; (job = ADD_RELAXED(cycle->next_job, 1)) < cycle->job_count;) {
+        cycle->run_job(tracer, job);
+        if (tracer->depth >= BATCH_OBJECTS)
+            steps = empty_stack(tracer, steps);
+    }
+    return steps;
+}
+
 static void work_until_done(struct tracer *tracer) {
     sharing_join(tracer->cycle);
-    size_t steps = 0;
+    size_t steps = tracer->cycle->job_count ? run_jobs(tracer) : 0;
     size_t steps_before;
     do {
         steps_before = steps;
@@ -262,7 +310,8 @@ static void rescan_dropped(struct tracer *tracer) {
             continue;
         page->needs_rescan = false;
         for (size_t index = 0; index < page->slot_count; index++)
-            if (page_is_marked(page, index) && !bit_test(page_bitmap(page, BITS_MOVED), index)) {
+            if (page_is_marked(page, index) && page_is_allocated(page, index) &&
+                !bit_test(page_bitmap(page, BITS_MOVED), index)) {
                 push(tracer, page_slot(page, index), page->scan_code);
                 empty_stack(tracer, 0);
             }
@@ -272,15 +321,26 @@ static void rescan_dropped(struct tracer *tracer) {
 
 void tracer_drain(struct tracer *tracer) {
     struct cycle *cycle = tracer->cycle;
-    while (tracer->depth || cycle->work.count || cycle->overflowed || cycle->deferred.count) {
+    while (tracer->depth || cycle->work.count || cycle->overflowed || cycle->deferred.count ||
+           cycle->job_count) {
         work_until_done(tracer);
         if (tracer->is_parallel)
             helpers_dismiss();
         tracer->is_parallel = false;
+        cycle->job_count = 0;
         if (cycle->overflowed)
             rescan_dropped(tracer);
         ephemeron_enlist_deferred(cycle, &tracer->visitor);
     }
+}
+
+void tracer_drain_jobs(struct tracer *tracer, size_t count,
+                       void (*run_job)(struct tracer *tracer, size_t job)) {
+    struct cycle *cycle = tracer->cycle;
+    cycle->run_job = run_job;
+    cycle->job_count = count;
+    cycle->next_job = 0;
+    tracer_drain(tracer);
 }
 
 /* ---- Roots ---- */
@@ -292,17 +352,18 @@ void tracer_begin(struct tracer *tracer, struct cycle *cycle) {
     tracer->depth = 0;
 }
 
-static void mark_ambiguous(struct tracer *tracer, uintptr_t value) {
+void tracer_mark_word(struct tracer *tracer, uintptr_t value) {
     const struct marking marking = marking_for(tracer);
-    if (cycle_fix_ambiguous(tracer->cycle, value).page)
-        mark_in_heap(&marking, untagged(value));
+    struct object object = cycle_fix_ambiguous(tracer->cycle, value);
+    if (object.page)
+        mark_in_heap(&marking, (uintptr_t)object_start(object));
 }
 
 READS_ANY_MEMORY void tracer_mark_range(const word *begin, const word *end, void *tracer) {
     for (; begin < end; begin++) {
         uintptr_t value = *begin;
         if (heap_contains(untagged(value)))
-            mark_ambiguous(tracer, value);
+            tracer_mark_word(tracer, value);
     }
 }
 
@@ -324,7 +385,7 @@ void tracer_mark_pinned(struct tracer *tracer) {
         for (size_t index = 0; index < page->slot_count; index++)
             if (pins[index]) {
                 page->has_pins = true;
-                mark_ambiguous(tracer, (uintptr_t)page_slot(page, index));
+                tracer_mark_word(tracer, (uintptr_t)page_slot(page, index));
             }
     }
 }

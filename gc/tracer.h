@@ -23,8 +23,20 @@ void tracer_begin(struct tracer *tracer, struct cycle *cycle);
 void tracer_mark_range(const word *begin, const word *end, void *tracer);
 void tracer_mark_card(word *card, void *context);
 
+/* Marks the object that the word points into, at any offset. */
+void tracer_mark_word(struct tracer *tracer, uintptr_t value);
+
+/* For a conservative heap. These take the words as they would those of an object, and the second
+ * neither marks the object itself nor needs it to be condemned. */
+void tracer_scan_words(struct tracer *tracer, const word *begin, const word *end);
+void tracer_scan_object(struct tracer *tracer, struct object object);
+
 /* Marks the pinned objects on the condemned pages, and fixes them. */
 void tracer_mark_pinned(struct tracer *tracer);
 
 /* Marks everything that the roots given so far reach, ephemerons' values included. */
 void tracer_drain(struct tracer *tracer);
+
+/* The same, with more roots: each job below `count` is run once, by any marker. */
+void tracer_drain_jobs(struct tracer *tracer, size_t count,
+                       void (*run_job)(struct tracer *tracer, size_t job));

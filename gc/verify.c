@@ -111,6 +111,8 @@ static void check_bookkeeping(const struct page *page, const struct owner *owner
     size_t live = 0;
     for (size_t i = 0; i < heap.bitmap_words; i++) {
         live += bit_count(page_bitmap(page, BITS_LIVE)[i]);
+        ASSERT(!(page_bitmap(page, BITS_ELDER)[i] &
+                 ~(owner->depth ? page_bitmap(page, BITS_LIVE)[i] : 0)));
         ASSERT(!(page_mark_word(page, i) | page_bitmap(page, BITS_FIXED)[i] |
                  page_bitmap(page, BITS_MOVED)[i]));
     }
@@ -124,8 +126,8 @@ static void check_pages(struct checker *checker, const struct owner *owner,
     FOR_EACH_PAGE (page, pages) {
         check_bookkeeping(page, owner);
         checker->page = page;
-        for (size_t index = 0; page->shape->kind != SHAPE_OPAQUE && index < page->slot_count;
-             index++)
+        bool has_references = page->shape->kind != SHAPE_OPAQUE && !heap.is_conservative;
+        for (size_t index = 0; has_references && index < page->slot_count; index++)
             if (page_is_allocated(page, index)) {
                 char *object = page_slot(page, index);
                 checker->holder = object;
@@ -141,6 +143,27 @@ void verify_heap(const struct thread *self, const char *when) {
         check_pages(&checker, owner, &owner->young);
         check_pages(&checker, owner, &owner->settled);
     }
+}
+
+static void check_targets_are_marked(const struct cycle *cycle, struct object holder) {
+    const word *words = (const word *)object_start(holder);
+    for (size_t i = 0; i < holder.page->slot_size / sizeof(word); i++) {
+        if (!cycle_dooms(cycle, words[i]))
+            continue;
+        size_t offset = words[i] - (uintptr_t)object_start(heap_find(words[i]));
+        if (heap_counts_offset(offset))
+            report_fatal("verify, after marking: the word at offset %zu of %p points to %p, which "
+                         "was not marked",
+                         i * sizeof(word), (const void *)words, (void *)words[i]);
+    }
+}
+
+void verify_marks(const struct cycle *cycle) {
+    FOR_EACH_PAGE (page, &cycle->condemned)
+        for (size_t index = 0; page->shape->kind == SHAPE_FIELDS && index < page->slot_count;
+             index++)
+            if (page_is_marked(page, index) && page_is_allocated(page, index))
+                check_targets_are_marked(cycle, (struct object){page, index});
 }
 
 void verify_poison_free_slots(const struct page *page) {

@@ -2,6 +2,7 @@
 
 #include "base/options.h"
 #include "base/os.h"
+#include "heap/column.h"
 
 #include <string.h>
 
@@ -12,24 +13,24 @@ enum {
 
 _Static_assert(sizeof(struct lane) == sizeof(struct yak_inline_lane), "lane layouts differ");
 
-/* Never written, so it costs address space only. */
-static struct yak_inline_lane empty_lanes[LANE_LIMIT];
-
-THREAD_LOCAL struct yak_inline_lane *yak_inline_lanes = empty_lanes;
+static size_t lanes_size(void) {
+    return allocator_lane_count * sizeof(struct lane);
+}
 
 bool allocator_create(struct allocator *allocator) {
-    *allocator = (struct allocator){.lanes = os_map(sizeof empty_lanes), .region = &control_space};
+    *allocator = (struct allocator){.lanes = os_map(lanes_size()), .region = &control_space};
     return allocator->lanes;
 }
 
 void allocator_destroy(struct allocator *allocator) {
     allocator_retire_all_lanes(allocator);
     pool_drain_caches();
-    os_unmap(allocator->lanes, sizeof empty_lanes);
+    os_unmap(allocator->lanes, lanes_size());
 }
 
 void allocator_bind(const struct allocator *allocator) {
-    yak_inline_lanes = allocator ? (struct yak_inline_lane *)allocator->lanes : empty_lanes;
+    yak_inline_lanes =
+        allocator ? (struct yak_inline_lane *)allocator->lanes : allocator_empty_lanes;
 }
 
 static struct owner *owner_for(const struct allocator *allocator, const struct shape *shape) {
@@ -68,11 +69,15 @@ static inline bool open_run(struct lane *lane, bool may_count) {
     return true;
 }
 
+static size_t unused_in(const struct lane *lane) {
+    return lane->limit - lane->cursor + lane->prepaid * lane->page->slot_size;
+}
+
 static void leave_page(struct lane *lane) {
     struct page *page = lane->page;
     if (lane->cursor != lane->limit)
         STORE_RELAXED(page->young_end, (uint32_t)page_slot_index(page, lane->cursor));
-    size_t unused = lane->limit - lane->cursor + lane->prepaid * page->slot_size;
+    size_t unused = unused_in(lane);
     if (unused)
         owner_count_allocated(page->owner, -(ptrdiff_t)unused);
     lane->prepaid = 0;
@@ -82,6 +87,8 @@ static void leave_page(struct lane *lane) {
 static struct page *take_page(struct allocator *allocator, const struct request *request) {
     struct owner *owner = owner_for(allocator, request->shape);
     struct page *page = owner_take_partial(owner, request->lane, true);
+    if (!page && heap.is_conservative && owner->depth)
+        page = owner_borrow_partial(owner, request->lane);
     if (page)
         return page;
     page = pool_take(&allocator->cache, 1);
@@ -143,6 +150,40 @@ void *allocator_install_large(struct allocator *allocator, struct page *page,
     owner_add_page(owner, page, true);
     owner_count_allocated(owner, (ptrdiff_t)page_bytes(page));
     return page->start;
+}
+
+void allocator_free_large(struct page *page) {
+    struct owner *owner = page->owner;
+    pthread_mutex_lock(&owner->lock);
+    owner_remove_page(page);
+    pthread_mutex_unlock(&owner->lock);
+    if (page->live_count)
+        owner_count_old(owner, -page_old_bytes(page));
+    else
+        owner_count_young(owner, -(ptrdiff_t)page_bytes(page));
+    page->live_count = 0;
+    bit_clear(page_bitmap(page, BITS_LIVE), 0);
+    allocator_disown(page);
+    struct page_list freed = {0};
+    page_list_push(&freed, page);
+    pool_give(NULL, &freed);
+}
+
+void allocator_disown(struct page *page) {
+    for (size_t which = 0; which < COLUMN_COUNT; which++)
+        if (page->columns[which])
+            column_free(page, (enum column)which);
+    page->has_pins = false;
+    STORE_RELAXED(page->owner, NULL);
+}
+
+size_t allocator_unused_bytes(const struct allocator *allocator) {
+    const uint32_t firsts[] = {allocator->first_active, allocator->first_active_control};
+    size_t bytes = 0;
+    for (size_t i = 0; i < COUNT_OF(firsts); i++)
+        for (uint32_t at = firsts[i]; at; at = allocator->lanes[at].next_active)
+            bytes += unused_in(&allocator->lanes[at]);
+    return bytes;
 }
 
 static void retire_lanes(struct allocator *allocator, uint32_t *first) {

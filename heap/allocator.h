@@ -26,6 +26,16 @@ struct allocator {
     struct page_cache cache;
 };
 
+/* Each library says, once, how many lanes a thread has. A thread that is not attached has the empty
+ * ones, which are never written and so cost address space only. */
+#define ALLOCATOR_DEFINE_LANES(count)                                                              \
+    const size_t allocator_lane_count = count;                                                     \
+    struct yak_inline_lane allocator_empty_lanes[count];                                           \
+    THREAD_LOCAL struct yak_inline_lane *yak_inline_lanes = allocator_empty_lanes
+
+extern HIDDEN const size_t allocator_lane_count;
+extern HIDDEN struct yak_inline_lane allocator_empty_lanes[];
+
 bool allocator_create(struct allocator *allocator);
 void allocator_destroy(struct allocator *allocator);
 
@@ -44,6 +54,15 @@ struct page *allocator_reserve_large(struct allocator *allocator, const struct r
 void allocator_zero_large(const struct page *page, const struct request *request);
 void *allocator_install_large(struct allocator *allocator, struct page *page,
                               const struct request *request);
+
+/* Frees a large object of a conservative heap at once. Under the world lock. */
+void allocator_free_large(struct page *page);
+
+/* Readies an empty page, which is on no list of its owner, for the pool. */
+void allocator_disown(struct page *page);
+
+/* What the lanes have counted as allocated, but not handed out. */
+size_t allocator_unused_bytes(const struct allocator *allocator);
 
 /* Gives up the pages of the lanes that allocate for `region`. Required before it changes. */
 void allocator_retire_region_lanes(struct allocator *allocator);

@@ -17,7 +17,7 @@ static inline void *column_peek(const struct page *page, enum column which) {
 /* The column, made of zeros if the page had none. NULL when there is no memory. */
 void *column_ensure(struct page *page, enum column which);
 
-/* Only a page's cycle may call these two. */
+/* Only for a page that no other thread is using, as are both pages of column_move. */
 void column_free(struct page *page, enum column which);
 
 /* Moves an object's entries along with it. False, with none moved, when there is no memory. */

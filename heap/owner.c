@@ -2,6 +2,8 @@
 
 #include "base/metadata.h"
 
+#include <string.h>
+
 /* A number beside its complement, so that each tag has a bit that any other lacks. */
 #define TAG_FOR(number) ((number) | ~(number) << 16)
 #define ALWAYS_SLOW UINT32_MAX
@@ -28,13 +30,13 @@ void owner_count_old(struct owner *owner, ptrdiff_t bytes) {
     ADD_RELAXED(*(owner->is_generational ? &usage.old_bytes : &usage.region_bytes), bytes);
 }
 
-static void count_young(struct owner *owner, ptrdiff_t bytes) {
+void owner_count_young(struct owner *owner, ptrdiff_t bytes) {
     ADD_RELAXED(owner->young_bytes, bytes);
     ADD_RELAXED(*(owner->is_generational ? &usage.young_bytes : &usage.region_bytes), bytes);
 }
 
 void owner_count_allocated(struct owner *owner, ptrdiff_t bytes) {
-    count_young(owner, bytes);
+    owner_count_young(owner, bytes);
     if (owner->depth)
         owner->allocated_bytes += bytes;
     ADD_RELAXED(usage.allocated_bytes, bytes);
@@ -42,7 +44,7 @@ void owner_count_allocated(struct owner *owner, ptrdiff_t bytes) {
 
 void owner_forget_young(struct owner *owner) {
     if (owner->young_bytes)
-        count_young(owner, -owner->young_bytes);
+        owner_count_young(owner, -owner->young_bytes);
 }
 
 void owner_make_generational(struct owner *owner) {
@@ -98,10 +100,14 @@ static void unlink_partial(struct page *page) {
     page->is_partial = false;
 }
 
+static struct page *first_partial(const struct owner *owner, uint32_t lane_index) {
+    const struct word_map_entry *entry = word_map_find(&owner->partial, lane_index);
+    return entry ? (struct page *)entry->value : NULL;
+}
+
 struct page *owner_take_partial(struct owner *owner, uint32_t lane_index, bool for_young) {
     pthread_mutex_lock(&owner->lock);
-    const struct word_map_entry *entry = word_map_find(&owner->partial, lane_index);
-    struct page *page = entry ? (struct page *)entry->value : NULL;
+    struct page *page = first_partial(owner, lane_index);
     if (page) {
         unlink_partial(page);
         if (for_young && !page->is_young) {
@@ -111,6 +117,22 @@ struct page *owner_take_partial(struct owner *owner, uint32_t lane_index, bool f
         }
     }
     pthread_mutex_unlock(&owner->lock);
+    return page;
+}
+
+struct page *owner_borrow_partial(struct owner *region, uint32_t lane_index) {
+    pthread_mutex_lock(&control_space.lock);
+    struct page *page = first_partial(&control_space, lane_index);
+    if (page)
+        owner_remove_page(page);
+    pthread_mutex_unlock(&control_space.lock);
+    if (!page)
+        return NULL;
+    memcpy(page_bitmap(page, BITS_ELDER), page_bitmap(page, BITS_LIVE),
+           bit_words(page->slot_count) * sizeof(uint64_t));
+    owner_count_old(&control_space, -page_old_bytes(page));
+    owner_count_old(region, page_old_bytes(page));
+    owner_add_page(region, page, true);
     return page;
 }
 

@@ -83,11 +83,24 @@ static inline bool page_holds_young(const struct page *page, const struct owner 
            !bit_test(page_bitmap(page, BITS_LIVE), page_slot_index(page, address));
 }
 
+/* Whether only a major collection can free the object. */
+static inline bool object_is_tenured(struct object object) {
+    return bit_test(page_bitmap(object.page, object.page->owner->depth ? BITS_ELDER : BITS_LIVE),
+                    object.index);
+}
+
+/* What the page adds to its owner's old_bytes. */
+static inline ptrdiff_t page_old_bytes(const struct page *page) {
+    bool whole = page->live_count && (page->counts_as_full || page_is_large(page));
+    return (ptrdiff_t)(whole ? page_bytes(page) : page->live_count * page->slot_size);
+}
+
 /* NULL when there is no memory. */
 struct owner *owner_create(void);
 
 void owner_count_old(struct owner *owner, ptrdiff_t bytes);
 void owner_count_allocated(struct owner *owner, ptrdiff_t bytes);
+void owner_count_young(struct owner *owner, ptrdiff_t bytes);
 void owner_forget_young(struct owner *owner);
 
 /* In a stopped world, straight after a major collection. */
@@ -110,5 +123,8 @@ struct page *owner_take_partial(struct owner *owner, uint32_t lane_index, bool f
 /* Offers a page's room to its owner's next owner_take_partial. */
 void owner_offer_partial(struct page *page);
 
-/* Takes the page off all its owner's lists. For a cycle, which has the owner to itself. */
+/* As owner_take_partial, from the control space for a region. See Note [Conservative]. */
+struct page *owner_borrow_partial(struct owner *region, uint32_t lane_index);
+
+/* Takes the page off all its owner's lists. The caller has the owner to itself, or its lock. */
 void owner_remove_page(struct page *page);

@@ -6,7 +6,15 @@
  * Note [Allocated]. Between pauses a slot holds an object if its live bit is set, or if it lies in
  * its page's young interval, the stretch that lanes have passed since the page was last swept.
  * Every reference in such an object, reachable or not, points at another such object. Any other
- * slot may hold anything, so a word from a stack is believed only after heap_find. */
+ * slot may hold anything, so a word from a stack is believed only after heap_find.
+ *
+ * Note [Conservative]. In a conservative heap any word may point at any slot, nothing moves, and
+ * no barrier runs. The tracer is spared a test for free slots: they are marked when their page is
+ * condemned, and left out when it settles.
+ *
+ * An epoch's survivors cannot be packed, so the next region borrows their pages from the control
+ * space and fills the gaps. The objects that are old at that moment are its elders. They still
+ * belong to the control space, and the region's end leaves them be. */
 #pragma once
 
 #include "base/bits.h"
@@ -18,12 +26,14 @@ struct shape;
 
 enum {
     SMALLEST_SLOT = 16,
+    DISPLACEMENT_LIMIT = 4096,
     RECIPROCAL_SHIFT = 40 /* exact while the offset times the slot size stays below 2^40 */
 };
 
-/* Bitmaps with one bit per slot. All but the first are zero outside a cycle. */
+/* Bitmaps with one bit per slot. The last two are zero outside a cycle. */
 enum bitmap {
     BITS_LIVE,  /* survived a cycle: an old object */
+    BITS_ELDER, /* live, and zero but on a borrowed page: see Note [Conservative] */
     BITS_FIXED, /* must stay where it is */
     BITS_MOVED, /* copied away; its first word is the new address */
     BITMAP_COUNT
@@ -86,6 +96,12 @@ struct heap {
     size_t owner_tag_mask;
     uint64_t *bitmaps[BITMAP_COUNT];
     uint8_t *marks;
+
+    /* These may be set once the heap is reserved, and before it is used. */
+    bool is_conservative, is_executable;
+    /* The offsets into an object at which a word of the heap counts as a reference, as a bitmap of
+     * DISPLACEMENT_LIMIT bits. NULL for every offset. */
+    const uint64_t *displacements;
 };
 
 extern HIDDEN struct heap heap;
@@ -100,6 +116,12 @@ bool heap_discard(size_t first_page, size_t count);
 
 static inline bool heap_contains(uintptr_t address) {
     return address - heap.base < heap.size;
+}
+
+/* Whether a word of the heap that points this far into an object is a reference to it. */
+static inline bool heap_counts_offset(size_t offset) {
+    return !heap.displacements ||
+           (offset < DISPLACEMENT_LIMIT && bit_test(heap.displacements, offset));
 }
 
 static inline uint32_t *heap_holder_tag(uintptr_t address) {
@@ -162,6 +184,12 @@ static inline bool page_is_allocated(const struct page *page, size_t index) {
            bit_test(page_bitmap(page, BITS_LIVE), index);
 }
 
+/* The same for slots 64 * i and up, as a word of a bitmap. */
+static inline uint64_t page_allocated_word(const struct page *page, size_t i) {
+    return page_bitmap(page, BITS_LIVE)[i] |
+           (bits_below(page->young_end, i) & ~bits_below(page->young_begin, i));
+}
+
 /* The first slot from `from` on that no lane has passed and no object holds, or slot_count. */
 static inline size_t page_next_free(const struct page *page, size_t from) {
     from = max_size(from, page->young_end);
@@ -174,6 +202,10 @@ struct object {
     struct page *page; /* NULL for no object */
     size_t index;
 };
+
+static inline char *object_start(struct object object) {
+    return page_slot(object.page, object.index);
+}
 
 /* The object that any word points into. See Note [Allocated]. */
 static inline struct object heap_find(uintptr_t address) {

@@ -22,8 +22,14 @@ static size_t bitmap_size(void) {
     return bit_words(heap.page_count) * sizeof(uint64_t);
 }
 
+void pool_set_limit(size_t bytes) {
+    pthread_mutex_lock(&pool.lock);
+    STORE_RELAXED(pool.limit, min_size(bytes >> heap.page_shift, heap.page_count));
+    pthread_mutex_unlock(&pool.lock);
+}
+
 bool pool_create(size_t limit_bytes) {
-    pool.limit = min_size(limit_bytes >> heap.page_shift, heap.page_count);
+    pool_set_limit(limit_bytes);
     pool.taken = os_map(bitmap_size());
     pool.warm = os_map(bitmap_size());
     return pool.taken && pool.warm;
@@ -86,9 +92,10 @@ static size_t find_any(size_t count) {
     if (first == SIZE_MAX || first + count <= pool.committed)
         return first;
     size_t end = min_size(round_up(first + count, COMMIT_STEP >> heap.page_shift), heap.page_count);
-    if (!os_commit(address_of(pool.committed), (end - pool.committed) << heap.page_shift))
+    if (!os_commit(address_of(pool.committed), (end - pool.committed) << heap.page_shift,
+                   heap.is_executable))
         return SIZE_MAX;
-    pool.committed = end;
+    STORE_RELAXED(pool.committed, end);
     return first;
 }
 
@@ -152,7 +159,7 @@ static struct page *take(struct page_cache *cache, size_t count) {
 
 struct page *pool_take(struct page_cache *cache, size_t count) {
     pthread_mutex_lock(&pool.lock);
-    struct page *page = count <= pool.limit - pool.used ? take(cache, count) : NULL;
+    struct page *page = pool.used + count <= pool.limit ? take(cache, count) : NULL;
     if (page) {
         page->span = (uint32_t)count;
         STORE_RELAXED(pool.used, pool.used + count);
@@ -211,10 +218,18 @@ size_t pool_idle_bytes(void) {
     return idle << heap.page_shift;
 }
 
+bool pool_has_room(size_t bytes) {
+    return LOAD_RELAXED(pool.used) + (bytes >> heap.page_shift) < LOAD_RELAXED(pool.limit);
+}
+
 size_t pool_used_bytes(void) {
     return LOAD_RELAXED(pool.used) << heap.page_shift;
 }
 
 size_t pool_warm_bytes(void) {
     return LOAD_RELAXED(pool.warm_count) << heap.page_shift;
+}
+
+size_t pool_page_extent(void) {
+    return LOAD_RELAXED(pool.committed);
 }

@@ -18,6 +18,9 @@ struct page_cache {
 bool pool_create(size_t limit_bytes);
 void pool_destroy(void);
 
+/* A limit below what is in use only refuses more. */
+void pool_set_limit(size_t bytes);
+
 /* `count` adjacent pages with `start` and `is_dirty` set, and `span` in the first. NULL at the
  * heap's limit, or if the system refuses. */
 struct page *pool_take(struct page_cache *cache, size_t count);
@@ -34,5 +37,9 @@ size_t pool_release(size_t most_bytes);
 /* The bytes that have stayed warm and unused since the last call. */
 size_t pool_idle_bytes(void);
 
+bool pool_has_room(size_t bytes);
 size_t pool_used_bytes(void);
 size_t pool_warm_bytes(void);
+
+/* No page with this number or a higher one has been used. */
+size_t pool_page_extent(void);

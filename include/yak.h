@@ -36,6 +36,7 @@ typedef struct yak_options {
     size_t stop_signal;
     size_t stress;
     const char *log;
+    const char *mode;
     bool verify;
     bool private_epochs;
     bool manual_finalizers;
@@ -168,6 +169,11 @@ YAK_API int yak_depth_of(const void *object);
  * and its kin. */
 YAK_API int yak_publish(const void *object);
 
+/* Only in libyak-gc.so, for a runtime that allocates inline from GC_generic_malloc_many: empties
+ * the lists that this thread last had filled, whose heads must still exist. Called at both ends of
+ * an epoch, it keeps a list from serving one side with the other's objects. */
+YAK_API void yak_drop_free_lists(void);
+
 /* ---- Objects ---- */
 
 /* A pinned object neither moves nor dies. Pins count. */
@@ -248,6 +254,8 @@ typedef struct yak_event {
 
     const char *cause; /* collections only */
     size_t survived_bytes;
+
+    const char *mode, *mode_reason; /* the drop-in's only */
 
     const char *name; /* epochs only */
     int depth;

@@ -69,10 +69,12 @@ static void end_with_world_stopped(struct thread *self, const struct stack_view 
     world_lock(self, view);
     const struct owner *region = self->allocator.region;
     bool has_helpers =
-        pause_stop_world(self, event, (size_t)(region->old_bytes + region->young_bytes));
+        pause_prepare(self, event, (size_t)(region->old_bytes + region->young_bytes));
+    pause_stop_world(self, event);
     evacuate(self, (struct evacuation_mode){.has_helpers = has_helpers}, event, escapes);
     close_region(self, event);
     pause_resume_world(self, event);
+    world_unlock();
 }
 
 /* Returns whether the region ever held anything. */

@@ -69,20 +69,24 @@ void region_close(struct thread *thread) {
 
 static void dissolve_pages(struct page_list *pages) {
     FOR_EACH_PAGE (page, pages) {
+        bool has_room = page->is_partial;
         owner_remove_page(page);
+        if (heap.is_conservative && page->live_count)
+            memset(page_bitmap(page, BITS_ELDER), 0,
+                   bit_words(page->slot_count) * sizeof(uint64_t));
         owner_add_page(&control_space, page, page->is_young);
+        if (has_room)
+            owner_offer_partial(page);
     }
 }
 
-void region_dissolve_all(struct thread *thread) {
-    allocator_retire_all_lanes(&thread->allocator);
-    FOR_EACH_REGION (region, thread) {
-        dissolve_pages(&region->young);
-        dissolve_pages(&region->settled);
-        owner_count_old(&control_space, region->old_bytes);
-        owner_count_old(region, -region->old_bytes);
-        owner_forget_young(region);
-    }
+void region_dissolve(struct owner *region) {
+    dissolve_pages(&region->young);
+    dissolve_pages(&region->settled);
+    owner_count_old(&control_space, region->old_bytes);
+    owner_count_old(region, -region->old_bytes);
+    owner_count_young(&control_space, region->young_bytes);
+    owner_forget_young(region);
 }
 
 void region_release_spares(struct thread *thread) {

@@ -9,9 +9,9 @@ struct owner *region_open(struct thread *thread, const char *name);
 /* Closes the innermost region, which has no pages left. */
 void region_close(struct thread *thread);
 
-/* Gives every page of the thread's regions to the control space, with no tracing, and leaves the
- * regions open and empty. Remembered sets are then incomplete until a major collection. */
-void region_dissolve_all(struct thread *thread);
+/* Gives every page of the region, whose lanes are retired, to the control space with no tracing.
+ * Remembered sets are then incomplete until a major collection. Needs the world lock. */
+void region_dissolve(struct owner *region);
 
 /* Passes the thread's closed regions on to other threads. */
 void region_release_spares(struct thread *thread);

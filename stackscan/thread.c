@@ -5,6 +5,9 @@
 
 #include <errno.h>
 #include <stdlib.h>
+#include <sys/auxv.h>
+#include <sys/resource.h>
+#include <unistd.h>
 
 THREAD_LOCAL struct thread *this_thread;
 struct thread *first_thread;
@@ -21,17 +24,35 @@ struct owner *thread_next_owner(const struct owner *owner) {
     return thread ? thread->allocator.region : NULL;
 }
 
-static int find_stack(struct thread *thread) {
+bool thread_any_region_has_pages(void) {
+    FOR_EACH_OWNER (owner)
+        if (owner->depth && owner_has_pages(owner))
+            return true;
+    return false;
+}
+
+/* libc finds the main thread's stack through /proc, which may not be there. The name of the
+ * executable lies at its very top. */
+static int guess_main_stack(uintptr_t *low, uintptr_t *high) {
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_STACK, &limit) != 0)
+        return errno;
+    *high = round_up(getauxval(AT_EXECFN), sizeof(word));
+    *low = *high - min_size(limit.rlim_cur, 128 * MIB);
+    return 0;
+}
+
+int thread_find_stack(uintptr_t *low, uintptr_t *high) {
     pthread_attr_t attributes;
-    int error = pthread_getattr_np(thread->handle, &attributes);
+    int error = pthread_getattr_np(pthread_self(), &attributes);
     if (error)
-        return error;
-    void *low;
+        return getpid() == os_thread_id() ? guess_main_stack(low, high) : error;
+    void *start;
     size_t size;
-    error = pthread_attr_getstack(&attributes, &low, &size);
+    error = pthread_attr_getstack(&attributes, &start, &size);
     pthread_attr_destroy(&attributes);
-    thread->stack_low = (uintptr_t)low;
-    thread->stack_high = (uintptr_t)low + size;
+    *low = (uintptr_t)start;
+    *high = (uintptr_t)start + size;
     return error;
 }
 
@@ -43,7 +64,7 @@ struct thread *thread_create(void) {
     thread->id = ADD_RELAXED(last_id, 1) + 1;
     thread->handle = pthread_self();
     thread->kernel_id = os_thread_id();
-    int error = find_stack(thread);
+    int error = thread_find_stack(&thread->stack_low, &thread->stack_high);
     if (!error && allocator_create(&thread->allocator))
         return thread;
     free(thread);

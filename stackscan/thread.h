@@ -22,9 +22,13 @@ struct root_callback {
 
 typedef VECTOR(struct root_callback) root_callback_vector;
 
+struct client;
+
 struct thread {
     struct allocator allocator;
+    struct client *client; /* what the drop-in keeps for the thread */
     enum thread_state state;
+    bool is_suspended; /* stays stopped between pauses */
     int no_stop;
     struct stack_view view;      /* valid while stopped or blocked, or while it leads a pause */
     uintptr_t signal_stack_high; /* the top of the alternate stack that `view` is on, or 0 */
@@ -38,7 +42,6 @@ struct thread {
     bool is_finalizing;
 
     unsigned attachments;
-    unsigned exit_rounds;
     uint64_t id; /* from 1, never reused */
     pthread_t handle;
     int kernel_id;
@@ -61,6 +64,10 @@ extern HIDDEN size_t thread_count;
     for (struct owner *each = &control_space; each; (each) = thread_next_owner(each))
 
 struct owner *thread_next_owner(const struct owner *owner);
+bool thread_any_region_has_pages(void);
+
+/* The bounds of the calling thread's own stack. Returns 0 or the error number. */
+int thread_find_stack(uintptr_t *low, uintptr_t *high);
 
 /* Describes the calling thread. NULL, with errno set, on failure. */
 struct thread *thread_create(void);

@@ -35,6 +35,8 @@ static struct {
     size_t cpu_count;
 } world = {.lock = PTHREAD_MUTEX_INITIALIZER};
 
+static THREAD_LOCAL unsigned lock_depth;
+
 static enum thread_state state_of(const struct thread *thread) {
     return __atomic_load_n(&thread->state, __ATOMIC_SEQ_CST);
 }
@@ -129,20 +131,44 @@ void world_unblock_signal(void) {
     pthread_sigmask(SIG_UNBLOCK, &stop, NULL);
 }
 
-void world_lock(struct thread *self, const struct stack_view *view) {
-    if (!self) {
-        pthread_mutex_lock(&world.lock);
-    } else if (pthread_mutex_trylock(&world.lock) == 0) {
-        stack_set_view(self, view);
-    } else {
+bool world_try_lock(void) {
+    if (!lock_depth && pthread_mutex_trylock(&world.lock) != 0)
+        return false;
+    lock_depth++;
+    return true;
+}
+
+/* A thread that was suspended while it waited must not sit on the lock. */
+static void wait_for_lock(struct thread *self, const struct stack_view *view) {
+    for (bool locked = false; !locked; world_leave_blocking(self)) {
         world_enter_blocking(self, view);
         pthread_mutex_lock(&world.lock);
-        world_leave_blocking(self);
+        locked = !self->is_suspended;
+        if (!locked)
+            pthread_mutex_unlock(&world.lock);
     }
 }
 
+void world_lock(struct thread *self, const struct stack_view *view) {
+    if (world_try_lock()) {
+        if (self)
+            stack_set_view(self, view);
+        return;
+    }
+    if (self)
+        wait_for_lock(self, view);
+    else
+        pthread_mutex_lock(&world.lock);
+    lock_depth = 1;
+}
+
 void world_unlock(void) {
-    pthread_mutex_unlock(&world.lock);
+    if (--lock_depth == 0)
+        pthread_mutex_unlock(&world.lock);
+}
+
+bool world_lock_is_mine(void) {
+    return lock_depth;
 }
 
 static void wait_while_in(const struct thread *thread, enum thread_state state) {
@@ -180,17 +206,38 @@ static void ask_to_stop(struct thread *thread) {
 
 bool world_stop(const struct thread *self) {
     FOR_EACH_THREAD (thread)
-        if (thread != self)
+        if (thread != self && !thread->is_suspended)
             ask_to_stop(thread);
     FOR_EACH_THREAD (thread)
         wait_while_in(thread, THREAD_ASKED);
     return thread_count > (self ? 1U : 0U);
 }
 
+static void release(struct thread *thread) {
+    if (!change_state(thread, THREAD_HELD, THREAD_BLOCKED))
+        ASSERT(change_state(thread, THREAD_STOPPED, THREAD_RESUMED));
+}
+
 void world_resume(const struct thread *self) {
     FOR_EACH_THREAD (thread)
-        if (thread != self && !change_state(thread, THREAD_HELD, THREAD_BLOCKED))
-            ASSERT(change_state(thread, THREAD_STOPPED, THREAD_RESUMED));
+        if (thread != self && !thread->is_suspended)
+            release(thread);
+    beacon_signal(&world.releases);
+}
+
+void world_suspend_thread(struct thread *thread) {
+    if (thread->is_suspended)
+        return;
+    ask_to_stop(thread);
+    wait_while_in(thread, THREAD_ASKED);
+    thread->is_suspended = true;
+}
+
+void world_unsuspend_thread(struct thread *thread) {
+    if (!thread->is_suspended)
+        return;
+    thread->is_suspended = false;
+    release(thread);
     beacon_signal(&world.releases);
 }
 

@@ -3,7 +3,7 @@
  * Note [Locks]. There are two kinds.
  *
  * The world lock is held for a whole pause and for changes to the thread list. A thread that waits
- * for it counts as stopped.
+ * for it counts as stopped. Its holder may take it again.
  *
  * Every other lock is a leaf lock. It is taken only in a no-stop section or under the world lock,
  * so a stopped thread never holds one and the collector may take them all. A no-stop section is
@@ -25,9 +25,18 @@ void world_unblock_signal(void);
 void world_lock(struct thread *self, const struct stack_view *view);
 void world_unlock(void);
 
+/* Sets no view. */
+bool world_try_lock(void);
+bool world_lock_is_mine(void);
+
 /* Under the world lock. Returns whether there was another thread to stop. */
 bool world_stop(const struct thread *self);
 void world_resume(const struct thread *self);
+
+/* Under the world lock: keeps one thread stopped until further notice. To suspend itself, a thread
+ * enters blocking first, and leaves it once it has given up the lock. */
+void world_suspend_thread(struct thread *thread);
+void world_unsuspend_thread(struct thread *thread);
 
 /* Between these, the thread counts as stopped at `view` and gets no signal. */
 void world_enter_blocking(struct thread *self, const struct stack_view *view);

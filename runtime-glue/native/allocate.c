@@ -4,7 +4,7 @@
 #include "gc/collect.h"
 #include "gc/finalizer.h"
 #include "gc/sizing.h"
-#include "stackscan/world.h"
+#include "runtime-glue/common/attempt.h"
 
 /* Under stress, one collection in this many is major and moves all that it can. */
 enum {
@@ -15,30 +15,14 @@ typedef void out_of_memory_fn(size_t size, void *data);
 
 static struct handler_cell out_of_memory_handler;
 
-struct attempt {
-    struct allocator *allocator;
-    struct request request;
-    void *object;       /* a small one */
-    struct page *pages; /* of a large one */
-};
-
-/* In a no-stop section or a stopped world. */
-static void take_memory(void *context) {
-    struct attempt *attempt = context;
-    if (attempt->request.lane)
-        attempt->object = allocator_take_small(attempt->allocator, &attempt->request);
-    else
-        attempt->pages = allocator_reserve_large(attempt->allocator, &attempt->request);
-}
-
-static bool has_memory(const struct attempt *attempt) {
-    return attempt->object || attempt->pages;
+static void take_memory(void *attempt) {
+    attempt_take(attempt);
 }
 
 static bool take_from_next_gap(struct thread *self, struct attempt *attempt) {
     no_stop_enter(self);
     if (allocator_advance(&self->allocator.lanes[attempt->request.lane]))
-        take_memory(attempt);
+        attempt_take(attempt);
     no_stop_leave(self);
     return attempt->object;
 }
@@ -66,11 +50,11 @@ static NOINLINE void collect_for_room(struct thread *self, struct attempt *attem
     if (LOAD_RELAXED(usage.young_bytes) > (ptrdiff_t)(options.max_heap / 8))
         collect(self, &view, collection);
     collection.is_major = true;
-    if (!has_memory(attempt))
+    if (!attempt_has_memory(attempt))
         collect(self, &view, collection);
     collection.compaction = COMPACT_THOROUGHLY;
     for (uint64_t finalized = UINT64_MAX, tries = 0;
-         !has_memory(attempt) && finalized != finalizer_run_count() && tries < 2; tries++) {
+         !attempt_has_memory(attempt) && finalized != finalizer_run_count() && tries < 2; tries++) {
         finalized = finalizer_run_count();
         collect(self, &view, collection);
     }
@@ -88,26 +72,22 @@ static void report_out_of_memory(const struct request *request) {
 
 static void *allocate(const struct type *type, enum yak_inline_form form, size_t count) {
     struct thread *self = thread_require("allocate");
-    struct attempt attempt = {0};
+    struct attempt attempt = {.thread = self};
     if (!self || type_request(type, form, count, &attempt.request) != 0)
         return NULL;
     if (attempt.request.slot_size > options.max_heap) { /* no collection could help */
         report_out_of_memory(&attempt.request);
         return NULL;
     }
-    attempt.allocator = &self->allocator;
     if (attempt.request.lane && take_from_next_gap(self, &attempt))
         return attempt.object;
     if ((options.stress && ++self->allocations % options.stress == 0) ||
         sizing_need() != NEED_NOTHING)
         collect_on_schedule(self);
 
-    no_stop_enter(self);
-    take_memory(&attempt);
-    no_stop_leave(self);
-    if (!has_memory(&attempt))
+    if (!attempt_now(&attempt))
         collect_for_room(self, &attempt);
-    if (!has_memory(&attempt))
+    if (!attempt_has_memory(&attempt))
         report_out_of_memory(&attempt.request);
     if (!attempt.pages)
         return attempt.object;

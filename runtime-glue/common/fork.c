@@ -1,21 +1,29 @@
-/* fork: the child gets a whole heap, and the one thread that forked. */
+#include "runtime-glue/common/fork.h"
+
 #include "barrier/remembered.h"
 #include "base/event_log.h"
 #include "base/os.h"
 #include "gc/helpers.h"
 #include "gc/scavenger.h"
 #include "regions/region.h"
-#include "runtime-glue/native/lifecycle.h"
+#include "runtime-glue/common/attach.h"
+#include "runtime-glue/common/door.h"
 #include "stackscan/world.h"
 
-static NOINLINE void before_fork(void) {
+static THREAD_LOCAL unsigned depth;
+
+NOINLINE void fork_prepare(void) {
+    if (depth++)
+        return;
     struct stack_view view;
     view_capture(&view);
     world_lock(this_thread, &view);
-    world_shut_gate(this_thread);
+    world_shut_gate(attach_find_self());
 }
 
-static void after_fork_in_parent(void) {
+void fork_resume_parent(void) {
+    if (!depth || --depth)
+        return;
     world_open_gate();
     world_unlock();
 }
@@ -24,31 +32,39 @@ static void after_fork_in_parent(void) {
  * be trusted. With every region dissolved, a major collection does not need them, and makes them
  * right again. */
 static void forget_other_threads(void) {
-    FOR_EACH_THREAD (thread)
-        region_dissolve_all(thread);
+    FOR_EACH_THREAD (thread) {
+        allocator_retire_all_lanes(&thread->allocator);
+        FOR_EACH_REGION (region, thread)
+            region_dissolve(region);
+    }
     for (struct thread *thread = first_thread, *next; thread; thread = next) {
         next = thread->next;
         if (pthread_equal(thread->handle, pthread_self()))
             continue;
         while (thread->allocator.region->depth)
             region_close(thread);
-        region_release_spares(thread);
-        thread_destroy(thread);
+        attach_destroy(thread);
     }
     remembered_young_is_unknown = true;
 }
 
-static void after_fork_in_child(void) {
+void fork_resume_child(void) {
+    if (!depth || --depth)
+        return;
+    PRESERVE_ERRNO;
     helpers_forget_after_fork();
     scavenger_forget_after_fork();
-    if (thread_count > (this_thread ? 1U : 0U))
+    if (thread_count > (attach_find_self() ? 1U : 0U))
         forget_other_threads();
     if (first_thread)
         first_thread->kernel_id = os_thread_id();
-    after_fork_in_parent();
+    if (door.after_fork_in_child)
+        door.after_fork_in_child();
+    world_open_gate();
+    world_unlock();
     event_log_after_fork();
 }
 
 bool fork_init(void) {
-    return pthread_atfork(before_fork, after_fork_in_parent, after_fork_in_child) == 0;
+    return pthread_atfork(fork_prepare, fork_resume_parent, fork_resume_child) == 0;
 }

@@ -1,0 +1,187 @@
+#include "gc/guards.h"
+
+#include "barrier/written.h"
+#include "base/options.h"
+#include "base/os.h"
+#include "base/report.h"
+#include "stackscan/thread.h"
+
+enum {
+    MOST_BACKOFF = 6,
+    FORGIVING_AGE = 16,   /* a guard that holds this long has paid, and earns a shorter wait */
+    COLD_FAULT_FACTOR = 2 /* a fault amid real work against one in a loop */
+};
+
+struct guard {
+    bool is_set;
+    uint8_t age;     /* partial cycles since the guard was set or lifted */
+    uint8_t backoff; /* the log2 of the age at which it is set */
+};
+
+static struct {
+    bool is_opened;
+    const char *refusal;
+    struct guard *of_page;
+    uint64_t *checksums; /* under the verify option */
+    size_t first, end;   /* no page outside these is guarded */
+    size_t written_bytes;
+} guards;
+
+static uintptr_t address_of(size_t number) {
+    return heap.base + (number << heap.page_shift);
+}
+
+static void forget_all(void) {
+    for (size_t number = guards.first; number < guards.end; number++)
+        guards.of_page[number].is_set = false;
+    guards.first = guards.end = 0;
+    guards.is_opened = false;
+    written_close();
+}
+
+const char *guards_refusal(void) {
+    if (guards.is_opened)
+        return guards.refusal;
+    guards.is_opened = true;
+    if (!guards.of_page)
+        guards.of_page = os_map(heap.page_count * sizeof *guards.of_page);
+    if (options.verify && !guards.checksums)
+        guards.checksums = os_map(heap.page_count * sizeof *guards.checksums);
+    guards.refusal = guards.of_page ? written_open() : "there is no memory to track written pages";
+    return guards.refusal;
+}
+
+void guards_forget_after_fork(void) {
+    forget_all();
+}
+
+bool guards_cover(size_t page_number) {
+    return page_number < guards.end && guards.of_page[page_number].is_set;
+}
+
+/* 0 for a page of zeros, which one that was freed and given back has become without a write. */
+static uint64_t checksum_of(size_t number) {
+    const word *words = (const word *)address_of(number);
+    uint64_t sum = 0;
+    for (size_t i = 0; i < heap.page_size / sizeof(word); i++)
+        sum = (sum ^ sum >> 29) * UINT64_C(0x9e3779b97f4a7c15) + words[i];
+    return sum;
+}
+
+static void verify_unwritten(void) {
+    for (size_t number = guards.first; number < guards.end; number++) {
+        uint64_t sum = guards.of_page[number].is_set ? checksum_of(number) : 0;
+        if (sum && sum != guards.checksums[number])
+            report_fatal("verify: the page at %p has changed, but the kernel saw no write to it",
+                         (void *)address_of(number));
+    }
+}
+
+/* The rest of a written page stays protected, so each write so far was a fault. */
+static void lift_written(uintptr_t start, uintptr_t end) {
+    for (size_t number = (start - heap.base) >> heap.page_shift; address_of(number) < end;
+         number++) {
+        struct guard *guard = &guards.of_page[number];
+        if (!guard->is_set)
+            continue;
+        guards.written_bytes +=
+            min_size(end, address_of(number + 1)) - max_size(start, address_of(number));
+        if (guard->age >= FORGIVING_AGE)
+            guard->backoff /= 2;
+        else if (guard->backoff < MOST_BACKOFF)
+            guard->backoff += 2;
+        guard->is_set = false;
+        guard->age = 0;
+    }
+}
+
+uint64_t guards_refresh(void) {
+    if (guards.first == guards.end)
+        return 0;
+    guards.written_bytes = 0;
+    if (!written_is_open() ||
+        !written_each(address_of(guards.first), address_of(guards.end), lift_written))
+        forget_all();
+    if (guards.checksums)
+        verify_unwritten();
+    return guards.written_bytes / os_page_size() * written_fault_ns() * COLD_FAULT_FACTOR;
+}
+
+/* Whether lanes will leave the page alone, and all its references lie in it. */
+static bool is_eligible(size_t number) {
+    const struct page *page = page_head(&heap.pages[number]);
+    return page->owner == &control_space && !page->is_young && !page->is_partial &&
+           page->shape->kind == SHAPE_FIELDS;
+}
+
+/* Straight after a cycle, only a region can hold an object that is not tenured. */
+static bool points_into_region(size_t number) {
+    const word *words = (const word *)address_of(number);
+    for (size_t i = 0; i < heap.page_size / sizeof(word); i++) {
+        if (!heap_contains(words[i]))
+            continue;
+        const struct owner *owner = page_of(words[i])->owner;
+        struct object object = owner && owner->depth ? heap_find(words[i]) : (struct object){0};
+        if (object.page && !object_is_tenured(object))
+            return true;
+    }
+    return false;
+}
+
+static bool should_be_set(size_t number, bool has_scanned, bool has_regions) {
+    struct guard *guard = &guards.of_page[number];
+    if (!is_eligible(number)) {
+        guard->age = 0;
+        return false;
+    }
+    if (has_scanned && guard->age < UINT8_MAX)
+        guard->age++;
+    if (guard->is_set || !has_scanned || guard->age < 1U << guard->backoff)
+        return guard->is_set;
+    guard->age = 0;
+    return !has_regions || !points_into_region(number);
+}
+
+/* Adjacent pages that change the same way take one system call. */
+struct change {
+    size_t first, end;
+    bool is_set;
+};
+
+static bool apply(struct change change) {
+    return change.first == change.end ||
+           written_protect(address_of(change.first), (change.end - change.first) << heap.page_shift,
+                           change.is_set);
+}
+
+void guards_update(bool has_scanned) {
+    if ((!has_scanned && guards.first == guards.end) || guards_refusal())
+        return;
+    bool has_regions = thread_any_region_has_pages();
+    bool holds = written_is_open();
+    struct change change = {0};
+    size_t first = 0;
+    size_t end = 0;
+    for (size_t number = 0; holds && number < pool_page_extent(); number++) {
+        bool is_set = should_be_set(number, has_scanned, has_regions);
+        if (is_set) {
+            first = end ? first : number;
+            end = number + 1;
+        }
+        if (is_set == guards.of_page[number].is_set)
+            continue;
+        guards.of_page[number].is_set = is_set;
+        if (is_set && guards.checksums)
+            guards.checksums[number] = checksum_of(number);
+        if (number != change.end || is_set != change.is_set) {
+            holds = apply(change);
+            change = (struct change){number, number, is_set};
+        }
+        change.end++;
+    }
+    holds = holds && apply(change);
+    guards.first = holds ? first : 0;
+    guards.end = holds ? end : pool_page_extent();
+    if (!holds)
+        forget_all();
+}

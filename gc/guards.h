@@ -1,0 +1,29 @@
+/* Which pages of a conservative heap a partial cycle need not scan.
+ *
+ * Note [Guarded]. A guarded page pointed only at tenured objects when it was write-protected, and
+ * has not been written since. Any other page with old objects is scanned, so losing a guard is
+ * always safe. A fault costs about as much as scanning the page, so a page is guarded only once it
+ * is full and has been scanned often enough to pay for one, and waits twice as long after each
+ * write. Pages of a large object are guarded one by one.
+ *
+ * These run under the world lock, and all but the first two in a stopped world. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+/* NULL if pages can be guarded, else why not. The first call opens the kernel's record. */
+const char *guards_refusal(void);
+
+void guards_forget_after_fork(void);
+
+/* Before a partial cycle marks: lifts the guard of each page that has been written. Returns an
+ * estimate of what the faults cost the program. */
+uint64_t guards_refresh(void);
+
+bool guards_cover(size_t page_number);
+
+/* After any cycle: lifts guards that would only cause faults. After a partial one, with
+ * `has_scanned`, also sets new ones. */
+void guards_update(bool has_scanned);

@@ -1,0 +1,60 @@
+#include "runtime-glue/common/start.h"
+
+#include "barrier/remembered.h"
+#include "base/event_log.h"
+#include "base/options.h"
+#include "base/os.h"
+#include "base/report.h"
+#include "gc/events.h"
+#include "runtime-glue/common/attach.h"
+#include "runtime-glue/common/fork.h"
+#include "stackscan/world.h"
+
+#include <sys/resource.h>
+
+#define SMALLEST_RESERVATION (16 * MIB)
+
+static void release_heap(void) {
+    remembered_destroy();
+    pool_destroy();
+    heap_unreserve();
+}
+
+/* Twice the limit, so that large objects find room among scattered pages. Under `ulimit -v`, half
+ * of the address space is left to the program. */
+static size_t wanted_reservation(void) {
+    size_t size = max_size(2 * options.max_heap, SMALLEST_RESERVATION);
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_AS, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY)
+        size = min_size(size, limit.rlim_cur / 2);
+    return size;
+}
+
+static int reserve_heap(void) {
+    for (size_t size = wanted_reservation(); size >= SMALLEST_RESERVATION; size /= 2) {
+        size_t rounded = round_up(size, OS_HUGE_PAGE);
+        if (heap_reserve(rounded, options.page_size) && pool_create(options.max_heap) &&
+            remembered_create()) {
+            options.max_heap = min_size(options.max_heap, rounded);
+            return 0;
+        }
+        release_heap();
+    }
+    return report_error("cannot start: the system refuses even %zu MiB of address space",
+                        SMALLEST_RESERVATION / MIB);
+}
+
+int start_collector(const yak_options *given) {
+    if (options_resolve(given) != 0 || reserve_heap() != 0)
+        return -1;
+    if (world_init() != 0 || (options.log && event_log_open(options.log, "yak") != 0)) {
+        release_heap();
+        return -1;
+    }
+    if (!attach_init() || !fork_init()) {
+        release_heap();
+        return report_error("cannot start: no memory or thread-specific key is left");
+    }
+    events_start_clock();
+    return 0;
+}

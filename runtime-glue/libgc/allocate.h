@@ -1,0 +1,27 @@
+/* Allocation, for every kind. */
+#pragma once
+
+#include "runtime-glue/libgc/displacements.h"
+#include "runtime-glue/libgc/kinds.h"
+
+/* For an object whose last byte is at that offset, which must be less than the heap's size. */
+struct request allocate_request(const struct kind *kind, size_t last_byte);
+
+/* Without the byte that a pointer one past the end needs. May collect. On failure, returns what the
+ * program's out-of-memory function does. */
+void *allocate_exactly(size_t size, int kind);
+
+void *allocate_slowly(size_t size, int kind);
+
+/* Not for the uncollectable kinds, which take the slow path. */
+ALWAYS_INLINE void *allocate_quickly(size_t size, int kind) {
+    void *object;
+    if (yak_inline_bump_sized(kind_first_lane(kind), size + LOAD_RELAXED(displacements_size_bias),
+                              &object))
+        return object;
+    return allocate_slowly(size, kind);
+}
+
+/* Says whether an object of an uncollectable kind is in use. In a no-stop section or under the
+ * lock. False if there is no memory to note it. */
+bool allocate_set_pinned(struct object object, bool is_pinned);

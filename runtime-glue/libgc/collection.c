@@ -1,0 +1,139 @@
+#include "runtime-glue/libgc/collection.h"
+
+#include "base/options.h"
+#include "base/os.h"
+#include "runtime-glue/libgc/finalizers.h"
+#include "runtime-glue/libgc/lock.h"
+#include "runtime-glue/libgc/mode.h"
+#include "runtime-glue/libgc/pacing.h"
+#include "runtime-glue/libgc/settings.h"
+#include "runtime-glue/libgc/start.h"
+#include "runtime-glue/libgc/stoppage.h"
+
+enum {
+    STRESS_MAJOR_INTERVAL = 4,
+    MOST_TRIES_FOR_ROOM = 3
+};
+
+struct occasion {
+    const char *cause; /* NULL for one that pacing calls for */
+    bool may_be_minor;
+    GC_stop_func should_stop;
+    struct attempt *attempt;
+};
+
+/* A thread is on its way to collect, so the others need not queue up behind it. */
+static bool is_pending;
+
+static bool plan(struct occasion occasion, struct stoppage *stoppage) {
+    if (GC_dont_gc || (!occasion.cause && !pacing_is_due()) ||
+        (occasion.should_stop && occasion.should_stop()))
+        return false;
+    bool is_major =
+        occasion.cause ? !occasion.may_be_minor || mode_forbids_partial() : mode_wants_major();
+    const char *routine_cause = is_major ? "growth" : "nursery";
+    stoppage->is_major = is_major;
+    stoppage->event = (yak_event){.kind = is_major ? YAK_EVENT_MAJOR : YAK_EVENT_MINOR,
+                                  .cause = occasion.cause ? occasion.cause : routine_cause};
+    return true;
+}
+
+/* A holder of the lock is in a callback, or counts on there being no collection. */
+static NOINLINE bool collect(struct thread *self, struct occasion occasion) {
+    if (world_lock_is_mine() ||
+        (!occasion.cause && __atomic_exchange_n(&is_pending, true, __ATOMIC_RELAXED)))
+        return false;
+    PRESERVE_ERRNO;
+    struct stoppage stoppage = {.attempt = occasion.attempt};
+    struct stack_view view;
+    view_capture(&view);
+    world_lock(self, &view);
+    bool runs = plan(occasion, &stoppage);
+    if (runs)
+        stoppage_run(self, &stoppage);
+    if (!occasion.cause)
+        STORE_RELAXED(is_pending, false);
+    world_unlock();
+    if (runs)
+        stoppage_follow_up(self, &stoppage);
+    return runs;
+}
+
+void collection_run_if_due(struct thread *self) {
+    if (LOAD_RELAXED(GC_dont_gc) || LOAD_RELAXED(settings.is_manual))
+        return;
+    if (options.stress && ++self->allocations % options.stress == 0) {
+        bool is_minor =
+            options_mode != MODE_FULL && self->allocations / options.stress % STRESS_MAJOR_INTERVAL;
+        collect(self, (struct occasion){.cause = "stress", .may_be_minor = is_minor});
+    } else if (pacing_is_due()) {
+        collect(self, (struct occasion){.should_stop = LOAD_RELAXED(settings.should_stop)});
+    } else if (finalizers_due_count()) {
+        PRESERVE_ERRNO;
+        finalizers_dispatch(self);
+    }
+}
+
+/* Again only if finalizers have let go of something meanwhile. */
+void collection_make_room(struct attempt *attempt) {
+    uint64_t finalized = UINT64_MAX;
+    for (int tries = 0; tries < MOST_TRIES_FOR_ROOM && !attempt_has_memory(attempt) &&
+                        finalized != finalizers_run_count();
+         tries++) {
+        finalized = finalizers_run_count();
+        collect(attempt->thread, (struct occasion){.cause = "limit", .attempt = attempt});
+        if (!attempt_has_memory(attempt))
+            attempt_now(attempt);
+    }
+}
+
+void collection_forget_after_fork(void) {
+    is_pending = false;
+}
+
+static void release_free_pages(void) {
+    lock_take();
+    pool_release(pool_warm_bytes());
+    world_unlock();
+}
+
+/* The stop function is asked once, for a collection that has begun is not given up. */
+int GC_try_to_collect(GC_stop_func should_stop) {
+    bool ran = collect(start_require_thread(),
+                       (struct occasion){.cause = "explicit", .should_stop = should_stop});
+    if (ran && settings.always_unmaps)
+        release_free_pages();
+    return ran;
+}
+
+void GC_gcollect(void) {
+    GC_try_to_collect(LOAD_RELAXED(settings.should_stop));
+}
+
+void GC_gcollect_and_unmap(void) {
+    if (GC_try_to_collect(NULL))
+        release_free_pages();
+}
+
+/* ---- Incremental collection, which a program must be ready to find unavailable ---- */
+
+void GC_enable_incremental(void) {
+    GC_init();
+}
+
+int GC_is_incremental_mode(void) {
+    return 0;
+}
+
+int GC_incremental_protection_needs(void) {
+    return GC_PROTECTS_NONE;
+}
+
+void GC_start_incremental_collection(void) {
+}
+
+/* Returns whether a collection is left unfinished. */
+int GC_collect_a_little(void) {
+    collection_run_if_due(start_require_thread());
+    return 0;
+}

@@ -1,0 +1,12 @@
+/* The occasions for a collection. These hold no lock, preserve errno, and may run finalizers. */
+#pragma once
+
+#include "runtime-glue/common/attempt.h"
+
+/* Before an allocation takes more memory. */
+void collection_run_if_due(struct thread *self);
+
+/* After it has failed to. */
+void collection_make_room(struct attempt *attempt);
+
+void collection_forget_after_fork(void);

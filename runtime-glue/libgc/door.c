@@ -1,0 +1,36 @@
+/* The drop-in's side of threads coming and going, of fork, and of epochs. */
+#include "runtime-glue/common/door.h"
+
+#include "base/os.h"
+#include "gc/guards.h"
+#include "runtime-glue/libgc/client.h"
+#include "runtime-glue/libgc/collection.h"
+#include "runtime-glue/libgc/epochs.h"
+#include "runtime-glue/libgc/start.h"
+#include "runtime-glue/libgc/thread_locals.h"
+
+static bool adopt_thread(struct thread *self) {
+    self->client = os_map(sizeof *self->client);
+    if (self->client)
+        self->client->thread_pointer = thread_locals_pointer();
+    return self->client;
+}
+
+static void forget_thread(struct thread *thread) {
+    if (thread == start_first_thread)
+        start_first_thread = NULL;
+    if (thread->client)
+        freed_bequeath(thread->client);
+    os_unmap(thread->client, sizeof *thread->client);
+}
+
+static void after_fork_in_child(void) {
+    guards_forget_after_fork();
+    collection_forget_after_fork();
+}
+
+const struct door door = {.require_thread = epochs_require_thread,
+                          .end_epochs = epochs_end_from,
+                          .adopt_thread = adopt_thread,
+                          .forget_thread = forget_thread,
+                          .after_fork_in_child = after_fork_in_child};

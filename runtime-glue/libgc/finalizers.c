@@ -1,0 +1,195 @@
+#include "runtime-glue/libgc/finalizers.h"
+
+#include "runtime-glue/libgc/client.h"
+#include "runtime-glue/libgc/lock.h"
+#include "runtime-glue/libgc/settings.h"
+#include "runtime-glue/libgc/start.h"
+
+enum order {
+    ORDER_TOPOLOGICAL, /* before the finalizers of all that the object reaches */
+    ORDER_IGNORE_SELF, /* the same, but its pointers to itself make no cycle */
+    ORDER_NONE,
+    ORDER_UNREACHABLE /* topological, and after every unordered one that reaches it */
+};
+
+struct registry finalizers_waiting;
+
+static VECTOR(struct registration) due;
+static size_t reported_count; /* of `due` */
+static VECTOR(uintptr_t) on_cycles;
+static uint64_t run_count;
+
+/* ---- In a cycle ---- */
+
+void finalizers_mark_roots(struct tracer *tracer) {
+    FOR_EACH_CANDIDATE (entry, &finalizers_waiting)
+        tracer_mark_word(tracer, entry->value);
+    for (size_t i = 0; i < due.count; i++) {
+        tracer_mark_word(tracer, due.items[i].key);
+        tracer_mark_word(tracer, due.items[i].value);
+    }
+    reported_count = due.count;
+}
+
+static void mark_what_it_reaches(struct tracer *tracer, const struct registration *entry) {
+    struct object object = heap_find(entry->key);
+    object.page->marks[object.index] = entry->order == ORDER_IGNORE_SELF;
+    tracer_scan_object(tracer, object);
+    if (entry->order == ORDER_IGNORE_SELF)
+        object.page->marks[object.index] = 0;
+    tracer_drain(tracer);
+    if (page_is_marked(object.page, object.index))
+        (void)VECTOR_PUSH(&on_cycles, entry->key);
+}
+
+/* Queues the unmarked objects whose order is, or is not, ORDER_UNREACHABLE, and revives them. One
+ * for which the queue has no room waits for a later cycle. */
+static void queue_unmarked(struct tracer *tracer, bool of_unreachable_order) {
+    size_t first = due.count;
+    FOR_EACH_CANDIDATE (entry, &finalizers_waiting) {
+        if ((entry->order == ORDER_UNREACHABLE) != of_unreachable_order ||
+            !cycle_dooms(tracer->cycle, entry->key))
+            continue;
+        if (VECTOR_PUSH(&due, *entry))
+            registry_remove(&finalizers_waiting, entry);
+        else
+            tracer_mark_word(tracer, entry->key);
+    }
+    for (size_t i = first; i < due.count; i++)
+        tracer_mark_word(tracer, due.items[i].key);
+    tracer_drain(tracer);
+}
+
+void finalizers_queue_unreachable(struct tracer *tracer) {
+    bool has_unreachable_order = false;
+    FOR_EACH_CANDIDATE (entry, &finalizers_waiting) {
+        has_unreachable_order |= entry->order == ORDER_UNREACHABLE;
+        if (entry->order != ORDER_NONE && cycle_dooms(tracer->cycle, entry->key))
+            mark_what_it_reaches(tracer, entry);
+    }
+    queue_unmarked(tracer, false);
+    if (has_unreachable_order)
+        queue_unmarked(tracer, true);
+}
+
+void finalizers_report(void) {
+    while (on_cycles.count)
+        print_warning("Finalization cycle involving %p", on_cycles.items[--on_cycles.count]);
+    for (; settings.on_finalizer_due && reported_count < due.count; reported_count++)
+        settings.on_finalizer_due((void *)due.items[reported_count].key);
+}
+
+/* ---- Running them ---- */
+
+size_t finalizers_due_count(void) {
+    return LOAD_RELAXED(due.count);
+}
+
+uint64_t finalizers_run_count(void) {
+    return LOAD_RELAXED(run_count);
+}
+
+int GC_should_invoke_finalizers(void) {
+    return finalizers_due_count() != 0;
+}
+
+/* A frame of its own, so that the object is not in sight once it returns. */
+static NOINLINE bool run_next(void) {
+    lock_take();
+    struct registration next = due.count ? due.items[--due.count] : (struct registration){0};
+    if (!due.count)
+        VECTOR_FREE(&due);
+    run_count += next.key != 0;
+    world_unlock();
+    if (next.key)
+        next.finalizer((void *)(next.key + next.offset), (void *)next.value);
+    return next.key;
+}
+
+int GC_invoke_finalizers(void) {
+    int count = 0;
+    while (finalizers_due_count() && start_require_thread() && run_next())
+        count++;
+    return count;
+}
+
+/* Finalizers that allocate must not nest without bound, yet one that never returned must not block
+ * the rest. So each level of nesting waits twice as long as the last. */
+void finalizers_dispatch(struct thread *self) {
+    static GC_word notified_at;
+    if (!finalizers_due_count() || world_lock_is_mine())
+        return;
+    if (GC_finalize_on_demand) {
+        GC_finalizer_notifier_proc notify = LOAD_RELAXED(GC_finalizer_notifier);
+        GC_word now = LOAD_RELAXED(GC_gc_no);
+        if (notify && __atomic_exchange_n(&notified_at, now, __ATOMIC_RELAXED) != now)
+            notify();
+    } else if (++self->client->finalizer_skips >> self->client->finalizer_depth) {
+        unsigned depth = self->client->finalizer_depth++;
+        self->client->finalizer_skips = 0;
+        GC_invoke_finalizers();
+        if (this_thread == self)
+            self->client->finalizer_depth = depth;
+    }
+}
+
+void GC_finalize_all(void) {
+    do {
+        lock_take();
+        finalizers_waiting.tenured_count = 0;
+        FOR_EACH_CANDIDATE (entry, &finalizers_waiting)
+            if (VECTOR_PUSH(&due, *entry))
+                registry_remove(&finalizers_waiting, entry);
+        world_unlock();
+    } while (GC_invoke_finalizers());
+}
+
+/* They are always roots. */
+void GC_push_finalizer_structures(void) {
+}
+
+/* ---- Registering them ---- */
+
+void finalizers_forget(uintptr_t object) {
+    struct registration *entry = registry_find(&finalizers_waiting, object);
+    if (entry)
+        registry_remove(&finalizers_waiting, entry);
+}
+
+/* What is not in the heap is never collected, and so needs no finalizer. */
+static void replace(void *object, GC_finalization_proc finalizer, void *data, enum order order,
+                    GC_finalization_proc *old_finalizer, void **old_data) {
+    if (GC_find_leak)
+        return;
+    uintptr_t base = (uintptr_t)GC_base(object);
+    struct registration entry = {base, (uintptr_t)data, finalizer,
+                                 (uint32_t)((uintptr_t)object - base), order};
+    lock_take();
+    const struct registration *found = registry_find(&finalizers_waiting, base);
+    struct registration old = found ? *found : (struct registration){0};
+    bool has_room = !finalizer || !base || registry_put(&finalizers_waiting, entry);
+    if (!finalizer)
+        finalizers_forget(base);
+    world_unlock();
+    if (!has_room) {
+        print_warning("no memory to register a finalizer for %p", (GC_word)object);
+        return;
+    }
+    if (old_finalizer)
+        *old_finalizer = old.finalizer;
+    if (old_data)
+        *old_data = (void *)old.value;
+}
+
+/* A pointer past a debugging header is one more pointer into the object. */
+#define REGISTRAR(suffix, order)                                                                   \
+    void GC_register_finalizer##suffix(void *object, GC_finalization_proc finalizer, void *data,   \
+                                       GC_finalization_proc *old_finalizer, void **old_data) {     \
+        replace(object, finalizer, data, order, old_finalizer, old_data);                          \
+    }                                                                                              \
+    SAME_AS(GC_register_finalizer##suffix, GC_debug_register_finalizer##suffix)
+
+REGISTRAR(, ORDER_TOPOLOGICAL);
+REGISTRAR(_ignore_self, ORDER_IGNORE_SELF);
+REGISTRAR(_no_order, ORDER_NONE);
+REGISTRAR(_unreachable, ORDER_UNREACHABLE);

@@ -1,0 +1,25 @@
+/* libgc's finalizers, in its four orders. One waits in a registry until its object is found
+ * unreachable, and then in a queue, which is a root, until it runs. */
+#pragma once
+
+#include "gc/tracer.h"
+#include "runtime-glue/libgc/registry.h"
+#include "stackscan/thread.h"
+
+extern HIDDEN struct registry finalizers_waiting;
+
+/* In a stopped world. The second comes once the roots' marking has finished. */
+void finalizers_mark_roots(struct tracer *tracer);
+void finalizers_queue_unreachable(struct tracer *tracer);
+
+/* Under the lock, once the world runs again: tells the program what that found. */
+void finalizers_report(void);
+
+/* Runs those that are due, or notifies a program that runs them itself. Hold no lock. */
+void finalizers_dispatch(struct thread *self);
+
+/* Under the lock. */
+void finalizers_forget(uintptr_t object);
+
+size_t finalizers_due_count(void);
+uint64_t finalizers_run_count(void);

@@ -1,0 +1,111 @@
+#include "runtime-glue/libgc/free.h"
+
+#include "base/os.h"
+#include "gc/scavenger.h"
+#include "heap/column.h"
+#include "runtime-glue/libgc/allocate.h"
+#include "runtime-glue/libgc/client.h"
+#include "runtime-glue/libgc/finalizers.h"
+#include "runtime-glue/libgc/lock.h"
+#include "runtime-glue/libgc/start.h"
+
+#include <string.h>
+
+enum {
+    LEAST_GROWTH_SHARE = 8 /* of a large object, so that growing it by steps takes linear time */
+};
+
+static bool is_pinned(struct object object) {
+    const uint32_t *pins = column_peek(object.page, COLUMN_PINS);
+    return pins && pins[object.index];
+}
+
+static NOINLINE void free_large(struct object object) {
+    PRESERVE_ERRNO;
+    const char *start = object.page->start; /* keeps it from a cycle while this waits */
+    lock_take();
+    finalizers_forget((uintptr_t)start);
+    if (is_pinned(object))
+        allocate_set_pinned(object, false);
+    freed_count((struct reuse){.freed_bytes = page_bytes(object.page)});
+    allocator_free_large(object.page);
+    world_unlock();
+    scavenger_notice_free_pages();
+}
+
+/* In a no-stop section. */
+ALWAYS_INLINE void free_small(struct thread *self, struct object object) {
+    const struct page *page = object.page;
+    if (unlikely(is_pinned(object)))
+        allocate_set_pinned(object, false);
+    if (page->slot_size > SMALLEST_SLOT &&
+        (page->shape->kind != SHAPE_OPAQUE || kind_of(page)->is_cleared))
+        memset(object_start(object) + SMALLEST_SLOT, 0, page->slot_size - SMALLEST_SLOT);
+    freed_put(self->client, object);
+}
+
+void free_object(struct thread *self, struct object object) {
+    if (page_is_large(object.page)) {
+        free_large(object);
+        return;
+    }
+    no_stop_enter(self);
+    free_small(self, object);
+    no_stop_leave(self);
+}
+
+/* Returns NULL, or a warning. */
+ALWAYS_INLINE const char *fault_in(const void *pointer, struct object object) {
+    if (unlikely(!object.page || object_start(object) != pointer))
+        return "ignoring the free of %p, which is not the start of an object";
+    return unlikely(freed_is_stamped(pointer)) ? "ignoring a second free of %p" : NULL;
+}
+
+/* A cycle changes what heap_find reads, so the look-up is in the no-stop section too. */
+void GC_free(void *pointer) {
+    if (!pointer)
+        return;
+    struct thread *self = start_require_thread();
+    no_stop_enter(self);
+    struct object object = heap_find((uintptr_t)pointer);
+    const char *fault = fault_in(pointer, object);
+    bool is_small = !fault && !page_is_large(object.page);
+    if (likely(is_small))
+        free_small(self, object);
+    no_stop_leave(self);
+    if (unlikely(fault))
+        print_warning(fault, (GC_word)pointer);
+    else if (!is_small)
+        free_large(object);
+    GC_reachable_here(pointer);
+}
+
+void *GC_realloc(void *pointer, size_t size) {
+    if (!pointer)
+        return GC_malloc(size);
+    if (!size) {
+        GC_free(pointer);
+        return NULL;
+    }
+    if (GC_base(pointer) != pointer)
+        print_abort("cannot resize %p, which is not the start of an object", pointer);
+    const struct page *page = page_of((uintptr_t)pointer);
+    const struct kind *kind = kind_of(page);
+    size_t held = page->slot_size;
+    size_t usable =
+        kind->is_uncollectable ? held : held - 1 - LOAD_RELAXED(displacements_size_bias);
+    if (size <= usable && size >= held / 2 && !kind->has_trailer) {
+        if (page->shape->kind != SHAPE_OPAQUE)
+            memset((char *)pointer + size, 0, held - size);
+        return pointer;
+    }
+    size_t wanted = size;
+    if (page_is_large(page) && size > usable && pool_has_room(held + held / LEAST_GROWTH_SHARE))
+        wanted = max_size(size, held + held / LEAST_GROWTH_SHARE);
+    void *copy = GC_malloc_kind(wanted, kind->has_trailer ? KIND_NORMAL : kind_number(kind));
+    if (copy) {
+        memcpy(copy, pointer, min_size(size, held));
+        GC_free(pointer);
+    }
+    return copy;
+}

@@ -1,0 +1,14 @@
+/* Disappearing links. A short one is cleared before finalizers can revive its object, and a long
+ * one only if none does. */
+#pragma once
+
+#include "gc/cycle.h"
+#include "runtime-glue/libgc/registry.h"
+
+extern HIDDEN struct registry links_short, links_long;
+
+/* In a stopped world: clears and forgets the links to objects that are not marked. */
+void links_clear(struct registry *links, const struct cycle *cycle);
+
+/* Once nothing more can be revived: forgets the links that lie in objects that are not marked. */
+void links_forget_dangling(struct registry *links, const struct cycle *cycle);

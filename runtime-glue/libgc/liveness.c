@@ -1,0 +1,81 @@
+#include "runtime-glue/libgc/liveness.h"
+
+#include "base/options.h"
+#include "gc/rescan.h"
+#include "gc/verify.h"
+#include "runtime-glue/libgc/debug.h"
+#include "runtime-glue/libgc/disclaim.h"
+#include "runtime-glue/libgc/finalizers.h"
+#include "runtime-glue/libgc/kinds.h"
+#include "runtime-glue/libgc/links.h"
+#include "runtime-glue/libgc/marking.h"
+#include "runtime-glue/libgc/roots.h"
+#include "runtime-glue/libgc/stacks.h"
+#include "runtime-glue/libgc/threads.h"
+#include "runtime-glue/libgc/toggles.h"
+
+static struct registry *const registries[] = {&links_short, &links_long, &finalizers_waiting};
+
+static size_t root_job_count, rescanned_bytes;
+
+static void run_job(struct tracer *tracer, size_t job) {
+    if (job < root_job_count)
+        roots_run_job(tracer, job);
+    else
+        ADD_RELAXED(rescanned_bytes, rescan_run_job(tracer, job - root_job_count));
+}
+
+static void mark_free_lists(struct tracer *tracer) {
+    for (const struct kind *kind = kinds; kind < kinds + kind_count; kind++)
+        for (size_t i = 0; kind->free_lists && i < FREE_LIST_COUNT; i++)
+            for (void **link = kind->free_lists[i]; heap_contains((uintptr_t)link); link = *link)
+                tracer_mark_word(tracer, (uintptr_t)link);
+}
+
+static void mark_from_roots(struct tracer *tracer, bool is_major) {
+    stacks_mark(tracer);
+    marking_tracer = tracer;
+    if (GC_push_other_roots)
+        GC_push_other_roots();
+    marking_tracer = NULL;
+    tracer_mark_pinned(tracer);
+    mark_free_lists(tracer);
+    finalizers_mark_roots(tracer);
+    threads_mark_results(tracer);
+    toggles_mark_strong(tracer);
+    disclaim_mark_roots(tracer);
+    root_job_count = roots_begin_scan(tracer);
+    rescanned_bytes = 0;
+    tracer_drain_jobs(tracer, root_job_count + (is_major ? 0 : rescan_job_count()), run_job);
+}
+
+struct liveness liveness_mark(struct cycle *cycle, bool is_major) {
+    struct tracer tracer;
+    tracer_begin(&tracer, cycle);
+    for (size_t i = 0; i < COUNT_OF(registries); i++)
+        registry_begin_cycle(registries[i], is_major);
+    marking_forget_overrides();
+    mark_from_roots(&tracer, is_major);
+
+    links_clear(&links_short, cycle);
+    marking_ran_procedure();
+    finalizers_queue_unreachable(&tracer);
+    bool needs_major = marking_ran_procedure();
+    links_forget_dangling(&links_short, cycle);
+    links_clear(&links_long, cycle);
+    links_forget_dangling(&links_long, cycle);
+    toggles_forget_dead(cycle);
+    disclaim_hold_unreachable(&tracer);
+
+    if (options.verify)
+        verify_marks(cycle);
+    debug_check_survivors(cycle);
+    if (GC_find_leak)
+        debug_report_leaks(cycle);
+    return (struct liveness){roots_bytes() + rescanned_bytes, needs_major};
+}
+
+void liveness_end_cycle(void) {
+    for (size_t i = 0; i < COUNT_OF(registries); i++)
+        registry_end_cycle(registries[i]);
+}

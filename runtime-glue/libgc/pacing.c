@@ -1,0 +1,101 @@
+#include "runtime-glue/libgc/pacing.h"
+
+#include "base/options.h"
+#include "runtime-glue/libgc/lock.h"
+#include "runtime-glue/libgc/roots.h"
+#include "runtime-glue/libgc/settings.h"
+#include "runtime-glue/libgc/statistics.h"
+
+enum {
+    MOST_SLACK = 3 /* times the size that it needs, before a heap shrinks */
+};
+
+#define LEAST_HEADROOM MIB
+
+static struct {
+    size_t target, floor;
+    size_t limit;        /* the program's, or 0 */
+    size_t occupied;     /* after the last cycle */
+    size_t region_bytes; /* likewise */
+} plan;
+
+static size_t count_of(ptrdiff_t count) {
+    return count > 0 ? (size_t)count : 0;
+}
+
+size_t pacing_occupied_bytes(void) {
+    return count_of(LOAD_RELAXED(usage.old_bytes) + LOAD_RELAXED(usage.young_bytes) +
+                    LOAD_RELAXED(usage.region_bytes));
+}
+
+size_t pacing_floor(void) {
+    return LOAD_RELAXED(plan.floor);
+}
+
+size_t pacing_target(void) {
+    return max_size(max_size(LOAD_RELAXED(plan.target), pacing_floor()), options.min_heap);
+}
+
+/* A region will likely be freed whole, so it may grow by region_limit before it counts. */
+bool pacing_is_due(void) {
+    ptrdiff_t region_growth =
+        LOAD_RELAXED(usage.region_bytes) - (ptrdiff_t)LOAD_RELAXED(plan.region_bytes);
+    size_t allowance = min_size(count_of(region_growth), options.region_limit);
+    size_t least = LOAD_RELAXED(plan.occupied) + LOAD_RELAXED(settings.least_allocation);
+    return pacing_occupied_bytes() > max_size(pacing_target(), least) + allowance;
+}
+
+/* In proportion to what a major collection costs, as GC_free_space_divisor is documented to be. */
+static size_t headroom(void) {
+    size_t work = roots_bytes();
+    for (const struct page *page = heap.pages; page < heap.pages + pool_page_extent(); page++)
+        if (page->owner) {
+            size_t bytes = (size_t)page_old_bytes(page);
+            work += page->shape->kind == SHAPE_OPAQUE ? bytes / 4 : 2 * bytes;
+        }
+    return max_size(work / max_size(GC_free_space_divisor, 1) / 100 * options.growth_percent,
+                    LEAST_HEADROOM);
+}
+
+void pacing_after_cycle(bool is_major) {
+    size_t occupied = pacing_occupied_bytes();
+    STORE_RELAXED(plan.occupied, occupied);
+    STORE_RELAXED(plan.region_bytes, count_of(usage.region_bytes));
+    if (!is_major)
+        return;
+    size_t needed = occupied + headroom();
+    STORE_RELAXED(plan.target, max_size(needed, min_size(plan.target, MOST_SLACK * needed)));
+}
+
+static size_t limit(void) {
+    return plan.limit ? min_size(plan.limit, options.max_heap) : options.max_heap;
+}
+
+void pacing_start(size_t initial_heap, size_t maximum_heap) {
+    if (maximum_heap)
+        plan.limit = maximum_heap;
+    plan.floor = min_size(initial_heap, limit());
+    pool_set_limit(limit());
+}
+
+void GC_set_max_heap_size(GC_word bytes) {
+    lock_take();
+    plan.limit = bytes;
+    if (GC_is_init_called())
+        pool_set_limit(limit());
+    world_unlock();
+}
+
+/* The memory is not touched until it is used. */
+int GC_expand_hp(size_t bytes) {
+    GC_init();
+    lock_take();
+    size_t size = GC_get_heap_size();
+    bool fits = size <= limit() && bytes <= limit() - size;
+    if (fits)
+        STORE_RELAXED(plan.floor, size + round_up(bytes, heap.page_size));
+    world_unlock();
+    if (fits && GC_on_heap_resize)
+        statistics_announce_heap_size();
+    return fits;
+}

@@ -1,0 +1,16 @@
+/* The roots in static data and in ranges that the program adds. All under the lock. */
+#pragma once
+
+#include "gc/tracer.h"
+
+/* Lists the roots for a cycle, and runs `body` while no library can be loaded or unloaded. */
+void roots_hold(void (*body)(void *context), void *context);
+
+/* Inside roots_hold, on its thread. Returns the number of jobs, for tracer_drain_jobs. */
+size_t roots_begin_scan(struct tracer *tracer);
+void roots_run_job(struct tracer *tracer, size_t job);
+
+/* As of the last cycle. */
+size_t roots_bytes(void);
+
+void roots_dump(void);

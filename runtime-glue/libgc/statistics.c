@@ -1,0 +1,153 @@
+#include "runtime-glue/libgc/statistics.h"
+
+#include "base/options.h"
+#include "runtime-glue/libgc/abi.h"
+#include "runtime-glue/libgc/freed.h"
+#include "runtime-glue/libgc/lock.h"
+#include "runtime-glue/libgc/pacing.h"
+
+#include <string.h>
+
+#define NOTABLE_GROWTH (256 * KIB)
+
+/* As of the last cycle. */
+static struct {
+    size_t allocated, freed;
+    size_t reclaimed, reclaimed_earlier;
+    size_t allocated_at_collection;
+} last;
+
+static size_t uncounted_bytes; /* that the program says it allocated from lists of its own */
+static uint64_t major_ns_before = UINT64_MAX;
+
+static size_t since(size_t now, const size_t *then) {
+    return now - min_size(now, LOAD_RELAXED(*then));
+}
+
+size_t GC_get_total_bytes(void) {
+    size_t unused = this_thread ? allocator_unused_bytes(&this_thread->allocator) : 0;
+    return (size_t)LOAD_RELAXED(usage.allocated_bytes) - unused + freed_totals().reused_bytes +
+           LOAD_RELAXED(uncounted_bytes);
+}
+
+size_t GC_get_bytes_since_gc(void) {
+    return since(GC_get_total_bytes(), &last.allocated);
+}
+
+size_t GC_get_expl_freed_bytes_since_gc(void) {
+    return since(freed_totals().freed_bytes, &last.freed);
+}
+
+void GC_incr_bytes_allocd(size_t bytes) {
+    ADD_RELAXED(uncounted_bytes, bytes);
+}
+
+void GC_incr_bytes_freed(size_t bytes) {
+    freed_count((struct reuse){.freed_bytes = bytes});
+}
+
+size_t GC_get_memory_use(void) {
+    return pool_used_bytes();
+}
+
+size_t GC_get_heap_size(void) {
+    return max_size(pool_used_bytes() + pool_warm_bytes(),
+                    max_size(pacing_floor(), heap.page_size));
+}
+
+size_t GC_get_free_bytes(void) {
+    size_t used = pool_used_bytes();
+    return since(GC_get_heap_size(), &used);
+}
+
+size_t GC_get_obtained_from_os_bytes(void) {
+    return max_size(pool_page_extent() << heap.page_shift, GC_get_heap_size());
+}
+
+size_t GC_get_unmapped_bytes(void) {
+    size_t size = GC_get_heap_size();
+    return since(GC_get_obtained_from_os_bytes(), &size);
+}
+
+void GC_get_heap_usage_safe(GC_word *size, GC_word *free_bytes, GC_word *unmapped,
+                            GC_word *since_gc, GC_word *total) {
+    GC_word *const places[] = {size, free_bytes, unmapped, since_gc, total};
+    lock_take();
+    const GC_word values[] = {GC_get_heap_size(), GC_get_free_bytes(), GC_get_unmapped_bytes(),
+                              GC_get_bytes_since_gc(), GC_get_total_bytes()};
+    world_unlock();
+    for (size_t i = 0; i < COUNT_OF(places); i++)
+        if (places[i])
+            *places[i] = values[i];
+}
+
+/* Fields that this version lacks read as all ones. */
+size_t GC_get_prof_stats_unsafe(struct GC_prof_stats_s *result, size_t size) {
+    size_t unmapped = GC_get_unmapped_bytes();
+    const struct GC_prof_stats_s stats = {
+        .heapsize_full = GC_get_heap_size() + unmapped,
+        .free_bytes_full = GC_get_free_bytes() + unmapped,
+        .unmapped_bytes = unmapped,
+        .bytes_allocd_since_gc = GC_get_bytes_since_gc(),
+        .allocd_bytes_before_gc = last.allocated,
+        .non_gc_bytes = GC_non_gc_bytes,
+        .gc_no = GC_gc_no,
+        .markers_m1 = (GC_word)GC_parallel,
+        .bytes_reclaimed_since_gc = last.reclaimed,
+        .reclaimed_bytes_before_gc = last.reclaimed_earlier,
+        .expl_freed_bytes_since_gc = GC_get_expl_freed_bytes_since_gc(),
+        .obtained_from_os_bytes = GC_get_obtained_from_os_bytes()};
+    size_t filled = min_size(size, sizeof stats);
+    if (size)
+        memset(mempcpy(result, &stats, filled), 0xff, size - filled);
+    return filled;
+}
+
+size_t GC_get_prof_stats(struct GC_prof_stats_s *result, size_t size) {
+    lock_take();
+    size_t filled = GC_get_prof_stats_unsafe(result, size);
+    world_unlock();
+    return filled;
+}
+
+void GC_start_performance_measurement(void) {
+    if (major_ns_before == UINT64_MAX)
+        major_ns_before = yak_get_stats().major_ns;
+}
+
+unsigned long GC_get_full_gc_total_time(void) {
+    return since(yak_get_stats().major_ns, &major_ns_before) / NS_PER_MS;
+}
+
+void statistics_after_cycle(yak_event *event, size_t reclaimed_bytes) {
+    STORE_RELAXED(last.allocated, GC_get_total_bytes());
+    STORE_RELAXED(last.freed, freed_totals().freed_bytes);
+    last.reclaimed_earlier += last.reclaimed;
+    last.reclaimed = reclaimed_bytes;
+    STORE_RELAXED(GC_gc_no, GC_gc_no + 1);
+    if (event->kind != YAK_EVENT_EPOCH) {
+        event->allocated_bytes = since(last.allocated, &last.allocated_at_collection);
+        last.allocated_at_collection += event->allocated_bytes;
+    }
+}
+
+void statistics_announce_heap_size(void) {
+    static size_t announced;
+    size_t size = GC_get_heap_size();
+    if (size - LOAD_RELAXED(announced) < NOTABLE_GROWTH) /* wraps if it shrank */
+        return;
+    lock_take();
+    STORE_RELAXED(announced, size);
+    if (GC_on_heap_resize)
+        GC_on_heap_resize(size);
+    world_unlock();
+}
+
+void statistics_print(const yak_event *event) {
+    static const char *const names[] = {[YAK_EVENT_MINOR] = "minor collection",
+                                        [YAK_EVENT_MAJOR] = "major collection",
+                                        [YAK_EVENT_EPOCH] = "end of an epoch"};
+    GC_log_printf("yak: %s: %zu KiB to %zu KiB in %lu us; mode %s: %s\n", names[event->kind],
+                  event->heap_before / KIB, event->heap_after / KIB, event->pause_ns / 1000,
+                  event->mode, event->mode_reason);
+}

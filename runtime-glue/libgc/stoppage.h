@@ -1,0 +1,17 @@
+/* One cycle of the drop-in, from the program's start callback to its last event. */
+#pragma once
+
+#include "runtime-glue/common/attempt.h"
+
+struct stoppage {
+    /* Its kind and cause. For an epoch, the cycle frees the thread's innermost region. */
+    yak_event event;
+    bool is_major;           /* as the end of an epoch may be too */
+    struct attempt *attempt; /* gets its memory before the world resumes; may be NULL */
+};
+
+/* Under the lock, with the thread's view set. */
+void stoppage_run(struct thread *self, struct stoppage *stoppage);
+
+/* Then, once the lock is given up: publishes the event, and may run finalizers. */
+void stoppage_follow_up(struct thread *self, struct stoppage *stoppage);

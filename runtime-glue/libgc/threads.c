@@ -1,0 +1,269 @@
+#include "runtime-glue/libgc/threads.h"
+
+#include "base/options.h"
+#include "runtime-glue/common/attach.h"
+#include "runtime-glue/common/fork.h"
+#include "runtime-glue/libgc/client.h"
+#include "runtime-glue/libgc/lock.h"
+#include "runtime-glue/libgc/print.h"
+#include "runtime-glue/libgc/start.h"
+
+#include <errno.h>
+#include <semaphore.h>
+
+/* ---- Registration ---- */
+
+void GC_start_mark_threads(void) {
+    GC_init();
+    STORE_RELAXED(GC_parallel, (int)options.gc_threads - 1);
+}
+
+void GC_allow_register_threads(void) {
+    GC_start_mark_threads();
+}
+
+int GC_register_my_thread(const struct GC_stack_base *base) {
+    if (GC_thread_is_registered())
+        return GC_DUPLICATE;
+    struct client *client = start_require_thread()->client;
+    client->is_registered = true;
+    client->stack_bottom = (uintptr_t)base->mem_base;
+    return GC_SUCCESS;
+}
+
+int GC_thread_is_registered(void) {
+    const struct thread *self = attach_find_self();
+    return self && self->client->is_registered;
+}
+
+NOINLINE int GC_unregister_my_thread(void) {
+    struct stack_view view;
+    view_capture(&view);
+    if (attach_find_self())
+        attach_drop_thread(start_require_thread(), &view);
+    return GC_SUCCESS;
+}
+
+/* ---- Blocking ---- */
+
+NOINLINE void *GC_do_blocking(GC_fn_type function, void *data) {
+    if (!this_thread)
+        return function(data);
+    struct stack_view view;
+    view_capture(&view);
+    attach_enter_blocking(this_thread, &view);
+    void *result = function(data);
+    struct thread *self = attach_find_self();
+    if (self && !this_thread)
+        attach_leave_blocking(self);
+    GC_reachable_here(&view);
+    return result;
+}
+
+void *GC_call_with_gc_active(GC_fn_type function, void *data) {
+    struct thread *blocked = this_thread ? NULL : attach_find_self();
+    struct stack_view view = blocked ? blocked->view : (struct stack_view){0};
+    start_require_thread();
+    void *result = function(data);
+    if (blocked && this_thread)
+        attach_enter_blocking(this_thread, &view);
+    return result;
+}
+
+/* ---- Stopping ---- */
+
+void GC_stop_world_external(void) {
+    lock_take();
+    world_stop(attach_find_self());
+}
+
+void GC_start_world_external(void) {
+    world_resume(attach_find_self());
+    world_unlock();
+}
+
+/* Takes the lock. */
+static struct thread *lock_and_find(pthread_t handle) {
+    lock_take();
+    FOR_EACH_THREAD (thread)
+        if (pthread_equal(thread->handle, handle))
+            return thread;
+    return NULL;
+}
+
+NOINLINE void GC_suspend_thread(pthread_t handle) {
+    struct stack_view view;
+    view_capture(&view);
+    struct thread *thread = lock_and_find(handle);
+    bool is_self = thread && thread == this_thread;
+    if (is_self)
+        attach_enter_blocking(thread, &view);
+    if (thread)
+        world_suspend_thread(thread);
+    world_unlock();
+    if (is_self)
+        attach_leave_blocking(thread);
+}
+
+void GC_resume_thread(pthread_t handle) {
+    struct thread *thread = lock_and_find(handle);
+    if (thread)
+        world_unsuspend_thread(thread);
+    world_unlock();
+}
+
+int GC_is_thread_suspended(pthread_t handle) {
+    const struct thread *thread = lock_and_find(handle);
+    bool is_suspended = thread && thread->is_suspended;
+    world_unlock();
+    return is_suspended;
+}
+
+/* ---- The wrappers ---- */
+
+struct joinable {
+    void *result;
+};
+
+/* The handle of each joinable thread to its struct joinable. Under the lock. */
+static struct word_map joinables;
+
+void threads_mark_results(struct tracer *tracer) {
+    for (size_t i = 0; i < joinables.capacity; i++)
+        if (joinables.entries[i].key)
+            tracer_mark_word(tracer,
+                             (uintptr_t)((struct joinable *)joinables.entries[i].value)->result);
+}
+
+static struct joinable *find_joinable(pthread_t handle) {
+    lock_take();
+    const struct word_map_entry *entry = word_map_find(&joinables, handle);
+    struct joinable *joinable = entry ? (struct joinable *)entry->value : NULL;
+    world_unlock();
+    return joinable;
+}
+
+/* By now the handle may name a newer thread. */
+static void forget_joinable(pthread_t handle, struct joinable *joinable) {
+    lock_take();
+    struct word_map_entry *entry = word_map_find(&joinables, handle);
+    if (entry && entry->value == (uintptr_t)joinable)
+        word_map_remove(&joinables, entry);
+    world_unlock();
+    free(joinable);
+}
+
+static void keep_result(void *result) {
+    lock_take();
+    struct joinable *joinable = find_joinable(pthread_self());
+    if (joinable)
+        joinable->result = result;
+    world_unlock();
+}
+
+/* On the stack of the creator, which keeps `argument` alive until the thread has attached. */
+struct launch {
+    void *(*run)(void *);
+    void *argument;
+    struct joinable *joinable; /* NULL for a detached thread */
+    sem_t has_attached;
+};
+
+static void *run_thread(void *context) {
+    struct launch *launch = context;
+    start_require_thread()->client->is_registered = true;
+    void *(*run)(void *) = launch->run;
+    void *argument = launch->argument;
+    if (launch->joinable) {
+        lock_take();
+        struct word_map_entry *entry = word_map_insert(&joinables, pthread_self());
+        if (!entry)
+            print_abort("no memory to start a thread");
+        entry->value = (uintptr_t)launch->joinable;
+        world_unlock();
+    }
+    sem_post(&launch->has_attached);
+    void *result = run(argument);
+    keep_result(result);
+    return result;
+}
+
+int GC_pthread_create(pthread_t *handle, const pthread_attr_t *attributes, void *(*run)(void *),
+                      void *argument) {
+    start_require_thread();
+    GC_start_mark_threads();
+    int state = PTHREAD_CREATE_JOINABLE;
+    if (attributes)
+        pthread_attr_getdetachstate(attributes, &state);
+    struct launch launch = {.run = run, .argument = argument};
+    if (state == PTHREAD_CREATE_JOINABLE && !(launch.joinable = calloc(1, sizeof *launch.joinable)))
+        return EAGAIN;
+    sem_init(&launch.has_attached, 0, 0);
+    int cancel_state;
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
+    int error = pthread_create(handle, attributes, run_thread, &launch);
+    if (error)
+        free(launch.joinable);
+    while (!error && sem_wait(&launch.has_attached) != 0) {
+    }
+    pthread_setcancelstate(cancel_state, NULL);
+    sem_destroy(&launch.has_attached);
+    return error;
+}
+
+int GC_pthread_join(pthread_t handle, void **result) {
+    struct joinable *joinable = find_joinable(handle);
+    int error = pthread_join(handle, result);
+    if (!error)
+        forget_joinable(handle, joinable);
+    return error;
+}
+
+int GC_pthread_detach(pthread_t handle) {
+    struct joinable *joinable = find_joinable(handle);
+    int error = pthread_detach(handle);
+    if (!error)
+        forget_joinable(handle, joinable);
+    return error;
+}
+
+void GC_pthread_exit(void *result) {
+    keep_result(result);
+    pthread_exit(result);
+}
+
+int GC_pthread_cancel(pthread_t handle) {
+    return pthread_cancel(handle);
+}
+
+int GC_pthread_sigmask(int how, const sigset_t *signals, sigset_t *before) {
+    if (!signals || how == SIG_UNBLOCK)
+        return pthread_sigmask(how, signals, before);
+    sigset_t allowed = *signals;
+    sigdelset(&allowed, GC_get_suspend_signal());
+    return pthread_sigmask(how, &allowed, before);
+}
+
+/* A collection waits for the loader by itself. */
+void *GC_dlopen(const char *path, int mode) {
+    return dlopen(path, mode);
+}
+
+/* ---- fork, which is always handled ---- */
+
+void GC_set_handle_fork(int value) {
+    (void)value;
+}
+
+void GC_atfork_prepare(void) {
+    GC_init();
+    fork_prepare();
+}
+
+void GC_atfork_parent(void) {
+    fork_resume_parent();
+}
+
+void GC_atfork_child(void) {
+    fork_resume_child();
+}
