@@ -6,8 +6,10 @@ BENCH = $(BUILD)/benchmarks
 TEXT = $(BENCH)/text
 PROGRAMS = wordcount records trees
 PEERS = boehm arena yak-no-epochs yak-no-hints yak
+RUNNERS = $(BENCH)/compare $(BENCH)/compare_clients $(BENCH)/measure
+CLIENT_RUNNER = $(RUNNERS) $(BENCH)/pause_probe.so $(BUILD)/libyak-gc.so
 BENCH_BINARIES = $(foreach program,$(PROGRAMS),$(PEERS:%=$(BENCH)/$(program)-%)) \
-	$(BENCH)/compare $(BENCH)/epoch_cost
+	$(CLIENT_RUNNER) $(BENCH)/epoch_cost
 
 # Where a hot loop happens to fall must not favour a peer.
 ALIGNMENT = -falign-functions=64 -falign-loops=64
@@ -30,13 +32,17 @@ $(eval $(call peer_rules,arena,arena,-DPEER_ARENA,))
 $(eval $(call peer_rules,boehm,boehm,$$(call need,BOEHM,libgc-dev) -DPEER_BOEHM $$(BOEHM_CFLAGS),$$(BOEHM_LIBS)))
 $(BENCH)/peers/boehm.o: EXTRA_CFLAGS = $(call need,BOEHM,libgc-dev) $(BOEHM_CFLAGS)
 
-$(BENCH)/compare: $(BENCH)/compare.o $(BENCH)/support.o
-	$(LINK) $^ -o $@
+$(RUNNERS): %: %.o $(BENCH)/figures.o $(BENCH)/support.o
+	$(LINK) $^ -lm -o $@
+
+$(BENCH)/pause_probe.so: benchmarks/pause_probe.c benchmarks/support.c config.mk
+	@mkdir -p $(@D)
+	$(COMPILE) -fPIC -fvisibility=hidden -shared $(BOEHM_CFLAGS) $(filter %.c,$^) $(BOEHM_LIBS) -o $@
 
 $(BENCH)/epoch_cost: $(BENCH)/epoch_cost.o $(BENCH)/support.o | $(BUILD)/libyak.so
 	$(LINK) $^ $(LINK_LIBYAK) -o $@
 
-.PHONY: demo bench text
+.PHONY: demo bench bench-clients text
 
 # Unpacked beforehand, so that no run is timed at it. The name goes through the environment, where
 # no character in it means anything.
@@ -62,3 +68,9 @@ bench: $(BENCH_BINARIES) text
 	@$(BENCH)/compare $(ROUNDS) $(BENCH)/trees boehm yak-no-epochs -- 18
 	@echo "The cost of an epoch, one thread"
 	@$(BENCH)/epoch_cost
+
+# Crystal's build is slow, and is kept between runs.
+bench-clients: export BUILD_CACHE = $(abspath $(BENCH))
+bench-clients: ROUNDS = 9
+bench-clients: $(CLIENT_RUNNER)
+	@$(BENCH)/compare_clients $(ROUNDS) boehm yak yak-untracked -- benchmarks/clients/*.sh

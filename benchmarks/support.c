@@ -4,7 +4,10 @@
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
 #include <time.h>
+#include <unistd.h>
 
 void die(const char *format, ...) {
     va_list args;
@@ -39,4 +42,19 @@ static int compare_doubles(const void *left, const void *right) {
 double median(double *values, size_t count) {
     qsort(values, count, sizeof *values, compare_doubles);
     return (values[(count - 1) / 2] + values[count / 2]) / 2;
+}
+
+int scratch_file(void) {
+    int descriptor = memfd_create("benchmark", 0);
+    if (descriptor < 0)
+        die("cannot make a scratch file: %s", strerror(errno));
+    return descriptor;
+}
+
+void read_result(int descriptor, char *result) {
+    ssize_t size = pread(descriptor, result, RESULT_SIZE - 1, 0);
+    if (size < 0)
+        die("cannot read a result: %s", strerror(errno));
+    result[size] = '\0';
+    close(descriptor);
 }

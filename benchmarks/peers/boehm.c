@@ -1,20 +1,12 @@
 #define PEER_BOEHM 1
 #include "benchmarks/peers/collector.h"
-#include "benchmarks/support.h"
+
+#include "benchmarks/peers/libgc_pauses.h"
 
 static struct pauses pauses;
 
-/* Under libgc's lock. Its lazy sweep happens outside these events, and is not counted. */
 static void on_collection_event(GC_EventType event) {
-    static uint64_t started_ns;
-    if (event == GC_EVENT_START)
-        started_ns = now_ns();
-    if (event != GC_EVENT_END)
-        return;
-    uint64_t pause_ns = now_ns() - started_ns;
-    pauses.total_ns += pause_ns;
-    if (pause_ns > pauses.longest_ns)
-        pauses.longest_ns = pause_ns;
+    libgc_pauses_note(&pauses, event);
 }
 
 void collector_start(void) {

@@ -8,6 +8,8 @@
  */
 #pragma once
 
+#include "benchmarks/support.h"
+
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -17,10 +19,6 @@
 enum lifetime {
     IN_EPOCH,
     LASTING /* outlives the epoch that makes it: a hint to yak, and a must for the arena */
-};
-
-struct pauses {
-    uint64_t total_ns, longest_ns;
 };
 
 /* Each exits if it fails. */

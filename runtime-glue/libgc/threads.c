@@ -70,59 +70,11 @@ void *GC_call_with_gc_active(GC_fn_type function, void *data) {
     return result;
 }
 
-/* ---- Stopping ---- */
-
-void GC_stop_world_external(void) {
-    lock_take();
-    world_stop(attach_find_self());
-}
-
-void GC_start_world_external(void) {
-    world_resume(attach_find_self());
-    world_unlock();
-}
-
-/* Takes the lock. */
-static struct thread *lock_and_find(pthread_t handle) {
-    lock_take();
-    FOR_EACH_THREAD (thread)
-        if (pthread_equal(thread->handle, handle))
-            return thread;
-    return NULL;
-}
-
-NOINLINE void GC_suspend_thread(pthread_t handle) {
-    struct stack_view view;
-    view_capture(&view);
-    struct thread *thread = lock_and_find(handle);
-    bool is_self = thread && thread == this_thread;
-    if (is_self)
-        attach_enter_blocking(thread, &view);
-    if (thread)
-        world_suspend_thread(thread);
-    world_unlock();
-    if (is_self)
-        attach_leave_blocking(thread);
-}
-
-void GC_resume_thread(pthread_t handle) {
-    struct thread *thread = lock_and_find(handle);
-    if (thread)
-        world_unsuspend_thread(thread);
-    world_unlock();
-}
-
-int GC_is_thread_suspended(pthread_t handle) {
-    const struct thread *thread = lock_and_find(handle);
-    bool is_suspended = thread && thread->is_suspended;
-    world_unlock();
-    return is_suspended;
-}
-
 /* ---- The wrappers ---- */
 
 struct joinable {
     void *result;
+    bool is_suspended; /* as even one that has finished can be */
 };
 
 /* The handle of each joinable thread to its struct joinable. Under the lock. */
@@ -247,6 +199,64 @@ int GC_pthread_sigmask(int how, const sigset_t *signals, sigset_t *before) {
 /* A collection waits for the loader by itself. */
 void *GC_dlopen(const char *path, int mode) {
     return dlopen(path, mode);
+}
+
+/* ---- Stopping ---- */
+
+void GC_stop_world_external(void) {
+    lock_take();
+    world_stop(attach_find_self());
+}
+
+void GC_start_world_external(void) {
+    world_resume(attach_find_self());
+    world_unlock();
+}
+
+static struct thread *find_thread(pthread_t handle) {
+    FOR_EACH_THREAD (thread)
+        if (pthread_equal(thread->handle, handle))
+            return thread;
+    return NULL;
+}
+
+/* Takes the lock. */
+static struct thread *lock_and_note(pthread_t handle, bool is_suspended) {
+    lock_take();
+    struct joinable *joinable = find_joinable(handle);
+    if (joinable)
+        joinable->is_suspended = is_suspended;
+    return find_thread(handle);
+}
+
+NOINLINE void GC_suspend_thread(pthread_t handle) {
+    struct stack_view view;
+    view_capture(&view);
+    struct thread *thread = lock_and_note(handle, true);
+    bool is_self = thread && thread == this_thread;
+    if (is_self)
+        attach_enter_blocking(thread, &view);
+    if (thread)
+        world_suspend_thread(thread);
+    world_unlock();
+    if (is_self)
+        attach_leave_blocking(thread);
+}
+
+void GC_resume_thread(pthread_t handle) {
+    struct thread *thread = lock_and_note(handle, false);
+    if (thread)
+        world_unsuspend_thread(thread);
+    world_unlock();
+}
+
+int GC_is_thread_suspended(pthread_t handle) {
+    lock_take();
+    const struct thread *thread = find_thread(handle);
+    const struct joinable *joinable = find_joinable(handle);
+    bool is_suspended = thread ? thread->is_suspended : joinable && joinable->is_suspended;
+    world_unlock();
+    return is_suspended;
 }
 
 /* ---- fork, which is always handled ---- */
