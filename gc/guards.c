@@ -8,14 +8,15 @@
 
 enum {
     MOST_BACKOFF = 6,
-    FORGIVING_AGE = 16,   /* a guard that holds this long has paid, and earns a shorter wait */
+    LONGEST_WAIT = 256,
+    FORGIVING_WAITS = 4,  /* a guard that holds for this many has paid, and earns a shorter one */
     COLD_FAULT_FACTOR = 2 /* a fault amid real work against one in a loop */
 };
 
 struct guard {
     bool is_set;
-    uint8_t age;     /* partial cycles since the guard was set or lifted */
-    uint8_t backoff; /* the log2 of the age at which it is set */
+    uint8_t backoff; /* the log2 of how much longer than others it waits */
+    uint16_t age;    /* partial cycles since the guard was set or lifted */
 };
 
 static struct {
@@ -25,6 +26,7 @@ static struct {
     uint64_t *checksums; /* under the verify option */
     size_t first, end;   /* no page outside these is guarded */
     size_t written_bytes;
+    unsigned wait; /* the age at which a page that was never written is guarded */
 } guards;
 
 static uintptr_t address_of(size_t number) {
@@ -86,7 +88,7 @@ static void lift_written(uintptr_t start, uintptr_t end) {
             continue;
         guards.written_bytes +=
             min_size(end, address_of(number + 1)) - max_size(start, address_of(number));
-        if (guard->age >= FORGIVING_AGE)
+        if (guard->age >= FORGIVING_WAITS * guards.wait)
             guard->backoff /= 2;
         else if (guard->backoff < MOST_BACKOFF)
             guard->backoff += 2;
@@ -134,9 +136,9 @@ static bool should_be_set(size_t number, bool has_scanned, bool has_regions) {
         guard->age = 0;
         return false;
     }
-    if (has_scanned && guard->age < UINT8_MAX)
+    if (has_scanned && guard->age < UINT16_MAX)
         guard->age++;
-    if (guard->is_set || !has_scanned || guard->age < 1U << guard->backoff)
+    if (guard->is_set || !has_scanned || guard->age < guards.wait << guard->backoff)
         return guard->is_set;
     guard->age = 0;
     return !has_regions || !points_into_region(number);
@@ -154,9 +156,18 @@ static bool apply(struct change change) {
                            change.is_set);
 }
 
-void guards_update(bool has_scanned) {
+/* Stress is for finding faults in the guards, not for sparing the program. */
+static unsigned wait_for(uint64_t scan_ns) {
+    uint64_t faults_ns = written_fault_ns() * (heap.page_size / os_page_size());
+    return options.stress ? 1 : (unsigned)min_size(1 + faults_ns / scan_ns, LONGEST_WAIT);
+}
+
+void guards_update(uint64_t scan_ns) {
+    bool has_scanned = scan_ns;
     if ((!has_scanned && guards.first == guards.end) || guards_refusal())
         return;
+    if (has_scanned)
+        guards.wait = wait_for(scan_ns);
     bool has_regions = thread_any_region_has_pages();
     bool holds = written_is_open();
     struct change change = {0};

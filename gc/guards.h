@@ -2,8 +2,8 @@
  *
  * Note [Guarded]. A guarded page pointed only at tenured objects when it was write-protected, and
  * has not been written since. Any other page with old objects is scanned, so losing a guard is
- * always safe. A fault costs about as much as scanning the page, so a page is guarded only once it
- * is full and has been scanned often enough to pay for one, and waits twice as long after each
+ * always safe. Faults may cost many times what a scan does, so a page is guarded only once it is
+ * full and its scans have cost as much as faults all over it would. It waits longer after each
  * write. Pages of a large object are guarded one by one.
  *
  * These run under the world lock, and all but the first two in a stopped world. */
@@ -24,6 +24,6 @@ uint64_t guards_refresh(void);
 
 bool guards_cover(size_t page_number);
 
-/* After any cycle: lifts guards that would only cause faults. After a partial one, with
- * `has_scanned`, also sets new ones. */
-void guards_update(bool has_scanned);
+/* After any cycle: lifts guards that would only cause faults. After a partial one also sets new
+ * ones, unless `scan_ns`, which is what it took to scan a page, is 0. */
+void guards_update(uint64_t scan_ns);

@@ -1,8 +1,9 @@
 /* Note [Batches]. Whether a word points into the heap, and whether its object is marked, are
  * branches that no processor predicts, and each wrong guess throws away the cache misses that were
  * under way behind it. So the tracer takes many objects at once and sifts their words in passes
- * that do not branch on them. Only the few that are left go through `mark`. A short stack, as in a
- * linked list, offers nothing to overlap, and is taken one object at a time. */
+ * that do not branch on them. The passes form a pipeline: each works on what the turn before it
+ * prefetched. A short stack, as in a linked list, offers nothing to overlap, and is taken one
+ * object at a time. */
 #include "gc/tracer.h"
 
 #include "gc/ephemeron.h"
@@ -13,6 +14,7 @@
 enum {
     LEAST_BATCH_DEPTH = 4,
     BATCH_OBJECTS = 32,
+    LINE_WORDS = 8,     /* in a cache line */
     BATCH_WORDS = 64,   /* a batch closes once it has this many */
     ARRAY_SLICE = 1024, /* bytes of an array that one step scans */
     SOLO_STEPS = 4096,  /* work this small is over before a helper could wake */
@@ -79,10 +81,8 @@ ALWAYS_INLINE void mark_in_heap(const struct marking *marking, uintptr_t address
         return;
     if (unlikely(!LOAD_RELAXED(page->is_listed)))
         list_as_reached(marking->tracer->cycle, page);
-    if (scan_code != SCAN_NOTHING) {
-        __builtin_prefetch(object);
+    if (scan_code != SCAN_NOTHING)
         push(marking->tracer, object, scan_code);
-    }
 }
 
 ALWAYS_INLINE void mark(const struct marking *marking, uintptr_t address) {
@@ -165,9 +165,8 @@ ALWAYS_INLINE void take_word(const struct marking *marking, struct batch *batch,
     batch->count += in_heap(marking, value);
 }
 
-ALWAYS_INLINE void scan_top(const struct marking *marking, struct batch *batch) {
+ALWAYS_INLINE void scan_entry(const struct marking *marking, struct batch *batch, uintptr_t entry) {
     struct tracer *tracer = marking->tracer;
-    uintptr_t entry = tracer->stack[--tracer->depth];
     size_t scan_code = entry >> SCAN_CODE_SHIFT;
     word *words = (word *)untagged(entry);
     if (scan_code < SCAN_WORDS) {
@@ -186,7 +185,7 @@ ALWAYS_INLINE void scan_top(const struct marking *marking, struct batch *batch) 
     }
 }
 
-/* The words are all in the heap. See Note [Batches]. */
+/* Without the pipeline, for words that are in the heap and mostly need nothing done. */
 ALWAYS_INLINE void mark_batch(const struct marking *marking, struct batch batch) {
     size_t unmarked = 0;
     for (size_t i = 0; i < batch.count; i++) {
@@ -198,18 +197,6 @@ ALWAYS_INLINE void mark_batch(const struct marking *marking, struct batch batch)
     }
     for (size_t i = 0; i < unmarked; i++)
         mark_in_heap(marking, batch.words[i]);
-}
-
-/* Returns the number of steps. */
-ALWAYS_INLINE size_t scan_batch(const struct marking *marking) {
-    uintptr_t words[2 * BATCH_WORDS];
-    struct batch batch = {0, words};
-    size_t steps = 0;
-    do
-        scan_top(marking, &batch);
-    while (++steps < BATCH_OBJECTS && batch.count < BATCH_WORDS && marking->tracer->depth);
-    mark_batch(marking, batch);
-    return steps;
 }
 
 READS_ANY_MEMORY void tracer_scan_words(struct tracer *tracer, const word *begin, const word *end) {
@@ -231,6 +218,110 @@ void tracer_scan_object(struct tracer *tracer, struct object object) {
         shape->trace(start, &tracer->visitor);
     else if (shape->kind == SHAPE_FIELDS)
         tracer_scan_words(tracer, (word *)start, (word *)(start + object.page->slot_size));
+}
+
+/* ---- The pipeline ---- */
+
+struct target {
+    uint8_t *mark;
+    uintptr_t entry; /* for the stack, if it is not marked */
+};
+
+struct pipeline {
+    size_t fetched, scanned; /* of `entries`, which is a ring */
+    uintptr_t entries[2 * BATCH_OBJECTS];
+    size_t target_count;
+    struct target targets[2 * BATCH_WORDS];
+};
+
+ALWAYS_INLINE bool is_flowing(const struct pipeline *line) {
+    return line->target_count || line->scanned != line->fetched;
+}
+
+/* A small object may straddle two cache lines. */
+ALWAYS_INLINE void fetch_objects(struct tracer *tracer, struct pipeline *line) {
+    size_t depth = tracer->depth;
+    size_t at = line->fetched;
+    size_t end =
+        min_size(at + min_size(depth, BATCH_OBJECTS), line->scanned + COUNT_OF(line->entries));
+    for (; at < end; at++) {
+        uintptr_t entry = tracer->stack[--depth];
+        const word *words = (const word *)untagged(entry);
+        __builtin_prefetch(words);
+        __builtin_prefetch(words +
+                           min_size((entry >> SCAN_CODE_SHIFT) - SCAN_WORDS - 1, LINE_WORDS - 1));
+        line->entries[at % COUNT_OF(line->entries)] = entry;
+    }
+    line->fetched = at;
+    tracer->depth = depth;
+}
+
+/* A mark that is set is not stored again, which would take its cache line from other markers. */
+ALWAYS_INLINE void mark_targets(struct tracer *tracer, struct pipeline *line) {
+    size_t unmarked = 0;
+    for (size_t i = 0, count = line->target_count; i < count; i++) {
+        struct target target = line->targets[i];
+        line->targets[unmarked] = target;
+        unmarked += !LOAD_RELAXED(*target.mark);
+    }
+    if (unlikely(tracer->depth + unmarked > TRACER_STACK_SIZE))
+        sharing_spill(tracer, TRACER_STACK_SIZE / 2);
+    size_t depth = tracer->depth;
+    for (size_t i = 0; i < unmarked; i++) {
+        struct target target = line->targets[i];
+        tracer->stack[depth] = target.entry;
+        depth += !LOAD_RELAXED(*target.mark) & (target.entry >> SCAN_CODE_SHIFT != SCAN_NOTHING);
+        STORE_RELAXED(*target.mark, 1);
+    }
+    tracer->depth = depth;
+}
+
+static NOINLINE void mark_at_once(struct tracer *tracer, uintptr_t address) {
+    const struct marking marking = marking_for(tracer);
+    mark_in_heap(&marking, address);
+}
+
+/* The common cases of mark_in_heap, up to the mark itself. */
+ALWAYS_INLINE void locate_targets(const struct marking *marking, struct pipeline *line,
+                                  struct batch batch) {
+    uint64_t counted_offsets = marking->displacements ? marking->displacements[0] : UINT64_MAX;
+    size_t offset_limit = marking->displacements ? 64 : SIZE_MAX;
+    size_t count = 0;
+    for (size_t i = 0; i < batch.count; i++) {
+        uintptr_t address = batch.words[i];
+        const struct page *page = page_at(marking, address);
+        if (LOAD_RELAXED(page->cycle) != marking->cycle)
+            continue;
+        size_t index = page_slot_index(page, address);
+        uintptr_t object = (uintptr_t)page_slot(page, index);
+        uintptr_t scan_code = page->scan_code;
+        if (unlikely(scan_code == SCAN_BY_SHAPE || !LOAD_RELAXED(page->is_listed) ||
+                     address - object >= offset_limit)) {
+            mark_at_once(marking->tracer, address);
+            continue;
+        }
+        __builtin_prefetch(page->marks + index);
+        line->targets[count] =
+            (struct target){page->marks + index, object | scan_code << SCAN_CODE_SHIFT};
+        count += counted_offsets >> (address - object) % 64 & 1;
+    }
+    line->target_count = count;
+}
+
+/* One turn. Returns the number of objects that it scanned. */
+ALWAYS_INLINE size_t advance(const struct marking *marking, struct pipeline *line) {
+    size_t first = line->scanned;
+    size_t ready = line->fetched;
+    fetch_objects(marking->tracer, line);
+    uintptr_t words[2 * BATCH_WORDS];
+    struct batch batch = {0, words};
+    size_t at = first;
+    while (at < ready && batch.count < BATCH_WORDS)
+        scan_entry(marking, &batch, line->entries[at++ % COUNT_OF(line->entries)]);
+    line->scanned = at;
+    mark_targets(marking->tracer, line);
+    locate_targets(marking, line, batch);
+    return at - first;
 }
 
 /* ---- Draining ---- */
@@ -255,12 +346,15 @@ static NOINLINE void share(struct tracer *tracer, size_t steps) {
 
 static size_t empty_stack(struct tracer *tracer, size_t steps) {
     const struct marking marking = marking_for(tracer);
-    for (size_t share_at = steps + sharing_interval(marking.cycle); tracer->depth;) {
-        if (tracer->depth < LEAST_BATCH_DEPTH) {
-            scan_top(&marking, NULL);
+    struct pipeline line;
+    line.fetched = line.scanned = line.target_count = 0;
+    for (size_t share_at = steps + sharing_interval(marking.cycle);
+         tracer->depth || is_flowing(&line);) {
+        if (tracer->depth < LEAST_BATCH_DEPTH && !is_flowing(&line)) {
+            scan_entry(&marking, NULL, tracer->stack[--tracer->depth]);
             steps++;
         } else {
-            steps += scan_batch(&marking);
+            steps += advance(&marking, &line);
         }
         if (steps >= share_at) {
             share(tracer, steps);

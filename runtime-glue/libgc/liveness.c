@@ -1,6 +1,7 @@
 #include "runtime-glue/libgc/liveness.h"
 
 #include "base/options.h"
+#include "base/os.h"
 #include "gc/rescan.h"
 #include "gc/verify.h"
 #include "runtime-glue/libgc/debug.h"
@@ -16,13 +17,20 @@
 
 static struct registry *const registries[] = {&links_short, &links_long, &finalizers_waiting};
 
-static size_t root_job_count, rescanned_bytes;
+static size_t root_job_count;
+static struct liveness found;
 
 static void run_job(struct tracer *tracer, size_t job) {
-    if (job < root_job_count)
+    if (job < root_job_count) {
         roots_run_job(tracer, job);
-    else
-        ADD_RELAXED(rescanned_bytes, rescan_run_job(tracer, job - root_job_count));
+        return;
+    }
+    uint64_t start_ns = os_now_ns();
+    size_t bytes = rescan_run_job(tracer, job - root_job_count);
+    if (bytes) {
+        ADD_RELAXED(found.rescanned_bytes, bytes);
+        ADD_RELAXED(found.rescan_ns, os_now_ns() - start_ns);
+    }
 }
 
 static void mark_free_lists(struct tracer *tracer) {
@@ -45,7 +53,6 @@ static void mark_from_roots(struct tracer *tracer, bool is_major) {
     toggles_mark_strong(tracer);
     disclaim_mark_roots(tracer);
     root_job_count = roots_begin_scan(tracer);
-    rescanned_bytes = 0;
     tracer_drain_jobs(tracer, root_job_count + (is_major ? 0 : rescan_job_count()), run_job);
 }
 
@@ -55,12 +62,13 @@ struct liveness liveness_mark(struct cycle *cycle, bool is_major) {
     for (size_t i = 0; i < COUNT_OF(registries); i++)
         registry_begin_cycle(registries[i], is_major);
     marking_forget_overrides();
+    found = (struct liveness){0};
     mark_from_roots(&tracer, is_major);
 
     links_clear(&links_short, cycle);
     marking_ran_procedure();
     finalizers_queue_unreachable(&tracer);
-    bool needs_major = marking_ran_procedure();
+    found.needs_major = marking_ran_procedure();
     links_forget_dangling(&links_short, cycle);
     links_clear(&links_long, cycle);
     links_forget_dangling(&links_long, cycle);
@@ -72,7 +80,7 @@ struct liveness liveness_mark(struct cycle *cycle, bool is_major) {
     debug_check_survivors(cycle);
     if (GC_find_leak)
         debug_report_leaks(cycle);
-    return (struct liveness){roots_bytes() + rescanned_bytes, needs_major};
+    return found;
 }
 
 void liveness_end_cycle(void) {

@@ -4,7 +4,8 @@
 #include "gc/cycle.h"
 
 struct liveness {
-    size_t scanned_bytes; /* of roots, and of objects that a partial cycle spares */
+    size_t rescanned_bytes; /* of objects that a partial cycle spares */
+    uint64_t rescan_ns;     /* summed over the markers */
     /* A revived object has a mark procedure. Once finalized it may be unfit for that, so no cycle
      * may take it for alive. */
     bool needs_major;

@@ -14,18 +14,22 @@ enum {
     EPOCH_SCAN_FACTOR = 4  /* bytes that epochs may scan for each that they allocate */
 };
 
-#define SHORT_MAJOR_NS (2 * NS_PER_MS)
+#define SHORT_MAJOR_NS (2.0 * NS_PER_MS)
 #define MOST_EPOCH_CREDIT ((ptrdiff_t)(256 * MIB))
 
+/* For what no clock shows: the garbage that a minor collection tenures leaves gaps in pages. */
+#define MINOR_HANDICAP 1.25
+
 static struct round {
-    double ns, yield, major_yield;
-    uint64_t major_ns;
+    double ns, yield;
+    double major_ns, major_yield, live_bytes;
     size_t minor_count;
 } this_round;
 
 static struct {
-    double survival; /* of young bytes in the last cycle */
-    double minor_ns; /* 0 when it is time to measure it again */
+    double survival; /* of young bytes in the last collection */
+    double
+        minor_share; /* the last one's cost over its major's; 0 when it is to be measured again */
     unsigned backoff, rounds_to_trial;
     size_t occupied;
     ptrdiff_t epoch_credit;
@@ -48,29 +52,39 @@ static double room_above(double occupied) {
     return room > 0 ? room : 0;
 }
 
-static double expected_yield(void) {
+static double expected_survivors(void) {
     size_t occupied = pacing_occupied_bytes();
-    double young = (double)(occupied - min_size(occupied, model.occupied));
-    return room_above((double)occupied - young * (1 - model.survival));
+    return (double)(occupied - min_size(occupied, model.occupied)) * model.survival;
 }
 
-static bool minor_pays(void) {
-    return model.minor_ns * this_round.yield < this_round.ns * expected_yield();
+static double expected_yield(void) {
+    return room_above((double)model.occupied + expected_survivors());
 }
 
-/* The first minor collection of a round decides the mode. */
+static bool minor_has_room(void) {
+    return expected_yield() * LEAST_YIELD_SHARE >= this_round.major_yield;
+}
+
+/* Costs are reckoned as shares of the major collection's, which keeps them true as the heap grows.
+ */
+static bool pays_at(double share) {
+    return MINOR_HANDICAP * share * this_round.major_ns * this_round.yield <
+           this_round.ns * expected_yield();
+}
+
+/* The first minor collection of a round decides the mode. It must at least trace its survivors. */
 static bool choose_by_cost(void) {
-    if (!this_round.major_ns)
+    if (this_round.major_ns <= 0)
         return false;
     if (this_round.major_ns < SHORT_MAJOR_NS)
         return choose(false, "full collections are short");
     if (guards_refusal())
         return choose(false, guards_refusal());
-    if (expected_yield() * LEAST_YIELD_SHARE < this_round.major_yield)
-        return choose(false, "most new objects survive");
-    if (model.minor_ns <= 0)
+    if (!minor_has_room() || !pays_at(expected_survivors() / this_round.live_bytes))
+        return choose(false, "too many new objects survive");
+    if (model.minor_share <= 0)
         return choose(true, "measuring minor collections");
-    if (minor_pays())
+    if (pays_at(model.minor_share))
         return choose(true, "minor collections cost less for each byte freed");
     return choose(false, "minor collections cost more for each byte freed");
 }
@@ -83,10 +97,11 @@ bool mode_wants_major(void) {
     if (options_mode == MODE_FULL || mode_forbids_partial() ||
         (ptrdiff_t)this_round.minor_count >= GC_full_freq)
         return true;
-    bool has_room = expected_yield() * LEAST_YIELD_SHARE >= this_round.major_yield;
     if (options_mode == MODE_GENERATIONAL)
-        return this_round.minor_count && !has_room;
-    return this_round.minor_count ? !has_room || !minor_pays() : !choose_by_cost();
+        return this_round.major_ns <= 0 || (this_round.minor_count && !minor_has_room());
+    if (!this_round.minor_count)
+        return !choose_by_cost();
+    return !minor_has_room() || !pays_at(model.minor_share);
 }
 
 bool mode_tracks_writes(void) {
@@ -106,8 +121,8 @@ static void plan_next_trial(void) {
         model.backoff = 0;
     } else if (model.rounds_to_trial) {
         model.rounds_to_trial--;
-    } else if (!this_round.minor_count && model.minor_ns > 0) {
-        model.minor_ns = 0;
+    } else if (!this_round.minor_count && model.minor_share > 0) {
+        model.minor_share = 0;
         model.backoff += model.backoff < MOST_BACKOFF;
         model.rounds_to_trial = 1U << model.backoff;
     }
@@ -126,9 +141,11 @@ void mode_learn(const struct cycle_cost *cost) {
     double yield = room_above((double)model.occupied);
     if (cost->kind == YAK_EVENT_MAJOR) {
         plan_next_trial();
-        this_round = (struct round){.major_ns = cost->ns, .major_yield = yield};
-    } else {
-        model.minor_ns = (double)cost->ns;
+        this_round = (struct round){.major_ns = (double)cost->ns,
+                                    .major_yield = yield,
+                                    .live_bytes = (double)model.occupied + 1};
+    } else if (this_round.major_ns > 0) {
+        model.minor_share = (double)cost->ns / this_round.major_ns;
         this_round.minor_count++;
     }
     this_round.ns += (double)cost->ns;

@@ -10,7 +10,8 @@ enum {
     MOST_SLACK = 3 /* times the size that it needs, before a heap shrinks */
 };
 
-#define LEAST_HEADROOM MIB
+/* Every collection has a fixed cost too. */
+#define BASE_HEADROOM (5 * MIB)
 
 static struct {
     size_t target, floor;
@@ -53,8 +54,8 @@ static size_t headroom(void) {
             size_t bytes = (size_t)page_old_bytes(page);
             work += page->shape->kind == SHAPE_OPAQUE ? bytes / 4 : 2 * bytes;
         }
-    return max_size(work / max_size(GC_free_space_divisor, 1) / 100 * options.growth_percent,
-                    LEAST_HEADROOM);
+    return (BASE_HEADROOM + work / max_size(GC_free_space_divisor, 1)) / 100 *
+           options.growth_percent;
 }
 
 void pacing_after_cycle(bool is_major) {

@@ -72,11 +72,13 @@ static void run_cycle(struct progress *progress) {
     if (event->kind == YAK_EVENT_EPOCH)
         region_close(self);
     liveness_end_cycle();
-    guards_update(!is_major && mode_tracks_writes());
+    bool sets_guards = liveness.rescanned_bytes && mode_tracks_writes();
+    guards_update(sets_guards ? 1 + liveness.rescan_ns * heap.page_size / liveness.rescanned_bytes
+                              : 0);
     pacing_after_cycle(is_major);
 
     cost->survived_bytes = cycle.survived_bytes;
-    cost->scanned_bytes = liveness.scanned_bytes;
+    cost->scanned_bytes = roots_bytes() + liveness.rescanned_bytes;
     cost->needs_major = liveness.needs_major;
     event->survived_bytes = is_major ? pacing_occupied_bytes() : cycle.survived_bytes;
     event->escaped_bytes = cycle.escaped_bytes;
