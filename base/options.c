@@ -28,6 +28,7 @@ const struct option_row option_table[] = {
     ROW(log, "YAK_LOG", OPTION_TEXT, 0, 0, 0),
     ROW(mode, "YAK_MODE", OPTION_TEXT, 0, 0, 0),
     ROW(verify, "YAK_VERIFY", OPTION_FLAG, 0, 0, 0),
+    ROW(ignore_epochs, "YAK_IGNORE_EPOCHS", OPTION_FLAG, 0, 0, 0),
     ROW(private_epochs, "YAK_PRIVATE_EPOCHS", OPTION_FLAG, 0, 0, 0),
     ROW(manual_finalizers, "YAK_MANUAL_FINALIZERS", OPTION_FLAG, 0, 0, 0),
 };

@@ -5,7 +5,6 @@
 #include "benchmarks/figures.h"
 #include "benchmarks/support.h"
 
-#include <libgen.h>
 #include <limits.h>
 #include <math.h>
 #include <stdio.h>
@@ -14,16 +13,13 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-static char own_path[PATH_MAX];
-static const char *folder;
-
 static void run_once(const char *script, struct peer *peer, size_t round, char *result) {
     int output = scratch_file();
     int report = scratch_file();
     pid_t child = fork();
     if (!child) {
-        char wrap[2 * PATH_MAX];
-        snprintf(wrap, sizeof wrap, "%s/measure %d %s", folder, report, peer->name);
+        char wrap[PATH_MAX];
+        snprintf(wrap, sizeof wrap, "measure %d %s", report, peer->name);
         setenv("WRAP", wrap, 1);
         dup2(output, STDOUT_FILENO);
         execlp("sh", "sh", script, NULL);
@@ -59,10 +55,14 @@ int main(int argc, char **argv) {
     static struct peer peers[MOST_PEERS];
     size_t count;
     int first = figures_parse_peers(argc, argv, 2, peers, &count) + 1;
-    if (!count || first >= argc || !realpath("/proc/self/exe", own_path))
+    if (!count || first >= argc)
         die("usage: compare_clients ROUNDS PEER... -- WORKLOAD.sh...");
     size_t rounds = parse_count("the number of rounds", argv[1], MOST_ROUNDS);
-    folder = dirname(own_path);
+    char *path;
+    if (asprintf(&path, "%s:%s", own_folder(), getenv("PATH") ? getenv("PATH") : "/usr/bin") < 0)
+        die("out of memory");
+    setenv("PATH", path, 1);
+    free(path);
 
     double log_sums[MOST_PEERS][FIGURE_COUNT] = {0};
     for (int i = first; i < argc; i++) {

@@ -57,6 +57,8 @@ demo: $(BENCH_BINARIES) text
 	@echo "Counting words on two threads, with an epoch for each 1 MiB chunk"
 	@$(BENCH)/compare $(ROUNDS) $(BENCH)/wordcount boehm yak-no-epochs yak-no-hints yak \
 		-- 2 $(TEXT)
+	@echo "An unmodified Guile program, on libgc and with libyak-gc.so preloaded"
+	@$(BENCH)/compare_clients $(ROUNDS) boehm yak -- benchmarks/clients/guile-wordcount.sh
 
 bench: ROUNDS = 15
 bench: $(BENCH_BINARIES) text
@@ -74,3 +76,4 @@ bench-clients: export BUILD_CACHE = $(abspath $(BENCH))
 bench-clients: ROUNDS = 9
 bench-clients: $(CLIENT_RUNNER)
 	@$(BENCH)/compare_clients $(ROUNDS) boehm yak yak-untracked -- benchmarks/clients/*.sh
+	@$(BENCH)/compare_clients $(ROUNDS) boehm yak-no-epochs yak -- benchmarks/guile-orders.sh

@@ -1,6 +1,7 @@
 #include "benchmarks/support.h"
 
 #include <errno.h>
+#include <limits.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -57,4 +58,12 @@ void read_result(int descriptor, char *result) {
         die("cannot read a result: %s", strerror(errno));
     result[size] = '\0';
     close(descriptor);
+}
+
+const char *own_folder(void) {
+    static char path[PATH_MAX];
+    if (!realpath("/proc/self/exe", path))
+        die("cannot find this program's file: %s", strerror(errno));
+    *strrchr(path, '/') = '\0';
+    return path;
 }

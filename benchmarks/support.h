@@ -30,3 +30,6 @@ int scratch_file(void);
 
 /* Reads up to RESULT_SIZE - 1 bytes from the file's start as a string, and closes it. */
 void read_result(int descriptor, char *result);
+
+/* Where this program's file is. */
+const char *own_folder(void);

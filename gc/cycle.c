@@ -127,12 +127,17 @@ static void settle_live_bits(struct cycle *cycle, struct page *page) {
         if (elders && elders[i])
             elders[i] &= page->heir ? 0 : survivors;
     }
+    /* Lent again, a page of elders would have to be scanned again, and could never be guarded. */
+    if (elders && page->heir && !escaped && 2 * count >= page->slot_count && page->shape->kind == SHAPE_FIELDS)
+        page->room = ROOM_WITHHELD;
     page->live_count = (uint32_t)count;
     cycle->survived_bytes += newly_live * page->slot_size;
     cycle->escaped_bytes += escaped * page->slot_size;
 }
 
 static void settle_page(struct cycle *cycle, struct page *page) {
+    /* An inherited page may be nearly empty. Counting all of it brings on a compaction. */
+    page->room = page->heir && cycle->may_move ? ROOM_COUNTED : ROOM_OFFERED;
     if (page->has_marks || page->live_count)
         settle_live_bits(cycle, page);
     /* Another thread's lane keeps the rest of its run: see Note [Stopped anywhere]. */
@@ -142,8 +147,6 @@ static void settle_page(struct cycle *cycle, struct page *page) {
     bool has_run = lane && lane->cursor != lane->limit;
     page->young_begin = has_run ? (uint32_t)page_slot_index(page, lane->cursor) : page->young_end;
     page->is_dirty = true;
-    /* An inherited page may be nearly empty. Counting all of it brings on a compaction. */
-    page->counts_as_full = page->heir && cycle->may_move;
     if (page->heir)
         STORE_RELAXED(page->owner, page->heir);
 }
@@ -175,7 +178,7 @@ static void keep(struct page *page) {
     owner_count_old(page->owner, page_old_bytes(page));
     owner_add_page(page->owner, page, page->lane);
     size_t room = page->slot_count - page->live_count;
-    if (!page->lane && room && room >= page->slot_count / LEAST_ROOM_SHARE)
+    if (!page->lane && page->room != ROOM_WITHHELD && room && room >= page->slot_count / LEAST_ROOM_SHARE)
         owner_offer_partial(page);
 }
 

@@ -20,7 +20,7 @@ static bool open_destination(struct destination *to, struct cycle *cycle, const 
         if (!page)
             return false;
         page_format(page, from->shape, from->slot_size, from->lane_index);
-        page->counts_as_full = false;
+        page->room = ROOM_OFFERED;
         owner_add_page(target, page, false);
     }
     *to = (struct destination){page, page_next_free(page, 0), 0};
@@ -31,7 +31,7 @@ static void close_destination(struct destination *to) {
     struct page *page = to->page;
     if (!page)
         return;
-    if (!page->counts_as_full)
+    if (page->room != ROOM_COUNTED)
         owner_count_old(page->owner, (ptrdiff_t)(to->added * page->slot_size));
     page_update_tags(page);
     if (to->next_free < page->slot_count)

@@ -34,7 +34,7 @@ void allocator_bind(const struct allocator *allocator) {
 }
 
 static struct owner *owner_for(const struct allocator *allocator, const struct shape *shape) {
-    return shape->control_space ? &control_space : allocator->region;
+    return shape->control_space ? &control_space : allocator->region->home;
 }
 
 /* Moves the lane to the next run of free slots in its page, if there is one. The counters are

@@ -8,8 +8,10 @@
 #define TAG_FOR(number) ((number) | ~(number) << 16)
 #define ALWAYS_SLOW UINT32_MAX
 
-struct owner control_space = {
-    .tag = TAG_FOR(0U), .is_generational = true, .lock = PTHREAD_MUTEX_INITIALIZER};
+struct owner control_space = {.home = &control_space,
+                              .tag = TAG_FOR(0U),
+                              .is_generational = true,
+                              .lock = PTHREAD_MUTEX_INITIALIZER};
 struct usage usage;
 
 struct owner *owner_create(void) {

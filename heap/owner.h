@@ -25,6 +25,8 @@ struct card_set {
 /* Never freed, only reused: a racing barrier may follow a stale pointer to one. */
 struct owner {
     struct owner *parent;
+    struct owner
+        *home; /* who gets what is allocated in its epoch: itself, unless that is ignored */
     struct allocator *allocator; /* of its thread; NULL for the control space */
     int depth;
     uint32_t tag; /* of its pages, for the barrier */
@@ -91,7 +93,7 @@ static inline bool object_is_tenured(struct object object) {
 
 /* What the page adds to its owner's old_bytes. */
 static inline ptrdiff_t page_old_bytes(const struct page *page) {
-    bool whole = page->live_count && (page->counts_as_full || page_is_large(page));
+    bool whole = page->live_count && (page->room == ROOM_COUNTED || page_is_large(page));
     return (ptrdiff_t)(whole ? page_bytes(page) : page->live_count * page->slot_size);
 }
 

@@ -48,6 +48,13 @@ enum column {
     COLUMN_COUNT
 };
 
+/* What becomes of a page's free slots until it next settles. */
+enum __attribute__((packed)) room {
+    ROOM_OFFERED,
+    ROOM_COUNTED, /* offered, but part of its owner's old_bytes */
+    ROOM_WITHHELD
+};
+
 struct page_link {
     struct page *previous, *next;
 };
@@ -81,7 +88,7 @@ struct page {
     bool is_partial, is_young, has_fixed, has_moved;
     bool needs_rescan;   /* the mark stack dropped one of its objects */
     bool has_pins;       /* perhaps */
-    bool counts_as_full; /* in its owner's old_bytes, however few of its slots are live */
+    enum room room;
     bool is_dirty;       /* memory beyond the young interval may not be zero */
 };
 

@@ -38,6 +38,7 @@ typedef struct yak_options {
     const char *log;
     const char *mode;
     bool verify;
+    bool ignore_epochs;
     bool private_epochs;
     bool manual_finalizers;
 } yak_options;

@@ -1,6 +1,7 @@
 #include "regions/region.h"
 
 #include "barrier/remembered.h"
+#include "base/options.h"
 
 #include <string.h>
 
@@ -45,6 +46,7 @@ struct owner *region_open(struct thread *thread, const char *name) {
         return NULL;
     allocator_retire_region_lanes(allocator);
     region->parent = allocator->region;
+    region->home = options.ignore_epochs ? region->parent->home : region;
     region->allocator = allocator;
     region->depth = allocator->region->depth + 1;
     region->is_generational = false;
