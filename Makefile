@@ -1,4 +1,4 @@
-# Targets: all, install, uninstall, check, demo, bench, lint, format, clean.
+# Targets: all, install, uninstall, check, check-clients, demo, bench, bench-clients, lint, format, clean.
 # All output goes to $(BUILD). WERROR=1 makes warnings errors.
 
 ifeq ($(wildcard config.mk),)
@@ -71,12 +71,15 @@ install: all
 	install -m 644 $(PUBLIC_HEADERS) '$(DESTDIR)$(includedir)'
 	install -m 644 $(BUILD)/libyak.a $(BUILD)/$(SONAME) '$(DESTDIR)$(libdir)'
 	ln -sf $(SONAME) '$(DESTDIR)$(libdir)/libyak.so'
+	$(if $(HAVE_BOEHM),install -m 644 $(BUILD)/libyak-gc.so '$(DESTDIR)$(libdir)')
+	install -D -m 644 runtime-glue/guile/yak.scm '$(DESTDIR)$(guiledir)/yak.scm'
 	sed -e 's|@libdir@|$(libdir)|' -e 's|@includedir@|$(includedir)|' -e 's|@VERSION@|$(VERSION)|' \
 		yak.pc.in >'$(DESTDIR)$(libdir)/pkgconfig/yak.pc'
 
 uninstall:
 	rm -f $(foreach name,$(notdir $(PUBLIC_HEADERS)),'$(DESTDIR)$(includedir)/$(name)')
-	rm -f $(foreach name,libyak.a libyak.so $(SONAME) pkgconfig/yak.pc,'$(DESTDIR)$(libdir)/$(name)')
+	rm -f $(foreach name,libyak.a libyak.so $(SONAME) libyak-gc.so pkgconfig/yak.pc,'$(DESTDIR)$(libdir)/$(name)')
+	rm -f '$(DESTDIR)$(guiledir)/yak.scm'
 
 clean:
 	rm -rf $(BUILD)

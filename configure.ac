@@ -28,7 +28,7 @@ AC_DEFUN([OPTIONAL_MODULE],
      AC_SUBST([HAVE_$1])])
 OPTIONAL_MODULE([CHECK], [check], [the tests need])
 OPTIONAL_MODULE([JANSSON], [jansson], [the tests need])
-OPTIONAL_MODULE([BOEHM], [bdw-gc], [the demo and benchmarks need])
+OPTIONAL_MODULE([BOEHM], [bdw-gc], [libyak-gc.so, the tests and the benchmarks need])
 
 AC_CONFIG_FILES([config.mk])
 AC_OUTPUT

@@ -128,7 +128,8 @@ static void settle_live_bits(struct cycle *cycle, struct page *page) {
             elders[i] &= page->heir ? 0 : survivors;
     }
     /* Lent again, a page of elders would have to be scanned again, and could never be guarded. */
-    if (elders && page->heir && !escaped && 2 * count >= page->slot_count && page->shape->kind == SHAPE_FIELDS)
+    if (elders && page->heir && !escaped && 2 * count >= page->slot_count &&
+        page->shape->kind == SHAPE_FIELDS)
         page->room = ROOM_WITHHELD;
     page->live_count = (uint32_t)count;
     cycle->survived_bytes += newly_live * page->slot_size;
@@ -178,7 +179,8 @@ static void keep(struct page *page) {
     owner_count_old(page->owner, page_old_bytes(page));
     owner_add_page(page->owner, page, page->lane);
     size_t room = page->slot_count - page->live_count;
-    if (!page->lane && page->room != ROOM_WITHHELD && room && room >= page->slot_count / LEAST_ROOM_SHARE)
+    if (!page->lane && page->room != ROOM_WITHHELD && room &&
+        room >= page->slot_count / LEAST_ROOM_SHARE)
         owner_offer_partial(page);
 }
 

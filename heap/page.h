@@ -86,10 +86,10 @@ struct page {
     struct owner *heir;   /* who gets the page when its cycle ends */
     uint64_t visit_stamp; /* the pass that last visited this large object as a holder */
     bool is_partial, is_young, has_fixed, has_moved;
-    bool needs_rescan;   /* the mark stack dropped one of its objects */
-    bool has_pins;       /* perhaps */
+    bool needs_rescan; /* the mark stack dropped one of its objects */
+    bool has_pins;     /* perhaps */
     enum room room;
-    bool is_dirty;       /* memory beyond the young interval may not be zero */
+    bool is_dirty; /* memory beyond the young interval may not be zero */
 };
 
 struct heap {

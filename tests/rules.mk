@@ -23,6 +23,30 @@ $(TESTS)/cxx_client: tests/regions/cxx_client.cc $(TESTS)/O2/support/test.o $(BU
 	$(CXX) -std=c++11 $(TEST_FLAGS) $(CXXFLAGS) $(LDFLAGS) $< $(TESTS)/O2/support/test.o \
 		$(LINK_LIBYAK) $(CHECK_LIBS) -o $@
 
-.PHONY: check
-check: all $(TEST_PROGRAMS) $(BENCH_BINARIES)
-	@BUILD='$(BUILD)' CC='$(CC)' MAKE='$(MAKE_COMMAND)' tests/run $(TEST_PROGRAMS) $(wildcard tests/*.sh)
+# The agreed behaviours are linked to stock libgc, and the drop-in's own to it in libgc's place.
+libgc_suite = $(patsubst tests/%.c,$(TESTS)/O2/%.o,$(1) tests/support/libgc.c tests/support/test.c)
+LIBGC_TESTS = tests/runtime-glue/libgc
+LIBGC_TEST_FILES = $(TESTS)/libgc-agreed $(TESTS)/libgc-own $(TESTS)/libplugin.so
+
+$(TESTS)/libgc-agreed: $(call libgc_suite,$(wildcard $(LIBGC_TESTS)/agreed/*.c))
+	$(LINK) $^ $(BOEHM_LIBS) $(CHECK_LIBS) -ldl -o $@
+
+$(TESTS)/libgc-own: $(call libgc_suite,$(wildcard $(LIBGC_TESTS)/*.c)) | $(BUILD)/libyak-gc.so
+	$(LINK) $^ -L$(BUILD) -lyak-gc $(CHECK_LIBS) -ldl -o $@
+
+$(TESTS)/libplugin.so: tests/support/plugin.c config.mk
+	@mkdir -p $(@D)
+	$(LINK) -fPIC -shared $< -o $@
+
+TEST_RUN = BUILD='$(BUILD)' CC='$(CC)' MAKE='$(MAKE_COMMAND)' tests/run
+
+.PHONY: check check-clients
+check: all $(TEST_PROGRAMS) $(LIBGC_TEST_FILES) $(BENCH_BINARIES)
+	@$(TEST_RUN) $(TEST_PROGRAMS) $(wildcard tests/*.sh)
+
+# All eight clients, REPEATS times in each mode, and once under stress and verification.
+check-clients: export REPEATS ?= 1
+check-clients: export STRESS ?= 200000
+check-clients: export WORKLOADS = $(wildcard benchmarks/clients/*.sh)
+check-clients: $(BUILD)/libyak-gc.so
+	@$(TEST_RUN) tests/clients.sh

@@ -1,0 +1,66 @@
+/* The choice between minor and major collections. */
+#include "benchmarks/sandbox.h"
+#include "tests/support/libgc.h"
+
+#include <stdio.h>
+#include <yak.h>
+
+static char description[200];
+
+static void note_mode(const yak_event *event, void *data) {
+    (void)data;
+    snprintf(description, sizeof description, "%s: %s", event->mode, event->mode_reason);
+}
+
+static yak_stats churn_in_mode(const char *mode, long live_cells) {
+    setenv("YAK_MODE", mode, 1);
+    yak_on_event(note_mode, NULL);
+    struct cell *kept = make_list(live_cells);
+    churn(10);
+    check_list(kept, live_cells);
+    return yak_get_stats();
+}
+
+TEST(the_option_forces_full_collections) {
+    ck_assert_uint_eq(churn_in_mode("full", 1000).minor_count, 0);
+    ck_assert_str_eq(description, "full: the mode option");
+}
+
+TEST(the_option_forces_minor_collections) {
+    ck_assert_uint_ge(churn_in_mode("generational", 1000).minor_count, 8);
+    ck_assert_contains(description, "generational: ");
+}
+
+TEST(a_refusal_by_the_kernel_means_full_collections) {
+    ck_assert(sandbox_refuse_userfaultfd());
+    ck_assert_uint_eq(churn_in_mode("auto", 2000000).minor_count, 0);
+    ck_assert_str_eq(description, "full: the kernel refuses userfaultfd");
+}
+
+TEST(no_handler_of_faults_is_installed) {
+    struct sigaction action;
+    churn_in_mode("generational", 100000);
+    ck_assert(sigaction(SIGSEGV, NULL, &action) == 0 && action.sa_handler == SIG_DFL);
+}
+
+static void make_young_garbage(void) {
+    watch(1, make_list(1));
+}
+
+static struct cell *old;
+
+static void make_old(void) {
+    old = watch(0, make_list(1));
+    GC_gcollect();
+    old = NULL;
+}
+
+TEST(a_minor_collection_frees_only_the_young) {
+    setenv("YAK_MODE", "generational", 1);
+    unseen(make_old);
+    unseen(make_young_garbage);
+    churn(1);
+    ck_assert(is_alive(0) && !is_alive(1));
+    churn(GC_get_full_freq() + 1);
+    ck_assert(!is_alive(0));
+}
