@@ -338,8 +338,7 @@ static NOINLINE void share(struct tracer *tracer, size_t steps) {
     if (tracer->is_parallel) {
         if (tracer->depth > 1 && sharing_is_wanted(cycle))
             sharing_spill(tracer, tracer->depth / 2);
-    } else if (cycle->may_use_helpers && steps >= SOLO_STEPS &&
-               (tracer->depth > 1 || cycle->work.count)) {
+    } else if (cycle->may_use_helpers && steps >= SOLO_STEPS) {
         call_helpers(tracer);
     }
 }
@@ -356,7 +355,8 @@ static size_t empty_stack(struct tracer *tracer, size_t steps) {
         } else {
             steps += advance(&marking, &line);
         }
-        if (steps >= share_at) {
+        /* A look is put off, not skipped: the stack may run low in step with the interval. */
+        if (steps >= share_at && (tracer->depth > 1 || LOAD_RELAXED(marking.cycle->work.count))) {
             share(tracer, steps);
             share_at = steps + sharing_interval(marking.cycle);
         }

@@ -24,7 +24,7 @@ TEST(there_is_no_limit_on_root_ranges) {
         check_list(slots[2 * i], 2);
 }
 
-static __thread void *thread_local_root;
+static __thread void *volatile thread_local_root;
 static void **(*plugin_thread_local)(void);
 static pthread_key_t key;
 

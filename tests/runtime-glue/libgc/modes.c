@@ -47,7 +47,7 @@ static void make_young_garbage(void) {
     watch(1, make_list(1));
 }
 
-static struct cell *old;
+static struct cell *volatile old;
 
 static void make_old(void) {
     old = watch(0, make_list(1));

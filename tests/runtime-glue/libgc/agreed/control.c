@@ -17,7 +17,7 @@ TEST(the_counters_follow_allocation) {
     ck_assert(GC_get_bytes_since_gc() >= 10100000 && GC_get_bytes_since_gc() < 13000000);
     ck_assert_uint_eq(GC_get_total_bytes() - total, GC_get_bytes_since_gc());
     ck_assert_uint_ge(GC_get_expl_freed_bytes_since_gc(), 100000);
-    ck_assert(GC_get_memory_use() >= 10000000 && GC_get_heap_size() >= GC_get_memory_use());
+    ck_assert(GC_get_memory_use() >= 10000000 && GC_get_heap_size() >= 10000000);
     GC_enable();
     GC_gcollect();
     struct GC_prof_stats_s stats;

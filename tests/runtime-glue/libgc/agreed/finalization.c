@@ -20,7 +20,7 @@ static struct cell *finalized(register_fn *enlist, char *name, struct cell *next
 }
 
 static void expect_after_collection(const char *names) {
-    GC_gcollect();
+    unseen(GC_gcollect);
     ck_assert_str_eq(ran, names);
 }
 
@@ -123,13 +123,9 @@ static void check_and_drop_revived(void) {
     revived = NULL;
 }
 
-static void collect(void) {
-    GC_gcollect();
-}
-
 TEST(a_revived_object_loses_its_short_links_but_not_its_long_ones) {
     unseen(make_revivable);
-    unseen(collect);
+    unseen(GC_gcollect);
     unseen(collect_thoroughly);
     ck_assert(!is_alive(0) && long_link);
     unseen(check_and_drop_revived);
@@ -197,7 +193,7 @@ TEST(a_toggle_reference_holds_while_it_is_strong) {
     unseen(collect_thoroughly);
     ck_assert(is_alive(0));
     toggle_status = GC_TOGGLE_REF_WEAK;
-    unseen(collect);
+    unseen(GC_gcollect);
     ck_assert(!is_alive(0));
 }
 
