@@ -124,6 +124,20 @@ void os_futex_wake_all(const uint32_t *place) {
     syscall(SYS_futex, place, FUTEX_WAKE_PRIVATE, INT_MAX, NULL, NULL, 0);
 }
 
+static uint64_t exchange_signal_mask(uint64_t mask) {
+    uint64_t before = 0;
+    syscall(SYS_rt_sigprocmask, SIG_SETMASK, &mask, &before, sizeof mask);
+    return before;
+}
+
+uint64_t os_block_signals(void) {
+    return exchange_signal_mask(UINT64_MAX);
+}
+
+void os_restore_signals(uint64_t mask) {
+    exchange_signal_mask(mask);
+}
+
 int os_write_all(int descriptor, const char *bytes, size_t size) {
     PRESERVE_ERRNO;
     sigset_t broken_pipe;

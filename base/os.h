@@ -45,6 +45,10 @@ int os_thread_id(void);
 void os_futex_wait(const uint32_t *place, uint32_t seen, uint64_t timeout_ns);
 void os_futex_wake_all(const uint32_t *place);
 
+/* Blocks every signal, even the one that libc cancels threads with, and returns the mask before. */
+uint64_t os_block_signals(void);
+void os_restore_signals(uint64_t mask);
+
 /* Writes everything without raising SIGPIPE. Returns 0 or the error number. */
 int os_write_all(int descriptor, const char *bytes, size_t size);
 

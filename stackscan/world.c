@@ -9,7 +9,10 @@
  *
  * The state is the truth and the signal only a prompt, so a late or stray one does nothing. In a
  * no-stop section the handler returns at once, and the thread finds ASKED on its way out. A leader
- * waits out RESUMED, which lets a thread make progress between pauses that come back to back. */
+ * waits out RESUMED, which lets a thread make progress between pauses that come back to back.
+ *
+ * A thread that is stopped, or waits for the world lock, has every signal blocked. The program's
+ * handlers could move a reference behind the tracer's back, and a cancellation would unwind it. */
 #include "stackscan/world.h"
 
 #include "base/beacon.h"
@@ -24,6 +27,7 @@
 
 /* Longer than a short pause, and about what a sleep and a wake cost. */
 #define SPIN_NS UINT64_C(50000)
+#define GRACE_NS UINT64_C(50000)
 #define PATIENCE_NS (5 * NS_PER_SECOND)
 
 bool world_gate_is_shut;
@@ -76,9 +80,13 @@ static void on_stop_signal(int signal_number) {
     struct thread *self = this_thread;
     if (!self || LOAD_RELAXED(self->no_stop) || state_of(self) != THREAD_ASKED)
         return;
-    int saved_errno = errno;
+    PRESERVE_ERRNO;
+    if (LOAD_RELAXED(self->is_in_grace)) {
+        STORE_RELAXED(self->wants_new_signal, true);
+        beacon_signal(&world.arrivals);
+        return;
+    }
     stop_at(self, &(struct stack_view){.low = (uintptr_t)__builtin_frame_address(0)});
-    errno = saved_errno;
 }
 
 static void defer_signal(struct thread *self, int deferred) {
@@ -90,12 +98,10 @@ static void defer_signal(struct thread *self, int deferred) {
 NOINLINE void world_stop_late(struct thread *self) {
     struct stack_view view;
     view_capture(&view);
-    while (state_of(self) == THREAD_ASKED) {
-        defer_signal(self, 1);
-        if (state_of(self) == THREAD_ASKED)
-            stop_at(self, &view);
-        defer_signal(self, 0);
-    }
+    uint64_t mask = os_block_signals();
+    if (state_of(self) == THREAD_ASKED)
+        stop_at(self, &view);
+    os_restore_signals(mask);
 }
 
 void world_enter_blocking(struct thread *self, const struct stack_view *view) {
@@ -117,7 +123,7 @@ void world_leave_blocking(struct thread *self) {
 int world_init(void) {
     world.cpu_count = os_cpu_count();
     struct sigaction action = {.sa_handler = on_stop_signal, .sa_flags = SA_RESTART};
-    sigfillset(&action.sa_mask); /* the program's handlers must not run on a stopped thread */
+    memset(&action.sa_mask, 0xff, sizeof action.sa_mask); /* sigfillset spares libc's own */
     if (sigaction((int)options.stop_signal, &action, NULL) != 0)
         return report_error("bad option stop_signal (YAK_STOP_SIGNAL): cannot catch signal %zu: %s",
                             options.stop_signal, strerror(errno));
@@ -140,6 +146,7 @@ bool world_try_lock(void) {
 
 /* A thread that was suspended while it waited must not sit on the lock. */
 static void wait_for_lock(struct thread *self, const struct stack_view *view) {
+    uint64_t mask = os_block_signals();
     for (bool locked = false; !locked; world_leave_blocking(self)) {
         world_enter_blocking(self, view);
         pthread_mutex_lock(&world.lock);
@@ -147,6 +154,8 @@ static void wait_for_lock(struct thread *self, const struct stack_view *view) {
         if (!locked)
             pthread_mutex_unlock(&world.lock);
     }
+    lock_depth = 1;
+    os_restore_signals(mask);
 }
 
 void world_lock(struct thread *self, const struct stack_view *view) {
@@ -167,16 +176,34 @@ void world_unlock(void) {
         pthread_mutex_unlock(&world.lock);
 }
 
+void world_unlock_with_grace(struct thread *self) {
+    STORE_RELAXED(self->is_in_grace, true);
+    world_unlock();
+    STORE_RELAXED(self->is_in_grace, false);
+}
+
 bool world_lock_is_mine(void) {
     return lock_depth;
 }
 
-static void wait_while_in(const struct thread *thread, enum thread_state state) {
+static void send_signal(const struct thread *thread) {
+    int error;
+    while ((error = pthread_kill(thread->handle, (int)options.stop_signal)) == EAGAIN)
+        os_sleep_ns(NS_PER_MS); /* a real-time signal's queue is full */
+    if (error)
+        report_fatal("cannot stop thread %d: error %d", thread->kernel_id, error);
+}
+
+static void wait_while_in(struct thread *thread, enum thread_state state) {
     uint64_t complain_at = 0;
     for (;;) {
         uint32_t seen = beacon_read(&world.arrivals);
         if (state_of(thread) != state)
             return;
+        if (__atomic_exchange_n(&thread->wants_new_signal, false, __ATOMIC_SEQ_CST)) {
+            os_sleep_ns(GRACE_NS);
+            send_signal(thread);
+        }
         uint64_t now = os_now_ns();
         if (!complain_at) {
             complain_at = now + PATIENCE_NS;
@@ -197,11 +224,7 @@ static void ask_to_stop(struct thread *thread) {
         if (change_state(thread, THREAD_RUNNING, THREAD_ASKED))
             break;
     }
-    int error;
-    while ((error = pthread_kill(thread->handle, (int)options.stop_signal)) == EAGAIN)
-        os_sleep_ns(NS_PER_MS); /* a real-time signal's queue is full */
-    if (error)
-        report_fatal("cannot stop thread %d: error %d", thread->kernel_id, error);
+    send_signal(thread);
 }
 
 bool world_stop(const struct thread *self) {
@@ -253,8 +276,9 @@ void world_open_gate(void) {
     beacon_signal(&world.releases);
 }
 
+/* The thread that shut it gets here from a fork handler of the program's. */
 void world_wait_at_gate(struct thread *self) {
-    for (;;) {
+    while (!world_lock_is_mine()) {
         uint32_t seen = beacon_read(&world.releases);
         if (!__atomic_load_n(&world_gate_is_shut, __ATOMIC_SEQ_CST))
             return;
@@ -262,18 +286,4 @@ void world_wait_at_gate(struct thread *self) {
         beacon_wait(&world.releases, seen, 0, 0);
         defer_signal(self, 1);
     }
-}
-
-void world_exclude_pauses(void) {
-    if (this_thread)
-        no_stop_enter(this_thread);
-    else
-        world_lock(NULL, NULL);
-}
-
-void world_allow_pauses(void) {
-    if (this_thread)
-        no_stop_leave(this_thread);
-    else
-        world_unlock();
 }

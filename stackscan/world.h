@@ -25,6 +25,9 @@ void world_unblock_signal(void);
 void world_lock(struct thread *self, const struct stack_view *view);
 void world_unlock(void);
 
+/* The same, but a pause that was waiting for the lock lets the thread run on for a moment first. */
+void world_unlock_with_grace(struct thread *self);
+
 /* Sets no view. */
 bool world_try_lock(void);
 bool world_lock_is_mine(void);
@@ -69,5 +72,16 @@ static inline void no_stop_leave(struct thread *self) {
 }
 
 /* Keeps pauses out, for any thread: a no-stop section if it is attached, else the world lock. */
-void world_exclude_pauses(void);
-void world_allow_pauses(void);
+static inline void world_exclude_pauses(void) {
+    if (likely(this_thread))
+        no_stop_enter(this_thread);
+    else
+        world_lock(NULL, NULL);
+}
+
+static inline void world_allow_pauses(void) {
+    if (likely(this_thread))
+        no_stop_leave(this_thread);
+    else
+        world_unlock();
+}

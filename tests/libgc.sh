@@ -49,6 +49,11 @@ the_log_gives_the_mode_and_the_batch_job_agrees() {
     [ "$(grep -c '"mode":.*"mode_reason":.*"name":"batch"' "$scratch/log")" = 5 ]
 }
 
+guile_grows_its_stacks_during_collections() {
+    [ "$($preload timeout -s KILL 300 guile tests/runtime-glue/guile/growing-stacks.scm)" = 600000 ]
+}
+
+check guile_grows_its_stacks_during_collections
 check every_symbol_of_libgc_is_exported_and_no_other
 check a_process_that_never_calls_libgc_is_untouched
 check a_bad_option_stops_the_program_with_its_name

@@ -87,8 +87,8 @@ void collection_make_room(struct attempt *attempt) {
     }
 }
 
-void collection_forget_after_fork(void) {
-    is_pending = false;
+void collection_forget_pending(void) {
+    STORE_RELAXED(is_pending, false);
 }
 
 static void release_free_pages(void) {

@@ -9,4 +9,5 @@ void collection_run_if_due(struct thread *self);
 /* After it has failed to. */
 void collection_make_room(struct attempt *attempt);
 
-void collection_forget_after_fork(void);
+/* When the thread that was about to collect may be gone, or suspended. */
+void collection_forget_pending(void);

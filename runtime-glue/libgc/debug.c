@@ -3,7 +3,6 @@
 #include "runtime-glue/libgc/allocate.h"
 #include "runtime-glue/libgc/freed.h"
 #include "runtime-glue/libgc/settings.h"
-#include "runtime-glue/libgc/start.h"
 #include "stackscan/world.h"
 
 #include <string.h>
@@ -207,10 +206,9 @@ void GC_debug_free(void *object) {
     struct header *header = header_before(object);
     if (header && header_of(header)) {
         report_damage("GC_debug_free", header);
-        struct thread *self = start_require_thread();
-        no_stop_enter(self);
+        world_exclude_pauses();
         header->guard = *word_at(header, GC_size(header) - sizeof(word)) = 0;
-        no_stop_leave(self);
+        world_allow_pauses();
     }
     GC_free(header ? header : object);
 }

@@ -26,7 +26,7 @@ static void forget_thread(struct thread *thread) {
 
 static void after_fork_in_child(void) {
     guards_forget_after_fork();
-    collection_forget_after_fork();
+    collection_forget_pending();
 }
 
 const struct door door = {.require_thread = epochs_require_thread,

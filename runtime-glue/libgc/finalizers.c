@@ -17,7 +17,7 @@ struct registry finalizers_waiting;
 static VECTOR(struct registration) due;
 static size_t reported_count; /* of `due` */
 static VECTOR(uintptr_t) on_cycles;
-static uint64_t run_count;
+static uint64_t run_count, return_count;
 
 /* ---- In a cycle ---- */
 
@@ -81,6 +81,10 @@ void finalizers_report(void) {
 
 /* ---- Running them ---- */
 
+bool finalizers_are_idle(void) {
+    return !due.count && LOAD_RELAXED(return_count) == run_count;
+}
+
 size_t finalizers_due_count(void) {
     return LOAD_RELAXED(due.count);
 }
@@ -101,9 +105,11 @@ static NOINLINE bool run_next(void) {
         VECTOR_FREE(&due);
     run_count += next.key != 0;
     world_unlock();
-    if (next.key)
-        next.finalizer((void *)(next.key + next.offset), (void *)next.value);
-    return next.key;
+    if (!next.key)
+        return false;
+    next.finalizer((void *)(next.key + next.offset), (void *)next.value);
+    ADD_RELAXED(return_count, 1);
+    return true;
 }
 
 int GC_invoke_finalizers(void) {

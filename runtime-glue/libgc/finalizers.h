@@ -21,5 +21,8 @@ void finalizers_dispatch(struct thread *self);
 /* Under the lock. */
 void finalizers_forget(uintptr_t object);
 
+/* Whether none is due or running. */
+bool finalizers_are_idle(void);
+
 size_t finalizers_due_count(void);
 uint64_t finalizers_run_count(void);

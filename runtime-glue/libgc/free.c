@@ -7,7 +7,6 @@
 #include "runtime-glue/libgc/client.h"
 #include "runtime-glue/libgc/finalizers.h"
 #include "runtime-glue/libgc/lock.h"
-#include "runtime-glue/libgc/start.h"
 
 #include <string.h>
 
@@ -33,7 +32,7 @@ static NOINLINE void free_large(struct object object) {
     scavenger_notice_free_pages();
 }
 
-/* In a no-stop section. */
+/* With pauses excluded. */
 ALWAYS_INLINE void free_small(struct thread *self, struct object object) {
     const struct page *page = object.page;
     if (unlikely(is_pinned(object)))
@@ -41,7 +40,7 @@ ALWAYS_INLINE void free_small(struct thread *self, struct object object) {
     if (page->slot_size > SMALLEST_SLOT &&
         (page->shape->kind != SHAPE_OPAQUE || kind_of(page)->is_cleared))
         memset(object_start(object) + SMALLEST_SLOT, 0, page->slot_size - SMALLEST_SLOT);
-    freed_put(self->client, object);
+    freed_put(self ? self->client : NULL, object);
 }
 
 void free_object(struct thread *self, struct object object) {
@@ -61,18 +60,19 @@ ALWAYS_INLINE const char *fault_in(const void *pointer, struct object object) {
     return unlikely(freed_is_stamped(pointer)) ? "ignoring a second free of %p" : NULL;
 }
 
-/* A cycle changes what heap_find reads, so the look-up is in the no-stop section too. */
+/* A cycle changes what heap_find reads, so pauses are excluded for the look-up too. Any thread may
+ * free, and is not attached for it. */
 void GC_free(void *pointer) {
     if (!pointer)
         return;
-    struct thread *self = start_require_thread();
-    no_stop_enter(self);
+    struct thread *self = this_thread;
+    world_exclude_pauses();
     struct object object = heap_find((uintptr_t)pointer);
     const char *fault = fault_in(pointer, object);
     bool is_small = !fault && !page_is_large(object.page);
     if (likely(is_small))
         free_small(self, object);
-    no_stop_leave(self);
+    world_allow_pauses();
     if (unlikely(fault))
         print_warning(fault, (GC_word)pointer);
     else if (!is_small)

@@ -11,6 +11,7 @@ static struct {
     VECTOR(struct freed_list) lists[KIND_LANE_LIMIT];
 } shared = {.lock = PTHREAD_MUTEX_INITIALIZER};
 
+static struct client strangers;
 static struct reuse totals;
 
 void freed_count(struct reuse bytes) {
@@ -57,6 +58,7 @@ static void share(struct freed_list *list, uint32_t lane) {
 
 void freed_put(struct client *client, struct object object) {
     const struct page *page = object.page;
+    client = client ? client : &strangers;
     struct freed_list *list = &client->freed[page->lane_index];
     if (unlikely(list->bytes >= LONGEST_LIST_BYTES))
         share(list, page->lane_index);
@@ -100,13 +102,17 @@ void freed_bequeath(struct client *client) {
     flush_counts(client);
 }
 
+static void drop_own(struct client *client) {
+    FOR_EACH_LANE (lane)
+        if (client->freed[lane].first)
+            drop(&client->freed[lane]);
+    flush_counts(client);
+}
+
 void freed_drop_all(void) {
-    FOR_EACH_THREAD (thread) {
-        FOR_EACH_LANE (lane)
-            if (thread->client->freed[lane].first)
-                drop(&thread->client->freed[lane]);
-        flush_counts(thread->client);
-    }
+    FOR_EACH_THREAD (thread)
+        drop_own(thread->client);
+    drop_own(&strangers);
     FOR_EACH_LANE (lane)
         while (shared.lists[lane].count)
             drop(&shared.lists[lane].items[--shared.lists[lane].count]);

@@ -16,7 +16,8 @@ struct reuse {
     size_t freed_bytes, reused_bytes;
 };
 
-/* These two in a no-stop section. An object with references is all zeros both ways. */
+/* These two in a no-stop section. An object with references is all zeros both ways. A thread that
+ * is not attached frees under the lock, with no client. */
 void freed_put(struct client *client, struct object object);
 void *freed_take(struct client *client, const struct request *request);
 

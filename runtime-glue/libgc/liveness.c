@@ -62,13 +62,13 @@ struct liveness liveness_mark(struct cycle *cycle, bool is_major) {
     for (size_t i = 0; i < COUNT_OF(registries); i++)
         registry_begin_cycle(registries[i], is_major);
     marking_forget_overrides();
-    found = (struct liveness){0};
+    found = (struct liveness){.needs_major = found.needs_major && !finalizers_are_idle()};
     mark_from_roots(&tracer, is_major);
 
     links_clear(&links_short, cycle);
     marking_ran_procedure();
     finalizers_queue_unreachable(&tracer);
-    found.needs_major = marking_ran_procedure();
+    found.needs_major |= marking_ran_procedure();
     links_forget_dangling(&links_short, cycle);
     links_clear(&links_long, cycle);
     links_forget_dangling(&links_long, cycle);

@@ -22,13 +22,18 @@ void GC_alloc_lock(void) {
     lock_take();
 }
 
+/* Guile moves a stack under the lock, and stores its new pointer just after. Waking a waiter takes
+ * so long that its pause would nearly always fall in between, as libgc's does. */
 void GC_alloc_unlock(void) {
-    world_unlock();
+    if (this_thread)
+        world_unlock_with_grace(this_thread);
+    else
+        world_unlock();
 }
 
 void *GC_call_with_alloc_lock(GC_fn_type function, void *data) {
     lock_take();
     void *result = function(data);
-    world_unlock();
+    GC_alloc_unlock();
     return result;
 }

@@ -107,6 +107,8 @@ static void stop_and_run_cycle(void *context) {
 void stoppage_run(struct thread *self, struct stoppage *stoppage) {
     yak_event *event = &stoppage->event;
     struct progress progress = {self, stoppage, .cost = {.kind = event->kind}};
+    int cancel_state;
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state); /* callbacks may write */
     announce(GC_EVENT_START);
     if (settings.on_start)
         settings.on_start();
@@ -125,6 +127,7 @@ void stoppage_run(struct thread *self, struct stoppage *stoppage) {
     announce(GC_EVENT_END);
     if (settings.dumps_regularly)
         GC_dump();
+    pthread_setcancelstate(cancel_state, NULL);
 }
 
 void stoppage_follow_up(struct thread *self, struct stoppage *stoppage) {

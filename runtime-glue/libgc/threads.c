@@ -4,6 +4,7 @@
 #include "runtime-glue/common/attach.h"
 #include "runtime-glue/common/fork.h"
 #include "runtime-glue/libgc/client.h"
+#include "runtime-glue/libgc/collection.h"
 #include "runtime-glue/libgc/lock.h"
 #include "runtime-glue/libgc/print.h"
 #include "runtime-glue/libgc/start.h"
@@ -238,6 +239,7 @@ NOINLINE void GC_suspend_thread(pthread_t handle) {
         attach_enter_blocking(thread, &view);
     if (thread)
         world_suspend_thread(thread);
+    collection_forget_pending();
     world_unlock();
     if (is_self)
         attach_leave_blocking(thread);

@@ -114,6 +114,15 @@ TEST(a_threaded_program_forks) {
     beside(allocate_until_done, fork_and_collect, 15);
 }
 
+static void allocate_in_handler(void) {
+    check_list(make_list(5000), 5000);
+}
+
+TEST(a_fork_handler_that_is_older_than_the_collector_may_allocate) {
+    pthread_atfork(allocate_in_handler, allocate_in_handler, allocate_in_handler);
+    fork_and_collect();
+}
+
 TEST(libraries_come_and_go_during_collections) {
     beside(load_until_done, GC_gcollect, 500);
 }
@@ -214,6 +223,22 @@ TEST(a_bad_free_is_refused_with_a_warning) {
     for (int i = 0; i < 10000; i++)
         reuses += GC_malloc(40) == object;
     ck_assert_int_eq(reuses, 1);
+}
+
+static void free_small_objects(void) {
+    void *objects[10000];
+    for (int i = 0; i < 10000; i++)
+        objects[i] = GC_malloc(100);
+    for (int i = 0; i < 10000; i++)
+        GC_free(objects[i]);
+}
+
+TEST(a_large_object_on_the_pages_of_freed_ones_can_be_freed) {
+    catch_warnings();
+    unseen(free_small_objects);
+    GC_gcollect();
+    GC_free(GC_malloc_atomic(100000));
+    ck_assert_str_eq(last_warning(), "");
 }
 
 static void allocate_unknown_kind(void) {

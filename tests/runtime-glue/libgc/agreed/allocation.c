@@ -178,6 +178,7 @@ TEST(a_full_heap_calls_the_programs_function_and_stays_usable) {
     ck_assert_int_eq(GC_expand_hp(16 << 20), 0);
     memset(kept, 0, sizeof kept);
     keep_alive(kept);
+    GC_gcollect();
     for (int i = 0; i < 1000; i++)
         EXPECT(GC_malloc(100000));
     for (size_t less = 0; less < 100000; less += 1 + less) {

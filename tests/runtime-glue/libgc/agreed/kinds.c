@@ -92,6 +92,36 @@ TEST(a_mark_procedure_runs_in_every_cycle_though_its_object_is_never_written) {
     check_list(*outside, 100);
 }
 
+static struct GC_ms_entry *expect_unfinalized(GC_word *object, struct GC_ms_entry *top,
+                                              struct GC_ms_entry *limit, GC_word environment) {
+    (void)limit, (void)environment;
+    EXPECT(object[2] == 0);
+    return top;
+}
+
+static void spoil(void *object, void *data) {
+    ((void **)object)[2] = data;
+}
+
+static void make_spoilable(void) {
+    int kind = (int)GC_new_kind(GC_new_free_list(),
+                                GC_MAKE_PROC(GC_new_proc(expect_unfinalized), 0), 0, 1);
+    GC_register_finalizer_no_order(GC_generic_malloc(32, kind), spoil, &holder, NULL, NULL);
+}
+
+static void run_one_finalizer(void) {
+    ck_assert_int_eq(GC_invoke_finalizers(), 1);
+}
+
+TEST_LOOP(a_mark_procedure_never_sees_a_finalized_object, 2) {
+    GC_set_finalize_on_demand(1);
+    unseen(make_spoilable);
+    for (int i = 0; i <= _i; i++)
+        unseen(GC_gcollect);
+    unseen(run_one_finalizer);
+    churn(3);
+}
+
 static void point_inside(void) {
     holder = GC_malloc(32);
     holder[0] = (char *)watch(0, GC_malloc(200)) + 3;
