@@ -23,7 +23,7 @@ int main(int argc, char **argv) {
     argv[at] = path;
     for (size_t run = 0; run < rounds * count; run++) {
         size_t round = run / count;
-        struct peer *peer = &peers[(run + round) % count]; /* each takes its turn to go first */
+        struct peer *peer = &peers[figures_whose_turn(run, count)];
         snprintf(path, sizeof path, "%s-%s", argv[2], peer->name);
         int output = scratch_file();
         figures_measure(argv + at, output, NULL, peer->figures[round]);

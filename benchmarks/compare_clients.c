@@ -38,7 +38,7 @@ static void run_workload(const char *script, struct peer *peers, size_t count, s
     char expected[RESULT_SIZE];
     char result[RESULT_SIZE];
     for (size_t run = 0; run < rounds * count; run++) {
-        struct peer *peer = &peers[(run + run / count) % count];
+        struct peer *peer = &peers[figures_whose_turn(run, count)];
         run_once(script, peer, run / count, run ? result : expected);
         if (run && strcmp(result, expected) != 0)
             die("the results of %s differ.\n%s: %s%s: %s", script, peers[0].name, expected,

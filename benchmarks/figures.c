@@ -91,3 +91,9 @@ int figures_parse_peers(int argc, char **argv, int first, struct peer *peers, si
     *count = 0;
     return argc;
 }
+
+size_t figures_whose_turn(size_t run, size_t count) {
+    size_t round = run / count;
+    size_t place = (run + round / 2) % count;
+    return round % 2 ? count - 1 - place : place;
+}

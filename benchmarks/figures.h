@@ -36,3 +36,7 @@ void figures_print_table(const struct peer *peers, size_t count, size_t rounds);
 /* Names the peers from argv[first] on. Returns the index of the "--" after them; without one, sets
  * the count to 0. */
 int figures_parse_peers(int argc, char **argv, int first, struct peer *peers, size_t *count);
+
+/* Which peer makes that run. Each takes its turn to go first and to follow each neighbour, for a
+ * run is faster on the memory that a like one has just left. */
+size_t figures_whose_turn(size_t run, size_t count);

@@ -195,7 +195,7 @@ ALWAYS_INLINE void mark_batch(const struct marking *marking, struct batch batch)
         if (LOAD_RELAXED(page->cycle) == marking->cycle)
             unmarked += !page_is_marked(page, page_slot_index(page, address));
     }
-    for (size_t i = 0; i < unmarked; i++)
+    for (size_t i = 0; i < unmarked; i++) /* NOLINTNEXTLINE: each was set above */
         mark_in_heap(marking, batch.words[i]);
 }
 

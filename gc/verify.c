@@ -150,7 +150,7 @@ static void check_targets_are_marked(const struct cycle *cycle, struct object ho
     for (size_t i = 0; i < holder.page->slot_size / sizeof(word); i++) {
         if (!cycle_dooms(cycle, words[i]))
             continue;
-        size_t offset = words[i] - (uintptr_t)object_start(heap_find(words[i]));
+        size_t offset = words[i] - (uintptr_t)object_start(object_at(words[i]));
         if (heap_counts_offset(offset))
             report_fatal("verify, after marking: the word at offset %zu of %p points to %p, which "
                          "was not marked",

@@ -214,6 +214,12 @@ static inline char *object_start(struct object object) {
     return page_slot(object.page, object.index);
 }
 
+/* For an address that is known to be in an object. */
+static inline struct object object_at(uintptr_t address) {
+    struct page *page = page_of(address);
+    return (struct object){page, page_slot_index(page, address)};
+}
+
 /* The object that any word points into. See Note [Allocated]. */
 static inline struct object heap_find(uintptr_t address) {
     if (!heap_contains(address))

@@ -65,7 +65,7 @@ static NOINLINE void *take_more(struct thread *self, struct request request) {
 
 static NOINLINE void *pin(struct thread *self, void *object) {
     no_stop_enter(self);
-    bool is_pinned = allocate_set_pinned(heap_find((uintptr_t)object), true);
+    bool is_pinned = allocate_set_pinned(object_at((uintptr_t)object), true);
     no_stop_leave(self);
     return is_pinned ? object : NULL;
 }

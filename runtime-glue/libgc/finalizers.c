@@ -32,7 +32,7 @@ void finalizers_mark_roots(struct tracer *tracer) {
 }
 
 static void mark_what_it_reaches(struct tracer *tracer, const struct registration *entry) {
-    struct object object = heap_find(entry->key);
+    struct object object = object_at(entry->key);
     object.page->marks[object.index] = entry->order == ORDER_IGNORE_SELF;
     tracer_scan_object(tracer, object);
     if (entry->order == ORDER_IGNORE_SELF)
@@ -60,16 +60,23 @@ static void queue_unmarked(struct tracer *tracer, bool of_unreachable_order) {
     tracer_drain(tracer);
 }
 
-void finalizers_queue_unreachable(struct tracer *tracer) {
+bool finalizers_queue_unreachable(struct tracer *tracer) {
+    size_t unreachable = 0;
     bool has_unreachable_order = false;
     FOR_EACH_CANDIDATE (entry, &finalizers_waiting) {
+        unreachable += cycle_dooms(tracer->cycle, entry->key);
         has_unreachable_order |= entry->order == ORDER_UNREACHABLE;
+    }
+    if (!unreachable)
+        return false;
+    FOR_EACH_CANDIDATE (entry, &finalizers_waiting)
         if (entry->order != ORDER_NONE && cycle_dooms(tracer->cycle, entry->key))
             mark_what_it_reaches(tracer, entry);
-    }
+    size_t due_before = due.count;
     queue_unmarked(tracer, false);
     if (has_unreachable_order)
         queue_unmarked(tracer, true);
+    return due.count > due_before && due.count - due_before < unreachable;
 }
 
 void finalizers_report(void) {

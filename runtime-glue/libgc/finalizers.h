@@ -8,9 +8,10 @@
 
 extern HIDDEN struct registry finalizers_waiting;
 
-/* In a stopped world. The second comes once the roots' marking has finished. */
+/* In a stopped world. The second comes once the roots' marking has finished, and says whether some
+ * wait for those that it queued. */
 void finalizers_mark_roots(struct tracer *tracer);
-void finalizers_queue_unreachable(struct tracer *tracer);
+bool finalizers_queue_unreachable(struct tracer *tracer);
 
 /* Under the lock, once the world runs again: tells the program what that found. */
 void finalizers_report(void);

@@ -67,7 +67,7 @@ struct liveness liveness_mark(struct cycle *cycle, bool is_major) {
 
     links_clear(&links_short, cycle);
     marking_ran_procedure();
-    finalizers_queue_unreachable(&tracer);
+    found.needs_major |= finalizers_queue_unreachable(&tracer);
     found.needs_major |= marking_ran_procedure();
     links_forget_dangling(&links_short, cycle);
     links_clear(&links_long, cycle);

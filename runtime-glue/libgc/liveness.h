@@ -6,8 +6,8 @@
 struct liveness {
     size_t rescanned_bytes; /* of objects that a partial cycle spares */
     uint64_t rescan_ns;     /* summed over the markers */
-    /* A revived object has a mark procedure. Once finalized it may be unfit for that, so no cycle
-     * may take it for alive. */
+    /* What was revived is old now. It holds a finalizer that waits its turn, or an object with a
+     * mark procedure, which once finalized may be unfit for that. */
     bool needs_major;
 };
 

@@ -48,7 +48,7 @@ void GC_set_stackbottom(void *handle, const struct GC_stack_base *base) {
     struct thread *thread = handle;
     if (!thread && GC_is_init_called())
         thread = start_require_thread();
-    if (thread == start_first_thread)
+    if (!thread || thread == start_first_thread)
         GC_stackbottom = base->mem_base;
     else
         thread->client->stack_bottom = (uintptr_t)base->mem_base;
