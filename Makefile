@@ -1,4 +1,4 @@
-# Targets: all, install, uninstall, check, check-clients, demo, bench, bench-clients, lint, format, clean.
+# Targets: all, install, uninstall, check, check-clients, demo, bench, bench-clients, fuzz, lint, format, clean.
 # All output goes to $(BUILD). WERROR=1 makes warnings errors.
 
 ifeq ($(wildcard config.mk),)
@@ -34,7 +34,10 @@ need = $(if $(HAVE_$(1)),,$(error $@ needs $(2): install it and run ./configure 
 .DELETE_ON_ERROR:
 .SECONDARY:
 
-all: $(BUILD)/libyak.so $(BUILD)/libyak.a $(if $(HAVE_BOEHM),$(BUILD)/libyak-gc.so)
+PRELOADS = $(if $(HAVE_BOEHM),$(BUILD)/libyak-gc.so $(BUILD)/libyak-record.so)
+COMMANDS = $(if $(and $(HAVE_JANSSON),$(HAVE_ZLIB)),$(BUILD)/yak)
+
+all: $(BUILD)/libyak.so $(BUILD)/libyak.a $(BUILD)/guile/yak.scm $(PRELOADS) $(COMMANDS)
 
 # Exceptions and thread cancellation unwind through the library's frames.
 LIBRARY_CFLAGS = -fPIC -fvisibility=hidden -fno-semantic-interposition -fasynchronous-unwind-tables
@@ -66,23 +69,31 @@ $(BUILD)/libyak.a: $(NATIVE_OBJECTS)
 	rm -f $@
 	$(AR) rcs $@ $(BUILD)/libyak.o
 
+# $(call installed,FOLDER,FILES) quotes their installed names.
+installed = $(foreach file,$(notdir $(2)),'$(DESTDIR)$(1)/$(file)')
+put = $(if $(strip $(3)),install -D -m $(1) -t '$(DESTDIR)$(2)' $(3))
+
 install: all
-	install -d '$(DESTDIR)$(includedir)' '$(DESTDIR)$(libdir)/pkgconfig'
-	install -m 644 $(PUBLIC_HEADERS) '$(DESTDIR)$(includedir)'
-	install -m 644 $(BUILD)/libyak.a $(BUILD)/$(SONAME) '$(DESTDIR)$(libdir)'
+	$(call put,644,$(includedir),$(PUBLIC_HEADERS))
+	$(call put,644,$(libdir),$(BUILD)/libyak.a $(BUILD)/$(SONAME) $(PRELOADS))
 	ln -sf $(SONAME) '$(DESTDIR)$(libdir)/libyak.so'
-	$(if $(HAVE_BOEHM),install -m 644 $(BUILD)/libyak-gc.so '$(DESTDIR)$(libdir)')
-	install -D -m 644 runtime-glue/guile/yak.scm '$(DESTDIR)$(guiledir)/yak.scm'
+	$(call put,755,$(bindir),$(COMMANDS))
+	$(call put,644,$(guiledir),runtime-glue/guile/yak.scm)
+	$(call put,644,$(mandir)/man1,docs/yak.1)
+	install -D -m 644 tools/yak.bash '$(DESTDIR)$(completiondir)/yak'
+	install -d '$(DESTDIR)$(libdir)/pkgconfig'
 	sed -e 's|@libdir@|$(libdir)|' -e 's|@includedir@|$(includedir)|' -e 's|@VERSION@|$(VERSION)|' \
 		yak.pc.in >'$(DESTDIR)$(libdir)/pkgconfig/yak.pc'
 
 uninstall:
-	rm -f $(foreach name,$(notdir $(PUBLIC_HEADERS)),'$(DESTDIR)$(includedir)/$(name)')
-	rm -f $(foreach name,libyak.a libyak.so $(SONAME) libyak-gc.so pkgconfig/yak.pc,'$(DESTDIR)$(libdir)/$(name)')
-	rm -f '$(DESTDIR)$(guiledir)/yak.scm'
+	rm -f $(call installed,$(includedir),$(PUBLIC_HEADERS)) \
+		$(call installed,$(libdir),libyak.a libyak.so $(SONAME) libyak-gc.so libyak-record.so) \
+		$(call installed,$(libdir)/pkgconfig,yak.pc) $(call installed,$(bindir),yak yakvm) \
+		$(call installed,$(guiledir),yak.scm) $(call installed,$(mandir)/man1,yak.1) \
+		$(call installed,$(completiondir),yak)
 
 clean:
 	rm -rf $(BUILD)
 
--include benchmarks/rules.mk tests/rules.mk .ci/lint.mk
+-include tools/rules.mk benchmarks/rules.mk tests/rules.mk .ci/lint.mk
 -include $(shell find $(BUILD) -name '*.d' 2>/dev/null)

@@ -27,7 +27,8 @@ AC_DEFUN([OPTIONAL_MODULE],
     [PKG_CHECK_MODULES([$1], [$2], [HAVE_$1=yes], [AC_MSG_WARN([$2 is missing, which $3])])
      AC_SUBST([HAVE_$1])])
 OPTIONAL_MODULE([CHECK], [check], [the tests need])
-OPTIONAL_MODULE([JANSSON], [jansson], [the tests need])
+OPTIONAL_MODULE([JANSSON], [jansson], [the yak command, the tests and the benchmarks need])
+OPTIONAL_MODULE([ZLIB], [zlib], [the yak command, the tests and the benchmarks need])
 OPTIONAL_MODULE([BOEHM], [bdw-gc], [libyak-gc.so, the tests and the benchmarks need])
 
 AC_CONFIG_FILES([config.mk])

@@ -1,8 +1,8 @@
 # lint: the formatter, clang-tidy and shellcheck. format: applies the formatter.
 
-SOURCE_FOLDERS = include $(LAYERS) runtime-glue benchmarks examples tests
+SOURCE_FOLDERS = include $(LAYERS) runtime-glue tools benchmarks examples tests
 SOURCES := $(shell find $(SOURCE_FOLDERS) -name '*.[ch]' -o -name '*.cc')
-SCRIPTS := bootstrap .ci/run tests/run $(shell find $(SOURCE_FOLDERS) -name '*.sh')
+SCRIPTS := bootstrap .ci/run tests/run tools/yak.bash $(shell find $(SOURCE_FOLDERS) -name '*.sh')
 TIDIED = $(patsubst %,$(BUILD)/tidy/%.ok,$(filter-out %.h,$(SOURCES)))
 
 .PHONY: lint format
@@ -12,7 +12,7 @@ lint: $(TIDIED)
 
 $(BUILD)/tidy/%.ok: % $(filter %.h,$(SOURCES)) .clang-tidy tests/.clang-tidy
 	@mkdir -p $(@D)
-	clang-tidy --quiet $< -- $(INCLUDES) >$@.log 2>&1 || { cat $@.log; exit 1; }
+	clang-tidy --quiet $< -- $(INCLUDES) $(TOOL_CFLAGS) >$@.log 2>&1 || { cat $@.log; exit 1; }
 	@touch $@
 
 format:

@@ -20,7 +20,6 @@
 #include <unistd.h>
 
 enum {
-    FORMAT_VERSION = 1,
     LINE_SIZE = 2048, /* holds any line but for its list of targets */
     TARGET_SIZE = 64, /* holds one entry of that list */
     NAME_LIMIT = 128  /* bytes of a host's or program's name */
@@ -83,7 +82,8 @@ static void append_string(struct text *text, const char *key, const char *value)
 }
 
 static void append_number(struct text *text, const char *key, uint64_t value) {
-    append(text, ",\"%s\":%" PRIu64, key, value);
+    if (value != EVENT_LOG_UNKNOWN)
+        append(text, ",\"%s\":%" PRIu64, key, value);
 }
 
 /* Returns 0 or the error number. */
@@ -116,16 +116,18 @@ static void write_header(const char *host) {
     clock_gettime(CLOCK_REALTIME, &wall);
     char bytes[LINE_SIZE];
     struct text line = {bytes, 0, sizeof bytes};
-    append(&line, "{\"format\":\"yak-log\",\"version\":%d", FORMAT_VERSION);
+    append(&line, "{\"format\":\"yak-log\",\"version\":%d", EVENT_LOG_VERSION);
     append_string(&line, "collector", event_log.collector);
     append_string(&line, "program", program_invocation_short_name);
     append_string(&line, "host", host);
     append_number(&line, "pid", (uint64_t)getpid());
     append_number(&line, "unix_ms",
                   (uint64_t)wall.tv_sec * 1000 + (uint64_t)wall.tv_nsec / NS_PER_MS);
-    append_number(&line, "page_size", options.page_size);
-    append_number(&line, "max_heap", options.max_heap);
-    append_number(&line, "gc_threads", options.gc_threads);
+    if (options.page_size) { /* else the log is another collector's */
+        append_number(&line, "page_size", options.page_size);
+        append_number(&line, "max_heap", options.max_heap);
+        append_number(&line, "gc_threads", options.gc_threads);
+    }
     finish_line(&line);
 }
 
@@ -218,8 +220,11 @@ void event_log_write(const yak_event *event) {
     if (event->kind == YAK_EVENT_EPOCH) {
         append_epoch(&line, event);
     } else {
-        append_string(&line, "cause", event->cause);
+        if (event->cause)
+            append_string(&line, "cause", event->cause);
         append_number(&line, "survived_bytes", event->survived_bytes);
+        if (event->kind == YAK_EVENT_MAJOR)
+            append_number(&line, "promoted_bytes", event->promoted_bytes);
     }
     finish_line(&line);
     os_unmap(mapped, needed);

@@ -3,6 +3,13 @@
 
 #include "yak.h"
 
+enum {
+    EVENT_LOG_VERSION = 1
+};
+
+/* For a size that the collector cannot tell. Its key is left out, as is a cause that is NULL. */
+#define EVENT_LOG_UNKNOWN SIZE_MAX
+
 /* Opens the file that `pattern` names and writes the header. Reports a failure and returns -1. */
 int event_log_open(const char *pattern, const char *collector);
 

@@ -1,5 +1,5 @@
-/* The one option table. Each row is a field of yak_options, a YAK_* variable and a line of
- * docs/options.md. */
+/* The one option table. Each row is a field of yak_options, a YAK_* variable, a flag of `yak run`
+ * and a line of docs/options.md. */
 #pragma once
 
 #include "base/compiler.h"
@@ -17,8 +17,9 @@ struct option_row {
     const char *variable;
     size_t offset;
     enum option_kind kind;
-    size_t least, most; /* of a size or count that is not 0 */
-    size_t fallback;    /* the default, or 0 where it depends on the machine */
+    size_t least, most;  /* of a size or count that is not 0 */
+    size_t fallback;     /* the default, or 0 where it depends on the machine */
+    const char *summary; /* for `yak run --help`; NULL if the drop-in has no use for it */
 };
 
 extern const struct option_row option_table[];

@@ -7,7 +7,25 @@
 
 #include <limits.h>
 #include <stdio.h>
-#include <string.h>
+#include <unistd.h>
+
+struct job {
+    const char *program;
+    char **command; /* with room for the program's path */
+};
+
+static void redirect_output(void *output) {
+    dup2(*(const int *)output, STDOUT_FILENO);
+}
+
+static void run_once(const void *context, const char *peer, int output, double *figures) {
+    const struct job *job = context;
+    static char path[PATH_MAX];
+    snprintf(path, sizeof path, "%s-%s", job->program, peer);
+    job->command[0] = path;
+    figures_measure(&(struct child){job->command, .prepare = redirect_output, .context = &output},
+                    figures);
+}
 
 int main(int argc, char **argv) {
     static struct peer peers[MOST_PEERS];
@@ -16,23 +34,6 @@ int main(int argc, char **argv) {
     if (!count)
         die("usage: compare ROUNDS PROGRAM PEER... -- ARGUMENT...");
     size_t rounds = parse_count("the number of rounds", argv[1], MOST_ROUNDS);
-
-    char path[PATH_MAX];
-    char expected[RESULT_SIZE];
-    char result[RESULT_SIZE];
-    argv[at] = path;
-    for (size_t run = 0; run < rounds * count; run++) {
-        size_t round = run / count;
-        struct peer *peer = &peers[figures_whose_turn(run, count)];
-        snprintf(path, sizeof path, "%s-%s", argv[2], peer->name);
-        int output = scratch_file();
-        figures_measure(argv + at, output, NULL, peer->figures[round]);
-        read_result(output, run ? result : expected);
-        if (run && strcmp(result, expected) != 0)
-            die("the results differ.\n%s: %s%s: %s", peers[0].name, expected, peer->name, result);
-    }
-    printf("  All agree: %s\n", expected);
-    figures_print_table(peers, count, rounds);
-    putchar('\n');
+    figures_compare(peers, count, rounds, &(struct job){argv[2], argv + at}, run_once);
     return 0;
 }

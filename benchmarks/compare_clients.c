@@ -4,7 +4,10 @@
  * Usage: compare_clients ROUNDS PEER... -- WORKLOAD.sh...     the peers are those of `measure` */
 #include "benchmarks/figures.h"
 #include "benchmarks/support.h"
+#include "tools/figures/ratio.h"
+#include "tools/support/fail.h"
 
+#include <libgen.h>
 #include <limits.h>
 #include <math.h>
 #include <stdio.h>
@@ -13,42 +16,31 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-static void run_once(const char *script, struct peer *peer, size_t round, char *result) {
-    int output = scratch_file();
-    int report = scratch_file();
+static void run_once(const void *script, const char *peer, int output, double *figures) {
+    int report = figures_scratch_file();
     pid_t child = fork();
     if (!child) {
-        char wrap[PATH_MAX];
-        snprintf(wrap, sizeof wrap, "measure %d %s", report, peer->name);
-        setenv("WRAP", wrap, 1);
+        setenv("WRAP", formatted("measure %d %s", report, peer), 1);
         dup2(output, STDOUT_FILENO);
         execlp("sh", "sh", script, NULL);
         die("cannot run sh");
     }
     int status;
-    double *figures = peer->figures[round];
+    ssize_t size = FIGURE_COUNT * sizeof *figures;
     if (waitpid(child, &status, 0) != child || status != 0 ||
-        pread(report, figures, sizeof peer->figures[0], 0) != sizeof peer->figures[0])
-        die("%s failed under %s", script, peer->name);
+        pread(report, figures, (size_t)size, 0) != size)
+        die("%s failed under %s", (const char *)script, peer);
     close(report);
-    read_result(output, result);
 }
 
-static void run_workload(const char *script, struct peer *peers, size_t count, size_t rounds) {
-    char expected[RESULT_SIZE];
-    char result[RESULT_SIZE];
-    for (size_t run = 0; run < rounds * count; run++) {
-        struct peer *peer = &peers[figures_whose_turn(run, count)];
-        run_once(script, peer, run / count, run ? result : expected);
-        if (run && strcmp(result, expected) != 0)
-            die("the results of %s differ.\n%s: %s%s: %s", script, peers[0].name, expected,
-                peer->name, result);
-    }
-    const char *slash = strrchr(script, '/');
-    printf("%s: all outputs agree\n", slash ? slash + 1 : script);
-    figures_print_table(peers, count, rounds);
-    putchar('\n');
-    fflush(stdout);
+/* WRAP cannot hold a path with a space. */
+static void put_measure_on_path(void) {
+    char own[PATH_MAX];
+    if (!realpath("/proc/self/exe", own))
+        die("cannot find this program's file");
+    char *path = formatted("%s:%s", dirname(own), getenv("PATH") ? getenv("PATH") : "/usr/bin");
+    setenv("PATH", path, 1);
+    free(path);
 }
 
 int main(int argc, char **argv) {
@@ -58,26 +50,25 @@ int main(int argc, char **argv) {
     if (!count || first >= argc)
         die("usage: compare_clients ROUNDS PEER... -- WORKLOAD.sh...");
     size_t rounds = parse_count("the number of rounds", argv[1], MOST_ROUNDS);
-    char *path;
-    if (asprintf(&path, "%s:%s", own_folder(), getenv("PATH") ? getenv("PATH") : "/usr/bin") < 0)
-        die("out of memory");
-    setenv("PATH", path, 1);
-    free(path);
+    put_measure_on_path();
 
     double log_sums[MOST_PEERS][FIGURE_COUNT] = {0};
     for (int i = first; i < argc; i++) {
-        run_workload(argv[i], peers, count, rounds);
+        puts(argv[i]);
+        fflush(stdout);
+        figures_compare(peers, count, rounds, argv[i], run_once);
         for (size_t p = 1; p < count; p++)
             for (enum figure figure = WALL; figure < FIGURE_COUNT; figure++)
-                log_sums[p][figure] += log(figures_median(&peers[p], &peers[0], figure, rounds));
+                log_sums[p][figure] += log(
+                    ratio_of(peers[p].figures[figure], peers[0].figures[figure], rounds).median);
     }
     if (argc - first == 1)
         return 0;
     printf("Geometric means of the ratios to %s\n", peers[0].name);
     for (size_t p = 1; p < count; p++) {
-        printf("  %-24s", peers[p].name);
+        printf("  %-28s", peers[p].name);
         for (enum figure figure = WALL; figure < FIGURE_COUNT; figure++)
-            printf(" %17.3f", exp(log_sums[p][figure] / (argc - first)));
+            printf(" %13.2f ", exp(log_sums[p][figure] / (argc - first)));
         putchar('\n');
     }
     return 0;

@@ -1,5 +1,6 @@
 /* The fixed costs of an epoch, each as a ratio to something timed in the same rounds. */
 #include "benchmarks/support.h"
+#include "tools/figures/ratio.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -56,8 +57,8 @@ static void show_in_malloc_pairs(const char *what, void (*call)(void)) {
         times[i] = ns_per_call(call);
         ratios[i] = times[i] / ns_per_call(malloc_and_free);
     }
-    printf("  %s: %.0f ns, or %.1f malloc/free pairs\n", what, median(times, ROUNDS),
-           median(ratios, ROUNDS));
+    printf("  %s: %.0f ns, or %.1f malloc/free pairs\n", what, ratio_median(times, ROUNDS),
+           ratio_median(ratios, ROUNDS));
 }
 
 /* Garbage that points into the control space, and a few objects that escape to it. */
@@ -99,8 +100,8 @@ static void show_growth(void) {
     }
     printf("  ending one with %d of %d objects escaping: %.0f ns beside 16 MiB of control space, "
            "%.0f ns beside 160 MiB; ratio %.2f\n",
-           HOLDERS, OBJECTS_PER_EPOCH, median(small, ROUNDS), median(large, ROUNDS),
-           median(ratios, ROUNDS));
+           HOLDERS, OBJECTS_PER_EPOCH, ratio_median(small, ROUNDS), ratio_median(large, ROUNDS),
+           ratio_median(ratios, ROUNDS));
 }
 
 int main(void) {

@@ -1,84 +1,39 @@
 #include "benchmarks/figures.h"
 
 #include "benchmarks/support.h"
+#include "tools/figures/ratio.h"
+#include "tools/launch/trial.h"
 
 #include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/resource.h>
-#include <sys/wait.h>
+#include <sys/mman.h>
 #include <unistd.h>
 
-static _Noreturn void execute(char *const *command, int output, int pauses, void (*prepare)(void)) {
-    char number[16];
-    snprintf(number, sizeof number, "%d", pauses);
-    setenv(PAUSES_VARIABLE, number, 1);
-    dup2(output, STDOUT_FILENO);
-    if (prepare)
-        prepare();
-    execvp(command[0], command);
-    die("cannot run %s: %s", command[0], strerror(errno));
+static const enum metric metrics[FIGURE_COUNT] = {[WALL] = METRIC_RUN_TIME,
+                                                  [GC_TIME] = METRIC_TOTAL,
+                                                  [LONGEST_PAUSE] = METRIC_MAX,
+                                                  [PEAK_RSS] = METRIC_PEAK_RSS};
+
+int figures_scratch_file(void) {
+    int descriptor = memfd_create("benchmark", 0);
+    if (descriptor < 0)
+        die("cannot make a scratch file: %s", strerror(errno));
+    return descriptor;
 }
 
-void figures_measure(char *const *command, int output, void (*prepare)(void), double *figures) {
-    int report = scratch_file();
-    uint64_t start_ns = now_ns();
-    pid_t child = fork();
-    if (child < 0)
-        die("cannot start %s: %s", command[0], strerror(errno));
-    if (!child)
-        execute(command, output, report, prepare);
-    int status;
-    struct rusage usage;
-    if (wait4(child, &status, 0, &usage) != child || status != 0)
-        die("%s failed", command[0]);
-    figures[WALL] = (double)(now_ns() - start_ns) / 1e6;
-    struct pauses pauses;
-    if (pread(report, &pauses, sizeof pauses, 0) != sizeof pauses)
-        die("%s did not report its pauses", command[0]);
-    close(report);
-    figures[GC_TIME] = (double)pauses.total_ns / 1e6;
-    figures[LONGEST_PAUSE] = (double)pauses.longest_ns / 1e6;
-    figures[PEAK_RSS] = (double)usage.ru_maxrss / 1024;
-}
-
-double figures_median(const struct peer *peer, const struct peer *baseline, enum figure figure,
-                      size_t rounds) {
-    double values[MOST_ROUNDS];
-    for (size_t i = 0; i < rounds; i++) {
-        double divisor = baseline ? baseline->figures[i][figure] : 1;
-        if (divisor <= 0)
-            return -1;
-        values[i] = peer->figures[i][figure] / divisor;
-    }
-    return median(values, rounds);
-}
-
-static void print_row(const struct peer *peer, const struct peer *baseline, size_t rounds) {
-    char label[64];
-    snprintf(label, sizeof label, "%s%s%s", peer->name, baseline ? " / " : "",
-             baseline ? baseline->name : "");
-    printf("  %-24s", label);
-    for (enum figure figure = WALL; figure < FIGURE_COUNT; figure++) {
-        double value = figures_median(peer, baseline, figure, rounds);
-        if (value < 0)
-            printf(" %17s", "-");
-        else
-            printf(" %17.*f", baseline ? 3 : 1, value);
-    }
-    putchar('\n');
-}
-
-void figures_print_table(const struct peer *peers, size_t count, size_t rounds) {
-    printf("  median of %-14zu %17s %17s %17s %17s\n", rounds, "wall, ms", "GC time, ms",
-           "longest pause, ms", "peak RSS, MiB");
-    for (size_t i = 0; i < count; i++)
-        print_row(&peers[i], NULL, rounds);
-    for (const struct peer *other = peers; other < peers + count; other++)
-        for (const struct peer *yak = peers; yak < peers + count; yak++)
-            if (strncmp(yak->name, "yak", 3) == 0 && strncmp(other->name, "yak", 3) != 0)
-                print_row(yak, other, rounds);
+void figures_measure(struct child *child, double figures[FIGURE_COUNT]) {
+    static size_t count;
+    char prefix[32];
+    snprintf(prefix, sizeof prefix, "log%zu", count++);
+    trial_run(child, prefix);
+    if (child->status)
+        die("%s ended with %s", child->command[0], child_describe(child->status));
+    struct summary *summary = trial_summary(child, prefix, "", NULL);
+    for (enum figure figure = WALL; figure < FIGURE_COUNT; figure++)
+        figures[figure] = summary->figures[metrics[figure]];
+    summary_destroy(summary);
 }
 
 int figures_parse_peers(int argc, char **argv, int first, struct peer *peers, size_t *count) {
@@ -92,8 +47,55 @@ int figures_parse_peers(int argc, char **argv, int first, struct peer *peers, si
     return argc;
 }
 
-size_t figures_whose_turn(size_t run, size_t count) {
-    size_t round = run / count;
-    size_t place = (run + round / 2) % count;
-    return round % 2 ? count - 1 - place : place;
+static void print_peer(const struct peer *peer, size_t rounds) {
+    printf("  %-28s", peer->name);
+    for (enum figure figure = WALL; figure < FIGURE_COUNT; figure++)
+        printf(" %13s ", text_quantity(ratio_median(peer->figures[figure], rounds),
+                                       metric_table[metrics[figure]].unit)
+                             .text);
+    putchar('\n');
+}
+
+static void print_ratios(const struct peer *peer, const struct peer *baseline, size_t rounds) {
+    printf("  %s / %-*s", peer->name, 25 - (int)strlen(peer->name), baseline->name);
+    for (enum figure figure = WALL; figure < FIGURE_COUNT; figure++) {
+        struct ratio ratio = ratio_of(peer->figures[figure], baseline->figures[figure], rounds);
+        printf(" %13s%c", text_quantity(ratio.median, UNIT_RATIO).text,
+               ratio.verdict == VERDICT_NOISE ? '~' : ' ');
+    }
+    putchar('\n');
+}
+
+static void print_table(const struct peer *peers, size_t count, size_t rounds) {
+    printf("  median of %-3zu (~ is noise)   %13s  %13s  %13s  %13s\n", rounds, "wall time",
+           "GC time", "longest pause", "peak RSS");
+    for (size_t i = 0; i < count; i++)
+        print_peer(&peers[i], rounds);
+    for (const struct peer *other = peers; other < peers + count; other++)
+        for (const struct peer *yak = peers; yak < peers + count; yak++)
+            if (strncmp(yak->name, "yak", 3) == 0 && strncmp(other->name, "yak", 3) != 0)
+                print_ratios(yak, other, rounds);
+    putchar('\n');
+    fflush(stdout);
+}
+
+void figures_compare(struct peer *peers, size_t count, size_t rounds, const void *job,
+                     void (*run_once)(const void *job, const char *peer, int output,
+                                      double *figures)) {
+    char expected[RESULT_SIZE] = "";
+    for (size_t run = 0; run < rounds * count; run++) {
+        struct peer *peer = &peers[trial_whose_turn(run, count)];
+        int output = figures_scratch_file();
+        double figures[FIGURE_COUNT];
+        char result[RESULT_SIZE] = "";
+        run_once(job, peer->name, output, figures);
+        if (pread(output, run ? result : expected, RESULT_SIZE - 1, 0) < 0 || close(output) != 0)
+            die("cannot read a result: %s", strerror(errno));
+        if (run && strcmp(result, expected) != 0)
+            die("the results differ.\n%s: %s%s: %s", peers[0].name, expected, peer->name, result);
+        for (enum figure figure = WALL; figure < FIGURE_COUNT; figure++)
+            peer->figures[figure][run / count] = figures[figure];
+    }
+    printf("  All agree: %.*s\n", (int)strcspn(expected, "\n"), expected);
+    print_table(peers, count, rounds);
 }

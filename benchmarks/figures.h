@@ -1,11 +1,14 @@
-/* What is measured of each run, and how runs are set against each other. */
+/* What is kept of each run, and the table that sets peers against each other. */
 #pragma once
+
+#include "tools/launch/child.h"
 
 #include <stddef.h>
 
 enum {
-    MOST_PEERS = 8,
-    MOST_ROUNDS = 200
+    MOST_PEERS = 12,
+    MOST_ROUNDS = 200,
+    RESULT_SIZE = 4096
 };
 
 enum figure {
@@ -18,25 +21,22 @@ enum figure {
 
 struct peer {
     const char *name;
-    double figures[MOST_ROUNDS][FIGURE_COUNT]; /* milliseconds, or MiB */
+    double figures[FIGURE_COUNT][MOST_ROUNDS];
 };
 
-/* Runs the command, which must succeed, with its output at `output`. It reports its pauses as
- * PAUSES_VARIABLE says. `prepare` runs in the child, unless it is NULL. */
-void figures_measure(char *const *command, int output, void (*prepare)(void), double *figures);
-
-/* Of the peer's figure, divided round by round by the baseline's unless that is NULL, so that drift
- * cancels out. Negative if undefined. */
-double figures_median(const struct peer *peer, const struct peer *baseline, enum figure figure,
-                      size_t rounds);
-
-/* A row for each peer, and one for each build of yak against each other peer. */
-void figures_print_table(const struct peer *peers, size_t count, size_t rounds);
+/* Runs the child, which must succeed, and reads its pauses from its log. */
+void figures_measure(struct child *child, double figures[FIGURE_COUNT]);
 
 /* Names the peers from argv[first] on. Returns the index of the "--" after them; without one, sets
  * the count to 0. */
 int figures_parse_peers(int argc, char **argv, int first, struct peer *peers, size_t *count);
 
-/* Which peer makes that run. Each takes its turn to go first and to follow each neighbour, for a
- * run is faster on the memory that a like one has just left. */
-size_t figures_whose_turn(size_t run, size_t count);
+/* Makes every run through `run_once`, which writes the program's output to the descriptor, and
+ * exits if two outputs differ. Then prints a row for each peer, and one for each build of yak
+ * against each other peer. */
+void figures_compare(struct peer *peers, size_t count, size_t rounds, const void *job,
+                     void (*run_once)(const void *job, const char *peer, int output,
+                                      double *figures));
+
+/* A descriptor of a file with no name, which children inherit. */
+int figures_scratch_file(void);

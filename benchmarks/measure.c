@@ -5,6 +5,7 @@
 #include "benchmarks/figures.h"
 #include "benchmarks/sandbox.h"
 #include "benchmarks/support.h"
+#include "tools/launch/preload.h"
 
 #include <limits.h>
 #include <stdio.h>
@@ -12,14 +13,9 @@
 #include <string.h>
 #include <unistd.h>
 
-static const char *peer;
-
-static void choose_collector(void) {
-    char folders[2 * PATH_MAX]; /* LD_PRELOAD itself cannot hold a name with a space */
-    snprintf(folders, sizeof folders, "%s:%s/..", own_folder(), own_folder());
-    setenv("LD_LIBRARY_PATH", folders, 1);
-    setenv("LD_PRELOAD",
-           strcmp(peer, "boehm") == 0 ? "pause_probe.so" : "libyak-gc.so pause_probe.so", 1);
+static void choose_collector(void *context) {
+    const char *peer = context;
+    preload_set(strcmp(peer, "boehm") == 0 ? COLLECTOR_BOEHM : COLLECTOR_YAK);
     if (strcmp(peer, "yak-no-epochs") == 0) {
         setenv("YAK_IGNORE_EPOCHS", "1", 1);
     } else if (strcmp(peer, "yak-untracked") == 0) {
@@ -34,8 +30,8 @@ int main(int argc, char **argv) {
     if (argc < 4)
         die("usage: measure DESCRIPTOR PEER COMMAND...");
     int descriptor = (int)parse_count("the descriptor", argv[1], INT_MAX);
-    peer = argv[2];
     double figures[FIGURE_COUNT];
-    figures_measure(argv + 3, STDOUT_FILENO, choose_collector, figures);
+    figures_measure(&(struct child){argv + 3, .prepare = choose_collector, .context = argv[2]},
+                    figures);
     return write(descriptor, figures, sizeof figures) != sizeof figures;
 }

@@ -7,7 +7,7 @@ TEXT = $(BENCH)/text
 PROGRAMS = wordcount records trees
 PEERS = boehm arena yak-no-epochs yak-no-hints yak
 RUNNERS = $(BENCH)/compare $(BENCH)/compare_clients $(BENCH)/measure
-CLIENT_RUNNER = $(RUNNERS) $(BENCH)/pause_probe.so $(BUILD)/libyak-gc.so
+CLIENT_RUNNER = $(RUNNERS) all
 BENCH_BINARIES = $(foreach program,$(PROGRAMS),$(PEERS:%=$(BENCH)/$(program)-%)) \
 	$(CLIENT_RUNNER) $(BENCH)/epoch_cost
 
@@ -32,15 +32,14 @@ $(eval $(call peer_rules,arena,arena,-DPEER_ARENA,))
 $(eval $(call peer_rules,boehm,boehm,$$(call need,BOEHM,libgc-dev) -DPEER_BOEHM $$(BOEHM_CFLAGS),$$(BOEHM_LIBS)))
 $(BENCH)/peers/boehm.o: EXTRA_CFLAGS = $(call need,BOEHM,libgc-dev) $(BOEHM_CFLAGS)
 
-$(RUNNERS): %: %.o $(BENCH)/figures.o $(BENCH)/support.o
-	$(LINK) $^ -lm -o $@
+$(PROGRAMS:%=$(BENCH)/%-boehm): $(FOREIGN_LOG_OBJECTS)
 
-$(BENCH)/pause_probe.so: benchmarks/pause_probe.c benchmarks/support.c config.mk
-	@mkdir -p $(@D)
-	$(COMPILE) -fPIC -fvisibility=hidden -shared $(BOEHM_CFLAGS) $(filter %.c,$^) $(BOEHM_LIBS) -o $@
+$(RUNNERS): %: %.o $(BENCH)/figures.o $(BENCH)/support.o $(TOOL_OBJECTS)
+	$(LINK) $^ $(TOOL_LIBS) -o $@
 
-$(BENCH)/epoch_cost: $(BENCH)/epoch_cost.o $(BENCH)/support.o | $(BUILD)/libyak.so
-	$(LINK) $^ $(LINK_LIBYAK) -o $@
+$(BENCH)/epoch_cost: $(BENCH)/epoch_cost.o $(BENCH)/support.o $(BUILD)/tools/figures/ratio.o \
+		$(filter $(BUILD)/tools/support/%,$(TOOL_OBJECTS)) | $(BUILD)/libyak.so
+	$(LINK) $^ $(LINK_LIBYAK) -lm -o $@
 
 .PHONY: demo bench bench-clients text
 
@@ -59,6 +58,10 @@ demo: $(BENCH_BINARIES) text
 		-- 2 $(TEXT)
 	@echo "An unmodified Guile program, on libgc and with libyak-gc.so preloaded"
 	@$(BENCH)/compare_clients $(ROUNDS) boehm yak -- benchmarks/clients/guile-wordcount.sh
+	@cd $(BENCH) && for peer in boehm yak-no-epochs yak; do \
+		YAK_LOG=$$peer.log ./wordcount-$$peer 2 text >/dev/null || exit; done && \
+		../yak compare --html ../demo.html boehm.log yak-no-epochs.log yak.log >/dev/null
+	@echo "The word count's pauses are drawn in $(BUILD)/demo.html"
 
 bench: ROUNDS = 15
 bench: $(BENCH_BINARIES) text

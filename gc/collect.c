@@ -67,7 +67,7 @@ static void collect_stopped(struct thread *self, const struct collection *collec
     cycle_settle(&cycle);
     cycle_finish(&cycle, NULL);
     sizing_note_survival(young_bytes, cycle.survived_bytes);
-    event->survived_bytes = cycle.survived_bytes;
+    event->survived_bytes = event->promoted_bytes = cycle.survived_bytes;
 
     if (collection->is_major) {
         adopt_long_epochs();

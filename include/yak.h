@@ -254,7 +254,7 @@ typedef struct yak_event {
     size_t moved_bytes;
 
     const char *cause; /* collections only */
-    size_t survived_bytes;
+    size_t survived_bytes, promoted_bytes;
 
     const char *mode, *mode_reason; /* the drop-in's only */
 

@@ -24,6 +24,11 @@ example_runs_on_the_static_library() {
     [ "$(prlimit --as=200000000 "$scratch/static")" = "$expected" ]
 }
 
+the_command_finds_its_libraries() {
+    [ "$(GUILE_AUTO_COMPILE=0 "$prefix/bin/yak" run guile -c '(use-modules (yak)) (display (yak-loaded?))')" = '#t' ]
+    "$prefix/bin/yak" run printenv LD_PRELOAD | grep -F "$prefix/lib/libyak-gc.so"
+}
+
 only_the_api_is_exported_and_only_libc_is_linked() {
     { nm -D --defined-only "$prefix/lib/libyak.so" && nm -g --defined-only "$prefix/lib/libyak.a"; } |
         awk 'NF == 3 { print $3 }' >"$scratch/symbols"
@@ -53,6 +58,7 @@ uninstalls() {
 check installs
 check example_runs_on_the_shared_library
 check example_runs_on_the_static_library
+check the_command_finds_its_libraries
 check only_the_api_is_exported_and_only_libc_is_linked
 check a_store_of_the_wrong_type_does_not_compile
 check uninstalls

@@ -58,4 +58,4 @@ check every_symbol_of_libgc_is_exported_and_no_other
 check a_process_that_never_calls_libgc_is_untouched
 check a_bad_option_stops_the_program_with_its_name
 check the_log_gives_the_mode_and_the_batch_job_agrees
-exit $status
+[ $status -eq 0 ]

@@ -5,7 +5,7 @@ NATIVE_TEST_SOURCES = $(wildcard $(LAYERS:%=tests/%/*.c) tests/runtime-glue/nati
 	tests/support/native.c tests/support/test.c
 TEST_FLAGS = $(call need,CHECK,check) $(call need,JANSSON,libjansson-dev) -pthread $(INCLUDES) \
 	$(CHECK_CFLAGS) $(JANSSON_CFLAGS) -Wall -Wextra $(if $(WERROR),-Werror) -MMD -MP
-TEST_PROGRAMS = $(TESTS)/native-O0 $(TESTS)/native-O2 $(TESTS)/cxx_client
+TEST_PROGRAMS = $(TESTS)/native-O0 $(TESTS)/native-O2 $(TESTS)/cxx_client $(TESTS)/figures
 
 define native_suite_rules
 $(TESTS)/$(1)/%.o: tests/%.c config.mk
@@ -22,6 +22,9 @@ $(eval $(call native_suite_rules,O2))
 $(TESTS)/cxx_client: tests/regions/cxx_client.cc $(TESTS)/O2/support/test.o $(BUILD)/libyak.so
 	$(CXX) -std=c++11 $(TEST_FLAGS) $(CXXFLAGS) $(LDFLAGS) $< $(TESTS)/O2/support/test.o \
 		$(LINK_LIBYAK) $(CHECK_LIBS) -o $@
+
+$(TESTS)/figures: $(TESTS)/O2/tools/figures.o $(TESTS)/O2/support/test.o $(TOOL_OBJECTS)
+	$(LINK) $^ $(CHECK_LIBS) $(TOOL_LIBS) -o $@
 
 # The agreed behaviours are linked to stock libgc, and the drop-in's own to it in libgc's place.
 libgc_suite = $(patsubst tests/%.c,$(TESTS)/O2/%.o,$(1) tests/support/libgc.c tests/support/test.c)
@@ -40,7 +43,7 @@ $(TESTS)/libplugin.so: tests/support/plugin.c config.mk
 
 TEST_RUN = BUILD='$(BUILD)' CC='$(CC)' MAKE='$(MAKE_COMMAND)' tests/run
 
-.PHONY: check check-clients
+.PHONY: check check-clients fuzz
 check: all $(TEST_PROGRAMS) $(LIBGC_TEST_FILES) $(BENCH_BINARIES)
 	@$(TEST_RUN) $(TEST_PROGRAMS) $(wildcard tests/*.sh)
 
@@ -50,3 +53,16 @@ check-clients: export STRESS ?= 200000
 check-clients: export WORKLOADS = $(wildcard benchmarks/clients/*.sh)
 check-clients: $(BUILD)/libyak-gc.so
 	@$(TEST_RUN) tests/clients.sh
+
+$(TESTS)/fuzz-logs: tests/tools/fuzz/logs.c $(filter-out tools/launch/%,$(TOOL_SOURCES))
+	@mkdir -p $(@D)
+	clang -std=gnu11 -g -O1 -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all $(INCLUDES) \
+		$(TOOL_CFLAGS) $^ $(TOOL_LIBS) -o $@
+
+# The readers of logs, for SECONDS, from the fixtures. What it finds is kept in $(TESTS)/corpus.
+fuzz: SECONDS = 60
+fuzz: $(TESTS)/fuzz-logs
+	@mkdir -p $(TESTS)/corpus
+	@head -n 9 tests/tools/fixtures/yak.log | iconv -t UTF-16 | gzip >$(TESTS)/corpus/wide.gz
+	$< -max_total_time=$(SECONDS) -max_len=4096 -timeout=10 -close_fd_mask=2 -artifact_prefix=$(TESTS)/ \
+		$(TESTS)/corpus tests/tools/fixtures

@@ -44,7 +44,3 @@ void collector_epoch(const char *name, void (*body)(void *arg), void *arg) {
     body(arg);
     arenas[IN_EPOCH] = (struct arena){start, start};
 }
-
-struct pauses collector_pauses(void) {
-    return (struct pauses){0};
-}

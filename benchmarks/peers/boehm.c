@@ -1,18 +1,17 @@
 #define PEER_BOEHM 1
 #include "benchmarks/peers/collector.h"
 
-#include "benchmarks/peers/libgc_pauses.h"
+#include "runtime-glue/recorder/libgc_events.h"
 
-static struct pauses pauses;
-
-static void on_collection_event(GC_EventType event) {
-    libgc_pauses_note(&pauses, event);
-}
+#include <stdlib.h>
 
 void collector_start(void) {
     GC_INIT();
     GC_start_mark_threads();
-    GC_set_on_collection_event(on_collection_event);
+    if (libgc_events_start(
+            (struct libgc_gauges){GC_get_heap_size, GC_get_free_bytes, GC_get_total_bytes}) != 0)
+        exit(EXIT_FAILURE);
+    GC_set_on_collection_event(libgc_events_note);
 }
 
 /* gc.h has redirected pthread_create, which registers each thread. */
@@ -20,8 +19,4 @@ void collector_attach_thread(void) {
 }
 
 void collector_detach_thread(void) {
-}
-
-struct pauses collector_pauses(void) {
-    return pauses;
 }

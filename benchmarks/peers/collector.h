@@ -8,8 +8,6 @@
  */
 #pragma once
 
-#include "benchmarks/support.h"
-
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -25,8 +23,6 @@ enum lifetime {
 void collector_start(void);
 void collector_attach_thread(void);
 void collector_detach_thread(void);
-
-struct pauses collector_pauses(void);
 
 #if defined(PEER_BOEHM)
 #include "benchmarks/peers/boehm.h"

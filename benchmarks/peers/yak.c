@@ -18,9 +18,3 @@ void collector_attach_thread(void) {
 void collector_detach_thread(void) {
     yak_thread_detach();
 }
-
-struct pauses collector_pauses(void) {
-    yak_stats stats = yak_get_stats();
-    return (struct pauses){stats.minor_ns + stats.major_ns + stats.epoch_ns,
-                           stats.longest_pause_ns};
-}

@@ -1,9 +1,7 @@
 #include "benchmarks/programs/program.h"
 
-#include <limits.h>
 #include <pthread.h>
 #include <stdlib.h>
-#include <unistd.h>
 
 static void (*thread_work)(void);
 
@@ -29,10 +27,5 @@ void run_on_threads(size_t count, void (*work)(void)) {
 int main(int argc, char **argv) {
     collector_start();
     run_program(argc, argv);
-    const char *descriptor = getenv(PAUSES_VARIABLE);
-    struct pauses pauses = collector_pauses();
-    if (descriptor && write((int)parse_count(PAUSES_VARIABLE, descriptor, INT_MAX), &pauses,
-                            sizeof pauses) != sizeof pauses)
-        die("cannot report the pauses");
     return 0;
 }

@@ -1,5 +1,5 @@
-/* The frame of every benchmark program: main starts the collector, calls run_program, and tells the
- * runner about the pauses. The program prints a result that is the same under every peer. */
+/* The frame of every benchmark program: main starts the collector and calls run_program. The
+ * program prints a result that is the same under every peer. */
 #pragma once
 
 #include "benchmarks/peers/collector.h"

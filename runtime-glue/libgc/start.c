@@ -1,5 +1,6 @@
 #include "runtime-glue/libgc/start.h"
 
+#include "base/launcher.h"
 #include "base/options.h"
 #include "base/os.h"
 #include "runtime-glue/common/attach.h"
@@ -34,6 +35,7 @@ static _Noreturn void give_up(void) {
 }
 
 static void start(void) {
+    launcher_note_use();
     struct environment environment = environment_read();
     if (start_collector(&(yak_options){
             .min_heap = SMALLEST_HEAP,

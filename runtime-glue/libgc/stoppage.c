@@ -81,6 +81,7 @@ static void run_cycle(struct progress *progress) {
     cost->scanned_bytes = roots_bytes() + liveness.rescanned_bytes;
     cost->needs_major = liveness.needs_major;
     event->survived_bytes = is_major ? pacing_occupied_bytes() : cycle.survived_bytes;
+    event->promoted_bytes = cycle.survived_bytes;
     event->escaped_bytes = cycle.escaped_bytes;
     event->heap_after = pool_used_bytes();
     statistics_after_cycle(event,

@@ -24,3 +24,14 @@ check() {
 fails() {
     if "$@"; then return 1; fi
 }
+
+# exits_with CODE MESSAGE ARGUMENT...: runs $yak, and leaves its streams in output and errors.
+exits_with() {
+    code=$1
+    message=$2
+    shift 2
+    actual=0
+    "${yak:?}" "$@" >output 2>errors || actual=$?
+    [ "$actual" = "$code" ]
+    grep -F -- "$message" errors
+}

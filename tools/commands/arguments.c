@@ -1,0 +1,219 @@
+#include "tools/commands/arguments.h"
+
+#include "base/options.h"
+
+#include <errno.h>
+#include <getopt.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+enum {
+    DEFAULT_REPEATS = 7,
+    MOST_REPEATS = 1000,
+    FIRST_CODE = 256, /* of a flag for getopt, clear of the letters */
+    ANY_REPORT = COMMAND_COMPARE | COMMAND_REPORT
+};
+
+enum flag {
+    FLAG_GC,
+    FLAG_REPEATS,
+    FLAG_GROUP,
+    FLAG_JSON,
+    FLAG_CSV,
+    FLAG_HTML,
+    FLAG_TRACE,
+    FLAG_FAIL_IF,
+    FLAG_HELP,
+    FLAG_COUNT /* the option table's rows follow */
+};
+
+struct flag_row {
+    const char *name, *value, *summary;
+    unsigned commands;
+};
+
+static const struct flag_row own_flags[FLAG_COUNT] = {
+    [FLAG_GC] = {"gc", "NAME", "yak (the default), or boehm for stock libgc", COMMAND_RUN},
+    [FLAG_REPEATS] = {"repeats", "N", "runs of the program on each collector (7)", COMMAND_COMPARE},
+    [FLAG_GROUP] = {"group", "NAME", "the logs up to the next --group are one run", ANY_REPORT},
+    [FLAG_JSON] = {"json", NULL, "print JSON", ANY_REPORT},
+    [FLAG_CSV] = {"csv", NULL, "print CSV", ANY_REPORT},
+    [FLAG_HTML] = {"html", "FILE", "also write a page with charts", ANY_REPORT},
+    [FLAG_TRACE] = {"trace", "FILE", "also write a trace for Perfetto", ANY_REPORT},
+    [FLAG_FAIL_IF] = {"fail-if", "TEST", "exit with 1 if, say, 'p99>10ms' or 'total>1.1x'",
+                      ANY_REPORT},
+    [FLAG_HELP] = {"help", NULL, "print this", COMMAND_RUN | ANY_REPORT},
+};
+
+static struct flag_row flag_for_option(const struct option_row *option) {
+    static const char *const values[] = {
+        [OPTION_SIZE] = "SIZE", [OPTION_COUNT] = "N", [OPTION_TEXT] = "MODE"};
+    bool is_log = strcmp(option->field, "log") == 0;
+    char *name = formatted("%s", option->field);
+    for (char *at = name; (at = strchr(at, '_'));)
+        *at = '-';
+    unsigned commands = is_log ? COMMAND_RUN : COMMAND_RUN | COMMAND_COMPARE;
+    return (struct flag_row){name, is_log ? "FILE" : values[option->kind],
+                             option->summary ? option->summary : "for libyak only", commands};
+}
+
+static const struct flag_row *all_flags(void) {
+    static struct flag_row *flags;
+    if (!flags) {
+        flags =
+            memcpy(allocate(FLAG_COUNT + option_count, sizeof *flags), own_flags, sizeof own_flags);
+        for (size_t i = 0; i < option_count; i++)
+            flags[FLAG_COUNT + i] = flag_for_option(&option_table[i]);
+    }
+    return flags;
+}
+
+static _Noreturn void print_help(enum command command) {
+    static const char *const introductions[] = {
+        [COMMAND_RUN] = "Usage: yak run [OPTION...] [--] PROGRAM [ARGUMENT...]\n"
+                        "Runs a program that is built on Boehm GC with yak in its place.\n",
+        [COMMAND_COMPARE] =
+            "Usage: yak compare [OPTION...] -- PROGRAM [ARGUMENT...]\n"
+            "       yak compare [OPTION...] LOG LOG...\n"
+            "Runs a program on Boehm GC and on yak, or sets GC logs against the first.\n",
+        [COMMAND_REPORT] = "Usage: yak report [OPTION...] LOG...\n"
+                           "Shows the pauses in GC logs of yak, Boehm GC, HotSpot, Go or V8. - is "
+                           "standard input.\n"};
+    printf("%s\n", introductions[command]);
+    for (size_t i = 0; i < FLAG_COUNT + option_count; i++) {
+        const struct flag_row *flag = &all_flags()[i];
+        if (!(flag->commands & command))
+            continue;
+        if (i == FLAG_COUNT)
+            puts("\nyak's options, as in the YAK_* variables:");
+        int width = printf("  --%s%s%s", flag->name, flag->value ? "=" : "",
+                           flag->value ? flag->value : "");
+        printf("%*s%s\n", 26 - width, "", flag->summary);
+    }
+    if (command != COMMAND_RUN)
+        gate_print_help();
+    exit(EXIT_SUCCESS);
+}
+
+static _Noreturn void misused(const struct arguments *arguments, const char *before,
+                              const char *subject, const char *after) {
+    fail(EXIT_TROUBLE, "%s%s%s (see yak %s --help)", before, subject, after, arguments->name);
+}
+
+static void add_log(struct arguments *arguments, const char *path, bool is_grouped) {
+    if (!is_grouped)
+        LIST_PUSH(&arguments->groups,
+                  ((struct group){.name = strcmp(path, "-") == 0 ? "standard input" : path}));
+    LIST_PUSH(&arguments->groups.items[arguments->groups.count - 1].paths, path);
+}
+
+/* A log's name is made absolute, since the program may change its directory first. */
+static void set_option(struct arguments *arguments, size_t number, const char *value) {
+    const struct option_row *option = &option_table[number];
+    bool is_log = strcmp(option->field, "log") == 0;
+    if (value && !*value)
+        misused(arguments, "--", all_flags()[FLAG_COUNT + number].name, " needs a value");
+    char *folder = is_log && value && *value != '/' ? get_current_dir_name() : NULL;
+    char *text = folder && !strchr(folder, '%') ? formatted("%s/%s", folder, value)
+                                                : formatted("%s", value ? value : "1");
+    setenv(option->variable, text, 1);
+    free(text);
+    free(folder);
+    arguments->program_flag = all_flags()[FLAG_COUNT + number].name;
+    if (!is_log)
+        arguments->yak_flag = arguments->program_flag;
+}
+
+static void set_flag(struct arguments *arguments, size_t flag, const char *value) {
+    char *end;
+    switch (flag) {
+    case FLAG_GC:
+        if (strcmp(value, "yak") != 0 && strcmp(value, "boehm") != 0)
+            misused(arguments, "--gc must be yak or boehm, not ", value, "");
+        arguments->collector = strcmp(value, "yak") == 0 ? COLLECTOR_YAK : COLLECTOR_BOEHM;
+        break;
+    case FLAG_REPEATS:
+        arguments->repeats = strtoul(value, &end, 10);
+        arguments->program_flag = "repeats";
+        if (*end || arguments->repeats < 1 || arguments->repeats > MOST_REPEATS)
+            misused(arguments, "--repeats must be a whole number from 1 to 1000, not ", value, "");
+        break;
+    case FLAG_GROUP:
+        LIST_PUSH(&arguments->groups, ((struct group){.name = value}));
+        break;
+    case FLAG_JSON:
+    case FLAG_CSV:
+        *(flag == FLAG_JSON ? &arguments->wants_json : &arguments->wants_csv) = true;
+        break;
+    case FLAG_HTML:
+    case FLAG_TRACE:
+        *(flag == FLAG_HTML ? &arguments->page_path : &arguments->trace_path) = value;
+        break;
+    case FLAG_FAIL_IF:
+        LIST_PUSH(&arguments->gates, gate_parse(value, arguments->command == COMMAND_COMPARE));
+        break;
+    case FLAG_HELP:
+        print_help(arguments->command);
+    default:
+        set_option(arguments, flag - FLAG_COUNT, value);
+    }
+}
+
+static void check(const struct arguments *arguments) {
+    if (arguments->wants_json && arguments->wants_csv)
+        misused(arguments, "--json and --csv both print: choose one", "", "");
+    if (arguments->program && !arguments->program[0])
+        misused(arguments, "no program was named", "", "");
+    if (arguments->program && arguments->groups.count)
+        misused(arguments, "give either logs or a program, not both", "", "");
+    if (arguments->program) {
+        if (options_resolve(NULL) != 0)
+            exit(EXIT_TROUBLE);
+        return;
+    }
+    if (arguments->program_flag)
+        misused(arguments, "--", arguments->program_flag, " needs a program, after --");
+    for (size_t i = 0; i < arguments->groups.count; i++)
+        if (!arguments->groups.items[i].paths.count)
+            misused(arguments, "no log follows --group ", arguments->groups.items[i].name, "");
+    if (arguments->command == COMMAND_COMPARE && arguments->groups.count < 2)
+        misused(arguments, "give two logs or more, or -- and a program", "", "");
+    if (!arguments->groups.count)
+        misused(arguments, "no log was named", "", "");
+}
+
+void arguments_parse(struct arguments *arguments, enum command command, int argc, char **argv) {
+    *arguments = (struct arguments){command, argv[0], .collector = COLLECTOR_YAK,
+                                    .repeats = DEFAULT_REPEATS};
+    struct option *known = allocate(FLAG_COUNT + option_count + 1, sizeof *known);
+    for (size_t i = 0, count = 0; i < FLAG_COUNT + option_count; i++) {
+        const struct flag_row *flag = &all_flags()[i];
+        int without_value = i < FLAG_COUNT ? no_argument : optional_argument;
+        if (flag->commands & command)
+            known[count++] =
+                (struct option){flag->name, flag->value ? required_argument : without_value, NULL,
+                                FIRST_CODE + (int)i};
+    }
+    bool is_grouped = false;
+    int consumed = 1;
+    for (int code; (code = getopt_long(argc, argv, command == COMMAND_RUN ? "+:h" : "-:h", known,
+                                       NULL)) != -1;
+         consumed = optind) {
+        if (code == '?' || code == ':')
+            misused(arguments, code == '?' ? "unknown option " : "a value must follow ",
+                    argv[consumed], "");
+        is_grouped |= code == FIRST_CODE + FLAG_GROUP;
+        if (code == 1)
+            add_log(arguments, optarg, is_grouped);
+        else
+            set_flag(arguments, code == 'h' ? FLAG_HELP : (size_t)(code - FIRST_CODE), optarg);
+    }
+    free(known);
+    if (command == COMMAND_RUN || (command == COMMAND_COMPARE && optind > consumed))
+        arguments->program = argv + optind;
+    for (int i = optind; !arguments->program && i < argc; i++)
+        add_log(arguments, argv[i], is_grouped);
+    check(arguments);
+}

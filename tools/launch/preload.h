@@ -1,0 +1,20 @@
+/* Puts a collector under the programs that this process starts. */
+#pragma once
+
+enum collector {
+    COLLECTOR_BOEHM,
+    COLLECTOR_YAK,
+    COLLECTOR_COUNT
+};
+
+extern const char *const preload_collector_names[COLLECTOR_COUNT];
+
+/* Changes the environment. Exits if the library is nowhere to be found. */
+void preload_set(enum collector collector);
+
+/* Why the loader will preload nothing into the program, or NULL. */
+const char *preload_obstacle(const char *program);
+
+#define PRELOAD_UNUSED                                                                             \
+    "never used libgc.so, so no collector was put in its place. It may have another collector, "   \
+    "or libgc linked in statically"

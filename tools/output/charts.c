@@ -1,0 +1,188 @@
+#include "tools/output/charts.h"
+
+#include "base/bits.h"
+#include "tools/output/plot.h"
+
+#include <math.h>
+
+enum {
+    MOST_DOTS = 80000 /* of all runs together, at ten bytes each */
+};
+
+#define FOR_EACH_SUMMARY(summary, report)                                                          \
+    for (size_t number = 0; number < (report)->entries.count; number++)                            \
+        for (const struct summary *summary = (report)->entries.items[number].summary; summary;     \
+             summary = NULL)
+
+static void open_path(FILE *file, const char *style, size_t number) {
+    fprintf(file, "<path class=\"%s c%zu\" d=\"", style, number);
+}
+
+static void close_path(FILE *file) {
+    fputs("\"/>\n", file);
+}
+
+/* A pause that a log rounds to nothing lies on the lower edge. */
+static struct axis pause_axis(const struct report *report) {
+    double least = INFINITY;
+    double most = 0;
+    FOR_EACH_SUMMARY (summary, report) {
+        most = fmax(most, summary->figures[METRIC_MAX]);
+        for (size_t i = 0; i < CURVE_POINTS; i++)
+            if (summary->percentile_curve[i] > 0)
+                least = fmin(least, summary->percentile_curve[i]);
+    }
+    return plot_logarithmic_axis(isinf(least) ? 1000 : least, most);
+}
+
+/* Runs with times and runs without cannot share an axis. Zero if there is none of the sort. */
+static double span_of(const struct report *report, bool is_timed) {
+    double span = 0;
+    FOR_EACH_SUMMARY (summary, report)
+        if (summary_is_timed(summary) == is_timed && summary->longest_count)
+            span = fmax(span, fmax(summary->span, 1));
+    return span;
+}
+
+/* Takes `step` columns as one. Returns the number of dots, and prints them if there is a plot. */
+static size_t print_dots(const struct plot *plot, const struct summary *summary, size_t step) {
+    size_t count = 0;
+    for (size_t column = 0; column < TIMELINE_COLUMNS; column += step)
+        for (size_t i = 0; i < COUNT_OF(summary->timeline[0]); i++) {
+            uint64_t rows = 0;
+            for (size_t at = column; at < min_size(column + step, TIMELINE_COLUMNS); at++)
+                rows |= summary->timeline[at][i];
+            count += bit_count(rows);
+            FOR_EACH_BIT (row, plot ? rows : 0, 64 * i) {
+                double x =
+                    ((double)column + (double)step / 2) / TIMELINE_COLUMNS * (summary->span + 1);
+                double y = pow(10, ((double)row + 0.5) / TIMELINE_ROWS_PER_DECADE);
+                plot_point(plot, 'M', x, fmin(y, summary->figures[METRIC_MAX]));
+                fputs("h0", plot->file);
+            }
+        }
+    return count;
+}
+
+static void print_timeline(FILE *file, const struct report *report, bool is_timed) {
+    struct plot plot = {
+        file, plot_linear_axis(span_of(report, is_timed), is_timed ? UNIT_NS : UNIT_COUNT),
+        pause_axis(report)};
+    plot_begin(&plot, "Pause timeline",
+               is_timed ? "each pause, at its time" : "each pause in order, for want of times");
+    FOR_EACH_SUMMARY (summary, report) {
+        if (summary_is_timed(summary) != is_timed)
+            continue;
+        size_t step = 1;
+        while (print_dots(NULL, summary, step) > MOST_DOTS / report->entries.count)
+            step *= 2;
+        open_path(file, "dots", number);
+        print_dots(&plot, summary, step);
+        close_path(file);
+        for (size_t i = 0; i < summary->longest_count; i++) {
+            open_path(file, "dots", number);
+            plot_point(&plot, 'M', summary->longest[i].at, summary->longest[i].ns);
+            fprintf(file, "h0\"><title>%s</title></path>",
+                    text_quantity(summary->longest[i].ns, UNIT_NS).text);
+        }
+    }
+    plot_end(&plot);
+}
+
+static void print_percentiles(FILE *file, const struct report *report) {
+    double nines = 1;
+    FOR_EACH_SUMMARY (summary, report)
+        nines = fmax(nines, fmin(ceil(log10(summary->figures[METRIC_COUNT] + 1)),
+                                 (CURVE_POINTS - 1.0) / CURVE_STEPS_PER_NINE));
+    struct plot plot = {file, {.high = nines, .counts_nines = true}, pause_axis(report)};
+    plot_begin(&plot, "Percentiles", "of pause length; lower is better");
+    FOR_EACH_SUMMARY (summary, report) {
+        open_path(file, "line", number);
+        for (size_t i = 0; i < CURVE_POINTS && !isnan(summary->percentile_curve[i]); i++)
+            plot_point(&plot, i ? 'L' : 'M', (double)i / CURVE_STEPS_PER_NINE,
+                       summary->percentile_curve[i]);
+        if (summary->longest_count)
+            plot_point(&plot, 'L', nines, summary->figures[METRIC_MAX]);
+        close_path(file);
+    }
+    plot_end(&plot);
+}
+
+static void print_utilisation(FILE *file, const struct report *report) {
+    double span = span_of(report, true);
+    struct axis windows = plot_logarithmic_axis(
+        fmax(summary_window_ns(0), fmin(pause_axis(report).high, span) / 100), span);
+    struct plot plot = {file, windows, plot_linear_axis(1, UNIT_SHARE)};
+    plot_begin(&plot, "Minimum mutator utilisation", "by size of window; higher is better");
+    FOR_EACH_SUMMARY (summary, report) {
+        char command = 'M';
+        open_path(file, "line", number);
+        for (size_t i = 0; i < WINDOW_COUNT && !isnan(summary->utilisation[i]); i++)
+            if (summary_window_ns(i) >= windows.low) {
+                plot_point(&plot, command, summary_window_ns(i), summary->utilisation[i]);
+                command = 'L';
+            }
+        close_path(file);
+    }
+    plot_end(&plot);
+}
+
+static void print_series(const struct plot *plot, const struct heap_series *series, size_t number) {
+    char command = 'M';
+    open_path(plot->file, "line thin", number);
+    for (size_t i = 0; i < HEAP_BUCKETS; i++)
+        if (series->buckets[i].is_used) {
+            plot_point(plot, command, (double)(i << series->width_log2), series->buckets[i].most);
+            plot_point(plot, command = 'L', (double)(i << series->width_log2),
+                       series->buckets[i].least);
+        }
+    close_path(plot->file);
+    open_path(plot->file, "line thin", number);
+    for (size_t i = 0; i < HEAP_BUCKETS; i++)
+        if (series->buckets[i].has_epoch) {
+            plot_point(plot, 'M', (double)(i << series->width_log2), 0);
+            fputs("v-35", plot->file);
+        }
+    close_path(plot->file);
+}
+
+static void print_heap(FILE *file, const struct report *report, bool is_timed) {
+    double peak = 0;
+    bool has_epochs = false;
+    FOR_EACH_SUMMARY (summary, report)
+        if (summary_is_timed(summary) == is_timed) {
+            peak = fmax(peak, summary->figures[METRIC_PEAK_HEAP]);
+            has_epochs |= summary->run->epochs.count > 0;
+        }
+    if (peak <= 0)
+        return;
+    struct plot plot = {
+        file, plot_linear_axis(span_of(report, is_timed), is_timed ? UNIT_NS : UNIT_COUNT),
+        plot_linear_axis(peak, UNIT_BYTES)};
+    plot_begin(&plot, is_timed ? "Heap over time" : "Heap by pause",
+               has_epochs ? "with a tick below for the end of each epoch"
+                          : "before and after each pause");
+    FOR_EACH_SUMMARY (summary, report)
+        if (summary_is_timed(summary) == is_timed)
+            print_series(&plot,
+                         is_timed ? &summary->run->heap_by_time : &summary->run->heap_by_count,
+                         number);
+    plot_end(&plot);
+}
+
+void charts_print(FILE *file, const struct report *report) {
+    bool has_timed = span_of(report, true) > 0;
+    bool has_untimed = span_of(report, false) > 0;
+    if (has_timed) {
+        print_timeline(file, report, true);
+        print_heap(file, report, true);
+    }
+    if (has_untimed) {
+        print_timeline(file, report, false);
+        print_heap(file, report, false);
+    }
+    if (has_timed || has_untimed)
+        print_percentiles(file, report);
+    if (has_timed)
+        print_utilisation(file, report);
+}

@@ -1,0 +1,91 @@
+#include "tools/output/output.h"
+
+#include <jansson.h>
+#include <math.h>
+
+enum {
+    REPORT_VERSION = 1
+};
+
+static json_t *number(double value) {
+    if (!isfinite(value))
+        return json_null();
+    return fabs(value) < 9e15 && !(fabs(value - round(value)) > 0) ? json_integer((json_int_t)value)
+                                                                   : json_real(value);
+}
+
+static void set_figures(json_t *object, const double *figures, enum metric limit) {
+    for (enum metric metric = 0; metric < limit; metric++)
+        json_object_set_new(object, metric_table[metric].key, number(figures[metric]));
+}
+
+static json_t *kinds_of(const struct summary *summary) {
+    json_t *kinds = json_array();
+    for (size_t i = 0; i < summary->run->kinds.count; i++) {
+        json_t *kind = json_pack("{ss}", "name", summary->run->kinds.items[i]);
+        set_figures(kind, summary->kind_figures[i], KIND_METRIC_LIMIT);
+        json_array_append_new(kinds, kind);
+    }
+    return kinds;
+}
+
+static json_t *epochs_of(const struct run *run) {
+    json_t *epochs = json_array();
+    for (size_t i = 0; i < run->epochs.count; i++) {
+        const struct epoch_total *epoch = run->epochs.items[i];
+        json_array_append_new(
+            epochs,
+            json_pack("{ss so so so so so}", "name", epoch->name, "count", number(epoch->count),
+                      "total_ns", number(epoch->pause_ns), "allocated_bytes",
+                      number(epoch->allocated_bytes), "escaped_bytes", number(epoch->escaped_bytes),
+                      "escaped_share", number(epoch->escaped_bytes / epoch->allocated_bytes)));
+    }
+    return epochs;
+}
+
+static json_t *ratios_of(const struct entry *entry) {
+    json_t *ratios = json_object();
+    for (enum metric metric = 0; metric < METRIC_LIMIT; metric++) {
+        struct ratio ratio = entry->ratios[metric];
+        json_object_set_new(ratios, metric_table[metric].key,
+                            json_pack("{so so so ss?}", "median", number(ratio.median), "least",
+                                      number(ratio.least), "most", number(ratio.most), "verdict",
+                                      ratio_verdict_text(ratio.verdict)));
+    }
+    return ratios;
+}
+
+static json_t *run_of(const struct entry *entry) {
+    const struct run *run = entry->summary->run;
+    json_t *object = json_pack("{ss ss sI}", "name", run->name, "format", run->format, "processes",
+                               (json_int_t)run->processes.count);
+    set_figures(object, entry->figures, METRIC_LIMIT);
+    json_t *missing = json_object();
+    for (enum metric metric = 0; metric < METRIC_LIMIT; metric++)
+        if (report_why_missing(entry, metric))
+            json_object_set_new(missing, metric_table[metric].key,
+                                json_string(report_why_missing(entry, metric)));
+    json_object_set_new(object, "missing", missing);
+    json_object_set_new(object, "kinds", kinds_of(entry->summary));
+    json_object_set_new(object, "epochs", epochs_of(run));
+    return object;
+}
+
+void output_json(FILE *file, const struct report *report) {
+    json_t *runs = json_array();
+    for (size_t i = 0; i < report->entries.count; i++) {
+        json_t *run = run_of(&report->entries.items[i]);
+        if (i && report->is_comparison)
+            json_object_set_new(run, "ratios", ratios_of(&report->entries.items[i]));
+        json_array_append_new(runs, run);
+    }
+    json_t *top =
+        json_pack("{ss si ss* ss* so* so}", "format", "yak-report", "version", REPORT_VERSION,
+                  "command", report->command, "agreement", report->agreement, "repeats",
+                  report->repeats ? number((double)report->repeats) : NULL, "runs", runs);
+    if (!top)
+        fail(EXIT_TROUBLE, "out of memory");
+    json_dumpf(top, file, JSON_INDENT(2) | JSON_REAL_PRECISION(12));
+    fputc('\n', file);
+    json_decref(top);
+}

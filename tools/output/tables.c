@@ -1,0 +1,190 @@
+#include "tools/output/tables.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+enum {
+    MOST_EPOCH_ROWS = 20
+};
+
+static void add(struct table *table, const char *text, enum tone tone) {
+    LIST_PUSH(&table->cells, ((struct cell){text_printable(text), tone}));
+}
+
+static void add_quantity(struct table *table, double value, enum unit unit) {
+    add(table, text_quantity(value, unit).text, isnan(value) ? TONE_FAINT : TONE_PLAIN);
+}
+
+static struct table with_heading(const char *const *names, size_t count) {
+    struct table table = {.columns = count};
+    for (size_t i = 0; i < count; i++)
+        add(&table, names[i], TONE_PLAIN);
+    return table;
+}
+
+void tables_free(struct table *table) {
+    for (size_t i = 0; i < table->cells.count; i++)
+        free(table->cells.items[i].text);
+    free(table->cells.items);
+}
+
+static enum tone tone_of(enum metric metric, enum verdict verdict) {
+    if (verdict == VERDICT_NOISE)
+        return TONE_FAINT;
+    if (verdict == VERDICT_NONE || metric == METRIC_COUNT ||
+        (metric >= METRIC_ALLOCATED && metric <= METRIC_PROMOTION_RATE))
+        return TONE_PLAIN;
+    bool wants_more = metric >= METRIC_MMU_1MS && metric <= METRIC_MMU_1S;
+    return (verdict == VERDICT_HIGHER) == wants_more ? TONE_BETTER : TONE_WORSE;
+}
+
+static void add_ratio(struct table *table, const struct report *report, enum metric metric,
+                      struct ratio ratio) {
+    enum tone tone = isnan(ratio.median) ? TONE_FAINT : tone_of(metric, ratio.verdict);
+    add(table, text_quantity(ratio.median, UNIT_RATIO).text, tone);
+    if (report->repeats < 2)
+        return;
+    char *spread = formatted("%s to %s", text_quantity(ratio.least, UNIT_RATIO).text,
+                             text_quantity(ratio.most, UNIT_RATIO).text);
+    add(table, ratio.verdict ? spread : "", TONE_FAINT);
+    add(table, ratio.verdict ? ratio_verdict_text(ratio.verdict) : "", tone);
+    free(spread);
+}
+
+static void add_overview_row(struct table *table, const struct report *report,
+                             const struct entry *entries, size_t count, enum metric metric) {
+    bool is_known = false;
+    for (size_t i = 0; i < count; i++)
+        is_known |= !isnan(entries[i].figures[metric]);
+    if (!is_known)
+        return;
+    add(table, metric_table[metric].label, TONE_PLAIN);
+    for (size_t i = 0; i < count; i++) {
+        add_quantity(table, entries[i].figures[metric], metric_table[metric].unit);
+        if (i && report->is_comparison)
+            add_ratio(table, report, metric, entries[i].ratios[metric]);
+    }
+}
+
+struct table tables_overview(const struct report *report, size_t first, size_t count) {
+    static const char *const ratio_columns[] = {"ratio", "spread", ""};
+    const struct entry *entries = report->entries.items + first;
+    struct table table = {0};
+    add(&table, "", TONE_PLAIN);
+    for (size_t i = 0; i < count; i++) {
+        add(&table, entries[i].summary->run->name, TONE_PLAIN);
+        for (size_t j = 0; i && report->is_comparison && j < (report->repeats < 2 ? 1U : 3U); j++)
+            add(&table, ratio_columns[j], TONE_PLAIN);
+    }
+    table.columns = table.cells.count;
+    add_overview_row(&table, report, entries, count, METRIC_RUN_TIME);
+    for (enum metric metric = 0; metric < METRIC_RUN_TIME; metric++)
+        add_overview_row(&table, report, entries, count, metric);
+    return table;
+}
+
+struct table tables_kinds(const struct summary *summary) {
+    struct table table = {.columns = 1 + KIND_METRIC_LIMIT};
+    add(&table, "kind", TONE_PLAIN);
+    for (enum metric metric = 0; metric < KIND_METRIC_LIMIT; metric++)
+        add(&table, metric_table[metric].name, TONE_PLAIN);
+    for (size_t kind = 0; kind < summary->run->kinds.count; kind++) {
+        add(&table, summary->run->kinds.items[kind], TONE_PLAIN);
+        for (enum metric metric = 0; metric < KIND_METRIC_LIMIT; metric++)
+            add_quantity(&table, summary->kind_figures[kind][metric], metric_table[metric].unit);
+    }
+    return table;
+}
+
+static void add_epoch(struct table *table, const struct epoch_total *epoch) {
+    add(table, epoch->name, TONE_PLAIN);
+    add_quantity(table, epoch->count, UNIT_COUNT);
+    add_quantity(table, epoch->allocated_bytes / epoch->count, UNIT_BYTES);
+    add_quantity(table, epoch->allocated_bytes, UNIT_BYTES);
+    add_quantity(table, epoch->escaped_bytes / epoch->allocated_bytes, UNIT_SHARE);
+    add_quantity(table, epoch->pause_ns, UNIT_NS);
+}
+
+struct table tables_epochs(const struct summary *summary) {
+    static const char *const names[] = {"epoch",     "count",   "mean size",
+                                        "allocated", "escaped", "total pause"};
+    struct table table = with_heading(names, COUNT_OF(names));
+    const struct run *run = summary->run;
+    struct epoch_total rest = {0};
+    for (size_t i = 0; i < run->epochs.count; i++) {
+        const struct epoch_total *epoch = run->epochs.items[i];
+        if (i < MOST_EPOCH_ROWS)
+            add_epoch(&table, epoch);
+        else
+            rest = (struct epoch_total){NULL, rest.count + epoch->count,
+                                        rest.pause_ns + epoch->pause_ns,
+                                        rest.allocated_bytes + epoch->allocated_bytes,
+                                        rest.escaped_bytes + epoch->escaped_bytes};
+    }
+    if (rest.count > 0) {
+        rest.name = formatted("(%zu more names)", run->epochs.count - MOST_EPOCH_ROWS);
+        add_epoch(&table, &rest);
+        free(rest.name);
+    }
+    return table;
+}
+
+struct table tables_longest(const struct summary *summary) {
+    bool is_timed = summary_is_timed(summary);
+    const char *const names[] = {"longest pauses", "length", is_timed ? "at" : "number"};
+    struct table table = with_heading(names, COUNT_OF(names));
+    for (size_t i = 0; i < summary->longest_count; i++) {
+        add(&table, summary->run->kinds.items[summary->longest[i].kind], TONE_PLAIN);
+        add_quantity(&table, summary->longest[i].ns, UNIT_NS);
+        add_quantity(&table, summary->longest[i].at, is_timed ? UNIT_NS : UNIT_COUNT);
+    }
+    return table;
+}
+
+static char *printable_in_place(char *text) {
+    char *printable = text_printable(text);
+    free(text);
+    return printable;
+}
+
+char *tables_title(const struct summary *summary) {
+    const struct run *run = summary->run;
+    if (run->processes.count > 1)
+        return printable_in_place(
+            formatted("%s (%s log, %zu processes)", run->name, run->format, run->processes.count));
+    return printable_in_place(isnan(run->wall_ns)
+                                  ? formatted("%s (%s log)", run->name, run->format)
+                                  : formatted("%s, in its run of median time", run->name));
+}
+
+char *tables_note(const struct entry *entry, enum metric metric) {
+    const char *why = metric == METRIC_PEAK_RSS ? NULL : report_why_missing(entry, metric);
+    char *names = NULL;
+    for (enum metric other = 0; why && other < METRIC_LIMIT; other++) {
+        if (report_why_missing(entry, other) != why)
+            continue;
+        if (other < metric)
+            return NULL;
+        bool is_window = other > METRIC_MMU_1MS && other <= METRIC_MMU_1S;
+        if (is_window && other > metric && report_why_missing(entry, other - 1) == why)
+            continue;
+        char *longer =
+            formatted("%s%s%s%s", names ? names : "", names ? "; " : "",
+                      other == METRIC_MMU_1MS ? "utilisation" : metric_table[other].label,
+                      is_window && other < METRIC_MMU_1S ? " and up" : "");
+        free(names);
+        names = longer;
+    }
+    char *note = names ? formatted("Left out, as %s: %s.", why, names) : NULL;
+    free(names);
+    return note;
+}
+
+char *tables_method(const struct report *report) {
+    if (!report->repeats)
+        return NULL;
+    if (report->repeats == 1)
+        return formatted("One run each, so the noise is not known. %s", report->agreement);
+    return formatted("Medians of %zu interleaved runs each. %s", report->repeats,
+                     report->agreement);
+}

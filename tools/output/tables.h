@@ -1,0 +1,39 @@
+/* The report as tables of printable text, for the terminal and the page alike. */
+#pragma once
+
+#include "tools/figures/report.h"
+
+enum tone {
+    TONE_PLAIN,
+    TONE_FAINT,
+    TONE_BETTER,
+    TONE_WORSE
+};
+
+struct cell {
+    char *text;
+    enum tone tone;
+};
+
+/* The first row is the heading, and the first column holds names. */
+struct table {
+    size_t columns;
+    LIST(struct cell) cells;
+};
+
+/* Of `count` entries side by side, with their ratios if the report is a comparison. */
+struct table tables_overview(const struct report *report, size_t first, size_t count);
+
+struct table tables_kinds(const struct summary *summary);
+struct table tables_epochs(const struct summary *summary);
+struct table tables_longest(const struct summary *summary);
+void tables_free(struct table *table);
+
+/* These return new, printable strings. */
+char *tables_title(const struct summary *summary);
+
+/* What is left out for the reason that `metric` is. NULL if nothing, or an earlier one says it. */
+char *tables_note(const struct entry *entry, enum metric metric);
+
+/* How a program's runs were made. NULL for logs. */
+char *tables_method(const struct report *report);

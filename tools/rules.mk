@@ -1,0 +1,25 @@
+# The yak command. Its parts, which the benchmarks use too, and the library that it preloads.
+
+TOOL_SOURCES = $(wildcard $(patsubst %,tools/%/*.c,support figures logs output launch))
+LOG_WRITER_OBJECTS = $(patsubst %,$(BUILD)/base/%.o,descriptor event_log handler options os report)
+TOOL_OBJECTS = $(TOOL_SOURCES:%.c=$(BUILD)/%.o) $(LOG_WRITER_OBJECTS)
+COMMAND_OBJECTS = $(patsubst %.c,$(BUILD)/%.o,tools/main.c $(wildcard tools/commands/*.c))
+RECORDER_OBJECTS = $(patsubst %.c,$(BUILD)/%.o,$(wildcard runtime-glue/recorder/*.c))
+FOREIGN_LOG_OBJECTS = $(filter-out %/preload.o,$(RECORDER_OBJECTS)) $(LOG_WRITER_OBJECTS)
+TOOL_CFLAGS = $(JANSSON_CFLAGS) $(ZLIB_CFLAGS) -DVERSION='"$(VERSION)"' -DLIBDIR='"$(libdir)"' \
+	-DGUILEDIR='"$(guiledir)"'
+TOOL_LIBS = $(JANSSON_LIBS) $(ZLIB_LIBS) -lm
+
+$(BUILD)/tools/%.o: EXTRA_CFLAGS = $(call need,JANSSON,libjansson-dev) $(call need,ZLIB,zlib1g-dev) \
+	$(TOOL_CFLAGS)
+$(BUILD)/tools/output/page.o: tools/output/page.css
+$(RECORDER_OBJECTS): EXTRA_CFLAGS = $(LIBRARY_CFLAGS) $(call need,BOEHM,libgc-dev) $(BOEHM_CFLAGS)
+
+$(BUILD)/yak: $(COMMAND_OBJECTS) $(TOOL_OBJECTS)
+	$(LINK) $^ $(TOOL_LIBS) -o $@
+
+$(BUILD)/libyak-record.so: $(RECORDER_OBJECTS) $(LOG_WRITER_OBJECTS) runtime-glue/recorder/exports.map
+	$(LINK) -shared -Wl,-z,now -Wl,--version-script=$(filter %.map,$^) $(filter %.o,$^) -ldl -o $@
+
+$(BUILD)/guile/yak.scm: runtime-glue/guile/yak.scm
+	install -D -m 644 $< $@
