@@ -42,11 +42,11 @@ reads_the_same_however_it_was_kept() {
     for encoding in UTF-16 UTF-16BE UTF-16LE UTF-32; do
         sed 's/$/\r/' "$1" | iconv -t $encoding | same
     done
+    sed 's/ /\o302\o240/g' "$1" | same
     iconv -t UTF-16 "$1" | gzip | same
     sed 's/\([0-9]\)\.\([0-9]\)/\1,\2/g' "$1" | same
     sed 's/^/Dec 20 10:00:01 host app[12]: /; G' "$1" | same
     sed 'i {"event": "login", "user": "gc 5"} Using GC(s) [1:2] \o377' "$1" | same
-    head -c -1 "$1" | same
 }
 
 a_cut_last_line_gets_a_warning() {
@@ -54,6 +54,8 @@ a_cut_last_line_gets_a_warning() {
     { cat "$1" && tail -n 1 pauses | head -c "$2"; } >cut.log
     [ "$(figure total_ns cut.log 2>errors)" = "$(figure total_ns "$1")" ]
     grep 'cut.log:[0-9]*: .*cut off' errors
+    head -c -1 yak.log | "$yak" report - 2>errors
+    [ ! -s errors ]
 }
 
 a_damaged_or_huge_line_is_skipped_with_a_warning() {

@@ -48,6 +48,6 @@ int main(int argc, char **argv) {
              strcmp(argv[1], "help") == 0)
         fputs(usage, stdout);
     else
-        fail(EXIT_TROUBLE, "unknown command %s (see yak --help)", argv[1]);
+        quit(EXIT_TROUBLE, "unknown command %s (see yak --help)", argv[1]);
     return EXIT_SUCCESS;
 }

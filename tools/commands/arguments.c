@@ -99,7 +99,7 @@ static _Noreturn void print_help(enum command command) {
 
 static _Noreturn void misused(const struct arguments *arguments, const char *before,
                               const char *subject, const char *after) {
-    fail(EXIT_TROUBLE, "%s%s%s (see yak %s --help)", before, subject, after, arguments->name);
+    quit(EXIT_TROUBLE, "%s%s%s (see yak %s --help)", before, subject, after, arguments->name);
 }
 
 static void add_log(struct arguments *arguments, const char *path, bool is_grouped) {

@@ -51,21 +51,21 @@ struct gate gate_parse(const char *text, bool allows_ratio) {
     char name[32];
     scan_copy(name, sizeof name, text, at);
     if (!*at)
-        fail(EXIT_TROUBLE, "--fail-if '%s' has no < or >. Quote it, as in --fail-if 'p99>10ms'",
+        quit(EXIT_TROUBLE, "--fail-if '%s' has no < or >. Quote it, as in --fail-if 'p99>10ms'",
              text);
     while (gate.metric < METRIC_LIMIT && strcmp(metric_table[gate.metric].name, name) != 0)
         gate.metric++;
     if (gate.metric == METRIC_LIMIT)
-        fail(EXIT_TROUBLE, "--fail-if '%s': there is no figure called '%s' (--help lists them)",
+        quit(EXIT_TROUBLE, "--fail-if '%s': there is no figure called '%s' (--help lists them)",
              text, name);
     gate.fails_above = *at++ == '>';
     gate.fails_at_limit = scan_text(&at, "=");
     gate.is_ratio = parse_limit(at, UNIT_RATIO, &gate.limit);
     enum unit unit = metric_table[gate.metric].unit;
     if (gate.is_ratio && !allows_ratio)
-        fail(EXIT_TROUBLE, "--fail-if '%s': a ratio needs yak compare", text);
+        quit(EXIT_TROUBLE, "--fail-if '%s': a ratio needs yak compare", text);
     if (!gate.is_ratio && !parse_limit(at, unit, &gate.limit))
-        fail(EXIT_TROUBLE, "--fail-if '%s': the limit should look like %s", text, examples[unit]);
+        quit(EXIT_TROUBLE, "--fail-if '%s': the limit should look like %s", text, examples[unit]);
     return gate;
 }
 
@@ -77,16 +77,16 @@ static int check_entry(const struct gate *gate, const struct entry *entry) {
         gate->is_ratio ? entry->ratios[gate->metric].median : entry->figures[gate->metric];
     if (isnan(value)) {
         const char *why = report_why_missing(entry, gate->metric);
-        warn("%s: cannot test '%s', as %s", name, gate->text,
-             why ? why : "the first run's figure is missing or zero");
+        complain("%s: cannot test '%s', as %s", name, gate->text,
+                 why ? why : "the first run's figure is missing or zero");
         return EXIT_TROUBLE;
     }
     double excess = gate->fails_above ? value - gate->limit : gate->limit - value;
     if (gate->fails_at_limit ? excess < 0 : excess <= 0)
         return EXIT_SUCCESS;
-    warn("%s fails on '%s': %s is %s%s", name, gate->text, metric->name,
-         text_quantity(value, gate->is_ratio ? UNIT_RATIO : metric->unit).text,
-         gate->is_ratio ? "x" : "");
+    complain("%s fails on '%s': %s is %s%s", name, gate->text, metric->name,
+             text_quantity(value, gate->is_ratio ? UNIT_RATIO : metric->unit).text,
+             gate->is_ratio ? "x" : "");
     return EXIT_CHECK_FAILED;
 }
 

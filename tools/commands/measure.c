@@ -35,7 +35,7 @@ static int scratch_file(const char *name) {
     char *path = formatted("%s/%s", child_scratch_folder(), name);
     int descriptor = open(path, O_RDWR | O_CREAT | O_TRUNC | O_CLOEXEC, 0600);
     if (descriptor < 0)
-        fail(EXIT_TROUBLE, "cannot write %s: %s", path, strerror(errno));
+        quit(EXIT_TROUBLE, "cannot write %s: %s", path, strerror(errno));
     free(path);
     return descriptor;
 }
@@ -50,14 +50,14 @@ static int replayable_input(void) {
         return STDIN_FILENO;
     int copy = scratch_file("input");
     if (poll(&(struct pollfd){STDIN_FILENO, POLLIN, 0}, 1, INPUT_PATIENCE_MS) == 0) {
-        warn("nothing came on standard input within a second, so the program gets none");
+        complain("nothing came on standard input within a second, so the program gets none");
         return copy;
     }
     char block[1 << 16];
     for (ssize_t size; (size = read(STDIN_FILENO, block, sizeof block));) {
         int error = size < 0 ? errno : os_write_all(copy, block, (size_t)size);
         if (error)
-            fail(EXIT_TROUBLE, "cannot keep a copy of standard input: %s", strerror(error));
+            quit(EXIT_TROUBLE, "cannot keep a copy of standard input: %s", strerror(error));
     }
     lseek(copy, 0, SEEK_SET);
     return copy;
@@ -86,7 +86,7 @@ static void show_last_errors(int descriptor) {
     if (pread(descriptor, text, SHOWN_ERROR_BYTES,
               size > SHOWN_ERROR_BYTES ? size - SHOWN_ERROR_BYTES : 0) > 0)
         for (const char *line = strtok(text, "\n"); line; line = strtok(NULL, "\n"))
-            warn("the program said: %s", line);
+            complain("the program said: %s", line);
 }
 
 static void show_progress(const char *text) {
@@ -116,17 +116,17 @@ static void run_once(const struct arguments *arguments, struct streams streams, 
     if (has_other_end || !summary->run->processes.count)
         show_last_errors(streams.errors);
     if (has_other_end)
-        fail(EXIT_CHECK_FAILED,
+        quit(EXIT_CHECK_FAILED,
              "the runs disagree: the first, on boehm, ended with %s, and one on %s with %s",
              child_describe(expected->child.status), name, child_describe(result->child.status));
     const char *obstacle = preload_obstacle(arguments->program[0]);
     if (!summary->run->processes.count)
-        fail(EXIT_TROUBLE, "%s %s%s", arguments->program[0],
+        quit(EXIT_TROUBLE, "%s %s%s", arguments->program[0],
              obstacle ? "cannot be preloaded: " : "", obstacle ? obstacle : PRELOAD_UNUSED);
     if (!expected && result->child.status) {
         show_last_errors(streams.errors);
         char *end = child_describe(result->child.status);
-        warn("on stock libgc the program ends with %s", end);
+        complain("on stock libgc the program ends with %s", end);
         free(end);
     }
     memcpy(result->figures, summary->figures, sizeof result->figures);
@@ -210,7 +210,7 @@ bool command_measure(const struct arguments *arguments, struct observer *observe
         report->agreement =
             "The exit status agrees. The output cannot be checked: it varies on libgc too.";
     else if (!agrees)
-        warn("the runs disagree: the output on yak is not that on stock libgc");
+        complain("the runs disagree: the output on yak is not that on stock libgc");
     for (enum collector collector = 0; collector < COLLECTOR_COUNT; collector++)
         add_entry(report, collector, results, observer);
     for (enum collector collector = 0; collector < COLLECTOR_COUNT; collector++)

@@ -46,20 +46,20 @@ static void open_destination(struct destination *destination, const char *path,
     const char *dot = strrchr(path, '.');
     if (!is_special && !(dot && strcmp(dot, extension) == 0) &&
         holds_something_else(path, own_start))
-        fail(EXIT_TROUBLE, "will not overwrite %s, which yak did not write and does not end in %s",
+        quit(EXIT_TROUBLE, "will not overwrite %s, which yak did not write and does not end in %s",
              path, extension);
     *destination = (struct destination){
         path, is_special ? NULL : formatted("%s.%d.part", path, (int)getpid()), NULL};
     destination->file = fopen(is_special ? path : destination->draft, "we");
     if (!destination->file)
-        fail(EXIT_TROUBLE, "cannot write %s: %s", path, strerror(errno));
+        quit(EXIT_TROUBLE, "cannot write %s: %s", path, strerror(errno));
 }
 
 static void close_destination(struct destination *destination) {
     bool has_failed = ferror(destination->file);
     if (fclose(destination->file) != 0 || has_failed ||
         (destination->draft && rename(destination->draft, destination->path) != 0))
-        fail(EXIT_TROUBLE, "cannot write %s: %s", destination->path, strerror(errno));
+        quit(EXIT_TROUBLE, "cannot write %s: %s", destination->path, strerror(errno));
 }
 
 static void read_groups(const struct arguments *arguments, struct observer *observer,
@@ -71,14 +71,14 @@ static void read_groups(const struct arguments *arguments, struct observer *obse
         for (size_t j = 0; j < group->paths.count; j++)
             read_log_file(run, group->paths.items[j]);
         if (observer && run->lacks[ASPECT_TIME])
-            warn("%s: the trace lacks its pauses, as %s", run->name, run->lacks[ASPECT_TIME]);
+            complain("%s: the trace lacks its pauses, as %s", run->name, run->lacks[ASPECT_TIME]);
         report_add(report, summary_of(run));
     }
 }
 
 int command_report(const struct arguments *arguments) {
     if (arguments->page_path && arguments->groups.count > MOST_RUNS_ON_A_PAGE)
-        fail(EXIT_TROUBLE, "a page holds %d runs at most: put logs together with --group",
+        quit(EXIT_TROUBLE, "a page holds %d runs at most: put logs together with --group",
              MOST_RUNS_ON_A_PAGE);
     child_at_exit(remove_drafts);
     open_destination(&page, arguments->page_path, "<!doctype html>", ".html");

@@ -7,16 +7,16 @@
 int command_run(const struct arguments *arguments) {
     const char *program = arguments->program[0];
     if (arguments->collector == COLLECTOR_BOEHM && arguments->yak_flag)
-        warn("--%s has no effect with --gc=boehm", arguments->yak_flag);
+        complain("--%s has no effect with --gc=boehm", arguments->yak_flag);
     const char *obstacle = preload_obstacle(program);
     if (obstacle) /* it may yet start others that can be */
-        warn("%s cannot be preloaded: %s", program, obstacle);
+        complain("%s cannot be preloaded: %s", program, obstacle);
     const char *marker = child_scratch_folder();
     setenv(LAUNCHER_VARIABLE, marker, 1);
     preload_set(arguments->collector);
     struct child child = {arguments->program, .takes_streams = true};
     child_run(&child);
     if (!obstacle && !WIFSIGNALED(child.status) && access(marker, F_OK) == 0)
-        warn("%s %s", program, PRELOAD_UNUSED);
+        complain("%s %s", program, PRELOAD_UNUSED);
     child_exit_like(child.status);
 }

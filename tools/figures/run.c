@@ -146,7 +146,7 @@ struct epoch_total *run_epoch_named(struct run *run, const char *name) {
     struct epoch_total *added = allocate(1, sizeof *added);
     *added = key;
     if (!tsearch(added, &run->epoch_tree, compare_names))
-        fail(EXIT_TROUBLE, "out of memory");
+        quit(EXIT_TROUBLE, "out of memory");
     LIST_PUSH(&run->epochs, added);
     return added;
 }

@@ -47,7 +47,7 @@ const char *child_scratch_folder(void) {
     parent = parent && *parent == '/' ? parent : "/tmp";
     char *folder = formatted("%s/yak-XXXXXX", parent);
     if (!mkdtemp(folder))
-        fail(EXIT_TROUBLE, "cannot make a folder in %s: %s", parent, strerror(errno));
+        quit(EXIT_TROUBLE, "cannot make a folder in %s: %s", parent, strerror(errno));
     child_at_exit(leftovers.clean_up);
     return leftovers.folder = folder;
 }
@@ -95,7 +95,7 @@ void child_run(struct child *child) {
     uint64_t start_ns = os_now_ns();
     pid_t pid = pipe2(report, O_CLOEXEC) == 0 ? fork() : -1;
     if (pid < 0)
-        fail(EXIT_CANNOT_EXECUTE, "cannot start a process: %s", strerror(errno));
+        quit(EXIT_CANNOT_EXECUTE, "cannot start a process: %s", strerror(errno));
     if (!pid) {
         signal(SIGCHLD, on_child);
         sigprocmask(SIG_SETMASK, &mask, NULL);
@@ -113,7 +113,7 @@ void child_run(struct child *child) {
     if (!child->takes_streams)
         sigprocmask(SIG_SETMASK, &mask, NULL);
     if (has_failed)
-        fail(error == ENOENT ? EXIT_NOT_FOUND : EXIT_CANNOT_EXECUTE, "cannot run %s: %s",
+        quit(error == ENOENT ? EXIT_NOT_FOUND : EXIT_CANNOT_EXECUTE, "cannot run %s: %s",
              child->command[0], strerror(error));
 }
 

@@ -53,9 +53,9 @@ void preload_set(enum collector collector) {
     const char *library = collector == COLLECTOR_YAK ? "libyak-gc.so" : "libyak-record.so";
     char *folder = folder_with(library, library_folders, COUNT_OF(library_folders));
     if (!folder)
-        fail(EXIT_TROUBLE, "cannot find %s beside this program or in %s", library, LIBDIR);
+        quit(EXIT_TROUBLE, "cannot find %s beside this program or in %s", library, LIBDIR);
     if (strpbrk(folder, ":;"))
-        fail(EXIT_TROUBLE,
+        quit(EXIT_TROUBLE,
              "the loader cannot take a library from %s, which has a colon or semicolon", folder);
     bool has_space = strchr(folder, ' '); /* which LD_PRELOAD takes as a separator */
     char *path = formatted("%s/%s", folder, library);

@@ -24,7 +24,7 @@ struct lines {
     size_t number;
     bool follows_return;
     char raw[BLOCK_SIZE], decoded[2 * BLOCK_SIZE];
-    char text[LINE_LIMIT + 1];
+    LIST(char) text;
 };
 
 struct lines *lines_open(int descriptor) {
@@ -32,7 +32,7 @@ struct lines *lines_open(int descriptor) {
     lines->file = gzdopen(descriptor, "r");
     lines->unit = 1;
     if (!lines->file)
-        fail(EXIT_TROUBLE, "out of memory");
+        quit(EXIT_TROUBLE, "out of memory");
     return lines;
 }
 
@@ -40,6 +40,7 @@ void lines_close(struct lines *lines) {
     if (lines->unit > 1)
         iconv_close(lines->decoder);
     gzclose(lines->file);
+    free(lines->text.items);
     free(lines);
 }
 
@@ -136,10 +137,19 @@ static bool refill(struct lines *lines) {
     return true;
 }
 
-/* Zero bytes are dropped: a log that was truncated while open starts with a run of them. */
+/* Zero bytes are dropped: a log that was truncated while open starts with a run of them. No-break
+ * spaces, which come of pasting from a web page, become plain ones. */
+static void add_byte(struct lines *lines, char c) {
+    size_t count = lines->text.count;
+    if (c == '\xa0' && count && lines->text.items[count - 1] == '\xc2')
+        lines->text.items[count - 1] = ' ';
+    else if (c && c != '\r' && c != '\n' && count <= LINE_LIMIT)
+        LIST_PUSH(&lines->text, c);
+}
+
 bool lines_next(struct lines *lines, struct line *line) {
-    size_t length = 0;
     bool has_ended = false;
+    lines->text.count = 0;
     while (!has_ended) {
         if (lines->position == lines->decoded_size) {
             if (!refill(lines))
@@ -149,12 +159,14 @@ bool lines_next(struct lines *lines, struct line *line) {
         char c = lines->decoded[lines->position++];
         has_ended = c == '\r' || (c == '\n' && !lines->follows_return);
         lines->follows_return = c == '\r';
-        if (c && c != '\r' && c != '\n' && length <= LINE_LIMIT)
-            lines->text[length++] = c;
+        add_byte(lines, c);
     }
-    bool is_too_long = length > LINE_LIMIT;
-    lines->text[is_too_long ? 0 : length] = '\0';
-    size_t mark = strncmp(lines->text, BYTE_ORDER_MARK, 3) == 0 ? 3 : 0;
-    *line = (struct line){lines->text + mark, ++lines->number, !has_ended, is_too_long};
+    size_t length = lines->text.count;
+    if (length > LINE_LIMIT)
+        lines->text.count = 0;
+    LIST_PUSH(&lines->text, '\0');
+    size_t mark = strncmp(lines->text.items, BYTE_ORDER_MARK, 3) == 0 ? 3 : 0;
+    *line =
+        (struct line){lines->text.items + mark, ++lines->number, !has_ended, length > LINE_LIMIT};
     return has_ended || length;
 }

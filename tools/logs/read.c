@@ -23,10 +23,10 @@ static void lose(struct losses *losses, const struct line *line) {
 
 static void warn_of(struct losses losses, const char *name, const char *what) {
     if (losses.count == 1)
-        warn("%s:%zu: skipped a line that is %s", name, losses.first_line, what);
+        complain("%s:%zu: skipped a line that is %s", name, losses.first_line, what);
     else if (losses.count)
-        warn("%s:%zu: skipped this line and %zu more that are %s", name, losses.first_line,
-             losses.count - 1, what);
+        complain("%s:%zu: skipped this line and %zu more that are %s", name, losses.first_line,
+                 losses.count - 1, what);
 }
 
 static void read_lines(struct lines *lines, struct reader *readers, const char *name) {
@@ -52,7 +52,7 @@ static void read_lines(struct lines *lines, struct reader *readers, const char *
     warn_of(damaged, name, "damaged");
     warn_of(too_long, name, "over the limit of 8 MiB");
     if (lines_were_cut(lines))
-        warn("%s: its gzip data is cut off; the figures cover what comes before", name);
+        complain("%s: its gzip data is cut off; the figures cover what comes before", name);
     else if (readers->run->processes.count > processes_before)
         warn_of(cut, name, "cut off by the end of the file");
 }
@@ -87,8 +87,8 @@ void read_log_file(struct run *run, const char *path) {
     const char *name = is_input ? "standard input" : path;
     int descriptor = is_input ? dup(STDIN_FILENO) : open(path, O_RDONLY | O_CLOEXEC);
     if (descriptor < 0)
-        fail(EXIT_TROUBLE, "%s: %s", name, strerror(errno));
+        quit(EXIT_TROUBLE, "%s: %s", name, strerror(errno));
     char *refusal = read_log(run, descriptor, name);
     if (refusal)
-        fail(EXIT_TROUBLE, "%s: %s", name, refusal);
+        quit(EXIT_TROUBLE, "%s: %s", name, refusal);
 }

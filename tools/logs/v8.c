@@ -39,7 +39,7 @@ static struct isolate *isolate_like(struct reader *reader, const struct isolate 
     added->process = run_add_process(reader->run, "V8");
     run_lacks(reader->run, ASPECT_PROMOTION, "--trace-gc does not give it");
     if (!tsearch(added, &state->isolates, compare_isolates))
-        fail(EXIT_TROUBLE, "out of memory");
+        quit(EXIT_TROUBLE, "out of memory");
     return added;
 }
 

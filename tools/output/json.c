@@ -84,7 +84,7 @@ void output_json(FILE *file, const struct report *report) {
                   "command", report->command, "agreement", report->agreement, "repeats",
                   report->repeats ? number((double)report->repeats) : NULL, "runs", runs);
     if (!top)
-        fail(EXIT_TROUBLE, "out of memory");
+        quit(EXIT_TROUBLE, "out of memory");
     json_dumpf(top, file, JSON_INDENT(2) | JSON_REAL_PRECISION(12));
     fputc('\n', file);
     json_decref(top);

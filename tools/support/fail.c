@@ -29,14 +29,14 @@ PRINTF_LIKE(1, 0) static void print(const char *format, va_list args) {
     free(message);
 }
 
-void warn(const char *format, ...) {
+void complain(const char *format, ...) {
     va_list args;
     va_start(args, format);
     print(format, args);
     va_end(args);
 }
 
-void fail(int code, const char *format, ...) {
+void quit(int code, const char *format, ...) {
     va_list args;
     va_start(args, format);
     print(format, args);

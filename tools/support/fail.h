@@ -11,8 +11,8 @@ enum exit_code {
 };
 
 /* On standard error, with control characters made harmless. */
-void warn(const char *format, ...) PRINTF_LIKE(1, 2);
-_Noreturn void fail(int code, const char *format, ...) PRINTF_LIKE(2, 3);
+void complain(const char *format, ...) PRINTF_LIKE(1, 2);
+_Noreturn void quit(int code, const char *format, ...) PRINTF_LIKE(2, 3);
 
 /* These exit when there is no memory. The first gives zeros. */
 void *allocate(size_t count, size_t size);
