@@ -35,7 +35,7 @@ need = $(if $(HAVE_$(1)),,$(error $@ needs $(2): install it and run ./configure 
 .SECONDARY:
 
 PRELOADS = $(if $(HAVE_BOEHM),$(BUILD)/libyak-gc.so $(BUILD)/libyak-record.so)
-COMMANDS = $(if $(and $(HAVE_JANSSON),$(HAVE_ZLIB)),$(BUILD)/yak)
+COMMANDS = $(if $(and $(HAVE_JANSSON),$(HAVE_ZLIB)),$(BUILD)/yak) $(if $(HAVE_BOEHM),$(BUILD)/yakvm)
 
 all: $(BUILD)/libyak.so $(BUILD)/libyak.a $(BUILD)/guile/yak.scm $(PRELOADS) $(COMMANDS)
 
@@ -95,5 +95,5 @@ uninstall:
 clean:
 	rm -rf $(BUILD)
 
--include tools/rules.mk benchmarks/rules.mk tests/rules.mk .ci/lint.mk
+-include tools/rules.mk runtime-glue/vm/rules.mk benchmarks/rules.mk tests/rules.mk .ci/lint.mk
 -include $(shell find $(BUILD) -name '*.d' 2>/dev/null)

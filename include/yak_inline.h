@@ -19,6 +19,10 @@
 #error "include yak.h instead"
 #endif
 
+/* The program may have global names like these parameters'. */
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Wshadow"
+
 #define YAK_INLINE static inline __attribute__((always_inline))
 
 enum {
@@ -158,6 +162,8 @@ YAK_INLINE bool yak_cas_word(uintptr_t *slot, uintptr_t expected, uintptr_t desi
     yak_inline_after_store(slot, desired);
     return true;
 }
+
+#pragma GCC diagnostic pop
 
 #define YAK_INLINE_FITS_REFS(type, field)                                                          \
     (offsetof(type, field) % sizeof(void *) == 0 && offsetof(type, field) < 64 * sizeof(void *) && \

@@ -64,3 +64,28 @@ TEST(a_minor_collection_frees_only_the_young) {
     churn(GC_get_full_freq() + 1);
     ck_assert(!is_alive(0));
 }
+
+static int finalized;
+
+static void count(void *object, void *data) {
+    (void)object, (void)data;
+    finalized++;
+}
+
+static void make_ordered_chain(void) {
+    for (struct cell *cell = make_list(3); cell; cell = cell->next)
+        GC_register_finalizer(cell, count, NULL, NULL, NULL);
+}
+
+static void churn_once(void) {
+    churn(1);
+}
+
+TEST(a_chain_of_ordered_finalizers_advances_at_each_collection) {
+    setenv("YAK_MODE", "generational", 1);
+    unseen(make_ordered_chain);
+    for (int i = 1; i <= 3; i++) {
+        unseen(churn_once);
+        ck_assert_int_eq(finalized, i);
+    }
+}

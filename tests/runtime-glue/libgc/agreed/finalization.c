@@ -37,17 +37,6 @@ TEST(ordered_finalizers_run_a_link_at_a_time) {
     expect_after_collection("abc");
 }
 
-static void churn_once(void) {
-    churn(1);
-}
-
-TEST(a_chain_of_ordered_finalizers_needs_no_explicit_collection) {
-    unseen(make_ordered_chain);
-    for (int i = 0; i < 3; i++)
-        unseen(churn_once);
-    ck_assert_str_eq(ran, "abc");
-}
-
 static void make_cycles(void) {
     struct cell *cell = finalized(GC_register_finalizer, "never", NULL);
     cell->next = cell;
