@@ -1,4 +1,4 @@
-# Targets: all, install, uninstall, check, check-clients, demo, bench, bench-clients, fuzz, lint, format, clean.
+# Targets: all, install, uninstall, check, check-clients, demo, bench, bench-clients, bench-vm, fuzz, lint, format, clean.
 # All output goes to $(BUILD). WERROR=1 makes warnings errors.
 
 ifeq ($(wildcard config.mk),)

@@ -41,7 +41,7 @@ $(BENCH)/epoch_cost: $(BENCH)/epoch_cost.o $(BENCH)/support.o $(BUILD)/tools/fig
 		$(filter $(BUILD)/tools/support/%,$(TOOL_OBJECTS)) | $(BUILD)/libyak.so
 	$(LINK) $^ $(LINK_LIBYAK) -lm -o $@
 
-.PHONY: demo bench bench-clients text
+.PHONY: demo bench bench-clients bench-vm text
 
 # Unpacked beforehand, so that no run is timed at it. The name goes through the environment, where
 # no character in it means anything.
@@ -80,3 +80,13 @@ bench-clients: ROUNDS = 9
 bench-clients: $(CLIENT_RUNNER)
 	@$(BENCH)/compare_clients $(ROUNDS) boehm yak yak-untracked -- benchmarks/clients/*.sh
 	@$(BENCH)/compare_clients $(ROUNDS) boehm yak-no-epochs yak -- benchmarks/guile-orders.sh
+
+$(BENCH)/vm-%: $(BUILD)/yakvm
+	@mkdir -p $(@D)
+	printf '#!/bin/sh\nexec "$$(dirname "$$0")/../yakvm" --gc=$* "$$@"\n' >$@
+	chmod +x $@
+
+bench-vm: ROUNDS = 9
+bench-vm: $(RUNNERS) $(VM_COLLECTORS:%=$(BENCH)/vm-%) text
+	@for program in 'wordcount.scm $(TEXT)' pagerank.scm pipeline.scm trees.scm; do echo "$${program%% *}"; \
+		$(BENCH)/compare $(ROUNDS) $(BENCH)/vm $(VM_COLLECTORS) -- examples/vm/$$program || exit; done

@@ -72,8 +72,9 @@ void collector_block(void (*wait)(void *context), void *context) {
     wait(context);
 }
 
+/* The compiler would drop a plain store into memory that nothing else is seen to read. */
 bool collector_pin(value reference) {
-    value *holder = GC_malloc_uncollectable(sizeof *holder);
+    volatile value *holder = GC_malloc_uncollectable(sizeof *holder);
     if (holder)
         *holder = reference;
     return holder;

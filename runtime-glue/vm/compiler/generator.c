@@ -237,7 +237,11 @@ static struct function *generate_lambda(struct function *outer, struct node *nod
     f->line = node->line;
     for (size_t i = 0; i < node->variable_count; i++)
         bind(f, node->variables[i], new_register(f));
-    generate(f, node->children[0], (struct target){new_register(f), .is_tail = true});
+    /* A top-level form keeps its frame, so that every error has a line. */
+    size_t result = new_register(f);
+    generate(f, node->children[0], (struct target){result, .is_tail = outer});
+    if (!outer)
+        emit(f, OP_RETURN, result, 0, 0);
     for (union instruction *at = f->code->instructions; at < f->code->instructions + f->length;
          at++) {
         if (at->op == OP_CALL)
