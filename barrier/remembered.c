@@ -3,7 +3,8 @@
 #include "base/os.h"
 
 enum {
-    CARD_BATCH = 16
+    CARD_BATCH = 16,
+    RECORD_BATCH = 1024
 };
 
 struct page_flags {
@@ -75,6 +76,13 @@ static void add_card(struct owner *region, uintptr_t card) {
     pthread_mutex_unlock(&region->lock);
 }
 
+/* A region that uses young data pays for each reference, until a collection makes that data old. */
+static void count_young_record(struct allocator *self, const word *slot) {
+    if (self && !page_of((uintptr_t)slot)->owner->is_generational &&
+        ++self->young_records % RECORD_BATCH == 0)
+        ADD_RELAXED(usage.young_records, RECORD_BATCH);
+}
+
 void remembered_add(struct allocator *self, const word *slot, uintptr_t address, unsigned reasons) {
     struct page_flags *flags = &table.flags[page_number_of(slot)];
     if (!bit_test(table.slots, slot_number(slot))) {
@@ -85,8 +93,10 @@ void remembered_add(struct allocator *self, const word *slot, uintptr_t address,
     if (reasons & REMEMBER_FOR_YOUNG && !LOAD_RELAXED(flags->is_dirty) &&
         !__atomic_exchange_n(&flags->is_dirty, true, __ATOMIC_RELAXED))
         table.dirty_pages[ADD_RELAXED(table.dirty_count, 1)] = (uint32_t)page_number_of(slot);
-    if (!(reasons & REMEMBER_FOR_REGION))
+    if (!(reasons & REMEMBER_FOR_REGION)) {
+        count_young_record(self, slot);
         return;
+    }
     struct owner *region = LOAD_RELAXED(page_of(address)->owner);
     if (!region || !region->depth) /* an integer, and the page has changed hands meanwhile */
         return;
@@ -176,6 +186,7 @@ void remembered_drain_young(card_fn *visit, void *context) {
         table.flags[number].is_dirty = false;
     }
     table.dirty_count = 0;
+    STORE_RELAXED(usage.young_records, 0);
     remembered_young_is_unknown = false;
 }
 

@@ -5,6 +5,8 @@
 
 enum {
     SURVIVAL_SCALE = 1024,
+    BYTES_PER_RECORD = 32, /* that a collection traces in the time that a record takes */
+    LEAST_RECORDED_BYTES = 256 << 10,
     LEAST_YOUNG_SHARE = 4 /* of the headroom: less is not worth a collection */
 };
 
@@ -45,7 +47,10 @@ enum collection_need sizing_need(void) {
     size_t young = count_of(&usage.young_bytes);
     size_t target = plan.target + allowance;
     size_t least_young = (plan.headroom + allowance) / LEAST_YOUNG_SHARE;
-    if (young < options.nursery && (old + young < target || young < least_young))
+    bool records_cost_more =
+        count_of(&usage.young_records) * BYTES_PER_RECORD > young + LEAST_RECORDED_BYTES;
+    if (young < options.nursery && !records_cost_more &&
+        (old + young < target || young < least_young))
         return NEED_NOTHING;
     /* A minor collection that would only bring on a major one is skipped. */
     size_t old_after = old + young * plan.survival / SURVIVAL_SCALE;

@@ -23,6 +23,7 @@ struct allocator {
     uint32_t first_active_control; /* lanes of types that always live in the control space */
     struct owner *region;          /* the innermost; the control space outside any epoch */
     int published_depth;           /* other threads may reach the regions down to this one */
+    unsigned young_records;        /* passed on to `usage` in batches */
     struct page_cache cache;
 };
 

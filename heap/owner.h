@@ -58,6 +58,7 @@ struct usage {
     ptrdiff_t young_bytes;
     ptrdiff_t region_bytes; /* all of the others */
     ptrdiff_t allocated_bytes;
+    ptrdiff_t young_records; /* made by regions, since the last collection */
 };
 
 extern HIDDEN struct usage usage;

@@ -296,3 +296,23 @@ TEST(by_default_every_region_with_objects_stops_the_world) {
     yak_epoch_end(yak_epoch_start("empty"));
     ck_assert(!last_event()->stopped_world);
 }
+
+static void point_at_root(void) {
+    for (int i = 0; i < 20000; i++)
+        yak_store(&new_node(0)->left, root);
+}
+
+TEST(young_data_that_regions_keep_using_is_tenured_once) {
+    start();
+    root = new_node(1);
+    for (int i = 0; i < 10; i++)
+        in_epoch(point_at_root);
+    ck_assert_uint_eq(yak_get_stats().minor_count, 1);
+}
+
+TEST(an_ignored_epoch_allocates_in_the_control_space) {
+    start_with((yak_options){.ignore_epochs = true, .verify = true});
+    yak_epoch epoch = yak_epoch_start("ignored");
+    ck_assert(yak_epoch_depth() == 1 && yak_depth_of(new_node(1)) == 0);
+    ck_assert(yak_epoch_end(epoch) == 0 && !last_event()->stopped_world);
+}

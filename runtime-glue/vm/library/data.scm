@@ -204,8 +204,15 @@
 (define char-foldcase char-downcase)
 (define string-foldcase string-downcase)
 (define char-ci=? (%folding char=? char-foldcase))
+(define char-ci<? (%folding char<? char-foldcase))
+(define char-ci>? (%folding char>? char-foldcase))
+(define char-ci<=? (%folding char<=? char-foldcase))
+(define char-ci>=? (%folding char>=? char-foldcase))
 (define string-ci=? (%folding string=? string-foldcase))
 (define string-ci<? (%folding string<? string-foldcase))
+(define string-ci>? (%folding string>? string-foldcase))
+(define string-ci<=? (%folding string<=? string-foldcase))
+(define string-ci>=? (%folding string>=? string-foldcase))
 (define symbol=? (%folding string=? symbol->string))
 
 ;;; Hash tables

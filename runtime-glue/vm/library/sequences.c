@@ -2,6 +2,7 @@
 #include "runtime-glue/vm/data/symbols.h"
 #include "runtime-glue/vm/data/tables.h"
 #include "runtime-glue/vm/library/library.h"
+#include "runtime-glue/vm/machine/arithmetic.h"
 
 PREDICATE(test_false, v == FALSE)
 PREDICATE(test_null, v == NIL)
@@ -117,6 +118,23 @@ PRIMITIVE(bytevector_ref) {
 PRIMITIVE(bytevector_set) {
     bytes_of(arguments[0])[primitive_index(arguments[1], length_of(arguments[0]))] =
         byte_of(arguments[2]);
+    return UNSPECIFIED;
+}
+
+static uint8_t *place_of_double(const value *arguments) {
+    size_t length = length_of(arguments[0]);
+    return bytes_of(arguments[0]) +
+           primitive_index(arguments[1], length - min_size(length, sizeof(double) - 1));
+}
+
+PRIMITIVE(double_ref) {
+    double number;
+    memcpy(&number, place_of_double(arguments), sizeof number);
+    return flonum(number);
+}
+
+PRIMITIVE(double_set) {
+    memcpy(place_of_double(arguments), &(double){real_of(arguments[2])}, sizeof(double));
     return UNSPECIFIED;
 }
 
@@ -244,55 +262,58 @@ PRIMITIVE(table_entries) {
     return entries;
 }
 
-const struct primitive sequence_primitives[] = {{"not", ".", test_false},
-                                                {"null?", ".", test_null},
-                                                {"pair?", ".", test_pair},
-                                                {"list?", ".", test_list},
-                                                {"vector?", ".", test_vector},
-                                                {"bytevector?", ".", test_bytevector},
-                                                {"hash-table?", ".", test_table},
-                                                {"eq?", "..", test_eq},
-                                                {"eqv?", "..", test_eqv},
-                                                {"equal?", "..", test_equal},
-                                                {"cons", "..", make_pair},
-                                                {"car", "p", get_car},
-                                                {"cdr", "p", get_cdr},
-                                                {"set-car!", "p.", set_car},
-                                                {"set-cdr!", "p.", set_cdr},
-                                                {"list", "/.*", make_list},
-                                                {"length", "l", get_length},
-                                                {"reverse", "l", reverse_list},
-                                                {"append", "/.*", append_lists},
-                                                {"make-vector", "k/.", make_vector},
-                                                {"vector", "/.*", vector_of},
-                                                {"list->vector", "l", vector_from_list},
-                                                {"vector->list", "v/kk", vector_to_list},
-                                                {"vector-length", "v", get_size},
-                                                {"vector-ref", "vi", vector_ref},
-                                                {"vector-set!", "vi.", vector_set},
-                                                {"vector-copy", "v/kk", copy_part},
-                                                {"vector-copy!", "vkv/kk", copy_into},
-                                                {"vector-append", "/v*", append_vectors},
-                                                {"make-bytevector", "k/k", make_bytevector},
-                                                {"bytevector-length", "b", get_size},
-                                                {"bytevector-u8-ref", "bi", bytevector_ref},
-                                                {"bytevector-u8-set!", "bik", bytevector_set},
-                                                {"bytevector-copy", "b/kk", copy_part},
-                                                {"bytevector-copy!", "bkb/kk", copy_into},
-                                                {"bytevector-append", "/b*", append_bytevectors},
-                                                {"string-length", "s", get_size},
-                                                {"string-copy", "s/kk", copy_part},
-                                                {"substring", "sk/k", copy_part},
-                                                {"string-copy!", "sks/kk", copy_into},
-                                                {"string-append", "/s*", append_strings},
-                                                {"%record-type", ".", make_record_type},
-                                                {"%record", "/.*", make_record},
-                                                {"%record?", "..", test_record},
-                                                {"%record-ref", "...", record_ref},
-                                                {"%record-set!", "....", record_set},
-                                                {"make-hash-table", "/k", make_table},
-                                                TABLE_ROWS("hash", by_equal),
-                                                TABLE_ROWS("hashv", by_eqv),
-                                                TABLE_ROWS("hashq", by_eqv),
-                                                {"%hash-fold", "h", table_entries},
-                                                {0}};
+const struct primitive sequence_primitives[] = {
+    {"not", ".", test_false},
+    {"null?", ".", test_null},
+    {"pair?", ".", test_pair},
+    {"list?", ".", test_list},
+    {"vector?", ".", test_vector},
+    {"bytevector?", ".", test_bytevector},
+    {"hash-table?", ".", test_table},
+    {"eq?", "..", test_eq},
+    {"eqv?", "..", test_eqv},
+    {"equal?", "..", test_equal},
+    {"cons", "..", make_pair},
+    {"car", "p", get_car},
+    {"cdr", "p", get_cdr},
+    {"set-car!", "p.", set_car},
+    {"set-cdr!", "p.", set_cdr},
+    {"list", "/.*", make_list},
+    {"length", "l", get_length},
+    {"reverse", "l", reverse_list},
+    {"append", "/.*", append_lists},
+    {"make-vector", "k/.", make_vector},
+    {"vector", "/.*", vector_of},
+    {"list->vector", "l", vector_from_list},
+    {"vector->list", "v/kk", vector_to_list},
+    {"vector-length", "v", get_size},
+    {"vector-ref", "vi", vector_ref},
+    {"vector-set!", "vi.", vector_set},
+    {"vector-copy", "v/kk", copy_part},
+    {"vector-copy!", "vkv/kk", copy_into},
+    {"vector-append", "/v*", append_vectors},
+    {"make-bytevector", "k/k", make_bytevector},
+    {"bytevector-length", "b", get_size},
+    {"bytevector-u8-ref", "bi", bytevector_ref},
+    {"bytevector-u8-set!", "bik", bytevector_set},
+    {"bytevector-ieee-double-native-ref", "bi", double_ref},
+    {"bytevector-ieee-double-native-set!", "bin", double_set},
+    {"bytevector-copy", "b/kk", copy_part},
+    {"bytevector-copy!", "bkb/kk", copy_into},
+    {"bytevector-append", "/b*", append_bytevectors},
+    {"string-length", "s", get_size},
+    {"string-copy", "s/kk", copy_part},
+    {"substring", "sk/k", copy_part},
+    {"string-copy!", "sks/kk", copy_into},
+    {"string-append", "/s*", append_strings},
+    {"%record-type", ".", make_record_type},
+    {"%record", "/.*", make_record},
+    {"%record?", "..", test_record},
+    {"%record-ref", "...", record_ref},
+    {"%record-set!", "....", record_set},
+    {"make-hash-table", "/k", make_table},
+    TABLE_ROWS("hash", by_equal),
+    TABLE_ROWS("hashv", by_eqv),
+    TABLE_ROWS("hashq", by_eqv),
+    {"%hash-fold", "h", table_entries},
+    {0}};

@@ -29,8 +29,10 @@
     X(IF_NULL) /* ? and from here on, as the primitive of R[b] and perhaps R[c] */                 \
     X(IF_PAIR)                                                                                     \
     X(IF_EQ)                                                                                       \
-    X(IF_EQUAL) X(IF_LESS) X(IF_GREATER) X(IF_AT_MOST) X(IF_AT_LEAST) X(ADD) X(SUBTRACT)           \
-        X(MULTIPLY) X(DIVIDE) X(CONS) X(CAR) X(CDR) X(VECTOR_REF) X(STRING_REF)                    \
+    X(IF_EQUAL)                                                                                    \
+    X(IF_LESS)                                                                                     \
+    X(IF_GREATER) X(IF_AT_MOST) X(IF_AT_LEAST) X(ADD) X(SUBTRACT) X(MULTIPLY) X(DIVIDE) X(CONS)    \
+        X(CAR) X(CDR) X(VECTOR_REF) X(STRING_REF)                                                  \
             X(ADD_SMALL) /* R[a] = R[b] + c, which is signed */                                    \
         X(VECTOR_SET)    /* of R[a], R[b] and R[c] */                                              \
         X(RECORD_REF)    /* R[a] = field d of R[b], whose type must be R[c] */                     \
