@@ -1,4 +1,5 @@
-# Targets: all, install, uninstall, check, check-clients, demo, bench, bench-clients, bench-vm, fuzz, lint, format, clean.
+# Targets: all, install, uninstall, clean, demo, lint, format; those for tests are in docs/testing.md,
+# and those for benchmarks in docs/performance.md.
 # All output goes to $(BUILD). WERROR=1 makes warnings errors.
 
 ifeq ($(wildcard config.mk),)

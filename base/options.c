@@ -1,5 +1,6 @@
 #include "base/options.h"
 
+#include "base/cgroup.h"
 #include "base/os.h"
 #include "base/report.h"
 
@@ -178,7 +179,9 @@ int options_resolve(const yak_options *given) {
     /* A heap page is given back whole, so it cannot be smaller than the kernel's. */
     options.page_size = max_size(options.page_size, os_page_size());
     if (!options.max_heap)
-        options.max_heap = min_size(os_physical_memory(), LARGEST_HEAP);
+        options.max_heap = max_size(
+            min_size(min_size(os_physical_memory(), LARGEST_HEAP), cgroup_find_limit("") / 8 * 7),
+            MIB);
     if (!options.gc_threads)
         options.gc_threads = min_size(os_cpu_count(), DEFAULT_TRACERS);
     return resolve_mode();

@@ -15,6 +15,8 @@ enum {
     TELLING_SHARE = 8
 };
 
+#define LEAST_STRANDED_BYTES (2 * MIB)
+
 static void mark_from_roots(struct cycle *cycle, bool is_major) {
     struct tracer tracer;
     tracer_begin(&tracer, cycle);
@@ -49,6 +51,18 @@ static void adopt_long_epochs(void) {
             owner_make_generational(owner);
 }
 
+/* Once it has begun, filling that room goes on until the pins are gone or their pages are full. */
+static void look_for_stranded_room(void) {
+    size_t room = 0;
+    FOR_EACH_PAGE (page, &control_space.settled)
+        if (page->has_pins)
+            room += (page->slot_count - page->live_count) * page->slot_size;
+    size_t least = owner_has_stranded_room
+                       ? LEAST_STRANDED_BYTES / 4
+                       : LEAST_STRANDED_BYTES + (size_t)control_space.old_bytes / 4;
+    owner_has_stranded_room = room > least;
+}
+
 static void collect_stopped(struct thread *self, const struct collection *collection,
                             bool has_helpers, yak_event *event) {
     static ptrdiff_t allocated_before;
@@ -73,6 +87,7 @@ static void collect_stopped(struct thread *self, const struct collection *collec
         adopt_long_epochs();
         event->moved_bytes = compact(&self->allocator, collection->compaction);
         event->survived_bytes = (size_t)(usage.old_bytes + usage.region_bytes);
+        look_for_stranded_room();
         sizing_after_major();
         pool_drain_caches();
     }

@@ -2,7 +2,7 @@
 
 #include "barrier/remembered.h"
 #include "base/options.h"
-#include "gc/verify.h"
+#include "base/sanitizer.h"
 #include "heap/column.h"
 
 #include <string.h>
@@ -184,13 +184,26 @@ static void keep(struct page *page) {
         owner_offer_partial(page);
 }
 
+/* A conservative heap's free slots stay readable, since a guard's checks read whole pages. */
+static void poison_free_slots(const struct page *page) {
+    for (size_t index = 0; index < page->slot_count; index++) {
+        if (page_is_allocated(page, index))
+            continue;
+        sanitizer_allow(page_slot(page, index), page->slot_size);
+        if (options.verify)
+            memset(page_slot(page, index), POISON_BYTE, page->slot_size);
+        if (!heap.is_conservative)
+            sanitizer_forbid(page_slot(page, index), page->slot_size);
+    }
+}
+
 void cycle_finish(struct cycle *cycle, struct page_cache *cache) {
     struct page_list empty = {0};
     FOR_EACH_PAGE (page, &cycle->condemned) {
         clear_scratch(page);
         remembered_drop_dead(page);
-        if (options.verify)
-            verify_poison_free_slots(page);
+        if (options.verify || (sanitizer_is_present && page->live_count))
+            poison_free_slots(page);
         if (page->live_count || page->lane) {
             keep(page);
         } else {

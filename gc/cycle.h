@@ -8,6 +8,10 @@
 #include "base/vector.h"
 #include "heap/allocator.h"
 
+/* What fills freed memory under the verify option. No address, however it is tagged. */
+#define POISON_BYTE 0xdb
+#define POISON_WORD UINT64_C(0xdbdbdbdbdbdbdbdb)
+
 /* An ephemeron whose key is not marked yet. */
 struct waiter {
     struct yak_ephemeron *ephemeron;

@@ -62,7 +62,7 @@ bool guards_cover(size_t page_number) {
 }
 
 /* 0 for a page of zeros, which one that was freed and given back has become without a write. */
-static uint64_t checksum_of(size_t number) {
+static READS_ANY_MEMORY uint64_t checksum_of(size_t number) {
     const word *words = (const word *)address_of(number);
     uint64_t sum = 0;
     for (size_t i = 0; i < heap.page_size / sizeof(word); i++)

@@ -1,5 +1,6 @@
 #include "gc/relocate.h"
 
+#include "base/sanitizer.h"
 #include "gc/holder.h"
 #include "heap/column.h"
 
@@ -45,6 +46,7 @@ static bool move_object(struct cycle *cycle, struct object from, struct destinat
         return false;
     char *old = page_slot(from.page, from.index);
     char *copy = page_slot(page, to->next_free);
+    sanitizer_allow(copy, page->slot_size);
     memcpy(copy, old, page->slot_size);
     *(word *)old = (uintptr_t)copy;
     bit_set(page_bitmap(from.page, BITS_MOVED), from.index);

@@ -48,7 +48,8 @@ void roots_visit_all_but(const struct thread *except, struct root_sink sink) {
         if (thread != except)
             roots_visit_thread(thread, sink);
     for (size_t i = 0; sink.visit_range && i < shared.ranges.count; i++)
-        sink.visit_range(shared.ranges.items[i].begin, shared.ranges.items[i].end, sink.context);
+        stack_visit_range(NULL, (uintptr_t)shared.ranges.items[i].begin,
+                          (uintptr_t)shared.ranges.items[i].end, sink.visit_range, sink.context);
     if (!sink.visitor)
         return;
     for (size_t i = 0; i < shared.slots.capacity; i++)

@@ -49,7 +49,8 @@ enum collection_need sizing_need(void) {
     size_t least_young = (plan.headroom + allowance) / LEAST_YOUNG_SHARE;
     bool records_cost_more =
         count_of(&usage.young_records) * BYTES_PER_RECORD > young + LEAST_RECORDED_BYTES;
-    if (young < options.nursery && !records_cost_more &&
+    /* Old data alone can reach the target, for what escapes an epoch is never young. */
+    if (young < options.nursery && !records_cost_more && old < target &&
         (old + young < target || young < least_young))
         return NEED_NOTHING;
     /* A minor collection that would only bring on a major one is skipped. */

@@ -165,9 +165,3 @@ void verify_marks(const struct cycle *cycle) {
             if (page_is_marked(page, index) && page_is_allocated(page, index))
                 check_targets_are_marked(cycle, (struct object){page, index});
 }
-
-void verify_poison_free_slots(const struct page *page) {
-    for (size_t index = 0; index < page->slot_count; index++)
-        if (!page_is_allocated(page, index))
-            memset(page_slot(page, index), POISON_BYTE, page->slot_size);
-}

@@ -2,6 +2,7 @@
 
 #include "base/options.h"
 #include "base/os.h"
+#include "base/sanitizer.h"
 #include "heap/column.h"
 
 #include <string.h>
@@ -61,6 +62,7 @@ static inline bool open_run(struct lane *lane, bool may_count) {
     lane->prepaid -= (uint16_t)(end - first);
     size_t bytes = (end - first) * page->slot_size;
     char *start = page_slot(page, first);
+    sanitizer_allow(start, bytes);
     if (page->is_dirty)
         memset(start, 0, bytes);
     STORE_RELAXED(page->young_end, (uint32_t)end);
@@ -89,6 +91,8 @@ static struct page *take_page(struct allocator *allocator, const struct request 
     struct page *page = owner_take_partial(owner, request->lane, true);
     if (!page && heap.is_conservative && owner->depth)
         page = owner_borrow_partial(owner, request->lane);
+    if (!page && owner_has_stranded_room)
+        page = owner_take_partial(&control_space, request->lane, true);
     if (page)
         return page;
     page = pool_take(&allocator->cache, 1);

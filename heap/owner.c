@@ -13,6 +13,7 @@ struct owner control_space = {.home = &control_space,
                               .is_generational = true,
                               .lock = PTHREAD_MUTEX_INITIALIZER};
 struct usage usage;
+bool owner_has_stranded_room;
 
 struct owner *owner_create(void) {
     static uint32_t created;

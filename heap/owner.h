@@ -63,6 +63,10 @@ struct usage {
 
 extern HIDDEN struct usage usage;
 
+/* Set by a major collection that finds much room stranded around pinned objects. Regions then fill
+ * the control space's pages first, so that a pinned survivor does not cost a page of its own. */
+extern HIDDEN bool owner_has_stranded_room;
+
 /* The deepest owner that outlives both. */
 static inline struct owner *owner_join(struct owner *a, struct owner *b) {
     if (a->allocator != b->allocator)

@@ -1,10 +1,16 @@
 #include "heap/pool.h"
 
+#include "base/cgroup.h"
 #include "base/os.h"
+#include "base/sanitizer.h"
 
 #include <pthread.h>
 
 #define COMMIT_STEP (8 * MIB)
+
+/* Left free in the cgroup, with a thirty-second of the heap: for huge pages that are partly used,
+ * the kernel's own tables, and a collection. */
+#define CGROUP_MARGIN (6 * MIB)
 
 static struct {
     pthread_mutex_t lock;
@@ -13,6 +19,7 @@ static struct {
     size_t first_free, first_warm; /* nothing lower is */
     size_t committed;
     size_t limit, used;
+    size_t approved;   /* pages that may be resident before the cgroup is asked again */
     size_t warm_count; /* those in caches too */
     size_t least_warm; /* since pool_idle_bytes */
     struct page_cache *caches;
@@ -87,7 +94,20 @@ static size_t find_warm(size_t count) {
     return find_run(pool.warm, true, &pool.first_warm, pool.committed, count);
 }
 
+/* The rest of the program, and others in its group, take memory too. */
+static bool cgroup_allows(size_t count) {
+    size_t resident = pool.used + pool.warm_count;
+    if (resident + count <= pool.approved)
+        return true;
+    size_t room = cgroup_room() >> heap.page_shift;
+    room -= min_size(room, (CGROUP_MARGIN >> heap.page_shift) + resident / 32);
+    pool.approved = resident + min_size(room / 2, COMMIT_STEP >> heap.page_shift);
+    return count + count / 8 <= room;
+}
+
 static size_t find_any(size_t count) {
+    if (!cgroup_allows(count))
+        return SIZE_MAX;
     size_t first = find_run(pool.taken, false, &pool.first_free, heap.page_count, count);
     if (first == SIZE_MAX || first + count <= pool.committed)
         return first;
@@ -117,6 +137,7 @@ static size_t release(size_t most) {
             bit_clear(pool.warm, end - 1);
     }
     count_warm_gone(released);
+    pool.approved -= min_size(pool.approved, released);
     return released;
 }
 
@@ -132,7 +153,9 @@ static size_t find_pages(struct page_cache *cache, size_t count) {
         drain_all();
         first = find_warm(count);
     }
-    return first == SIZE_MAX ? find_any(count) : first;
+    if (first == SIZE_MAX)
+        first = find_any(count);
+    return first == SIZE_MAX && release(SIZE_MAX) ? find_any(count) : first;
 }
 
 static struct page *take(struct page_cache *cache, size_t count) {
@@ -162,6 +185,7 @@ struct page *pool_take(struct page_cache *cache, size_t count) {
     struct page *page = pool.used + count <= pool.limit ? take(cache, count) : NULL;
     if (page) {
         page->span = (uint32_t)count;
+        sanitizer_allow(page->start, page_bytes(page));
         STORE_RELAXED(pool.used, pool.used + count);
         if (pool.used + pool.warm_count > pool.limit) /* the limit is on resident memory */
             release(pool.used + pool.warm_count - pool.limit);
@@ -182,6 +206,7 @@ void pool_give(struct page_cache *cache, struct page_list *pages) {
     size_t count = 0;
     FOR_EACH_PAGE (page, pages) {
         count += page->span;
+        sanitizer_forbid(page->start, page_bytes(page));
         if (cache && page->span == 1) {
             page_list_push(&cache->pages, page);
             continue;

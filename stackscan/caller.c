@@ -1,5 +1,7 @@
 #include "stackscan/caller.h"
 
+#include "base/sanitizer.h"
+
 #define UNW_LOCAL_ONLY
 #include <dlfcn.h>
 #include <libunwind.h>
@@ -94,7 +96,9 @@ void caller_learn(void (*call_each)(void)) {
     if (LOAD(library, unw_init_local) && LOAD(library, unw_step) && LOAD(library, unw_get_reg) &&
         LOAD(library, unw_get_save_loc)) {
         unwinder = library;
+        sanitizer_mute(true); /* libunwind tests an address by writing it to a pipe */
         call_each();
+        sanitizer_mute(false);
         unwinder = NULL;
     }
     dlclose(library);

@@ -1,18 +1,22 @@
 #include "stackscan/stack.h"
 
 #include "base/os.h"
+#include "base/sanitizer.h"
 
 #include <signal.h>
 #include <string.h>
 
 enum {
     SCRUB_BYTES = 12 << 10, /* the collector's deepest frames, or a body's and a signal's */
-    SCRUB_HEADROOM = 16 << 10
+    SCRUB_HEADROOM = 16 << 10,
+    COPIED_WORDS = 64
 };
 
 void stack_set_view(struct thread *thread, const struct stack_view *view) {
     thread->view = *view;
     thread->signal_stack_high = 0;
+    if (unlikely(sanitizer_is_present))
+        thread->fake_stack = sanitizer_fake_stack();
     stack_t alternate;
     if (!stack_contains(thread, view->low) && sigaltstack(NULL, &alternate) == 0 &&
         alternate.ss_flags & SS_ONSTACK)
@@ -33,19 +37,41 @@ static uintptr_t lowest_mapped(const struct thread *thread) {
     return max_size(mapped, thread->stack_low);
 }
 
-static void visit_words(uintptr_t low, uintptr_t high, word_range_fn *visit, void *context) {
-    visit((const word *)round_up(low, sizeof(word)), (const word *)(high & ~(sizeof(word) - 1)),
-          context);
+/* Every live fake frame has a pointer to it on the real stack or in a register. */
+static void visit_copies(void *fake_stack, const word *begin, const word *end, word_range_fn *visit,
+                         void *context) {
+    word copy[COPIED_WORDS];
+    for (size_t count; begin < end; begin += count) {
+        count = min_size((size_t)(end - begin), COPIED_WORDS);
+        sanitizer_copy_quietly(copy, begin, count);
+        visit(copy, copy + count, context);
+        const word *frame;
+        const word *frame_end;
+        for (size_t i = 0; i < count; i++)
+            if (sanitizer_find_fake_frame(fake_stack, copy[i], &frame, &frame_end))
+                visit_copies(NULL, frame, frame_end, visit, context);
+    }
+}
+
+void stack_visit_range(const struct thread *thread, uintptr_t low, uintptr_t high,
+                       word_range_fn *visit, void *context) {
+    const word *begin = (const word *)round_up(low, sizeof(word));
+    const word *end = (const word *)(high & ~(sizeof(word) - 1));
+    if (unlikely(sanitizer_is_present))
+        visit_copies(thread ? thread->fake_stack : NULL, begin, end, visit, context);
+    else
+        visit(begin, end, context);
 }
 
 void stack_each_range(const struct thread *thread, word_range_fn *visit, void *context) {
     const struct stack_view *view = &thread->view;
-    visit(view->registers, view->registers + VIEW_REGISTERS, context);
+    stack_visit_range(thread, (uintptr_t)view->registers,
+                      (uintptr_t)(view->registers + VIEW_REGISTERS), visit, context);
     if (thread->signal_stack_high)
-        visit_words(view->low, thread->signal_stack_high, visit, context);
+        stack_visit_range(thread, view->low, thread->signal_stack_high, visit, context);
     /* A thread that has left its own stack does not say where, so all of it counts. */
     uintptr_t low = stack_contains(thread, view->low) ? view->low : lowest_mapped(thread);
-    visit_words(low, thread->stack_high, visit, context);
+    stack_visit_range(thread, low, thread->stack_high, visit, context);
 }
 
 static NOINLINE READS_ANY_MEMORY void zero_a_frame(void) {

@@ -16,6 +16,11 @@ static inline bool stack_contains(const struct thread *thread, uintptr_t address
     return address >= thread->stack_low && address < thread->stack_high;
 }
 
+/* Shows memory that may be part unwritten, in a way that no sanitizer objects to. `thread`, which
+ * may be NULL, is the one whose frames are there. */
+void stack_visit_range(const struct thread *thread, uintptr_t low, uintptr_t high,
+                       word_range_fn *visit, void *context);
+
 /* Shows everything in the thread's view. */
 void stack_each_range(const struct thread *thread, word_range_fn *visit, void *context);
 

@@ -34,6 +34,7 @@ struct thread {
     struct stack_view view;      /* valid while stopped or blocked, or while it leads a pause */
     uintptr_t signal_stack_high; /* the top of the alternate stack that `view` is on, or 0 */
     uintptr_t stack_low, stack_high;
+    void *fake_stack; /* as of `view` */
     root_callback_vector roots;
 
     struct owner *spare_regions; /* linked by `parent` */

@@ -2,10 +2,11 @@
 
 TESTS = $(BUILD)/tests
 NATIVE_TEST_SOURCES = $(wildcard $(LAYERS:%=tests/%/*.c) tests/runtime-glue/native/*.c) \
-	tests/support/native.c tests/support/test.c
+	tests/model/model.c tests/model/native.c tests/support/native.c tests/support/test.c
 TEST_FLAGS = $(call need,CHECK,check) $(call need,JANSSON,libjansson-dev) -pthread $(INCLUDES) \
 	$(CHECK_CFLAGS) $(JANSSON_CFLAGS) -Wall -Wextra $(if $(WERROR),-Werror) -MMD -MP
-TEST_PROGRAMS = $(TESTS)/native-O0 $(TESTS)/native-O2 $(TESTS)/cxx_client $(TESTS)/figures
+TEST_PROGRAMS = $(TESTS)/native-O0 $(TESTS)/native-O2 $(TESTS)/cxx_client $(TESTS)/figures \
+	$(TESTS)/libgc-model $(TESTS)/shapes
 
 define native_suite_rules
 $(TESTS)/$(1)/%.o: tests/%.c config.mk
@@ -34,8 +35,13 @@ LIBGC_TEST_FILES = $(TESTS)/libgc-agreed $(TESTS)/libgc-own $(TESTS)/libplugin.s
 $(TESTS)/libgc-agreed: $(call libgc_suite,$(wildcard $(LIBGC_TESTS)/agreed/*.c))
 	$(LINK) $^ $(BOEHM_LIBS) $(CHECK_LIBS) -ldl -o $@
 
-$(TESTS)/libgc-own: $(call libgc_suite,$(wildcard $(LIBGC_TESTS)/*.c)) | $(BUILD)/libyak-gc.so
-	$(LINK) $^ -L$(BUILD) -lyak-gc $(CHECK_LIBS) -ldl -o $@
+$(TESTS)/libgc-own: $(call libgc_suite,$(wildcard $(LIBGC_TESTS)/*.c))
+$(TESTS)/libgc-model: $(call libgc_suite,tests/model/model.c tests/model/libgc.c)
+$(TESTS)/libgc-own $(TESTS)/libgc-model: | $(BUILD)/libyak-gc.so
+	$(LINK) $^ -L$(BUILD) -lyak-gc -Wl,-rpath,'$$ORIGIN/..' $(CHECK_LIBS) -ldl -o $@
+
+$(TESTS)/shapes: $(TESTS)/O2/shapes/shapes.o | $(BUILD)/libyak.so
+	$(LINK) $^ $(LINK_LIBYAK) -o $@
 
 $(TESTS)/libplugin.so: tests/support/plugin.c config.mk
 	@mkdir -p $(@D)
@@ -43,7 +49,7 @@ $(TESTS)/libplugin.so: tests/support/plugin.c config.mk
 
 TEST_RUN = BUILD='$(BUILD)' CC='$(CC)' MAKE='$(MAKE_COMMAND)' tests/run
 
-.PHONY: check check-clients fuzz
+.PHONY: check check-clients check-shapes check-mutations check-toolchains check-aarch64 soak fuzz
 check: all $(TEST_PROGRAMS) $(LIBGC_TEST_FILES) $(BENCH_BINARIES)
 	@$(TEST_RUN) $(TEST_PROGRAMS) $(wildcard tests/*.sh)
 
@@ -53,6 +59,19 @@ check-clients: export STRESS ?= 200000
 check-clients: export WORKLOADS = $(wildcard benchmarks/clients/*.sh)
 check-clients: $(BUILD)/libyak-gc.so
 	@$(TEST_RUN) tests/clients.sh
+
+check-shapes: $(TESTS)/shapes
+	@$< 1
+
+check-mutations:
+	@$(TEST_RUN) tests/mutations
+
+check-toolchains check-aarch64: check-%:
+	@BUILD='$(BUILD)' MAKE='$(MAKE_COMMAND)' tests/$*
+
+soak: OPERATIONS = 1000000000
+soak: $(TESTS)/native-O2 $(TESTS)/libgc-model
+	@tests/soak $(OPERATIONS) $^
 
 $(TESTS)/fuzz-logs: tests/tools/fuzz/logs.c $(filter-out tools/launch/%,$(TOOL_SOURCES))
 	@mkdir -p $(@D)

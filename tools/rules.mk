@@ -1,7 +1,7 @@
 # The yak command. Its parts, which the benchmarks use too, and the library that it preloads.
 
 TOOL_SOURCES = $(wildcard $(patsubst %,tools/%/*.c,support figures logs output launch))
-LOG_WRITER_OBJECTS = $(patsubst %,$(BUILD)/base/%.o,descriptor event_log handler options os report)
+LOG_WRITER_OBJECTS = $(patsubst %,$(BUILD)/base/%.o,cgroup descriptor event_log handler options os report)
 TOOL_OBJECTS = $(TOOL_SOURCES:%.c=$(BUILD)/%.o) $(LOG_WRITER_OBJECTS)
 COMMAND_OBJECTS = $(patsubst %.c,$(BUILD)/%.o,tools/main.c $(wildcard tools/commands/*.c))
 RECORDER_OBJECTS = $(patsubst %.c,$(BUILD)/%.o,$(wildcard runtime-glue/recorder/*.c))

@@ -5,6 +5,7 @@
 #include "base/options.h"
 #include "base/os.h"
 #include "base/report.h"
+#include "base/sanitizer.h"
 #include "gc/events.h"
 #include "runtime-glue/common/attach.h"
 #include "runtime-glue/common/fork.h"
@@ -55,6 +56,7 @@ int start_collector(const yak_options *given) {
         release_heap();
         return report_error("cannot start: no memory or thread-specific key is left");
     }
+    sanitizer_start((const void *)heap.base, heap.size);
     events_start_clock();
     return 0;
 }

@@ -316,3 +316,14 @@ TEST(an_ignored_epoch_allocates_in_the_control_space) {
     ck_assert(yak_epoch_depth() == 1 && yak_depth_of(new_node(1)) == 0);
     ck_assert(yak_epoch_end(epoch) == 0 && !last_event()->stopped_world);
 }
+
+static void replace_the_list(void) {
+    root = new_list(20000);
+}
+
+TEST(garbage_that_escaped_is_collected_though_nothing_is_young) {
+    start_with((yak_options){0});
+    for (int i = 0; i < 200; i++)
+        in_epoch(replace_the_list);
+    ck_assert_uint_lt(yak_get_stats().heap_bytes, 16 * MB);
+}

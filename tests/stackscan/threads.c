@@ -3,7 +3,9 @@
 #include <errno.h>
 #include <poll.h>
 #include <signal.h>
+#include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <ucontext.h>
 #include <unistd.h>
 
@@ -85,6 +87,33 @@ static void work_briefly(void) {
     in_epoch(leak_one);
     yak_collect_minor();
     check_list(list, 2000);
+}
+
+static void block_the_signal_for_a_while(void) {
+    sigset_t all;
+    sigfillset(&all);
+    pthread_sigmask(SIG_BLOCK, &all, NULL);
+    fprintf(stderr, "I am thread %d to", gettid());
+    step_reach(1);
+    sleep(7);
+    pthread_sigmask(SIG_UNBLOCK, &all, NULL);
+}
+
+static void collect_beside_a_deaf_thread(void) {
+    start();
+    spawn(block_the_signal_for_a_while);
+    step_await(1);
+    yak_collect();
+}
+
+TEST(a_thread_that_blocks_the_signal_is_named) {
+    int status;
+    char *text = strdup(stderr_of(collect_beside_a_deaf_thread, &status));
+    char *warning = strstr(text, "yak: ");
+    ck_assert(status == 0 && warning);
+    *warning++ = '\0';
+    ck_assert_contains(warning, strstr(text, "thread"));
+    free(text);
 }
 
 TEST(threads_come_and_go_during_pauses) {

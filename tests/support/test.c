@@ -4,6 +4,7 @@
 #include <limits.h>
 #include <pthread.h>
 #include <signal.h>
+#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -34,8 +35,26 @@ void test_register(const TTest *test, int count) {
     suite_add_tcase(suite, tcase);
 }
 
+static char description[256];
+
+static void describe_crash(int number) {
+    signal(number, SIG_DFL);
+    if (write(STDERR_FILENO, description, strlen(description)) >= 0)
+        raise(number);
+}
+
+void test_describe(const char *format, ...) {
+    va_list args;
+    va_start(args, format);
+    vsnprintf(description, sizeof description - 1, format, args);
+    va_end(args);
+    description[strlen(description)] = '\n';
+    signal(SIGABRT, describe_crash);
+    signal(SIGSEGV, describe_crash);
+}
+
 void test_fail(const char *file, int line, const char *condition) {
-    ck_abort_msg("%s:%d: expected %s", file, line, condition);
+    ck_abort_msg("%s:%d: expected %s %s", file, line, condition, description);
     abort();
 }
 

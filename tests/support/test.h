@@ -9,6 +9,17 @@
 extern "C" {
 #endif
 
+#if defined(__has_feature)
+#define HAS_FEATURE(name) __has_feature(name)
+#else
+#define HAS_FEATURE(name) 0
+#endif
+
+#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__) ||                               \
+    HAS_FEATURE(address_sanitizer) || HAS_FEATURE(thread_sanitizer)
+#define UNDER_SANITIZER 1
+#endif
+
 #define NOINLINE_TEST __attribute__((noinline))
 
 /* Runs `count` times, with `_i` counting from 0. */
@@ -33,6 +44,10 @@ extern "C" {
 
 void test_register(const TTest *test, int count);
 __attribute__((noreturn)) void test_fail(const char *file, int line, const char *condition);
+
+/* Adds this to the message of any failure, even a crash. */
+void test_describe(const char *format, ...) __attribute__((format(printf, 1, 2)));
+
 void test_contains(const char *file, int line, const char *text, const char *part);
 
 /* Runs `body` in a child, and returns what it wrote to standard error. */
