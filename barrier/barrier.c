@@ -1,4 +1,5 @@
 /* The write barrier's slow path, and the bulk copy. See Note [Stopped anywhere] in yak_inline.h. */
+#include "barrier/dirty.h"
 #include "barrier/remembered.h"
 #include "base/report.h"
 #include "stackscan/stack.h"
@@ -8,9 +9,15 @@ enum {
     COPY_CHUNK = 1024 /* words between chances for a pause */
 };
 
+static inline void record_in_heap(struct allocator *self, const word *slot, uintptr_t address) {
+    remembered_note(self, slot, address);
+    if (unlikely(LOAD_RELAXED(dirty.is_on)) && object_is_tenured(object_at((uintptr_t)slot)))
+        dirty_note((uintptr_t)slot);
+}
+
 static inline void record(struct thread *self, const word *slot, uintptr_t address) {
     if (likely(heap_contains((uintptr_t)slot)))
-        remembered_note(&self->allocator, slot, address);
+        record_in_heap(&self->allocator, slot, address);
     else if (!stack_contains(self, (uintptr_t)slot))
         remembered_publish(&self->allocator, address);
 }
@@ -19,7 +26,7 @@ static inline void record(struct thread *self, const word *slot, uintptr_t addre
 static NOINLINE void record_unattached(const word *slot, uintptr_t address) {
     world_lock(NULL, NULL);
     if (heap_contains((uintptr_t)slot))
-        remembered_note(NULL, slot, address);
+        record_in_heap(NULL, slot, address);
     world_unlock();
     thread_require("store a reference");
 }

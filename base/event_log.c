@@ -193,8 +193,10 @@ static void append_epoch(struct text *line, const yak_event *event) {
 }
 
 void event_log_write(const yak_event *event) {
-    static const char *const kinds[] = {
-        [YAK_EVENT_MINOR] = "minor", [YAK_EVENT_MAJOR] = "major", [YAK_EVENT_EPOCH] = "epoch"};
+    static const char *const kinds[] = {[YAK_EVENT_MINOR] = "minor",
+                                        [YAK_EVENT_MAJOR] = "major",
+                                        [YAK_EVENT_EPOCH] = "epoch",
+                                        [YAK_EVENT_MARK] = "mark"};
     if (!LOAD_RELAXED(event_log.is_on))
         return;
     char bytes[LINE_SIZE + 8 * TARGET_SIZE];
@@ -219,12 +221,14 @@ void event_log_write(const yak_event *event) {
     }
     if (event->kind == YAK_EVENT_EPOCH) {
         append_epoch(&line, event);
-    } else {
+    } else if (event->kind != YAK_EVENT_MARK) {
         if (event->cause)
             append_string(&line, "cause", event->cause);
         append_number(&line, "survived_bytes", event->survived_bytes);
         if (event->kind == YAK_EVENT_MAJOR)
             append_number(&line, "promoted_bytes", event->promoted_bytes);
+        if (event->premarked_bytes)
+            append_number(&line, "premarked_bytes", event->premarked_bytes);
     }
     finish_line(&line);
     os_unmap(mapped, needed);

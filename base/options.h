@@ -5,6 +5,8 @@
 #include "base/compiler.h"
 #include "yak.h"
 
+#define LARGEST_PAGE (512 * KIB)
+
 enum option_kind {
     OPTION_SIZE,
     OPTION_COUNT,

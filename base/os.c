@@ -13,6 +13,11 @@
 #include <time.h>
 #include <unistd.h>
 
+/* What glibc sends to every thread in setuid, while it holds a lock that pthread_create needs. */
+enum {
+    SETXID_SIGNAL = 33
+};
+
 static void *map(size_t size, int protection) {
     PRESERVE_ERRNO;
     void *start = mmap(NULL, size, protection, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
@@ -131,7 +136,7 @@ static uint64_t exchange_signal_mask(uint64_t mask) {
 }
 
 uint64_t os_block_signals(void) {
-    return exchange_signal_mask(UINT64_MAX);
+    return exchange_signal_mask(~(UINT64_C(1) << (SETXID_SIGNAL - 1)));
 }
 
 void os_restore_signals(uint64_t mask) {
@@ -140,11 +145,12 @@ void os_restore_signals(uint64_t mask) {
 
 int os_write_all(int descriptor, const char *bytes, size_t size) {
     PRESERVE_ERRNO;
-    sigset_t broken_pipe;
+    sigset_t fatal;
     sigset_t before;
-    sigemptyset(&broken_pipe);
-    sigaddset(&broken_pipe, SIGPIPE);
-    pthread_sigmask(SIG_BLOCK, &broken_pipe, &before);
+    sigemptyset(&fatal);
+    sigaddset(&fatal, SIGPIPE);
+    sigaddset(&fatal, SIGXFSZ);
+    pthread_sigmask(SIG_BLOCK, &fatal, &before);
     int error = 0;
     while (size && !error) {
         long written = syscall(SYS_write, descriptor, bytes, size);
@@ -155,8 +161,8 @@ int os_write_all(int descriptor, const char *bytes, size_t size) {
             error = errno;
         }
     }
-    if (error == EPIPE)
-        syscall(SYS_rt_sigtimedwait, &broken_pipe, NULL, &(struct timespec){0}, _NSIG / CHAR_BIT);
+    if (error == EPIPE || error == EFBIG)
+        syscall(SYS_rt_sigtimedwait, &fatal, NULL, &(struct timespec){0}, _NSIG / CHAR_BIT);
     pthread_sigmask(SIG_SETMASK, &before, NULL);
     return error;
 }

@@ -45,11 +45,11 @@ int os_thread_id(void);
 void os_futex_wait(const uint32_t *place, uint32_t seen, uint64_t timeout_ns);
 void os_futex_wake_all(const uint32_t *place);
 
-/* Blocks every signal, even the one that libc cancels threads with, and returns the mask before. */
+/* Blocks every signal but setuid's, even the one that cancels threads. Returns the mask before. */
 uint64_t os_block_signals(void);
 void os_restore_signals(uint64_t mask);
 
-/* Writes everything without raising SIGPIPE. Returns 0 or the error number. */
+/* Writes everything without raising SIGPIPE or SIGXFSZ. Returns 0 or the error number. */
 int os_write_all(int descriptor, const char *bytes, size_t size);
 
 /* Starts a detached thread that takes no signal. Calls malloc: never in a stopped world. */

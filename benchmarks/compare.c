@@ -1,12 +1,16 @@
 /* Runs builds of one program in interleaved rounds, checks that they print the same, and shows
  * their medians.
  *
- * Usage: compare ROUNDS PROGRAM PEER... -- ARGUMENT...     runs PROGRAM-PEER for each peer */
+ * Usage: compare ROUNDS PROGRAM PEER... -- ARGUMENT...     runs PROGRAM-PEER for each peer
+ *
+ * The peer boehm-matched starts with a heap as large as the peak RSS of the last peer. */
 #include "benchmarks/figures.h"
 #include "benchmarks/support.h"
 
 #include <limits.h>
 #include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
 #include <unistd.h>
 
 struct job {
@@ -14,8 +18,18 @@ struct job {
     char **command; /* with room for the program's path */
 };
 
-static void redirect_output(void *output) {
-    dup2(*(const int *)output, STDOUT_FILENO);
+struct launch {
+    int output;
+    bool is_matched;
+};
+
+static char matched_heap[32];
+
+static void prepare(void *context) {
+    const struct launch *launch = context;
+    dup2(launch->output, STDOUT_FILENO);
+    if (launch->is_matched)
+        setenv("GC_INITIAL_HEAP_SIZE", matched_heap, 1);
 }
 
 static void run_once(const void *context, const char *peer, int output, double *figures) {
@@ -23,8 +37,8 @@ static void run_once(const void *context, const char *peer, int output, double *
     static char path[PATH_MAX];
     snprintf(path, sizeof path, "%s-%s", job->program, peer);
     job->command[0] = path;
-    figures_measure(&(struct child){job->command, .prepare = redirect_output, .context = &output},
-                    figures);
+    struct launch launch = {output, strcmp(peer, "boehm-matched") == 0};
+    figures_measure(&(struct child){job->command, .prepare = prepare, .context = &launch}, figures);
 }
 
 int main(int argc, char **argv) {
@@ -34,6 +48,10 @@ int main(int argc, char **argv) {
     if (!count)
         die("usage: compare ROUNDS PROGRAM PEER... -- ARGUMENT...");
     size_t rounds = parse_count("the number of rounds", argv[1], MOST_ROUNDS);
-    figures_compare(peers, count, rounds, &(struct job){argv[2], argv + at}, run_once);
+    struct job job = {argv[2], argv + at};
+    double warm_up[FIGURE_COUNT];
+    run_once(&job, peers[count - 1].name, figures_scratch_file(), warm_up);
+    snprintf(matched_heap, sizeof matched_heap, "%.0f", warm_up[PEAK_RSS]);
+    figures_compare(peers, count, rounds, &job, run_once);
     return 0;
 }

@@ -66,6 +66,26 @@ static void print_ratios(const struct peer *peer, const struct peer *baseline, s
     putchar('\n');
 }
 
+/* Every peer against every other, for benchmarks/suite.sh. One against itself has its medians. */
+static void append_results(const struct peer *peers, size_t count, size_t rounds) {
+    FILE *file = fopen(getenv("RESULTS"), "a");
+    if (!file)
+        die("cannot write %s: %s", getenv("RESULTS"), strerror(errno));
+    for (const struct peer *peer = peers; peer < peers + count; peer++)
+        for (const struct peer *other = peers; other < peers + count; other++) {
+            fprintf(file, "%s %s %s", getenv("LABEL") ? getenv("LABEL") : "-", peer->name,
+                    other->name);
+            for (enum figure figure = WALL; figure < FIGURE_COUNT; figure++)
+                fprintf(
+                    file, " %g",
+                    peer == other
+                        ? ratio_median(peer->figures[figure], rounds)
+                        : ratio_of(peer->figures[figure], other->figures[figure], rounds).median);
+            fputc('\n', file);
+        }
+    fclose(file);
+}
+
 static void print_table(const struct peer *peers, size_t count, size_t rounds) {
     printf("  median of %-3zu (~ is noise)   %13s  %13s  %13s  %13s\n", rounds, "wall time",
            "GC time", "longest pause", "peak RSS");
@@ -98,4 +118,6 @@ void figures_compare(struct peer *peers, size_t count, size_t rounds, const void
     }
     printf("  All agree: %.*s\n", (int)strcspn(expected, "\n"), expected);
     print_table(peers, count, rounds);
+    if (getenv("RESULTS"))
+        append_results(peers, count, rounds);
 }

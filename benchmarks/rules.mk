@@ -1,38 +1,62 @@
-# demo: the word count under each collector. bench: every benchmark.
-# FILE= names the text, which may be gzipped. ROUNDS= sets the number of interleaved rounds.
+# demo: the word count under each collector. bench: the suite; see docs/performance.md.
+# FILE= names the text and GRAPH= the edge list, which may be gzipped. ROUNDS= sets the number of
+# interleaved rounds.
 
 FILE = /usr/share/dictd/gcide.dict.dz
 BENCH = $(BUILD)/benchmarks
 TEXT = $(BENCH)/text
-PROGRAMS = wordcount records trees
-PEERS = boehm arena yak-no-epochs yak-no-hints yak
+SUITE_SOURCES = $(wildcard benchmarks/frameworks/*.c benchmarks/programs/*.c)
 RUNNERS = $(BENCH)/compare $(BENCH)/compare_clients $(BENCH)/measure
 CLIENT_RUNNER = $(RUNNERS) all
-BENCH_BINARIES = $(foreach program,$(PROGRAMS),$(PEERS:%=$(BENCH)/$(program)-%)) \
-	$(CLIENT_RUNNER) $(BENCH)/epoch_cost
+DEMO_BINARIES = $(CLIENT_RUNNER) $(addprefix $(BENCH)/suite-,boehm yak yak-no-epochs)
+BENCH_BINARIES = $(DEMO_BINARIES) $(BENCH)/epoch_cost $(BENCH)/power_law $(addprefix $(BENCH)/suite-, \
+	boehm-matched arena malloc mimalloc yak-hints yak-barrier yak-no-barrier counting ranks)
 
 # Where a hot loop happens to fall must not favour a peer.
 ALIGNMENT = -falign-functions=64 -falign-loops=64
 
-# $(call peer_rules,PEER,ITS SOURCE,COMPILER FLAGS,LIBRARIES)
-define peer_rules
-$(BENCH)/$(1)/%.o: benchmarks/programs/%.c config.mk
+# $(call build_rules,BUILD,COMPILER FLAGS)
+define build_rules
+$(BENCH)/$(1)/%.o: benchmarks/%.c config.mk
 	@mkdir -p $$(@D)
-	$$(COMPILE) $(ALIGNMENT) $(3) -c $$< -o $$@
+	$$(COMPILE) $(ALIGNMENT) $(2) -c $$< -o $$@
+endef
 
-$(BENCH)/%-$(1): $(BENCH)/$(1)/%.o $(BENCH)/$(1)/program.o $(BENCH)/peers/$(2).o \
+# $(call peer_rules,PEER,BUILD,SOURCES IN peers/,LIBRARIES)
+define peer_rules
+$(BENCH)/suite-$(1): $(SUITE_SOURCES:benchmarks/%.c=$(BENCH)/$(2)/%.o) $(3:%=$(BENCH)/peers/%.o) \
 		$(BENCH)/support.o | $(BUILD)/libyak.so
 	$$(LINK) $$^ $(4) -o $$@
 endef
 
-$(eval $(call peer_rules,yak,yak,,$$(LINK_LIBYAK)))
-$(eval $(call peer_rules,yak-no-epochs,yak,-DPEER_YAK_NO_EPOCHS,$$(LINK_LIBYAK)))
-$(eval $(call peer_rules,yak-no-hints,yak,-DPEER_YAK_NO_HINTS,$$(LINK_LIBYAK)))
-$(eval $(call peer_rules,arena,arena,-DPEER_ARENA,))
-$(eval $(call peer_rules,boehm,boehm,$$(call need,BOEHM,libgc-dev) -DPEER_BOEHM $$(BOEHM_CFLAGS),$$(BOEHM_LIBS)))
+$(eval $(call build_rules,yak,))
+$(eval $(call build_rules,no-barrier,-DPEER_NO_BARRIER))
+$(eval $(call build_rules,counting,-DPEER_COUNTING))
+$(eval $(call build_rules,arena,-DPEER_ARENA))
+$(eval $(call build_rules,malloc,-DPEER_MALLOC))
+$(eval $(call build_rules,boehm,$$(call need,BOEHM,libgc-dev) -DPEER_BOEHM $$(BOEHM_CFLAGS)))
+$(eval $(call peer_rules,yak,yak,yak,$$(LINK_LIBYAK)))
+$(eval $(call peer_rules,ranks,yak,yak,$$(LINK_LIBYAK) $$(MPI_LIBS)))
+$(eval $(call peer_rules,yak-no-barrier,no-barrier,yak,$$(LINK_LIBYAK)))
+$(eval $(call peer_rules,counting,counting,yak counting,-ldl))
+$(eval $(call peer_rules,arena,arena,arena,))
+$(eval $(call peer_rules,malloc,malloc,malloc,))
+$(eval $(call peer_rules,mimalloc,malloc,malloc,-lmimalloc))
+$(eval $(call peer_rules,boehm,boehm,boehm,$$(BOEHM_LIBS)))
 $(BENCH)/peers/boehm.o: EXTRA_CFLAGS = $(call need,BOEHM,libgc-dev) $(BOEHM_CFLAGS)
+$(BENCH)/ranks.o: EXTRA_CFLAGS = $(call need,MPI,libopenmpi-dev) $(MPI_CFLAGS:-I%=-isystem %)
+$(BENCH)/suite-boehm: $(FOREIGN_LOG_OBJECTS)
+$(BENCH)/suite-counting: $(NATIVE_OBJECTS)
+$(BENCH)/suite-ranks: $(BENCH)/ranks.o
 
-$(PROGRAMS:%=$(BENCH)/%-boehm): $(FOREIGN_LOG_OBJECTS)
+# These are told apart by their names alone.
+$(addprefix $(BENCH)/suite-yak-,no-epochs hints barrier): $(BENCH)/suite-yak
+	ln -sf $(<F) $@
+$(BENCH)/suite-boehm-matched: $(BENCH)/suite-boehm
+	ln -sf $(<F) $@
+
+$(BENCH)/power_law: $(BENCH)/power_law.o $(BENCH)/support.o
+	$(LINK) $^ -o $@
 
 $(RUNNERS): %: %.o $(BENCH)/figures.o $(BENCH)/support.o $(TOOL_OBJECTS)
 	$(LINK) $^ $(TOOL_LIBS) -o $@
@@ -41,7 +65,7 @@ $(BENCH)/epoch_cost: $(BENCH)/epoch_cost.o $(BENCH)/support.o $(BUILD)/tools/fig
 		$(filter $(BUILD)/tools/support/%,$(TOOL_OBJECTS)) | $(BUILD)/libyak.so
 	$(LINK) $^ $(LINK_LIBYAK) -lm -o $@
 
-.PHONY: demo bench bench-clients bench-vm text
+.PHONY: demo bench bench-clients bench-vm text graph
 
 # Unpacked beforehand, so that no run is timed at it. The name goes through the environment, where
 # no character in it means anything.
@@ -51,28 +75,24 @@ text:
 	@test -f "$$TEXT_FILE" || { echo "There is no file $$TEXT_FILE: name a text with FILE=" >&2; exit 1; }
 	@gzip -dcf <"$$TEXT_FILE" >$(TEXT)
 
+graph: export GRAPH_FILE = $(value GRAPH)
+graph: $(BENCH)/power_law
+	@if [ -n "$$GRAPH_FILE" ]; then gzip -dcf <"$$GRAPH_FILE"; else $< 2000000; fi >$(BENCH)/graph
+
 demo: ROUNDS = 5
-demo: $(BENCH_BINARIES) text
-	@echo "Counting words on two threads, with an epoch for each 1 MiB chunk"
-	@$(BENCH)/compare $(ROUNDS) $(BENCH)/wordcount boehm yak-no-epochs yak-no-hints yak \
-		-- 2 $(TEXT)
+demo: $(DEMO_BINARIES) text
+	@echo "Counting words on two threads, with an epoch for each 1 MiB of text"
+	@$(BENCH)/compare $(ROUNDS) $(BENCH)/suite boehm yak-no-epochs yak -- wordcount 2 $(TEXT)
 	@echo "An unmodified Guile program, on libgc and with libyak-gc.so preloaded"
 	@$(BENCH)/compare_clients $(ROUNDS) boehm yak -- benchmarks/clients/guile-wordcount.sh
 	@cd $(BENCH) && for peer in boehm yak-no-epochs yak; do \
-		YAK_LOG=$$peer.log ./wordcount-$$peer 2 text >/dev/null || exit; done && \
+		YAK_LOG=$$peer.log ./suite-$$peer wordcount 2 text >/dev/null || exit; done && \
 		../yak compare --html ../demo.html boehm.log yak-no-epochs.log yak.log >/dev/null
 	@echo "The word count's pauses are drawn in $(BUILD)/demo.html"
 
-bench: ROUNDS = 15
-bench: $(BENCH_BINARIES) text
-	@echo "Word count, two threads"
-	@$(BENCH)/compare $(ROUNDS) $(BENCH)/wordcount $(PEERS) -- 2 $(TEXT)
-	@echo "Linked records, 200 batches of 50,000 orders"
-	@$(BENCH)/compare $(ROUNDS) $(BENCH)/records $(PEERS) -- 200 50000
-	@echo "Binary trees of depth 18"
-	@$(BENCH)/compare $(ROUNDS) $(BENCH)/trees boehm yak-no-epochs -- 18
-	@echo "The cost of an epoch, one thread"
-	@$(BENCH)/epoch_cost
+bench: ROUNDS = 9
+bench: $(BENCH_BINARIES) text graph
+	@cd $(BENCH) && ROUNDS=$(ROUNDS) '$(CURDIR)/benchmarks/suite.sh' $(PARTS)
 
 # Crystal's build is slow, and is kept between runs.
 bench-clients: export BUILD_CACHE = $(abspath $(BENCH))

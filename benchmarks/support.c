@@ -29,3 +29,9 @@ size_t parse_count(const char *what, const char *text, size_t most) {
         die("%s must be a whole number from 1 to %zu, not \"%s\"", what, most, text);
     return (size_t)count;
 }
+
+void *checked(void *block) {
+    if (!block)
+        die("out of memory");
+    return block;
+}

@@ -10,3 +10,11 @@ uint64_t now_ns(void);
 
 /* A whole number from 1 to `most`. Exits if `text` is anything else. */
 size_t parse_count(const char *what, const char *text, size_t most);
+
+/* Exits if the result of an allocation is NULL. */
+void *checked(void *block);
+
+static inline uint64_t next_random(uint64_t *state) {
+    *state = *state * UINT64_C(6364136223846793005) + 1;
+    return *state >> 33;
+}

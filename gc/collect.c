@@ -2,9 +2,11 @@
 
 #include "barrier/remembered.h"
 #include "base/options.h"
+#include "gc/background.h"
 #include "gc/ephemeron.h"
 #include "gc/finalizer.h"
 #include "gc/pause.h"
+#include "gc/premark.h"
 #include "gc/roots.h"
 #include "gc/sizing.h"
 #include "gc/tracer.h"
@@ -17,13 +19,14 @@ enum {
 
 #define LEAST_STRANDED_BYTES (2 * MIB)
 
-static void mark_from_roots(struct cycle *cycle, bool is_major) {
+static void mark_from_roots(struct cycle *cycle, bool is_major, bool is_premarked) {
+    size_t job_count = is_premarked ? premark_hand_over(cycle) : 0;
     struct tracer tracer;
     tracer_begin(&tracer, cycle);
     roots_visit_all_but(NULL, (struct root_sink){&tracer.visitor, tracer_mark_range, &tracer});
     tracer_mark_pinned(&tracer);
     remembered_drain_young(is_major ? NULL : tracer_mark_card, &tracer);
-    tracer_drain(&tracer);
+    tracer_drain_jobs(&tracer, job_count, premark_run_job);
     ephemeron_clear_waiting(cycle);
     if (cycle->has_finalizers) {
         finalizer_resurrect(cycle, &tracer.visitor);
@@ -32,10 +35,12 @@ static void mark_from_roots(struct cycle *cycle, bool is_major) {
     }
 }
 
-static void condemn(struct cycle *cycle, bool is_major) {
+static void condemn(struct cycle *cycle, bool is_major, bool is_premarked) {
     FOR_EACH_OWNER (owner) {
         owner->bytes_before = owner->old_bytes + owner->young_bytes;
-        if (is_major)
+        if (is_premarked)
+            premark_condemn(cycle, owner);
+        else if (is_major)
             cycle_condemn_all(cycle, owner);
         else if (owner->is_generational)
             cycle_condemn_young(cycle, owner);
@@ -76,14 +81,17 @@ static void collect_stopped(struct thread *self, const struct collection *collec
     struct cycle cycle;
     cycle_begin(&cycle, &self->allocator);
     cycle.may_use_helpers = has_helpers;
-    condemn(&cycle, collection->is_major);
-    mark_from_roots(&cycle, collection->is_major);
+    bool is_premarked = collection->is_major && collection->is_routine && background_finish();
+    condemn(&cycle, collection->is_major, is_premarked);
+    mark_from_roots(&cycle, collection->is_major, is_premarked);
     cycle_settle(&cycle);
     cycle_finish(&cycle, NULL);
     sizing_note_survival(young_bytes, cycle.survived_bytes);
     event->survived_bytes = event->promoted_bytes = cycle.survived_bytes;
 
     if (collection->is_major) {
+        event->premarked_bytes = is_premarked ? premark_black_bytes() : 0;
+        background_end();
         adopt_long_epochs();
         event->moved_bytes = compact(&self->allocator, collection->compaction);
         event->survived_bytes = (size_t)(usage.old_bytes + usage.region_bytes);
@@ -91,6 +99,8 @@ static void collect_stopped(struct thread *self, const struct collection *collec
         sizing_after_major();
         pool_drain_caches();
     }
+    if (sizing_wants_marking() && background_mark())
+        roots_visit_all_but(NULL, (struct root_sink){&premark_seeder, premark_seed_range, NULL});
     event->heap_after = pool_used_bytes();
 }
 
@@ -100,6 +110,8 @@ static void collect_locked(struct thread *self, struct collection collection) {
     yak_event event = {.kind = collection.is_major ? YAK_EVENT_MAJOR : YAK_EVENT_MINOR,
                        .cause = collection.cause};
     bool has_helpers = pause_prepare(self, &event, pool_used_bytes());
+    if (sizing_may_want_marking())
+        background_prepare();
     pause_stop_world(self, &event);
     collect_stopped(self, &collection, has_helpers, &event);
     if (collection.before_resume)
@@ -118,8 +130,8 @@ void collect(struct thread *self, const struct stack_view *view, struct collecti
 void collect_if_needed(struct thread *self, const struct stack_view *view) {
     static const struct collection for_need[] = {
         [NEED_MINOR] = {.cause = "nursery"},
-        [NEED_MAJOR] = {.is_major = true, .cause = "growth"},
-        [NEED_MAJOR_FOR_REGIONS] = {.is_major = true, .cause = "regions"}};
+        [NEED_MAJOR] = {.is_major = true, .is_routine = true, .cause = "growth"},
+        [NEED_MAJOR_FOR_REGIONS] = {.is_major = true, .is_routine = true, .cause = "regions"}};
     world_lock(self, view);
     enum collection_need need = sizing_need();
     if (need == NEED_NOTHING)

@@ -35,7 +35,7 @@ static void mark_waste(struct page *page, uint8_t mark) {
 static void mark_in_advance(struct page *page, const uint64_t *spared) {
     bool marks_free =
         heap.is_conservative && page->young_end - page->young_begin < page->slot_count;
-    if (!page->live_count)
+    if (!page->live_count && !heap.is_conservative)
         spared = NULL;
     for (size_t i = 0; (spared || marks_free) && i < bit_words(page->slot_count); i++) {
         uint64_t bits = spared ? spared[i] : 0;

@@ -20,6 +20,9 @@ struct waiter {
 
 struct tracer;
 
+/* Of entries of a mark stack. */
+typedef VECTOR(uintptr_t) entry_vector;
+
 struct cycle {
     struct allocator *self; /* of the thread that leads it */
     bool may_move;
@@ -40,7 +43,7 @@ struct cycle {
     CACHE_ALIGNED size_t next_job;
     struct page *reached; /* pages with new marks, linked by next_reached */
     pthread_mutex_t lock; /* for the rest, which all markers share */
-    VECTOR(uintptr_t) work;
+    entry_vector work;
     VECTOR(struct yak_ephemeron *) deferred;
     unsigned busy_markers, idle_markers;
     unsigned poor_shares; /* in a row: work that a marker took and was soon done with */

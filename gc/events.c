@@ -13,7 +13,7 @@ static uint64_t origin_ns;
 static struct {
     struct {
         uint64_t count, pause_ns;
-    } of_kind[YAK_EVENT_EPOCH + 1];
+    } of_kind[YAK_EVENT_MARK + 1];
     uint64_t longest_pause_ns, world_stops, escaped_bytes, moved_bytes;
     size_t live_bytes;
 } totals;
@@ -61,7 +61,8 @@ yak_stats yak_get_stats(void) {
                        .major_count = LOAD_RELAXED(totals.of_kind[YAK_EVENT_MAJOR].count),
                        .epoch_count = LOAD_RELAXED(totals.of_kind[YAK_EVENT_EPOCH].count),
                        .minor_ns = LOAD_RELAXED(totals.of_kind[YAK_EVENT_MINOR].pause_ns),
-                       .major_ns = LOAD_RELAXED(totals.of_kind[YAK_EVENT_MAJOR].pause_ns),
+                       .major_ns = LOAD_RELAXED(totals.of_kind[YAK_EVENT_MAJOR].pause_ns) +
+                                   LOAD_RELAXED(totals.of_kind[YAK_EVENT_MARK].pause_ns),
                        .epoch_ns = LOAD_RELAXED(totals.of_kind[YAK_EVENT_EPOCH].pause_ns),
                        .longest_pause_ns = LOAD_RELAXED(totals.longest_pause_ns),
                        .world_stops = LOAD_RELAXED(totals.world_stops),

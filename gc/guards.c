@@ -80,7 +80,7 @@ static void verify_unwritten(void) {
 }
 
 /* The rest of a written page stays protected, so each write so far was a fault. */
-static void lift_written(uintptr_t start, uintptr_t end) {
+void guards_lift_written(uintptr_t start, uintptr_t end) {
     for (size_t number = (start - heap.base) >> heap.page_shift; address_of(number) < end;
          number++) {
         struct guard *guard = &guards.of_page[number];
@@ -102,7 +102,7 @@ uint64_t guards_refresh(void) {
         return 0;
     guards.written_bytes = 0;
     if (!written_is_open() ||
-        !written_each(address_of(guards.first), address_of(guards.end), lift_written))
+        !written_each(address_of(guards.first), address_of(guards.end), guards_lift_written))
         forget_all();
     if (guards.checksums)
         verify_unwritten();

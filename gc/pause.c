@@ -1,6 +1,7 @@
 #include "gc/pause.h"
 
 #include "base/options.h"
+#include "gc/background.h"
 #include "gc/events.h"
 #include "gc/finalizer.h"
 #include "gc/helpers.h"
@@ -24,6 +25,7 @@ bool pause_prepare(const struct thread *self, yak_event *event, size_t traced_by
 
 void pause_stop_world(const struct thread *self, yak_event *event) {
     event->stopped_world = true;
+    background_hold();
     if (world_stop(self))
         event->stop_ns = events_now_ns() - event->start_ns;
     event->heap_before = pool_used_bytes();
@@ -37,6 +39,7 @@ void pause_resume_world(const struct thread *self, const yak_event *event) {
         verify_heap(self, event->kind == YAK_EVENT_EPOCH ? "after the end of an epoch"
                                                          : "after a collection");
     world_resume(self);
+    background_release();
 }
 
 void pause_finish(yak_event *event) {

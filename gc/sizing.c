@@ -1,11 +1,14 @@
 #include "gc/sizing.h"
 
 #include "base/options.h"
+#include "gc/background.h"
+#include "gc/premark.h"
 #include "heap/owner.h"
 
 enum {
     SURVIVAL_SCALE = 1024,
     BYTES_PER_RECORD = 32, /* that a collection traces in the time that a record takes */
+    MOST_SURVIVORS = 4 << 20,
     LEAST_RECORDED_BYTES = 256 << 10,
     LEAST_YOUNG_SHARE = 4 /* of the headroom: less is not worth a collection */
 };
@@ -17,6 +20,9 @@ static struct {
     size_t recent_live; /* decays, so that one collection at a low ebb does not shrink the heap */
     size_t region_limit;
     size_t survival; /* of young bytes in the last collection, out of SURVIVAL_SCALE */
+    size_t lead;     /* how far old data grew while the last marking caught up */
+    size_t old_at_marking, overdraft, last_growth;
+    bool has_caught_up; /* since the marking started */
 } plan;
 
 /* The most that regions have held since the last major collection. Any thread may raise it. */
@@ -32,7 +38,21 @@ static size_t grown(size_t live) {
 }
 
 void sizing_init(void) {
+    plan.lead = SIZE_MAX / 4;
     sizing_after_major();
+}
+
+/* The heap may grow in proportion to all that it holds, and regions are part of that. */
+static size_t allowance(void) {
+    return LOAD_RELAXED(region_peak) / 100 * options.growth_percent;
+}
+
+static size_t least_young(void) {
+    return min_size((plan.headroom + allowance()) / LEAST_YOUNG_SHARE, options.nursery);
+}
+
+static size_t expected_survivors(size_t young) {
+    return young * plan.survival / SURVIVAL_SCALE;
 }
 
 enum collection_need sizing_need(void) {
@@ -41,25 +61,53 @@ enum collection_need sizing_need(void) {
         return NEED_MAJOR_FOR_REGIONS;
     if (in_regions > LOAD_RELAXED(region_peak))
         STORE_RELAXED(region_peak, in_regions);
-    /* The heap may grow in proportion to all that it holds, and regions are part of that. */
-    size_t allowance = LOAD_RELAXED(region_peak) / 100 * options.growth_percent;
     size_t old = count_of(&usage.old_bytes);
     size_t young = count_of(&usage.young_bytes);
-    size_t target = plan.target + allowance;
-    size_t least_young = (plan.headroom + allowance) / LEAST_YOUNG_SHARE;
+    size_t target = plan.target + allowance() + plan.overdraft;
     bool records_cost_more =
         count_of(&usage.young_records) * BYTES_PER_RECORD > young + LEAST_RECORDED_BYTES;
+    bool nursery_is_full =
+        young >= options.nursery || (expected_survivors(young) >= MOST_SURVIVORS);
     /* Old data alone can reach the target, for what escapes an epoch is never young. */
-    if (young < options.nursery && !records_cost_more && old < target &&
-        (old + young < target || young < least_young))
+    if (!nursery_is_full && !records_cost_more && old < target &&
+        (old + young < target || young < least_young()))
         return NEED_NOTHING;
     /* A minor collection that would only bring on a major one is skipped. */
-    size_t old_after = old + young * plan.survival / SURVIVAL_SCALE;
-    return options_mode == MODE_FULL || old_after + least_young >= target ? NEED_MAJOR : NEED_MINOR;
+    return options_mode == MODE_FULL || old + expected_survivors(young) + least_young() >= target
+               ? NEED_MAJOR
+               : NEED_MINOR;
+}
+
+bool sizing_may_want_marking(void) {
+    return options_mode != MODE_FULL &&
+           count_of(&usage.old_bytes) + count_of(&usage.young_bytes) >= options.concurrent_from;
+}
+
+/* What has been premarked is mostly alive, so the heap would be let grow for it in any case. While
+ * the marker is behind, that growth is advanced. */
+bool sizing_wants_marking(void) {
+    size_t old = count_of(&usage.old_bytes);
+    if (!background_is_marking()) {
+        plan.old_at_marking = old;
+        plan.has_caught_up = false;
+        return options_mode != MODE_FULL && old >= options.concurrent_from &&
+               (options.stress ||
+                old + plan.lead + plan.last_growth + least_young() >= plan.target + allowance());
+    }
+    if (!plan.has_caught_up)
+        plan.lead = old - min_size(old, plan.old_at_marking);
+    plan.has_caught_up |= background_has_caught_up();
+    size_t earned = grown(premark_black_bytes());
+    plan.overdraft = background_has_caught_up()
+                         ? 0
+                         : min_size(max_size(earned, plan.target + plan.headroom / 4) - plan.target,
+                                    plan.headroom);
+    return true;
 }
 
 void sizing_note_survival(size_t young_bytes, size_t survived_bytes) {
     plan.recent_live = max_size(plan.recent_live, survived_bytes);
+    plan.last_growth = survived_bytes;
     if (young_bytes)
         plan.survival = min_size(survived_bytes, young_bytes) * SURVIVAL_SCALE / young_bytes;
 }
@@ -70,6 +118,7 @@ void sizing_after_major(void) {
     plan.recent_live = max_size(live, plan.recent_live - plan.recent_live / 8);
     plan.target = max_size(options.min_heap, grown(plan.recent_live));
     plan.headroom = plan.target - live;
+    plan.overdraft = 0;
     /* Collecting regions traces the control space too, so a large one must make it rarer. */
     size_t region_live = count_of(&usage.region_bytes);
     STORE_RELAXED(region_peak, region_live);

@@ -1,6 +1,7 @@
 /* When to collect. See "Sizing" in docs/design.md. */
 #pragma once
 
+#include <stdbool.h>
 #include <stddef.h>
 
 enum collection_need {
@@ -14,6 +15,10 @@ void sizing_init(void);
 
 /* Any thread may ask, at any time. */
 enum collection_need sizing_need(void);
+
+/* Whether to premark: the first before a collection, and the second at its end. */
+bool sizing_may_want_marking(void);
+bool sizing_wants_marking(void);
 
 /* In a stopped world, after each collection. `young_bytes` is what there was before it. */
 void sizing_note_survival(size_t young_bytes, size_t survived_bytes);

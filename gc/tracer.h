@@ -26,8 +26,8 @@ void tracer_mark_card(word *card, void *context);
 /* Marks the object that the word points into, at any offset. */
 void tracer_mark_word(struct tracer *tracer, uintptr_t value);
 
-/* For a conservative heap. These take the words as they would those of an object, and the second
- * neither marks the object itself nor needs it to be condemned. */
+/* These take the words as they would those of an object, and the second, for a
+ * conservative heap, neither marks the object itself nor needs it to be condemned. */
 void tracer_scan_words(struct tracer *tracer, const word *begin, const word *end);
 void tracer_scan_object(struct tracer *tracer, struct object object);
 

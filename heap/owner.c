@@ -84,7 +84,7 @@ static struct page_list *list_of(const struct page *page) {
 }
 
 void owner_add_page(struct owner *owner, struct page *page, bool is_young) {
-    STORE_RELAXED(page->owner, owner);
+    __atomic_store_n(&page->owner, owner, __ATOMIC_RELEASE); /* after its format */
     page->is_young = is_young;
     page_update_tags(page);
     pthread_mutex_lock(&owner->lock);

@@ -34,6 +34,7 @@ enum {
 enum bitmap {
     BITS_LIVE,  /* survived a cycle: an old object */
     BITS_ELDER, /* live, and zero but on a borrowed page: see Note [Conservative] */
+    BITS_BLACK, /* found alive beside the program: see Note [Premarked] */
     BITS_FIXED, /* must stay where it is */
     BITS_MOVED, /* copied away; its first word is the new address */
     BITMAP_COUNT

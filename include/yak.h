@@ -29,6 +29,7 @@ typedef struct yak_options {
     size_t min_heap;
     size_t nursery;
     size_t region_limit;
+    size_t concurrent_from;
     size_t page_size;
     size_t growth_percent;
     size_t release_delay_ms;
@@ -218,7 +219,7 @@ YAK_API int yak_collect_minor(void);
 
 typedef struct yak_stats {
     uint64_t minor_count, major_count, epoch_count;
-    uint64_t minor_ns, major_ns, epoch_ns; /* total pause of each kind */
+    uint64_t minor_ns, major_ns, epoch_ns; /* total pause of each kind; a mark counts as major */
     uint64_t longest_pause_ns;
     uint64_t world_stops;
     uint64_t allocated_bytes; /* counts the slots that threads have reserved but not yet used */
@@ -235,7 +236,8 @@ YAK_API yak_stats yak_get_stats(void);
 typedef enum yak_event_kind {
     YAK_EVENT_MINOR,
     YAK_EVENT_MAJOR,
-    YAK_EVENT_EPOCH
+    YAK_EVENT_EPOCH,
+    YAK_EVENT_MARK /* the drop-in takes the roots for marking beside the program */
 } yak_event_kind;
 
 typedef struct yak_escape {
@@ -255,6 +257,7 @@ typedef struct yak_event {
 
     const char *cause; /* collections only */
     size_t survived_bytes, promoted_bytes;
+    size_t premarked_bytes;
 
     const char *mode, *mode_reason; /* the drop-in's only */
 

@@ -30,6 +30,7 @@ survives_a_failure_of_each_call() {
 a_full_disk_or_closed_pipe_only_ends_the_log() {
     YAK_LOG=/dev/full ./native 2>errors
     grep 'cannot write the log.*No space' errors
+    (ulimit -f 1 && YAK_LOG=limited ./native) 2>&1 | grep 'cannot write the log.*too large'
     mkfifo pipe
     sh -c 'exec <pipe' &
     { sleep 0.2 && YAK_STRESS=500 YAK_LOG=pipe ./native; } 2>errors

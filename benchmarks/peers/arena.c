@@ -8,7 +8,7 @@
 #define ARENA_BYTES ((size_t)64 << 30)
 #define ZERO_AHEAD_BYTES 16384
 
-__thread struct arena arenas[LASTING + 1];
+__thread struct arena arenas[2];
 
 /* Fresh memory is zero already. */
 static struct arena map_arena(void) {
@@ -20,16 +20,14 @@ static struct arena map_arena(void) {
     return (struct arena){start, start + ARENA_BYTES};
 }
 
-void collector_start(void) {
+void collector_start(const char *peer) {
+    (void)peer;
     collector_attach_thread();
 }
 
 void collector_attach_thread(void) {
-    arenas[IN_EPOCH] = map_arena();
-    arenas[LASTING] = map_arena();
-}
-
-void collector_detach_thread(void) {
+    arenas[false] = map_arena();
+    arenas[true] = map_arena();
 }
 
 void arena_zero_ahead(struct arena *arena) {
@@ -40,7 +38,7 @@ void arena_zero_ahead(struct arena *arena) {
 
 void collector_epoch(const char *name, void (*body)(void *arg), void *arg) {
     (void)name;
-    char *start = arenas[IN_EPOCH].cursor;
+    char *start = arenas[false].cursor;
     body(arg);
-    arenas[IN_EPOCH] = (struct arena){start, start};
+    arenas[false] = (struct arena){start, start};
 }

@@ -4,27 +4,27 @@
 
 typedef struct {
     size_t size;
-    enum lifetime lifetime;
+    bool is_lasting;
 } collector_type;
 
 struct arena {
     char *cursor, *zeroed_to;
 };
 
-extern __thread struct arena arenas[LASTING + 1];
+extern __thread struct arena arenas[2]; /* by is_lasting */
 
-static inline collector_type collector_define(const char *name, size_t size, uint64_t refs,
-                                              enum lifetime lifetime) {
-    (void)name;
-    (void)refs;
-    return (collector_type){size, lifetime};
+static inline collector_type collector_define(const char *name, size_t size, uint64_t refs) {
+    (void)name, (void)refs;
+    return (collector_type){size, false};
 }
+
+#define collector_lasting(type) ((collector_type){(type).size, true})
 
 /* Zeroing in bulk is faster than a memset of unknown size for each object. */
 void arena_zero_ahead(struct arena *arena);
 
 static inline void *collector_new_array(collector_type type, size_t count) {
-    struct arena *arena = &arenas[type.lifetime];
+    struct arena *arena = &arenas[type.is_lasting];
     char *object = arena->cursor;
     arena->cursor += (count * type.size + 7) & ~(size_t)7;
     if (__builtin_expect(arena->cursor > arena->zeroed_to, 0))

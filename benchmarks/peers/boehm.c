@@ -5,7 +5,8 @@
 
 #include <stdlib.h>
 
-void collector_start(void) {
+void collector_start(const char *peer) {
+    (void)peer;
     GC_INIT();
     GC_start_mark_threads();
     if (libgc_events_start(
@@ -16,7 +17,4 @@ void collector_start(void) {
 
 /* gc.h has redirected pthread_create, which registers each thread. */
 void collector_attach_thread(void) {
-}
-
-void collector_detach_thread(void) {
 }

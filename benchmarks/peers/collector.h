@@ -1,11 +1,14 @@
-/* The memory manager under a benchmark program, chosen at compile time so that every peer gets the
- * same source and its own inline paths. Each peer's header defines:
+/* The memory manager under the benchmark programs, chosen at compile time so that every peer gets
+ * the same source and its own inline paths. Each peer's header defines:
  *
- *   collector_type, collector_define(name, size, refs, lifetime)   refs is a sum of COLLECTOR_REF
- *   collector_new(type), collector_new_array(type, count)          zeroed if they hold references
+ *   collector_type, collector_define(name, size, refs)      refs is a sum of COLLECTOR_REF
+ *   collector_new(type), collector_new_array(type, count)   zeroed if they hold references
+ *   collector_lasting(type)
  *   collector_store(slot, value), collector_add_root(slot)
  *   collector_epoch(name, body, arg)
- */
+ *
+ * collector_lasting gives the type for objects that outlive the epoch that makes them. The arena
+ * and malloc must be told. To a collector it is the same type, but for the peer yak-hints. */
 #pragma once
 
 #include <stdbool.h>
@@ -14,20 +17,16 @@
 
 #define COLLECTOR_REF(type, field) (UINT64_C(1) << offsetof(type, field) / sizeof(void *))
 
-enum lifetime {
-    IN_EPOCH,
-    LASTING /* outlives the epoch that makes it: a hint to yak, and a must for the arena */
-};
-
-/* Each exits if it fails. */
-void collector_start(void);
+/* Each exits if it fails. One build may serve several peers, and `peer` says which it is. */
+void collector_start(const char *peer);
 void collector_attach_thread(void);
-void collector_detach_thread(void);
 
 #if defined(PEER_BOEHM)
 #include "benchmarks/peers/boehm.h"
 #elif defined(PEER_ARENA)
 #include "benchmarks/peers/arena.h"
+#elif defined(PEER_MALLOC)
+#include "benchmarks/peers/malloc.h"
 #else
 #include "benchmarks/peers/yak.h"
 #endif

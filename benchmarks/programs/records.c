@@ -1,11 +1,12 @@
 /* Batches of linked records. Each batch is an epoch that builds orders with their lines, groups
- * them by customer, and leaves one summary in a lasting list. */
-#include "benchmarks/programs/program.h"
+ * them by customer, and leaves one summary in a lasting list. It uses one thread. */
+#include "benchmarks/frameworks/program.h"
 
 #include <inttypes.h>
 #include <stdio.h>
 
 enum {
+    BATCH_ORDERS = 50000,
     CUSTOMERS = 4096,
     MOST_LINES = 4,
     SHORTEST_NOTE = 8,
@@ -29,21 +30,15 @@ struct summary {
     uint64_t best_customer, best_total;
 };
 
-static collector_type char_type, ref_type, line_type, order_type, summary_type;
+static collector_type line_type, order_type, summary_type;
 static struct summary *summaries;
-static size_t batch_size;
-
-static uint64_t next_random(uint64_t *state) {
-    *state = *state * UINT64_C(6364136223846793005) + 1;
-    return *state >> 33;
-}
 
 static struct order *make_order(uint64_t *random, struct order *next) {
     struct order *order = collector_new(order_type);
     collector_store(&order->next, next);
     order->customer = next_random(random) % CUSTOMERS;
     size_t length = SHORTEST_NOTE + next_random(random) % (LONGEST_NOTE - SHORTEST_NOTE);
-    char *note = collector_new_array(char_type, length);
+    char *note = collector_new_array(byte_type, length);
     note[0] = (char)length;
     note[length - 1] = 0;
     collector_store(&order->note, note);
@@ -69,7 +64,7 @@ static uint64_t total_of_customer(const struct order *order) {
 
 static void run_batch(void *random) {
     struct order *orders = NULL;
-    for (size_t i = 0; i < batch_size; i++)
+    for (size_t i = 0; i < BATCH_ORDERS; i++)
         orders = make_order(random, orders);
     struct order **by_customer = collector_new_array(ref_type, CUSTOMERS);
     for (struct order *order = orders; order; order = order->next) {
@@ -88,22 +83,16 @@ static void run_batch(void *random) {
     collector_store(&summaries, summary);
 }
 
-void run_program(int argc, char *const *argv) {
-    if (argc != 3)
-        die("usage: records BATCHES ORDERS-PER-BATCH");
-    size_t batches = parse_count("the number of batches", argv[1], 1000000000);
-    batch_size = parse_count("the size of a batch", argv[2], 100000000);
-    char_type = collector_define("char", 1, 0, IN_EPOCH);
-    ref_type = collector_define("ref", sizeof(void *), 1, IN_EPOCH);
-    line_type =
-        collector_define("line", sizeof(struct line), COLLECTOR_REF(struct line, next), IN_EPOCH);
+PROGRAM(records) {
+    size_t batches = parse_count("the number of batches", input, 1000000000);
+    line_type = collector_define("line", sizeof(struct line), COLLECTOR_REF(struct line, next));
     order_type = collector_define(
         "order", sizeof(struct order),
         COLLECTOR_REF(struct order, next) | COLLECTOR_REF(struct order, next_of_customer) |
-            COLLECTOR_REF(struct order, lines) | COLLECTOR_REF(struct order, note),
-        IN_EPOCH);
-    summary_type = collector_define("summary", sizeof(struct summary),
-                                    COLLECTOR_REF(struct summary, next), LASTING);
+            COLLECTOR_REF(struct order, lines) | COLLECTOR_REF(struct order, note));
+    summary_type =
+        collector_define("summary", sizeof(struct summary), COLLECTOR_REF(struct summary, next));
+    summary_type = collector_lasting(summary_type);
     collector_add_root(&summaries);
 
     uint64_t random = 1;

@@ -3,6 +3,7 @@
 #include "barrier/remembered.h"
 #include "base/event_log.h"
 #include "base/os.h"
+#include "gc/background.h"
 #include "gc/helpers.h"
 #include "gc/scavenger.h"
 #include "regions/region.h"
@@ -18,6 +19,7 @@ NOINLINE void fork_prepare(void) {
     struct stack_view view;
     view_capture(&view);
     world_lock(this_thread, &view);
+    background_hold();
     world_shut_gate(attach_find_self());
 }
 
@@ -25,6 +27,7 @@ void fork_resume_parent(void) {
     if (!depth || --depth)
         return;
     world_open_gate();
+    background_release();
     world_unlock();
 }
 
@@ -52,6 +55,7 @@ void fork_resume_child(void) {
     if (!depth || --depth)
         return;
     PRESERVE_ERRNO;
+    background_forget_after_fork();
     helpers_forget_after_fork();
     scavenger_forget_after_fork();
     if (thread_count > (attach_find_self() ? 1U : 0U))

@@ -2,10 +2,11 @@
 
 #include "base/options.h"
 #include "base/os.h"
+#include "gc/background.h"
 #include "runtime-glue/libgc/finalizers.h"
+#include "runtime-glue/libgc/lead.h"
 #include "runtime-glue/libgc/lock.h"
 #include "runtime-glue/libgc/mode.h"
-#include "runtime-glue/libgc/pacing.h"
 #include "runtime-glue/libgc/settings.h"
 #include "runtime-glue/libgc/start.h"
 #include "runtime-glue/libgc/stoppage.h"
@@ -17,7 +18,7 @@ enum {
 
 struct occasion {
     const char *cause; /* NULL for one that pacing calls for */
-    bool may_be_minor;
+    bool is_stress, may_be_minor;
     GC_stop_func should_stop;
     struct attempt *attempt;
 };
@@ -26,11 +27,13 @@ struct occasion {
 static bool is_pending;
 
 static bool plan(struct occasion occasion, struct stoppage *stoppage) {
-    if (GC_dont_gc || (!occasion.cause && !pacing_is_due()) ||
+    if (GC_dont_gc || (!occasion.cause && !lead_has_run_out()) ||
         (occasion.should_stop && occasion.should_stop()))
         return false;
+    stoppage->is_routine = !occasion.cause || occasion.is_stress;
     bool is_major =
-        occasion.cause ? !occasion.may_be_minor || mode_forbids_partial() : mode_wants_major();
+        background_is_marking() ||
+        (occasion.cause ? !occasion.may_be_minor || mode_forbids_partial() : mode_wants_major());
     const char *routine_cause = is_major ? "growth" : "nursery";
     stoppage->is_major = is_major;
     stoppage->event = (yak_event){.kind = is_major ? YAK_EVENT_MAJOR : YAK_EVENT_MINOR,
@@ -65,9 +68,12 @@ void collection_run_if_due(struct thread *self) {
     if (options.stress && ++self->allocations % options.stress == 0) {
         bool is_minor =
             options_mode != MODE_FULL && self->allocations / options.stress % STRESS_MAJOR_INTERVAL;
-        collect(self, (struct occasion){.cause = "stress", .may_be_minor = is_minor});
-    } else if (pacing_is_due()) {
+        collect(self,
+                (struct occasion){.cause = "stress", .is_stress = true, .may_be_minor = is_minor});
+    } else if (lead_has_run_out()) {
         collect(self, (struct occasion){.should_stop = LOAD_RELAXED(settings.should_stop)});
+    } else if (lead_is_due()) {
+        lead_start_marking(self);
     } else if (finalizers_due_count()) {
         PRESERVE_ERRNO;
         finalizers_dispatch(self);

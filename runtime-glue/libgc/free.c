@@ -1,6 +1,7 @@
 #include "runtime-glue/libgc/free.h"
 
 #include "base/os.h"
+#include "gc/background.h"
 #include "gc/scavenger.h"
 #include "heap/column.h"
 #include "runtime-glue/libgc/allocate.h"
@@ -27,7 +28,8 @@ static NOINLINE void free_large(struct object object) {
     if (is_pinned(object))
         allocate_set_pinned(object, false);
     freed_count((struct reuse){.freed_bytes = page_bytes(object.page)});
-    allocator_free_large(object.page);
+    if (!background_is_marking()) /* else the marker may be reading it, and a collection is near */
+        allocator_free_large(object.page);
     world_unlock();
     scavenger_notice_free_pages();
 }

@@ -2,6 +2,7 @@
 
 #include "base/options.h"
 #include "base/os.h"
+#include "gc/premark.h"
 #include "gc/rescan.h"
 #include "gc/verify.h"
 #include "runtime-glue/libgc/debug.h"
@@ -17,12 +18,16 @@
 
 static struct registry *const registries[] = {&links_short, &links_long, &finalizers_waiting};
 
-static size_t root_job_count;
+static size_t root_job_count, card_job_count;
 static struct liveness found;
 
 static void run_job(struct tracer *tracer, size_t job) {
     if (job < root_job_count) {
         roots_run_job(tracer, job);
+        return;
+    }
+    if (card_job_count) {
+        premark_run_job(tracer, job - root_job_count);
         return;
     }
     uint64_t start_ns = os_now_ns();
@@ -53,10 +58,12 @@ static void mark_from_roots(struct tracer *tracer, bool is_major) {
     toggles_mark_strong(tracer);
     disclaim_mark_roots(tracer);
     root_job_count = roots_begin_scan(tracer);
-    tracer_drain_jobs(tracer, root_job_count + (is_major ? 0 : rescan_job_count()), run_job);
+    tracer_drain_jobs(tracer, root_job_count + (is_major ? card_job_count : rescan_job_count()),
+                      run_job);
 }
 
-struct liveness liveness_mark(struct cycle *cycle, bool is_major) {
+struct liveness liveness_mark(struct cycle *cycle, bool is_major, bool is_premarked) {
+    card_job_count = is_premarked ? premark_hand_over(cycle) : 0;
     struct tracer tracer;
     tracer_begin(&tracer, cycle);
     for (size_t i = 0; i < COUNT_OF(registries); i++)

@@ -38,12 +38,12 @@ size_t pacing_target(void) {
 }
 
 /* A region will likely be freed whole, so it may grow by region_limit before it counts. */
-bool pacing_is_due(void) {
+bool pacing_is_due(size_t overdraft) {
     ptrdiff_t region_growth =
         LOAD_RELAXED(usage.region_bytes) - (ptrdiff_t)LOAD_RELAXED(plan.region_bytes);
     size_t allowance = min_size(count_of(region_growth), options.region_limit);
     size_t least = LOAD_RELAXED(plan.occupied) + LOAD_RELAXED(settings.least_allocation);
-    return pacing_occupied_bytes() > max_size(pacing_target(), least) + allowance;
+    return pacing_occupied_bytes() > max_size(pacing_target(), least) + allowance + overdraft;
 }
 
 /* In proportion to what a major collection costs, as GC_free_space_divisor is documented to be. */

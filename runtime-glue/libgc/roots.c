@@ -167,6 +167,11 @@ void roots_run_job(struct tracer *tracer, size_t job) {
         scan_span(spans.items[i], tracer);
 }
 
+void roots_each_range(word_range_fn *visit) {
+    for (size_t i = 0; i < spans.count; i++)
+        visit((const word *)spans.items[i].start, (const word *)spans.items[i].end, NULL);
+}
+
 size_t roots_bytes(void) {
     return span_bytes;
 }

@@ -1,13 +1,16 @@
 #include "runtime-glue/libgc/stoppage.h"
 
+#include "gc/background.h"
 #include "gc/events.h"
 #include "gc/guards.h"
 #include "gc/pause.h"
+#include "gc/premark.h"
 #include "gc/scavenger.h"
 #include "regions/region.h"
 #include "runtime-glue/libgc/disclaim.h"
 #include "runtime-glue/libgc/finalizers.h"
 #include "runtime-glue/libgc/freed.h"
+#include "runtime-glue/libgc/lead.h"
 #include "runtime-glue/libgc/liveness.h"
 #include "runtime-glue/libgc/marking.h"
 #include "runtime-glue/libgc/mode.h"
@@ -21,7 +24,7 @@
 struct progress {
     struct thread *self;
     struct stoppage *stoppage;
-    bool has_helpers;
+    bool has_helpers, is_premarked;
     struct cycle_cost cost;
 };
 
@@ -38,12 +41,16 @@ static void announce_threads(const struct thread *self, GC_EventType step) {
 
 /* With no barrier, the end of an epoch has to find every reference to a young object as a minor
  * collection does, so it is one as well. */
-static void condemn(struct cycle *cycle, const struct stoppage *stoppage, struct cycle_cost *cost) {
+static void condemn(struct cycle *cycle, struct progress *progress) {
+    const struct stoppage *stoppage = progress->stoppage;
+    struct cycle_cost *cost = &progress->cost;
     if (stoppage->event.kind == YAK_EVENT_EPOCH)
         cycle_condemn_in_place(cycle, cycle->self->region, !stoppage->is_major);
     FOR_EACH_OWNER (owner) {
         cost->young_bytes += owner->young_bytes > 0 ? (size_t)owner->young_bytes : 0;
-        if (stoppage->is_major)
+        if (progress->is_premarked)
+            premark_condemn(cycle, owner);
+        else if (stoppage->is_major)
             cycle_condemn_all(cycle, owner);
         else
             cycle_condemn_young(cycle, owner);
@@ -55,6 +62,8 @@ static void run_cycle(struct progress *progress) {
     yak_event *event = &progress->stoppage->event;
     struct cycle_cost *cost = &progress->cost;
     bool is_major = progress->stoppage->is_major;
+    lead_before_cycle();
+    progress->is_premarked = progress->stoppage->is_routine && !GC_find_leak && background_finish();
     freed_drop_all();
     allocator_retire_all_lanes(&self->allocator);
     size_t occupied_before = pacing_occupied_bytes();
@@ -63,19 +72,22 @@ static void run_cycle(struct progress *progress) {
     struct cycle cycle;
     cycle_begin(&cycle, &self->allocator);
     cycle.may_use_helpers = progress->has_helpers;
-    condemn(&cycle, progress->stoppage, cost);
+    condemn(&cycle, progress);
     announce(GC_EVENT_MARK_START);
-    struct liveness liveness = liveness_mark(&cycle, is_major);
+    struct liveness liveness = liveness_mark(&cycle, is_major, progress->is_premarked);
     announce(GC_EVENT_MARK_END);
     cycle_settle(&cycle);
     cycle_finish(&cycle, NULL);
     if (event->kind == YAK_EVENT_EPOCH)
         region_close(self);
+    event->premarked_bytes = progress->is_premarked ? premark_black_bytes() : 0;
+    background_end();
     liveness_end_cycle();
     bool sets_guards = liveness.rescanned_bytes && mode_tracks_writes();
     guards_update(sets_guards ? 1 + liveness.rescan_ns * heap.page_size / liveness.rescanned_bytes
                               : 0);
     pacing_after_cycle(is_major);
+    lead_after_cycle(event->kind);
 
     cost->survived_bytes = cycle.survived_bytes;
     cost->scanned_bytes = roots_bytes() + liveness.rescanned_bytes;

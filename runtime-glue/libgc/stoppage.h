@@ -7,6 +7,7 @@ struct stoppage {
     /* Its kind and cause. For an epoch, the cycle frees the thread's innermost region. */
     yak_event event;
     bool is_major;           /* as the end of an epoch may be too */
+    bool is_routine;         /* may spare what was premarked, though it has died since */
     struct attempt *attempt; /* gets its memory before the world resumes; may be NULL */
 };
 

@@ -33,8 +33,10 @@ static NOINLINE void collect_on_schedule(struct thread *self) {
     if (options.stress && self->allocations % options.stress == 0) {
         bool is_major = self->allocations / options.stress % STRESS_MAJOR_INTERVAL == 0;
         collect(self, &view,
-                (struct collection){
-                    .is_major = is_major, .compaction = COMPACT_EVERYTHING, .cause = "stress"});
+                (struct collection){.is_major = is_major,
+                                    .is_routine = true,
+                                    .compaction = COMPACT_EVERYTHING,
+                                    .cause = "stress"});
     } else {
         collect_if_needed(self, &view);
     }

@@ -7,7 +7,11 @@
 const struct setting door_settings[] = {
     {"YAK_MODE=generational YAK_MIN_HEAP=256k YAK_GROWTH_PERCENT=10 YAK_REGION_LIMIT=64k", 40000,
      0},
-    {"YAK_MODE=auto YAK_GC_THREADS=4", 40000, 0},
+    {"YAK_IGNORE_EPOCHS=1 YAK_MIN_HEAP=256k YAK_GROWTH_PERCENT=10 YAK_CONCURRENT_FROM=1 "
+     "YAK_GC_THREADS=2",
+     40000, 0},
+    {"YAK_IGNORE_EPOCHS=1 YAK_VERIFY=1 YAK_STRESS=40 YAK_CONCURRENT_FROM=1", 8000, 0},
+    {"YAK_MODE=auto YAK_GC_THREADS=4 YAK_STRESS=200 YAK_CONCURRENT_FROM=1", 40000, 0},
     {"YAK_MODE=full YAK_PAGE_SIZE=512k YAK_MIN_HEAP=256k YAK_GROWTH_PERCENT=10", 20000, 0},
     {"YAK_MODE=generational YAK_VERIFY=1 YAK_STRESS=40", 8000, 0},
 };
@@ -43,7 +47,8 @@ void door_fail_every(unsigned interval) {
 }
 
 bool door_was_exercised(void) {
-    return yak_get_stats().escaped_bytes && yak_get_stats().major_count > 2;
+    return (yak_get_stats().escaped_bytes || getenv("YAK_IGNORE_EPOCHS")) &&
+           yak_get_stats().major_count > 2;
 }
 
 struct launch {

@@ -26,7 +26,7 @@ static enum errand errand;
 static sem_t asked, answered;
 static int pause_kind;
 static long steps_left;
-static volatile bool is_stepping, has_paused;
+static volatile int is_stepping, has_paused;
 static struct node *remote_holder, *remote_value;
 
 static void ask(enum errand what) {

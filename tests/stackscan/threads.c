@@ -1,3 +1,4 @@
+#include "stackscan/world.h"
 #include "tests/support/native.h"
 
 #include <errno.h>
@@ -10,7 +11,7 @@
 #include <unistd.h>
 
 static int wake_pipe[2];
-static volatile bool is_done;
+static volatile int is_done;
 
 static void leak_one(void) {
     root = new_list(100);
@@ -114,6 +115,25 @@ TEST(a_thread_that_blocks_the_signal_is_named) {
     *warning++ = '\0';
     ck_assert_contains(warning, strstr(text, "thread"));
     free(text);
+}
+
+static void collect_at_step_two(void) {
+    step_reach(1);
+    step_await(2);
+    yak_collect();
+}
+
+/* setuid holds a lock that pthread_create needs, until every thread has taken a signal. */
+TEST(a_thread_that_waits_for_the_world_lock_lets_setuid_finish) {
+    start();
+    pthread_t waiter = spawn(collect_at_step_two);
+    step_await(1);
+    world_lock(NULL, NULL);
+    step_reach(2);
+    usleep(100000);
+    ck_assert_int_eq(setuid(getuid()), 0);
+    world_unlock();
+    pthread_join(waiter, NULL);
 }
 
 TEST(threads_come_and_go_during_pauses) {

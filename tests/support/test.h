@@ -4,6 +4,7 @@
 #include <check.h>
 #include <stdbool.h>
 #include <stdint.h>
+#include <stdlib.h>
 
 #ifdef __cplusplus
 extern "C" {
@@ -36,6 +37,10 @@ extern "C" {
     static void name(int _i __attribute__((unused)))
 
 #define TEST(name) TEST_LOOP(name, 1)
+
+/* For a case that needs what qemu-user lacks: seccomp, userfaultfd, a limit on address space, or
+ * threads in the child of a threaded process. */
+#define TEST_ON_A_KERNEL(name) TEST_LOOP(name, !getenv("TEST_EMULATED"))
 
 /* For inner loops: ck_assert makes a system call even when it passes. */
 #define EXPECT(condition) ((condition) ? (void)0 : test_fail(__FILE__, __LINE__, #condition))

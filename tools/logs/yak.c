@@ -85,7 +85,8 @@ static enum reading read_event(struct reader *reader, const json_t *event) {
     const struct state *state = reader->state;
     const char *kind = text_in(event, "event");
     bool is_epoch = strcmp(kind, "epoch") == 0;
-    if (!is_epoch && strcmp(kind, "minor") != 0 && strcmp(kind, "major") != 0)
+    bool is_mark = strcmp(kind, "mark") == 0;
+    if (!is_epoch && !is_mark && strcmp(kind, "minor") != 0 && strcmp(kind, "major") != 0)
         return *kind && state->has_process ? LINE_READ : LINE_FOREIGN;
     if (!state->has_process)
         begin_process(reader);
@@ -103,7 +104,8 @@ static enum reading read_event(struct reader *reader, const json_t *event) {
         run_add_heap(run, state->process, start + scan_time(ns), before, after, is_epoch);
     if (isnan(number_in(event, "allocated_bytes")))
         run_lacks(run, ASPECT_ALLOCATION, "the log does not give what was allocated");
-    (is_epoch ? add_epoch : add_collection)(reader, event);
+    if (!is_mark)
+        (is_epoch ? add_epoch : add_collection)(reader, event);
     return LINE_READ;
 }
 

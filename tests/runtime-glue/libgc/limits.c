@@ -110,7 +110,7 @@ static void fork_and_collect(void) {
     ck_assert(waitpid(child, &status, 0) == child && status == 0);
 }
 
-TEST(a_threaded_program_forks) {
+TEST_ON_A_KERNEL(a_threaded_program_forks) {
     beside(allocate_until_done, fork_and_collect, 15);
 }
 
@@ -127,7 +127,7 @@ TEST(libraries_come_and_go_during_collections) {
     beside(load_until_done, GC_gcollect, 500);
 }
 
-TEST(a_limit_on_address_space_shrinks_the_reservation) {
+TEST_ON_A_KERNEL(a_limit_on_address_space_shrinks_the_reservation) {
     setrlimit(RLIMIT_AS, &(struct rlimit){400 << 20, 400 << 20});
     struct cell *list = make_list(1000000);
     collect_thoroughly();
@@ -175,7 +175,7 @@ TEST(a_program_that_takes_every_descriptor_loses_nothing) {
 static void carry_on(void) {
 }
 
-TEST(forced_generations_work_without_the_kernels_help) {
+TEST_ON_A_KERNEL(forced_generations_work_without_the_kernels_help) {
     ck_assert(sandbox_refuse_userfaultfd());
     expect_store_holds_after(carry_on);
 }

@@ -31,7 +31,7 @@ TEST(the_option_forces_minor_collections) {
     ck_assert_contains(description, "generational: ");
 }
 
-TEST(a_refusal_by_the_kernel_means_full_collections) {
+TEST_ON_A_KERNEL(a_refusal_by_the_kernel_means_full_collections) {
     ck_assert(sandbox_refuse_userfaultfd());
     ck_assert_uint_eq(churn_in_mode("auto", 2000000).minor_count, 0);
     ck_assert_str_eq(description, "full: the kernel refuses userfaultfd");

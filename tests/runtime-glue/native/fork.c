@@ -1,9 +1,10 @@
 #include "tests/support/native.h"
 
+#include <stdlib.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
-static volatile bool is_done;
+static volatile int is_done;
 
 static void replace_the_list(void) {
     yak_store(&root->left, new_list(500));
@@ -18,7 +19,10 @@ static void mutate_until_done(void) {
 }
 
 TEST(the_child_of_a_threaded_process_has_a_whole_heap) {
-    start_with((yak_options){.min_heap = MB});
+    /* qemu-user dies if such a child starts a thread. */
+    start_with(getenv("TEST_EMULATED")
+                   ? (yak_options){.min_heap = 1024 * MB, .nursery = MB, .gc_threads = 1}
+                   : (yak_options){.min_heap = MB});
     root = new_node(0);
     replace_the_list();
     pthread_t threads[] = {spawn(mutate_until_done), spawn(mutate_until_done)};

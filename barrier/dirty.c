@@ -1,0 +1,60 @@
+#include "barrier/dirty.h"
+
+#include "base/options.h"
+#include "base/os.h"
+
+#include <string.h>
+
+struct dirty_table dirty;
+
+bool dirty_turn_on(void) {
+    if (!dirty.cards)
+        dirty.cards = os_map(heap.size / CARD_BYTES);
+    if (!dirty.pages)
+        dirty.pages = os_map(heap.page_count);
+    STORE_RELAXED(dirty.is_on, dirty.cards && dirty.pages);
+    return dirty.is_on;
+}
+
+static size_t cards_per_page(void) {
+    return heap.page_size / CARD_BYTES;
+}
+
+void dirty_turn_off(void) {
+    STORE_RELAXED(dirty.is_on, false);
+    for (size_t number = 0; number < pool_page_extent(); number++)
+        if (dirty.pages[number]) {
+            dirty.pages[number] = 0;
+            memset(dirty.cards + number * cards_per_page(), 0, cards_per_page());
+        }
+}
+
+void dirty_note_range(uintptr_t start, uintptr_t end) {
+    for (uintptr_t card = start; card < end; card += CARD_BYTES)
+        dirty_note(card);
+}
+
+/* An exchange costs more than a scan of the card, so one fence serves a whole page. */
+size_t dirty_clean_page(size_t number, void (*visit)(uintptr_t start, uintptr_t end, void *context),
+                        void *context) {
+    if (!LOAD_RELAXED(dirty.pages[number]))
+        return 0;
+    __atomic_exchange_n(&dirty.pages[number], 0, __ATOMIC_SEQ_CST);
+    uint8_t *cards = dirty.cards + number * cards_per_page();
+    uint64_t cleaned[LARGEST_PAGE / CARD_BYTES / 64] = {0};
+    size_t count = 0;
+    for (size_t i = 0; i < cards_per_page(); i++)
+        if (LOAD_RELAXED(cards[i])) {
+            STORE_RELAXED(cards[i], 0);
+            bit_set(cleaned, i);
+            count++;
+        }
+    __atomic_thread_fence(__ATOMIC_SEQ_CST);
+    uintptr_t page = heap.base + (number << heap.page_shift);
+    for (size_t end = 0, first;
+         (first = bit_find(cleaned, end, cards_per_page(), true)) < cards_per_page();) {
+        end = bit_find(cleaned, first, cards_per_page(), false);
+        visit(page + first * CARD_BYTES, page + end * CARD_BYTES, context);
+    }
+    return count;
+}

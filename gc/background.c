@@ -1,0 +1,181 @@
+#include "gc/background.h"
+
+#include "base/beacon.h"
+#include "base/options.h"
+#include "base/os.h"
+#include "gc/premark.h"
+#include "gc/watch.h"
+
+enum {
+    MOST_PASSES = 4, /* over the dirty cards, in a round */
+    FEW_CARDS = 256
+};
+
+#define IDLE_LIFE_NS NS_PER_SECOND
+#define HOLD_SPIN_NS UINT64_C(20000)
+
+static struct background {
+    pthread_mutex_t lock; /* the thread's while it works, and the holder's meanwhile */
+    struct beacon releases;
+    unsigned holds;
+    bool is_alive, is_marking, has_caught_up;
+    bool is_waiting; /* in the middle of its work */
+    bool must_unwatch;
+    uint64_t needed_ns;
+    uint64_t serial; /* changes when the marking starts and ends */
+} background = {.lock = PTHREAD_MUTEX_INITIALIZER};
+
+bool background_is_marking(void) {
+    return LOAD_RELAXED(background.is_marking);
+}
+
+bool background_has_caught_up(void) {
+    return LOAD_RELAXED(background.has_caught_up);
+}
+
+void background_hold(void) {
+    if (__atomic_fetch_add(&background.holds, 1, __ATOMIC_SEQ_CST))
+        return;
+    for (uint64_t start = 0; pthread_mutex_trylock(&background.lock) != 0; cpu_relax()) {
+        start = start ? start : os_now_ns();
+        if (os_now_ns() - start > HOLD_SPIN_NS) {
+            pthread_mutex_lock(&background.lock);
+            return;
+        }
+    }
+}
+
+void background_release(void) {
+    if (LOAD_RELAXED(background.holds) > 1) {
+        __atomic_fetch_sub(&background.holds, 1, __ATOMIC_SEQ_CST);
+        return;
+    }
+    bool has_work = (background.is_marking && !background.has_caught_up) ||
+                    background.must_unwatch || background.is_waiting;
+    __atomic_store_n(&background.holds, 0, __ATOMIC_SEQ_CST);
+    pthread_mutex_unlock(&background.lock);
+    if (has_work)
+        beacon_signal(&background.releases);
+}
+
+/* ---- The thread ---- */
+
+static void sleep_unlocked(void) {
+    uint32_t seen = beacon_read(&background.releases);
+    pthread_mutex_unlock(&background.lock);
+    beacon_wait(&background.releases, seen, 0, IDLE_LIFE_NS);
+    pthread_mutex_lock(&background.lock);
+}
+
+/* Lets a pause by. False if the work in hand is no longer wanted. */
+static bool may_go_on(uint64_t serial) {
+    while (LOAD_RELAXED(background.holds)) {
+        background.is_waiting = true;
+        sleep_unlocked();
+        background.is_waiting = false;
+    }
+    return serial == background.serial && !premark_is_spoilt();
+}
+
+static bool drain(uint64_t serial) {
+    while (may_go_on(serial))
+        if (!premark_advance())
+            return true;
+    return false;
+}
+
+/* Returns the number of cards. */
+static size_t take_pass(uint64_t serial) {
+    for (size_t number = 0;
+         heap.is_conservative && number < pool_page_extent() && may_go_on(serial);)
+        number = watch_renew(number);
+    size_t cards = 0;
+    for (size_t number = 0; number < pool_page_extent() && drain(serial); number++)
+        cards += premark_clean_page(number);
+    return drain(serial) ? cards : 0;
+}
+
+static void take_round(uint64_t serial) {
+    for (size_t number = 0; number < pool_page_extent() && may_go_on(serial); number++)
+        premark_seed_pinned(number);
+    size_t cards = SIZE_MAX;
+    for (size_t pass = 0, before = SIZE_MAX;
+         pass < MOST_PASSES && cards > FEW_CARDS && (pass < 2 || cards < before - before / 4);
+         pass++) {
+        before = cards;
+        cards = take_pass(serial);
+    }
+    if (serial == background.serial)
+        STORE_RELAXED(background.has_caught_up, true);
+}
+
+static void *work(void *unused) {
+    pthread_mutex_lock(&background.lock);
+    for (;;) {
+        may_go_on(background.serial);
+        if (background.must_unwatch) {
+            background.must_unwatch = false;
+            for (size_t number = 0; number < pool_page_extent(); may_go_on(0))
+                number = watch_lift(number);
+        } else if (background.is_marking && !background.has_caught_up) {
+            take_round(background.serial);
+        } else if (os_now_ns() - background.needed_ns < IDLE_LIFE_NS) {
+            sleep_unlocked();
+        } else {
+            break;
+        }
+    }
+    background.is_alive = false;
+    pthread_mutex_unlock(&background.lock);
+    return unused;
+}
+
+/* ---- Its orders ---- */
+
+bool background_prepare(void) {
+    background_hold();
+    background.needed_ns = os_now_ns();
+    if (!background.is_alive && options.gc_threads > 1)
+        background.is_alive = os_start_thread("yak-premarker", work);
+    bool is_alive = background.is_alive;
+    background_release();
+    return is_alive;
+}
+
+bool background_mark(void) {
+    if (!background.is_alive)
+        return false;
+    if (!background.is_marking) {
+        if (!premark_begin())
+            return false;
+        background.serial++;
+        STORE_RELAXED(background.is_marking, true);
+    }
+    STORE_RELAXED(background.has_caught_up, false);
+    return true;
+}
+
+bool background_finish(void) {
+    if (background.is_marking && heap.is_conservative)
+        watch_finish();
+    return background.is_marking && !premark_is_spoilt();
+}
+
+void background_end(void) {
+    if (!background.is_marking)
+        return;
+    premark_end();
+    background.serial++;
+    background.must_unwatch = heap.is_conservative && background.is_alive;
+    for (size_t number = 0;
+         heap.is_conservative && !background.is_alive && number < pool_page_extent();)
+        number = watch_lift(number);
+    STORE_RELAXED(background.is_marking, false);
+    STORE_RELAXED(background.has_caught_up, false);
+}
+
+void background_forget_after_fork(void) {
+    if (background.is_marking)
+        premark_end();
+    background = (struct background){.lock = PTHREAD_MUTEX_INITIALIZER};
+}

@@ -1,0 +1,287 @@
+#include "gc/premark.h"
+
+#include "barrier/dirty.h"
+#include "base/options.h"
+#include "heap/column.h"
+
+#include <string.h>
+
+enum {
+    FETCH_AHEAD = 16, /* objects that are on their way into the cache */
+    ADVANCE_STEPS = 256,
+    SLICE_BYTES = 1024, /* of an array, in one step */
+    JOB_PAGES = 32
+};
+
+/* Grey entries are those of the tracer's stack. */
+static struct {
+    entry_vector grey;
+    VECTOR(uintptr_t) seeds;
+    size_t black_bytes;
+    bool is_spoilt;
+} state;
+
+void premark_spoil(void) {
+    STORE_RELAXED(state.is_spoilt, true);
+}
+
+bool premark_is_spoilt(void) {
+    return LOAD_RELAXED(state.is_spoilt);
+}
+
+size_t premark_black_bytes(void) {
+    return state.black_bytes;
+}
+
+bool premark_begin(void) {
+    return dirty_turn_on();
+}
+
+void premark_end(void) {
+    dirty_turn_off();
+    memset(heap.bitmaps[BITS_BLACK], 0, pool_page_extent() * heap.bitmap_words * sizeof(uint64_t));
+    VECTOR_FREE(&state.grey);
+    VECTOR_FREE(&state.seeds);
+    state.black_bytes = 0;
+    state.is_spoilt = false;
+}
+
+/* ---- Marking ---- */
+
+ALWAYS_INLINE void push(const void *at, uintptr_t scan_code) {
+    if (unlikely(!VECTOR_PUSH(&state.grey, (uintptr_t)at | scan_code << SCAN_CODE_SHIFT)))
+        premark_spoil();
+}
+
+/* A conservative heap has no cycle until the one that ends the marking, so its young objects stay.
+ */
+ALWAYS_INLINE bool may_follow(const struct page *page, size_t index) {
+    if (unlikely(page->scan_code == SCAN_BY_SHAPE) && page->shape->kind != SHAPE_FIELDS)
+        return false;
+    return heap.is_conservative ? index < page->slot_count && page_is_allocated(page, index)
+                                : bit_test(page_bitmap(page, BITS_LIVE), index);
+}
+
+/* Returns whether nothing more is owed to the word, which is in the heap. */
+ALWAYS_INLINE bool shade(uintptr_t address) {
+    const struct page *page = page_of(address);
+    if (__atomic_load_n(&page->owner, __ATOMIC_ACQUIRE) != &control_space)
+        return false;
+    size_t index = page_slot_index(page, address);
+    uint64_t *black = page_bitmap(page, BITS_BLACK);
+    if (bit_test(black, index))
+        return true;
+    const char *object = page_slot(page, index);
+    if (address != (uintptr_t)object && !heap_counts_offset(address - (uintptr_t)object))
+        return true;
+    if (!may_follow(page, index))
+        return false;
+    bit_set(black, index);
+    state.black_bytes += page->slot_size;
+    if (page->scan_code != SCAN_NOTHING)
+        push(object, page->scan_code);
+    return true;
+}
+
+ALWAYS_INLINE void shade_slot(word *slot, void *unused) {
+    (void)unused;
+    uintptr_t value = LOAD_RELAXED(*slot);
+    if (heap_contains(value) && !shade(value))
+        dirty_note((uintptr_t)slot);
+}
+
+/* ---- Scanning ---- */
+
+/* The references among the words from `from` to `to` of an object. Each is read once, for the
+ * program may be changing it between an immediate and an address. */
+ALWAYS_INLINE void each_reference(const struct page *page, char *object, word *from, const word *to,
+                                  void (*visit)(word *slot, uintptr_t value, void *context),
+                                  void *context) {
+    bool are_all_references = page->scan_code > SCAN_WORDS && page->scan_code != SCAN_BY_SHAPE;
+    for (word *slot = from; slot < to; slot++) {
+        uintptr_t value = LOAD_RELAXED(*slot);
+        if (heap_contains(value) &&
+            (are_all_references || heap.is_conservative ||
+             shape_field_at(page->shape, (size_t)((char *)slot - object), value)))
+            visit(slot, value, context);
+    }
+}
+
+ALWAYS_INLINE void shade_value(word *slot, uintptr_t value, void *unused) {
+    (void)unused;
+    if (!shade(value))
+        dirty_note((uintptr_t)slot);
+}
+
+/* A slice ends between two elements, where the tracer can take over. */
+static NOINLINE void scan_by_shape(char *at) {
+    const struct page *page = page_of((uintptr_t)at);
+    const struct shape *shape = page->shape;
+    char *object = page_is_large(page) ? page->start : at;
+    char *end = object + page->slot_size;
+    if (page_is_large(page) && shape->element.count) {
+        size_t slice = max_size(SLICE_BYTES / shape->element.size, 1) * shape->element.size +
+                       (at == object ? shape->head.size : 0);
+        if ((size_t)(end - at) > slice)
+            push(end = at + slice, SCAN_BY_SHAPE);
+    }
+    each_reference(page, object, (word *)at, (const word *)end, shade_value, NULL);
+}
+
+ALWAYS_INLINE void scan(uintptr_t entry) {
+    size_t scan_code = entry >> SCAN_CODE_SHIFT;
+    word *words = (word *)untagged(entry);
+    if (scan_code < SCAN_WORDS) {
+        FOR_EACH_BIT (i, scan_code, 0)
+            shade_slot(words + i, NULL);
+    } else if (likely(scan_code != SCAN_BY_SHAPE)) {
+        size_t count = scan_code - SCAN_WORDS;
+        if (unlikely(count > SLICE_BYTES / sizeof(word))) {
+            count = SLICE_BYTES / sizeof(word);
+            push(words + count, scan_code - count);
+        }
+        for (size_t i = 0; i < count; i++)
+            shade_slot(words + i, NULL);
+    } else {
+        scan_by_shape((char *)words);
+    }
+}
+
+bool premark_advance(void) {
+    bool has_work = state.grey.count || state.seeds.count;
+    for (size_t i = 0; i < ADVANCE_STEPS && state.seeds.count && state.grey.count < ADVANCE_STEPS;
+         i++)
+        shade(state.seeds.items[--state.seeds.count]);
+    uintptr_t ring[FETCH_AHEAD];
+    size_t fetched = 0;
+    for (size_t scanned = 0;; scanned++) {
+        while (fetched < min_size(scanned + FETCH_AHEAD, ADVANCE_STEPS) && state.grey.count) {
+            uintptr_t entry = ring[fetched++ % FETCH_AHEAD] = state.grey.items[--state.grey.count];
+            __builtin_prefetch((const void *)untagged(entry));
+        }
+        if (scanned == fetched)
+            return has_work;
+        scan(ring[scanned % FETCH_AHEAD]);
+    }
+}
+
+/* ---- Seeds ---- */
+
+READS_ANY_MEMORY void premark_seed_range(const word *begin, const word *end, void *unused) {
+    (void)unused;
+    for (; begin < end; begin++) {
+        uintptr_t address = untagged(*begin);
+        struct object object = heap_find(address);
+        if (object.page && !VECTOR_PUSH(&state.seeds, (uintptr_t)object_start(object)))
+            return;
+    }
+}
+
+static void seed_slot(yak_visitor *visitor, word *slot) {
+    (void)visitor;
+    premark_seed_range(slot, slot + 1, NULL);
+}
+
+yak_visitor premark_seeder = {seed_slot};
+
+void premark_seed_pinned(size_t page_number) {
+    struct page *page = &heap.pages[page_number];
+    if (__atomic_load_n(&page->owner, __ATOMIC_ACQUIRE) != &control_space ||
+        !LOAD_RELAXED(page->has_pins))
+        return;
+    const uint32_t *pins = column_peek(page, COLUMN_PINS);
+    for (size_t index = 0; pins && index < page->slot_count; index++)
+        if (LOAD_RELAXED(pins[index]))
+            shade((uintptr_t)page_slot(page, index));
+}
+
+/* ---- Dirty cards ---- */
+
+/* The references of black objects, in a range within one page of the heap. */
+ALWAYS_INLINE void each_black_reference(uintptr_t start, uintptr_t end,
+                                        void (*visit)(word *slot, uintptr_t value, void *context),
+                                        void *context) {
+    const struct page *page = page_of(start);
+    if (!__atomic_load_n(&page->owner, __ATOMIC_ACQUIRE) || page->scan_code == SCAN_NOTHING)
+        return;
+    const uint64_t *black = page_bitmap(page, BITS_BLACK);
+    size_t last = min_size(page_slot_index(page, end - 1) + 1, page->slot_count);
+    for (size_t index = page_slot_index(page, start);
+         (index = bit_find(black, index, last, true)) < last; index++) {
+        char *object = page_slot(page, index);
+        each_reference(page, object, (word *)max_size(start, (uintptr_t)object),
+                       (const word *)min_size(end, (uintptr_t)object + page->slot_size), visit,
+                       context);
+    }
+}
+
+static void shade_cards(uintptr_t start, uintptr_t end, void *unused) {
+    each_black_reference(start, end, shade_value, unused);
+}
+
+size_t premark_clean_page(size_t page_number) {
+    return dirty_clean_page(page_number, shade_cards, NULL);
+}
+
+/* ---- The major collection ---- */
+
+static bool is_all_black(const struct page *page) {
+    return !page->is_young && page->room == ROOM_OFFERED &&
+           memcmp(page_bitmap(page, BITS_LIVE), page_bitmap(page, BITS_BLACK),
+                  bit_words(page->slot_count) * sizeof(uint64_t)) == 0;
+}
+
+/* A page that the cycle would leave as it is need not be condemned, but for the verifier's sake. */
+void premark_condemn(struct cycle *cycle, struct owner *owner) {
+    FOR_EACH_PAGE (page, &owner->young)
+        cycle_condemn_page(cycle, page, page_bitmap(page, BITS_BLACK));
+    FOR_EACH_PAGE (page, &owner->settled)
+        if (options.verify || !is_all_black(page))
+            cycle_condemn_page(cycle, page, page_bitmap(page, BITS_BLACK));
+    owner_forget_young(owner);
+}
+
+/* The grey stack becomes the cycle's pool as it is, which cannot fail. Should the tracer have to
+ * drop an entry, it looks for it on the condemned pages, so those of grey objects must be among
+ * them. */
+size_t premark_hand_over(struct cycle *cycle) {
+    for (size_t i = 0; i < state.grey.count; i++) {
+        struct page *page = page_of(untagged(state.grey.items[i]));
+        if (!page->cycle)
+            cycle_condemn_page(cycle, page, page_bitmap(page, BITS_BLACK));
+    }
+    cycle->work = state.grey;
+    state.grey = (entry_vector){0};
+    return (pool_page_extent() + JOB_PAGES - 1) / JOB_PAGES;
+}
+
+struct gathering {
+    struct tracer *tracer;
+    size_t count;
+    word values[128];
+};
+
+static void flush(struct gathering *gathering) {
+    tracer_scan_words(gathering->tracer, gathering->values, gathering->values + gathering->count);
+    gathering->count = 0;
+}
+
+ALWAYS_INLINE void gather(word *slot, uintptr_t value, void *context) {
+    (void)slot;
+    struct gathering *gathering = context;
+    gathering->values[gathering->count++] = value;
+    if (gathering->count == COUNT_OF(gathering->values))
+        flush(gathering);
+}
+
+static void gather_cards(uintptr_t start, uintptr_t end, void *gathering) {
+    each_black_reference(start, end, gather, gathering);
+}
+
+void premark_run_job(struct tracer *tracer, size_t job) {
+    struct gathering gathering = {.tracer = tracer};
+    size_t end = min_size((job + 1) * JOB_PAGES, pool_page_extent());
+    for (size_t number = job * JOB_PAGES; number < end; number++)
+        dirty_clean_page(number, gather_cards, &gathering);
+    flush(&gathering);
+}
