@@ -36,7 +36,7 @@ need = $(if $(HAVE_$(1)),,$(error $@ needs $(2): install it and run ./configure 
 .SECONDARY:
 
 PRELOADS = $(if $(HAVE_BOEHM),$(BUILD)/libyak-gc.so $(BUILD)/libyak-record.so)
-COMMANDS = $(if $(and $(HAVE_JANSSON),$(HAVE_ZLIB)),$(BUILD)/yak) $(if $(HAVE_BOEHM),$(BUILD)/yakvm)
+COMMANDS = $(if $(and $(HAVE_JANSSON),$(HAVE_ZLIB),$(HAVE_LIBDW)),$(BUILD)/yak) $(if $(HAVE_BOEHM),$(BUILD)/yakvm)
 
 all: $(BUILD)/libyak.so $(BUILD)/libyak.a $(BUILD)/guile/yak.scm $(PRELOADS) $(COMMANDS)
 

@@ -29,6 +29,7 @@ AC_DEFUN([OPTIONAL_MODULE],
 OPTIONAL_MODULE([CHECK], [check], [the tests need])
 OPTIONAL_MODULE([JANSSON], [jansson], [the yak command, the tests and the benchmarks need])
 OPTIONAL_MODULE([ZLIB], [zlib], [the yak command, the tests and the benchmarks need])
+OPTIONAL_MODULE([LIBDW], [libdw], [the yak command, the tests and the benchmarks need])
 OPTIONAL_MODULE([BOEHM], [bdw-gc], [libyak-gc.so, the tests and the benchmarks need])
 OPTIONAL_MODULE([MPI], [ompi-c], [the tests and the benchmarks need])
 

@@ -31,10 +31,7 @@ static NOINLINE void record_unattached(const word *slot, uintptr_t address) {
     thread_require("store a reference");
 }
 
-void yak_inline_record(const uintptr_t *slot, uintptr_t value) {
-    uintptr_t address = untagged(value);
-    if (!heap_contains(address))
-        return;
+static NOINLINE void record_now(const word *slot, uintptr_t address) {
     struct thread *self = this_thread;
     if (unlikely(!self)) {
         record_unattached(slot, address);
@@ -43,6 +40,22 @@ void yak_inline_record(const uintptr_t *slot, uintptr_t value) {
     no_stop_enter(self);
     record(self, slot, address);
     no_stop_leave(self);
+}
+
+/* A new object in a gap among old ones comes here with every store. The test needs no no-stop
+ * section, for the same reason that the inline one does not. */
+static inline bool is_young_beside(const word *slot, uintptr_t address) {
+    const struct page *page = page_of((uintptr_t)slot);
+    return LOAD_RELAXED(page->owner) == &control_space &&
+           LOAD_RELAXED(*heap_owner_tag(address)) == control_space.tag &&
+           !bit_test(page_bitmap(page, BITS_LIVE), page_slot_index(page, (uintptr_t)slot));
+}
+
+void yak_inline_record(const uintptr_t *slot, uintptr_t value) {
+    uintptr_t address = untagged(value);
+    if (heap_contains(address) &&
+        !(heap_contains((uintptr_t)slot) && is_young_beside(slot, address)))
+        record_now(slot, address);
 }
 
 /* Word by word, so that no thread sees half a reference. Which words are references is settled when

@@ -7,10 +7,8 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <inttypes.h>
 #include <limits.h>
 #include <pthread.h>
-#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -21,8 +19,7 @@
 
 enum {
     LINE_SIZE = 2048, /* holds any line but for its list of targets */
-    TARGET_SIZE = 64, /* holds one entry of that list */
-    NAME_LIMIT = 128  /* bytes of a host's or program's name */
+    TARGET_SIZE = 64  /* holds one entry of that list */
 };
 
 static struct {
@@ -34,60 +31,8 @@ static struct {
     char path[PATH_MAX]; /* absolute if it can be, since the program may change its directory */
 } event_log = {.lock = PTHREAD_MUTEX_INITIALIZER};
 
-struct text {
-    char *bytes;
-    size_t length, capacity; /* length >= capacity once something did not fit */
-};
-
-PRINTF_LIKE(2, 3) static void append(struct text *text, const char *format, ...) {
-    if (text->length >= text->capacity)
-        return;
-    va_list args;
-    va_start(args, format);
-    text->length +=
-        (size_t)vsnprintf(text->bytes + text->length, text->capacity - text->length, format, args);
-    va_end(args);
-}
-
-/* The length of the well-formed UTF-8 sequence of two or more bytes at `at`, or 0. */
-static int multibyte_length(const unsigned char *at) {
-    static const uint32_t least[] = {[2] = 0x80, [3] = 0x800, [4] = 0x10000};
-    if (*at < 0xc0 || *at >= 0xf8)
-        return 0;
-    int length = 2 + (*at >= 0xe0) + (*at >= 0xf0);
-    uint32_t code = *at & 0x7fU >> length;
-    for (int i = 1; i < length; i++) {
-        if ((at[i] & 0xc0) != 0x80)
-            return 0;
-        code = code << 6 | (at[i] & 0x3fU);
-    }
-    bool surrogate = code >= 0xd800 && code <= 0xdfff;
-    return code >= least[length] && code <= 0x10ffff && !surrogate ? length : 0;
-}
-
-static void append_string(struct text *text, const char *key, const char *value) {
-    append(text, ",\"%s\":\"", key);
-    const unsigned char *at = (const unsigned char *)value;
-    for (const unsigned char *end = at + strnlen(value, NAME_LIMIT); at < end;) {
-        int length = *at < 0x80 ? 1 : multibyte_length(at);
-        if (!length)
-            append(text, "\\ufffd");
-        else if (*at < ' ' || *at == '"' || *at == '\\')
-            append(text, "\\u%04x", *at);
-        else
-            append(text, "%.*s", length, (const char *)at);
-        at += length ? length : 1;
-    }
-    append(text, "\"");
-}
-
-static void append_number(struct text *text, const char *key, uint64_t value) {
-    if (value != EVENT_LOG_UNKNOWN)
-        append(text, ",\"%s\":%" PRIu64, key, value);
-}
-
 /* Returns 0 or the error number. */
-static int write_line(const struct text *line) {
+static int write_line(const struct line *line) {
     PRESERVE_ERRNO;
     if (!descriptor_is_intact(&event_log.file)) {
         if (!descriptor_open(&event_log.file, event_log.path, O_WRONLY | O_APPEND))
@@ -98,8 +43,8 @@ static int write_line(const struct text *line) {
 }
 
 /* One write to a line loses none in a crash. */
-static void finish_line(struct text *line) {
-    append(line, "}\n");
+void event_log_finish(struct line *line) {
+    line_add(line, "}\n");
     ASSERT(line->length < line->capacity);
     pthread_mutex_lock(&event_log.lock);
     int error = event_log.is_on ? write_line(line) : 0;
@@ -111,34 +56,38 @@ static void finish_line(struct text *line) {
                        strerror(error));
 }
 
+bool event_log_is_on(void) {
+    return LOAD_RELAXED(event_log.is_on);
+}
+
 static void write_header(const char *host) {
     struct timespec wall;
     clock_gettime(CLOCK_REALTIME, &wall);
     char bytes[LINE_SIZE];
-    struct text line = {bytes, 0, sizeof bytes};
-    append(&line, "{\"format\":\"yak-log\",\"version\":%d", EVENT_LOG_VERSION);
-    append_string(&line, "collector", event_log.collector);
-    append_string(&line, "program", program_invocation_short_name);
-    append_string(&line, "host", host);
-    append_number(&line, "pid", (uint64_t)getpid());
-    append_number(&line, "unix_ms",
-                  (uint64_t)wall.tv_sec * 1000 + (uint64_t)wall.tv_nsec / NS_PER_MS);
+    struct line line = {bytes, 0, sizeof bytes};
+    line_add(&line, "{\"format\":\"yak-log\",\"version\":%d", EVENT_LOG_VERSION);
+    line_add_string(&line, "collector", event_log.collector);
+    line_add_string(&line, "program", program_invocation_short_name);
+    line_add_string(&line, "host", host);
+    line_add_number(&line, "pid", (uint64_t)getpid());
+    line_add_number(&line, "unix_ms",
+                    (uint64_t)wall.tv_sec * 1000 + (uint64_t)wall.tv_nsec / NS_PER_MS);
     if (options.page_size) { /* else the log is another collector's */
-        append_number(&line, "page_size", options.page_size);
-        append_number(&line, "max_heap", options.max_heap);
-        append_number(&line, "gc_threads", options.gc_threads);
+        line_add_number(&line, "page_size", options.page_size);
+        line_add_number(&line, "max_heap", options.max_heap);
+        line_add_number(&line, "gc_threads", options.gc_threads);
     }
-    finish_line(&line);
+    event_log_finish(&line);
 }
 
-static int expand_name(struct text *path, const char *pattern, const char *host) {
+static int expand_name(struct line *path, const char *pattern, const char *host) {
     for (const char *at = pattern; *at; at++) {
         if (*at != '%' || *++at == '%')
-            append(path, "%c", *at);
+            line_add(path, "%c", *at);
         else if (*at == 'p')
-            append(path, "%d", (int)getpid());
+            line_add(path, "%d", (int)getpid());
         else if (*at == 'h')
-            append(path, "%s", host);
+            line_add(path, "%s", host);
         else
             return report_error(
                 "bad option log (YAK_LOG): in %s, %% must be followed by p, h or %%", pattern);
@@ -149,7 +98,7 @@ static int expand_name(struct text *path, const char *pattern, const char *host)
 }
 
 /* A child that inherits YAK_LOG must not wipe its parent's log, so a file in use is locked. */
-static bool open_file(struct text *path) {
+static bool open_file(struct line *path) {
     const int flags = O_WRONLY | O_CREAT | O_APPEND;
     struct stat status;
     if (!descriptor_open(&event_log.file, path->bytes, flags))
@@ -159,7 +108,7 @@ static bool open_file(struct text *path) {
     if (flock(event_log.file.number, LOCK_EX | LOCK_NB) == 0 || errno != EWOULDBLOCK)
         return ftruncate(event_log.file.number, 0) == 0;
     descriptor_close(&event_log.file);
-    append(path, ".%d", (int)getpid());
+    line_add(path, ".%d", (int)getpid());
     return descriptor_open(&event_log.file, path->bytes, flags | O_TRUNC);
 }
 
@@ -167,7 +116,7 @@ int event_log_open(const char *pattern, const char *collector) {
     char host[HOST_NAME_MAX + 1] = "";
     gethostname(host, sizeof host - 1);
     char name[PATH_MAX] = "";
-    struct text path = {name, 0, sizeof name};
+    struct line path = {name, 0, sizeof name};
     if (expand_name(&path, pattern, host) != 0)
         return -1;
     if (!open_file(&path))
@@ -181,15 +130,15 @@ int event_log_open(const char *pattern, const char *collector) {
     return 0;
 }
 
-static void append_epoch(struct text *line, const yak_event *event) {
-    append_string(line, "name", event->name);
-    append_number(line, "depth", (uint64_t)event->depth);
-    append_number(line, "escaped_bytes", event->escaped_bytes);
-    append(line, ",\"escapes\":[");
+static void append_epoch(struct line *line, const yak_event *event) {
+    line_add_string(line, "name", event->name);
+    line_add_number(line, "depth", (uint64_t)event->depth);
+    line_add_number(line, "escaped_bytes", event->escaped_bytes);
+    line_add(line, ",\"escapes\":[");
     for (size_t i = 0; i < event->escape_count && line->length + TARGET_SIZE < line->capacity; i++)
-        append(line, "%s{\"depth\":%d,\"bytes\":%zu}", i ? "," : "", event->escapes[i].depth,
-               event->escapes[i].bytes);
-    append(line, "]");
+        line_add(line, "%s{\"depth\":%d,\"bytes\":%zu}", i ? "," : "", event->escapes[i].depth,
+                 event->escapes[i].bytes);
+    line_add(line, "]");
 }
 
 void event_log_write(const yak_event *event) {
@@ -197,40 +146,40 @@ void event_log_write(const yak_event *event) {
                                         [YAK_EVENT_MAJOR] = "major",
                                         [YAK_EVENT_EPOCH] = "epoch",
                                         [YAK_EVENT_MARK] = "mark"};
-    if (!LOAD_RELAXED(event_log.is_on))
+    if (!event_log_is_on())
         return;
     char bytes[LINE_SIZE + 8 * TARGET_SIZE];
     size_t needed = LINE_SIZE + event->escape_count * TARGET_SIZE;
     char *mapped = needed > sizeof bytes ? os_map(needed) : NULL;
-    struct text line =
-        mapped ? (struct text){mapped, 0, needed} : (struct text){bytes, 0, sizeof bytes};
+    struct line line =
+        mapped ? (struct line){mapped, 0, needed} : (struct line){bytes, 0, sizeof bytes};
 
-    append(&line, "{\"event\":\"%s\"", kinds[event->kind]);
-    append_number(&line, "start_ns", event->start_ns);
-    append_number(&line, "pause_ns", event->pause_ns);
-    append_number(&line, "stop_ns", event->stop_ns);
-    append(&line, ",\"stopped_world\":%s", event->stopped_world ? "true" : "false");
-    append_number(&line, "thread", event->thread);
-    append_number(&line, "heap_before", event->heap_before);
-    append_number(&line, "heap_after", event->heap_after);
-    append_number(&line, "allocated_bytes", event->allocated_bytes);
-    append_number(&line, "moved_bytes", event->moved_bytes);
+    line_add(&line, "{\"event\":\"%s\"", kinds[event->kind]);
+    line_add_number(&line, "start_ns", event->start_ns);
+    line_add_number(&line, "pause_ns", event->pause_ns);
+    line_add_number(&line, "stop_ns", event->stop_ns);
+    line_add(&line, ",\"stopped_world\":%s", event->stopped_world ? "true" : "false");
+    line_add_number(&line, "thread", event->thread);
+    line_add_number(&line, "heap_before", event->heap_before);
+    line_add_number(&line, "heap_after", event->heap_after);
+    line_add_number(&line, "allocated_bytes", event->allocated_bytes);
+    line_add_number(&line, "moved_bytes", event->moved_bytes);
     if (event->mode) {
-        append_string(&line, "mode", event->mode);
-        append_string(&line, "mode_reason", event->mode_reason);
+        line_add_string(&line, "mode", event->mode);
+        line_add_string(&line, "mode_reason", event->mode_reason);
     }
     if (event->kind == YAK_EVENT_EPOCH) {
         append_epoch(&line, event);
     } else if (event->kind != YAK_EVENT_MARK) {
         if (event->cause)
-            append_string(&line, "cause", event->cause);
-        append_number(&line, "survived_bytes", event->survived_bytes);
+            line_add_string(&line, "cause", event->cause);
+        line_add_number(&line, "survived_bytes", event->survived_bytes);
         if (event->kind == YAK_EVENT_MAJOR)
-            append_number(&line, "promoted_bytes", event->promoted_bytes);
+            line_add_number(&line, "promoted_bytes", event->promoted_bytes);
         if (event->premarked_bytes)
-            append_number(&line, "premarked_bytes", event->premarked_bytes);
+            line_add_number(&line, "premarked_bytes", event->premarked_bytes);
     }
-    finish_line(&line);
+    event_log_finish(&line);
     os_unmap(mapped, needed);
 }
 

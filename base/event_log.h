@@ -1,6 +1,7 @@
 /* The JSON Lines log of pauses. docs/log.md defines the format. */
 #pragma once
 
+#include "base/line.h"
 #include "yak.h"
 
 enum {
@@ -8,13 +9,17 @@ enum {
 };
 
 /* For a size that the collector cannot tell. Its key is left out, as is a cause that is NULL. */
-#define EVENT_LOG_UNKNOWN SIZE_MAX
+#define EVENT_LOG_UNKNOWN LINE_UNKNOWN
 
 /* Opens the file that `pattern` names and writes the header. Reports a failure and returns -1. */
 int event_log_open(const char *pattern, const char *collector);
 
 /* Does nothing without a log. Any thread may call it, but not in a stopped world. */
 void event_log_write(const yak_event *event);
+
+/* The same for a line of another kind, which lacks only its closing brace and has room for it. */
+bool event_log_is_on(void);
+void event_log_finish(struct line *line);
 
 /* In the child of a fork: starts a log of its own if the name has %p, and else stops logging. */
 void event_log_after_fork(void);

@@ -3,9 +3,11 @@
  *
  * Usage: compare ROUNDS PROGRAM PEER... -- ARGUMENT...     runs PROGRAM-PEER for each peer
  *
- * The peer boehm-matched starts with a heap as large as the peak RSS of the last peer. */
+ * PEER+NAME=VALUE is that peer with the variable YAK_NAME set. The peer boehm-matched starts with a
+ * heap as large as the peak RSS of the last peer. */
 #include "benchmarks/figures.h"
 #include "benchmarks/support.h"
+#include "tools/support/fail.h"
 
 #include <limits.h>
 #include <stdio.h>
@@ -20,7 +22,7 @@ struct job {
 
 struct launch {
     int output;
-    bool is_matched;
+    const char *peer;
 };
 
 static char matched_heap[32];
@@ -28,16 +30,18 @@ static char matched_heap[32];
 static void prepare(void *context) {
     const struct launch *launch = context;
     dup2(launch->output, STDOUT_FILENO);
-    if (launch->is_matched)
+    if (strchr(launch->peer, '+'))
+        putenv(formatted("YAK_%s", strchr(launch->peer, '+') + 1));
+    if (strcmp(launch->peer, "boehm-matched") == 0)
         setenv("GC_INITIAL_HEAP_SIZE", matched_heap, 1);
 }
 
 static void run_once(const void *context, const char *peer, int output, double *figures) {
     const struct job *job = context;
     static char path[PATH_MAX];
-    snprintf(path, sizeof path, "%s-%s", job->program, peer);
+    snprintf(path, sizeof path, "%s-%.*s", job->program, (int)strcspn(peer, "+"), peer);
     job->command[0] = path;
-    struct launch launch = {output, strcmp(peer, "boehm-matched") == 0};
+    struct launch launch = {output, peer};
     figures_measure(&(struct child){job->command, .prepare = prepare, .context = &launch}, figures);
 }
 

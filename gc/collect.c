@@ -35,6 +35,13 @@ static void mark_from_roots(struct cycle *cycle, bool is_major, bool is_premarke
     }
 }
 
+static void forget_dead_samples(const struct cycle *cycle) {
+    FOR_EACH_OWNER (owner)
+        for (size_t i = 0; i < owner->samples.count; i++)
+            if (cycle_dooms(cycle, owner->samples.items[i].address))
+                owner->samples.items[i].address = 0;
+}
+
 static void condemn(struct cycle *cycle, bool is_major, bool is_premarked) {
     FOR_EACH_OWNER (owner) {
         owner->bytes_before = owner->old_bytes + owner->young_bytes;
@@ -84,6 +91,7 @@ static void collect_stopped(struct thread *self, const struct collection *collec
     bool is_premarked = collection->is_major && collection->is_routine && background_finish();
     condemn(&cycle, collection->is_major, is_premarked);
     mark_from_roots(&cycle, collection->is_major, is_premarked);
+    forget_dead_samples(&cycle);
     cycle_settle(&cycle);
     cycle_finish(&cycle, NULL);
     sizing_note_survival(young_bytes, cycle.survived_bytes);

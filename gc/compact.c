@@ -51,6 +51,8 @@ static void update_references(struct cycle *cycle) {
     struct updater updater = relocate_updater(cycle);
     roots_visit_all_but(NULL, (struct root_sink){.visitor = &updater.visitor});
     FOR_EACH_OWNER (owner) {
+        for (size_t i = 0; i < owner->samples.count; i++)
+            yak_visit(&updater.visitor, &owner->samples.items[i].address);
         FOR_EACH_PAGE (page, &owner->young)
             relocate_update_page(&updater, page);
         FOR_EACH_PAGE (page, &owner->settled)

@@ -43,10 +43,7 @@ void roots_visit_thread(const struct thread *thread, struct root_sink sink) {
         visit_callbacks(&thread->roots, sink.visitor);
 }
 
-void roots_visit_all_but(const struct thread *except, struct root_sink sink) {
-    FOR_EACH_THREAD (thread)
-        if (thread != except)
-            roots_visit_thread(thread, sink);
+void roots_visit_shared(struct root_sink sink) {
     for (size_t i = 0; sink.visit_range && i < shared.ranges.count; i++)
         stack_visit_range(NULL, (uintptr_t)shared.ranges.items[i].begin,
                           (uintptr_t)shared.ranges.items[i].end, sink.visit_range, sink.context);
@@ -57,6 +54,17 @@ void roots_visit_all_but(const struct thread *except, struct root_sink sink) {
             yak_visit(sink.visitor, (word *)shared.slots.entries[i].key);
     visit_callbacks(&shared.callbacks, sink.visitor);
     finalizer_visit_due(sink.visitor);
+}
+
+void roots_visit_all_but(const struct thread *except, struct root_sink sink) {
+    FOR_EACH_THREAD (thread)
+        if (thread != except)
+            roots_visit_thread(thread, sink);
+    roots_visit_shared(sink);
+}
+
+bool roots_has_slot(const word *slot) {
+    return word_map_find(&shared.slots, (uintptr_t)slot);
 }
 
 static READS_ANY_MEMORY bool any_points_into(const word *begin, const word *end,

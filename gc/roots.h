@@ -14,8 +14,14 @@ struct root_sink {
 /* The thread's stack, registers and callbacks. It is stopped, or is the caller. */
 void roots_visit_thread(const struct thread *thread, struct root_sink sink);
 
+/* Those of no thread. In a stopped world. */
+void roots_visit_shared(struct root_sink sink);
+
 /* Every root but those of `except`, which may be NULL. In a stopped world. */
 void roots_visit_all_but(const struct thread *except, struct root_sink sink);
+
+/* Whether yak_root_add was given this slot. In a stopped world. */
+bool roots_has_slot(const word *slot);
 
 /* Whether a root that all threads share may point into the region. In a no-stop section. */
 bool roots_may_reach(const struct owner *region);

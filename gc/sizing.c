@@ -73,7 +73,8 @@ enum collection_need sizing_need(void) {
         (old + young < target || young < least_young()))
         return NEED_NOTHING;
     /* A minor collection that would only bring on a major one is skipped. */
-    return options_mode == MODE_FULL || old + expected_survivors(young) + least_young() >= target
+    return options_mode == MODE_FULL || background_has_caught_up() ||
+                   old + expected_survivors(young) + least_young() >= target
                ? NEED_MAJOR
                : NEED_MINOR;
 }

@@ -34,8 +34,12 @@ void allocator_bind(const struct allocator *allocator) {
         allocator ? (struct yak_inline_lane *)allocator->lanes : allocator_empty_lanes;
 }
 
-static struct owner *owner_for(const struct allocator *allocator, const struct shape *shape) {
-    return shape->control_space ? &control_space : allocator->region->home;
+static struct owner *owner_for(const struct allocator *allocator, const struct request *request) {
+    const struct owner *region = allocator->region;
+    enum bank bank = region->places ? request->bank : BANK_HOME;
+    if (request->shape->control_space || bank == BANK_CONTROL)
+        return &control_space;
+    return bank == BANK_PARENT ? region->parent->home : region->home;
 }
 
 /* Moves the lane to the next run of free slots in its page, if there is one. The counters are
@@ -87,7 +91,7 @@ static void leave_page(struct lane *lane) {
 }
 
 static struct page *take_page(struct allocator *allocator, const struct request *request) {
-    struct owner *owner = owner_for(allocator, request->shape);
+    struct owner *owner = owner_for(allocator, request);
     struct page *page = owner_take_partial(owner, request->lane, true);
     if (!page && heap.is_conservative && owner->depth)
         page = owner_borrow_partial(owner, request->lane);
@@ -113,9 +117,9 @@ static bool refill(struct allocator *allocator, struct lane *lane, const struct 
         } else {
             uint32_t *first = request->shape->control_space ? &allocator->first_active_control
                                                             : &allocator->first_active;
-            lane->next_active = *first;
+            lane->next_active = *first % (BANK_COUNT * LANE_LIMIT);
             lane->run_bytes = SHORTEST_RUN;
-            *first = request->lane;
+            *first = request_lane(request);
         }
         lane->page = page;
         page->lane = lane;
@@ -128,12 +132,23 @@ bool allocator_advance(struct lane *lane) {
 }
 
 void *allocator_take_small(struct allocator *allocator, const struct request *request) {
-    struct lane *lane = &allocator->lanes[request->lane];
+    struct lane *lane = &allocator->lanes[request_lane(request)];
     if (lane->cursor == lane->limit && !refill(allocator, lane, request))
         return NULL;
     void *object = (void *)lane->cursor;
     lane->cursor += request->slot_size;
     return object;
+}
+
+void allocator_cut_run(struct lane *lane, size_t slots) {
+    struct page *page = lane->page;
+    size_t end = page_slot_index(page, lane->cursor) + slots;
+    lane->is_cut = lane->cursor != lane->limit && end < page->young_end;
+    if (!lane->is_cut)
+        return;
+    lane->prepaid = (uint16_t)(lane->prepaid + page->young_end - end);
+    lane->limit = (uintptr_t)page_slot(page, end);
+    STORE_RELAXED(page->young_end, (uint32_t)end);
 }
 
 struct page *allocator_reserve_large(struct allocator *allocator, const struct request *request) {
@@ -149,7 +164,7 @@ void allocator_zero_large(const struct page *page, const struct request *request
 
 void *allocator_install_large(struct allocator *allocator, struct page *page,
                               const struct request *request) {
-    struct owner *owner = owner_for(allocator, request->shape);
+    struct owner *owner = owner_for(allocator, request);
     page_format_large(page, request->shape, request->slot_size);
     owner_add_page(owner, page, true);
     owner_count_allocated(owner, (ptrdiff_t)page_bytes(page));

@@ -12,9 +12,10 @@
 struct lane {
     uintptr_t cursor, limit; /* as in struct yak_inline_lane */
     struct page *page;
-    uint32_t next_active; /* the next lane that has a page, or 0 */
-    uint16_t run_bytes;   /* doubles with use, so that a tiny epoch zeroes little */
-    uint16_t prepaid;     /* slots that are counted as allocated, but not yet in a run */
+    uint32_t next_active : 31; /* the next lane that has a page, or 0 */
+    uint32_t is_cut : 1;       /* by allocator_cut_run */
+    uint16_t run_bytes;        /* doubles with use, so that a tiny epoch zeroes little */
+    uint16_t prepaid;          /* slots that are counted as allocated, but not yet in a run */
 };
 
 struct allocator {
@@ -48,6 +49,10 @@ bool allocator_advance(struct lane *lane);
 
 /* Refills the request's lane if it must, and returns an object. NULL if no page can be had. */
 void *allocator_take_small(struct allocator *allocator, const struct request *request);
+
+/* Ends the lane's run after so many more objects, if it is longer, to have the next one take the
+ * slow path. */
+void allocator_cut_run(struct lane *lane, size_t slots);
 
 /* A large object comes in three steps, so that the long one, zeroing, need not hold up a pause.
  * Until the last, the collector does not know of the pages. */

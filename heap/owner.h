@@ -4,6 +4,7 @@
  * depth 0, is above every chain. An owner outlives all that are below it. */
 #pragma once
 
+#include "base/vector.h"
 #include "base/word_map.h"
 #include "heap/page.h"
 
@@ -21,6 +22,16 @@ struct card_set {
     uintptr_t newest;
     bool overflowed; /* a card could not be added, so every card counts as a member */
 };
+
+/* An object of a region that is followed to the end of its epoch: see regions/sampler.h. */
+struct sample {
+    uintptr_t address;
+    size_t bytes; /* that it stands for */
+    uint16_t site, route;
+    int target; /* the depth that it escaped to, or -1 */
+};
+
+typedef VECTOR(struct sample) sample_vector;
 
 /* Never freed, only reused: a racing barrier may follow a stale pointer to one. */
 struct owner {
@@ -44,6 +55,11 @@ struct owner {
     ptrdiff_t old_bytes, young_bytes, allocated_bytes;
 
     ptrdiff_t bytes_before; /* old and young, when the last collection began */
+
+    bool places; /* its thread's other banks of lanes are in use */
+    bool is_studied;
+    size_t sample_interval; /* 0 for none */
+    sample_vector samples;  /* not roots: a collection forgets those that die */
 
     uint64_t serial;
     uintptr_t run_frame; /* of the yak_epoch_run that opened it, or 0 */

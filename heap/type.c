@@ -207,7 +207,7 @@ int type_request(const struct type *type, enum yak_inline_form form, size_t coun
     size_t largest_slot = heap.page_size / 2;
     if (form == YAK_INLINE_SINGLE) {
         *request = (struct request){&type->single, view->slot_size,
-                                    view->slot_size <= largest_slot ? view->lane : 0};
+                                    view->slot_size <= largest_slot ? view->lane : 0, BANK_HOME};
         return 0;
     }
     bool is_array = form == YAK_INLINE_ARRAY;
@@ -222,11 +222,12 @@ int type_request(const struct type *type, enum yak_inline_form form, size_t coun
         return report_error("size overflow: cannot allocate %s with %zu elements of %zu bytes",
                             shape->name, count, stride);
     if (size >= largest_slot) {
-        *request = (struct request){shape, round_up(size + 1, sizeof(word)), 0};
+        *request = (struct request){shape, round_up(size + 1, sizeof(word)), 0, BANK_HOME};
         return 0;
     }
     uint32_t first = lanes_of_form(is_array ? &view->array_lanes : &view->flex_lanes, shape->name);
     size_t size_class = size_class_above(size);
-    *request = (struct request){shape, size_class_bytes(size_class), first + (uint32_t)size_class};
+    *request = (struct request){shape, size_class_bytes(size_class), first + (uint32_t)size_class,
+                                BANK_HOME};
     return first ? 0 : -1;
 }

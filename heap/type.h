@@ -24,12 +24,26 @@ static inline const struct type *type_of(const yak_type *type) {
     return CONTAINER_OF(type, const struct type, inline_view);
 }
 
+/* Each lane exists once in each bank, and the bank says whose pages it fills. */
+enum __attribute__((packed)) bank {
+    BANK_HOME,
+    BANK_CONTROL,
+    BANK_PARENT,
+    BANK_ASK, /* never filled, so that the slow path chooses */
+    BANK_COUNT
+};
+
 /* What to allocate. */
 struct request {
     const struct shape *shape;
     size_t slot_size;
     uint32_t lane; /* 0 for a large object */
+    enum bank bank;
 };
+
+static inline uint32_t request_lane(const struct request *request) {
+    return request->lane + request->bank * LANE_LIMIT;
+}
 
 /* Sizes `count` elements in the given form. Reports an impossible request and returns -1. */
 int type_request(const struct type *type, enum yak_inline_form form, size_t count,

@@ -36,9 +36,12 @@ typedef struct yak_options {
     size_t gc_threads;
     size_t stop_signal;
     size_t stress;
+    size_t profile_interval;
     const char *log;
     const char *mode;
     bool verify;
+    bool profile;
+    bool fixed_placement;
     bool ignore_epochs;
     bool private_epochs;
     bool manual_finalizers;
@@ -100,8 +103,9 @@ YAK_API const yak_type *yak_define(const yak_layout *layout);
 
 /* ---- Allocation ----
  * Objects are zeroed, and belong to the thread's innermost epoch or else to the control space.
- * They are aligned to 16 bytes, or to 8 from yak_new if the size is no multiple of 16. A pointer
- * one past the end keeps an object alive, except one from yak_new. */
+ * Those from a site whose objects keep escaping start out where they would end up. They are aligned
+ * to 16 bytes, or to 8 from yak_new if the size is no multiple of 16. A pointer one past the end
+ * keeps an object alive, except one from yak_new. */
 
 static inline void *yak_new(const yak_type *type);
 static inline void *yak_new_refs(size_t count);
@@ -170,6 +174,13 @@ YAK_API int yak_depth_of(const void *object);
 /* With private_epochs, call this before another thread can get `object` by any way but yak_store
  * and its kin. */
 YAK_API int yak_publish(const void *object);
+
+/* Lets a VM tell allocation sites apart, in place of C backtraces. `current` returns any word that
+ * stands for where the calling thread's program is. It may be called for every allocation, so it
+ * must be quick. `describe` writes a name for such a word, at any later time. Neither may call yak.
+ * Set them once, before the first epoch. */
+YAK_API int yak_name_sites(uintptr_t (*current)(void),
+                           void (*describe)(uintptr_t site, char *name, size_t size));
 
 /* Only in libyak-gc.so, for a runtime that allocates inline from GC_generic_malloc_many: empties
  * the lists that this thread last had filled, whose heads must still exist. Called at both ends of

@@ -52,10 +52,18 @@ struct yak_type {
     uint32_t lane, array_lanes, flex_lanes;
 };
 
+/* A place in the program's code that allocates. The library moves it to other lanes by the offset:
+ * see Note [Placement] in regions/placement.h. */
+struct yak_inline_site {
+    uint32_t lane_offset, number;
+};
+
 enum yak_inline_form {
     YAK_INLINE_SINGLE,
     YAK_INLINE_ARRAY,
-    YAK_INLINE_FLEX
+    YAK_INLINE_FLEX,
+    YAK_INLINE_BYTES, /* these two have no type */
+    YAK_INLINE_REFS
 };
 
 enum {
@@ -67,10 +75,24 @@ extern YAK_API struct yak_inline_heap yak_inline_heap;
 extern YAK_API __thread struct yak_inline_lane *yak_inline_lanes
     __attribute__((tls_model("initial-exec")));
 
-YAK_API void *yak_inline_new_slow(const yak_type *type, enum yak_inline_form form, size_t count);
-YAK_API void *yak_inline_new_bytes_slow(size_t size);
-YAK_API void *yak_inline_new_refs_slow(size_t count);
+YAK_API void *yak_inline_new_slow(const yak_type *type, enum yak_inline_form form, size_t count,
+                                  struct yak_inline_site *site);
 YAK_API void yak_inline_record(const uintptr_t *slot, uintptr_t value);
+
+#ifdef __x86_64__
+#define YAK_INLINE_SITE_ASM "lea {.Lyak_site%=(%%rip), %0|%0, [rip + .Lyak_site%=]}"
+#else
+#define YAK_INLINE_SITE_ASM "adrp %0, .Lyak_site%=\n\tadd %0, %0, :lo12:.Lyak_site%="
+#endif
+
+/* Unlike a static variable, this is a new one wherever the code is inlined. */
+YAK_INLINE struct yak_inline_site *yak_inline_site_here(void) {
+    struct yak_inline_site *site;
+    __asm__ volatile(".pushsection .bss\n\t.balign 8\n.Lyak_site%=: .zero "
+                     "8\n\t.popsection\n\t" YAK_INLINE_SITE_ASM
+                     : "=r"(site));
+    return site;
+}
 
 YAK_INLINE bool yak_inline_bump(size_t lane_index, size_t slot_size, void **object) {
     struct yak_inline_lane *lane = yak_inline_lanes + lane_index;
@@ -85,53 +107,67 @@ YAK_INLINE bool yak_inline_bump(size_t lane_index, size_t slot_size, void **obje
     return true;
 }
 
-/* The class is the next one above `size`, which leaves room for a pointer one past the end. */
-YAK_INLINE bool yak_inline_bump_sized(size_t first_lane, size_t size, void **object) {
-    size_t size_class = size / YAK_INLINE_CLASS_STEP;
-    return size < YAK_INLINE_CLASS_LIMIT &&
-           yak_inline_bump(first_lane + size_class, (size_class + 1) * YAK_INLINE_CLASS_STEP,
-                           object);
+/* Whether the object has an inline lane, which is then given with its slot size.
+ *
+ * An array's class is the next one above its size, which leaves room for a pointer one past the
+ * end. A small count cannot overflow the size, since yak_define limits a type's. */
+YAK_INLINE bool yak_inline_find_lane(const yak_type *type, enum yak_inline_form form, size_t count,
+                                     size_t *lane, size_t *slot_size) {
+    size_t size = count;
+    if (form == YAK_INLINE_SINGLE) {
+        *lane = type->lane;
+        *slot_size = type->slot_size;
+        return true;
+    }
+    if (form == YAK_INLINE_BYTES) {
+        *lane = YAK_INLINE_BYTES_LANES;
+    } else if (form == YAK_INLINE_REFS) {
+        *lane = YAK_INLINE_REFS_LANES;
+        size = count * sizeof(void *);
+    } else if (form == YAK_INLINE_ARRAY) {
+        *lane = __atomic_load_n(&type->array_lanes, __ATOMIC_RELAXED);
+        size = count * type->size;
+    } else {
+        *lane = __atomic_load_n(&type->flex_lanes, __ATOMIC_RELAXED);
+        size = type->size + count * type->tail_size;
+    }
+    *lane += size / YAK_INLINE_CLASS_STEP;
+    *slot_size = (size / YAK_INLINE_CLASS_STEP + 1) * YAK_INLINE_CLASS_STEP;
+    return (count | size) < YAK_INLINE_CLASS_LIMIT;
+}
+
+YAK_INLINE void *yak_inline_new(const yak_type *type, enum yak_inline_form form, size_t count) {
+    struct yak_inline_site *site = yak_inline_site_here();
+    size_t lane;
+    size_t slot_size;
+    void *object;
+    if (yak_inline_find_lane(type, form, count, &lane, &slot_size) &&
+        yak_inline_bump(lane + __atomic_load_n(&site->lane_offset, __ATOMIC_RELAXED), slot_size,
+                        &object))
+        return object;
+    object = yak_inline_new_slow(type, form, count, site);
+    __asm__ volatile(""); /* no tail call, which would hide this function from a backtrace */
+    return object;
 }
 
 YAK_INLINE void *yak_new(const yak_type *type) {
-    void *object;
-    if (yak_inline_bump(type->lane, type->slot_size, &object))
-        return object;
-    return yak_inline_new_slow(type, YAK_INLINE_SINGLE, 0);
+    return yak_inline_new(type, YAK_INLINE_SINGLE, 0);
 }
 
 YAK_INLINE void *yak_new_bytes(size_t size) {
-    void *object;
-    if (yak_inline_bump_sized(YAK_INLINE_BYTES_LANES, size, &object))
-        return object;
-    return yak_inline_new_bytes_slow(size);
+    return yak_inline_new(NULL, YAK_INLINE_BYTES, size);
 }
 
-/* Here and below, a small count cannot overflow the size, since yak_define limits a type's. */
 YAK_INLINE void *yak_new_refs(size_t count) {
-    void *object;
-    if (count < YAK_INLINE_CLASS_LIMIT &&
-        yak_inline_bump_sized(YAK_INLINE_REFS_LANES, count * sizeof(void *), &object))
-        return object;
-    return yak_inline_new_refs_slow(count);
+    return yak_inline_new(NULL, YAK_INLINE_REFS, count);
 }
 
 YAK_INLINE void *yak_new_array(const yak_type *element, size_t count) {
-    void *object;
-    if (count < YAK_INLINE_CLASS_LIMIT &&
-        yak_inline_bump_sized(__atomic_load_n(&element->array_lanes, __ATOMIC_RELAXED),
-                              count * element->size, &object))
-        return object;
-    return yak_inline_new_slow(element, YAK_INLINE_ARRAY, count);
+    return yak_inline_new(element, YAK_INLINE_ARRAY, count);
 }
 
 YAK_INLINE void *yak_new_flex(const yak_type *type, size_t tail_count) {
-    void *object;
-    if (tail_count < YAK_INLINE_CLASS_LIMIT &&
-        yak_inline_bump_sized(__atomic_load_n(&type->flex_lanes, __ATOMIC_RELAXED),
-                              type->size + tail_count * type->tail_size, &object))
-        return object;
-    return yak_inline_new_slow(type, YAK_INLINE_FLEX, tail_count);
+    return yak_inline_new(type, YAK_INLINE_FLEX, tail_count);
 }
 
 YAK_INLINE void yak_inline_after_store(uintptr_t *slot, uintptr_t value) {

@@ -1,14 +1,21 @@
 #include "regions/epoch.h"
 
+#include "base/event_log.h"
 #include "base/options.h"
 #include "base/report.h"
 #include "gc/pause.h"
 #include "gc/roots.h"
-#include "regions/evacuate.h"
+#include "regions/placement.h"
+#include "regions/profile.h"
 #include "regions/region.h"
 #include "stackscan/world.h"
 
 #include <string.h>
+
+/* Starting helpers takes longer than most ends of epochs, so they wait until much may escape. */
+enum {
+    GUESSED_ESCAPE_SHARE = 32
+};
 
 struct owner *epoch_start(struct thread *self, const char *name) {
     if (!name)
@@ -24,6 +31,8 @@ struct owner *epoch_start(struct thread *self, const char *name) {
     no_stop_leave(self);
     if (!region)
         report_error("no memory to start the epoch \"%.63s\"", name);
+    else
+        placement_start_epoch(self);
     return region;
 }
 
@@ -45,8 +54,8 @@ static void close_region(struct thread *self, yak_event *event) {
 }
 
 /* Ends the epoch if that takes no other thread's help: its region is empty, or private. */
-static bool end_alone(struct thread *self, const struct stack_view *view, yak_event *event,
-                      escape_vector *escapes) {
+static bool end_alone(struct thread *self, const struct stack_view *view, struct ending *ending) {
+    yak_event *event = &ending->event;
     no_stop_enter(self);
     const struct owner *region = self->allocator.region;
     pause_start(self, event);
@@ -56,7 +65,7 @@ static bool end_alone(struct thread *self, const struct stack_view *view, yak_ev
     bool alone = is_empty || is_private(self, region);
     if (alone && !is_empty) {
         stack_set_view(self, view);
-        evacuate(self, (struct evacuation_mode){.is_private = true}, event, escapes);
+        evacuate(self, (struct evacuation_mode){.is_private = true}, ending);
     }
     if (alone)
         close_region(self, event);
@@ -64,41 +73,65 @@ static bool end_alone(struct thread *self, const struct stack_view *view, yak_ev
     return alone;
 }
 
+struct stopped_end {
+    struct thread *self;
+    struct ending *ending;
+    bool has_helpers;
+};
+
+static void stop_and_evacuate(void *context) {
+    const struct stopped_end *end = context;
+    yak_event *event = &end->ending->event;
+    pause_stop_world(end->self, event);
+    evacuate(end->self, (struct evacuation_mode){.has_helpers = end->has_helpers}, end->ending);
+    close_region(end->self, event);
+    pause_resume_world(end->self, event);
+}
+
 static void end_with_world_stopped(struct thread *self, const struct stack_view *view,
-                                   yak_event *event, escape_vector *escapes) {
+                                   struct ending *ending) {
     world_lock(self, view);
     const struct owner *region = self->allocator.region;
-    bool has_helpers =
-        pause_prepare(self, event, (size_t)(region->old_bytes + region->young_bytes));
-    pause_stop_world(self, event);
-    evacuate(self, (struct evacuation_mode){.has_helpers = has_helpers}, event, escapes);
-    close_region(self, event);
-    pause_resume_world(self, event);
+    size_t size = (size_t)(region->old_bytes + region->young_bytes);
+    size_t may_escape =
+        max_size(size / GUESSED_ESCAPE_SHARE, min_size(size, self->last_escaped_bytes));
+    struct stopped_end end = {self, ending, pause_prepare(self, &ending->event, may_escape)};
+    if (ending->fates.finds_routes && region->samples.count)
+        backtrace_hold(stop_and_evacuate, &end);
+    else
+        stop_and_evacuate(&end);
+    self->last_escaped_bytes = ending->event.escaped_bytes;
     world_unlock();
 }
 
 /* Returns whether the region ever held anything. */
 static bool end_innermost(struct thread *self, const struct stack_view *view) {
+    const struct owner *region = self->allocator.region;
     char name[OWNER_NAME_SIZE]; /* the event's handler may reuse the region */
-    memcpy(name, self->allocator.region->name, sizeof name);
-    yak_event event = {
-        .kind = YAK_EVENT_EPOCH, .name = name, .depth = self->allocator.region->depth};
-    escape_vector escapes = {0};
+    memcpy(name, region->name, sizeof name);
+    bool was_studied = region->is_studied;
+    struct ending ending = {{.kind = YAK_EVENT_EPOCH, .name = name, .depth = region->depth},
+                            .fates.finds_routes = options.profile && event_log_is_on()};
+    yak_event *event = &ending.event;
     if (options.private_epochs)
         pause_to_verify(self, view, "before the end of an epoch");
-    if (!end_alone(self, view, &event, &escapes))
-        end_with_world_stopped(self, view, &event, &escapes);
+    if (!end_alone(self, view, &ending))
+        end_with_world_stopped(self, view, &ending);
     else if (options.private_epochs)
         pause_to_verify(self, view, "after the end of an epoch");
-    event.escapes = escapes.items;
-    event.escape_count = escapes.count;
-    pause_finish(&event);
-    if (escapes.items) {
+    event->escapes = ending.escapes.items;
+    event->escape_count = ending.escapes.count;
+    placement_learn(self, &ending, was_studied);
+    profile_log_escapes(self, &ending);
+    pause_finish(event);
+    if (ending.escapes.items || ending.fates.samples.items) {
         no_stop_enter(self);
-        VECTOR_FREE(&escapes);
+        VECTOR_FREE(&ending.escapes);
+        fates_free(&ending.fates);
         no_stop_leave(self);
     }
-    return event.allocated_bytes || event.stopped_world || event.heap_after != event.heap_before;
+    return event->allocated_bytes || event->stopped_world ||
+           event->heap_after != event->heap_before;
 }
 
 void epoch_end_from(struct thread *self, const struct stack_view *view, uint64_t serial) {

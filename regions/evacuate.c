@@ -14,6 +14,7 @@ struct evacuation {
     struct owner *region;
     yak_event *event;
     escape_vector *escapes; /* by depth */
+    struct fates *fates;
     bool any_marked;
     bool any_past_parent; /* a survivor went higher than the region's parent */
     struct tracer tracer;
@@ -95,6 +96,7 @@ static void finish_round(struct evacuation *evacuation, struct owner *target) {
     tracer_drain(&evacuation->tracer);
     if (!cycle->reached)
         return;
+    fates_decide(evacuation->fates, &evacuation->tracer, target, ROUTE_EPHEMERON);
     evacuation->any_marked = true;
     size_t moved_before = cycle->moved_bytes;
     bool all_stay = round_is_dense(cycle);
@@ -110,20 +112,27 @@ static void finish_round(struct evacuation *evacuation, struct owner *target) {
 static void move_survivors(struct evacuation *evacuation) {
     struct cycle *cycle = &evacuation->cycle;
     struct tracer *tracer = &evacuation->tracer;
+    struct fates *fates = evacuation->fates;
     struct owner *parent = evacuation->region->parent;
     struct root_sink marking = {&tracer->visitor, tracer_mark_range, tracer};
 
     /* The local stack comes last, but what it points at must not move before then. */
     if (parent->depth)
         stack_each_range(evacuation->self, cycle_fix_range, cycle);
+    fates_find_leads(fates, cycle, &evacuation->sources, evacuation->self);
     if (!evacuation->sources.is_private) {
-        roots_visit_all_but(evacuation->self, marking);
         tracer_mark_pinned(tracer);
+        fates_decide(fates, tracer, &control_space, ROUTE_PIN);
     }
+    fates_follow_leads(fates, tracer, &control_space);
+    if (!evacuation->sources.is_private)
+        roots_visit_all_but(evacuation->self, marking);
     sources_take_control(&evacuation->sources, tracer_mark_card, tracer);
     for (struct owner *target = &control_space; target != parent;) {
         finish_round(evacuation, target);
-        target = sources_take_next(&evacuation->sources, tracer_mark_card, tracer);
+        target = sources_next_target(&evacuation->sources);
+        fates_follow_leads(fates, tracer, target);
+        sources_take_next(&evacuation->sources, tracer_mark_card, tracer);
     }
     roots_visit_thread(evacuation->self, marking);
     finish_round(evacuation, parent);
@@ -132,6 +141,7 @@ static void move_survivors(struct evacuation *evacuation) {
     /* Any thread may run a finalizer, so its object goes to the control space. */
     if (cycle->has_finalizers && !evacuation->sources.is_private) {
         finalizer_resurrect(cycle, &tracer->visitor);
+        fates_decide(fates, tracer, &control_space, ROUTE_FINALIZER);
         finish_round(evacuation, &control_space);
         ephemeron_clear_waiting(cycle);
     }
@@ -153,21 +163,23 @@ static void update_references(struct evacuation *evacuation) {
         roots_visit_all_but(evacuation->self, updating);
 }
 
-void evacuate(struct thread *self, struct evacuation_mode mode, yak_event *event,
-              escape_vector *escapes) {
+void evacuate(struct thread *self, struct evacuation_mode mode, struct ending *ending) {
     struct evacuation evacuation; /* no initialiser, which would zero the tracer's stack */
     struct cycle *cycle = &evacuation.cycle;
     struct owner *region = self->allocator.region;
     evacuation.sources = (struct sources){.region = region, .is_private = mode.is_private};
     evacuation.self = self;
     evacuation.region = region;
-    evacuation.event = event;
-    evacuation.escapes = escapes;
+    evacuation.event = &ending->event;
+    evacuation.escapes = &ending->escapes;
+    evacuation.fates = &ending->fates;
     evacuation.any_marked = evacuation.any_past_parent = false;
     cycle_begin(cycle, &self->allocator);
     cycle->may_move = true;
     cycle->may_use_helpers = mode.has_helpers;
     tracer_begin(&evacuation.tracer, cycle);
+    ending->fates.samples = region->samples;
+    region->samples = (sample_vector){0};
 
     cycle_condemn_all(cycle, region);
     move_survivors(&evacuation);
@@ -176,7 +188,7 @@ void evacuate(struct thread *self, struct evacuation_mode mode, yak_event *event
         FOR_EACH_PAGE (page, &cycle->condemned)
             count_escape(&evacuation, page->owner, page->live_count * page->slot_size);
     update_references(&evacuation);
-    event->moved_bytes = cycle->moved_bytes;
+    ending->event.moved_bytes = cycle->moved_bytes;
     cycle_finish(cycle, &self->allocator.cache);
     VECTOR_FREE(&evacuation.sources.later);
 }

@@ -7,9 +7,16 @@
  * object that cannot move goes wherever its page went first, which is never too low. */
 #pragma once
 
-#include "stackscan/thread.h"
+#include "regions/fates.h"
 
 typedef VECTOR(yak_escape) escape_vector;
+
+/* What the end of an epoch has to tell. */
+struct ending {
+    yak_event event;
+    escape_vector escapes;
+    struct fates fates;
+};
 
 struct evacuation_mode {
     bool is_private; /* the world is running, and no other thread can reach the region */
@@ -18,6 +25,5 @@ struct evacuation_mode {
 
 /* For this thread's innermost region, with its lanes retired and its view set. In a stopped world,
  * or if private a no-stop section. Never fails: what cannot be copied stays where it is. Fills in
- * the event's escaped and moved bytes, and `escapes`, which the caller frees. */
-void evacuate(struct thread *self, struct evacuation_mode mode, yak_event *event,
-              escape_vector *escapes);
+ * the event's escaped and moved bytes, and the escapes and fates, which the caller frees. */
+void evacuate(struct thread *self, struct evacuation_mode mode, struct ending *ending);

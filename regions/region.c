@@ -49,7 +49,8 @@ struct owner *region_open(struct thread *thread, const char *name) {
     region->home = options.ignore_epochs ? region->parent->home : region;
     region->allocator = allocator;
     region->depth = allocator->region->depth + 1;
-    region->is_generational = false;
+    region->is_generational = region->places = region->is_studied = false;
+    region->sample_interval = 0;
     region->allocated_bytes = 0;
     region->serial = ++thread->epochs_started;
     region->run_frame = 0;
@@ -63,6 +64,8 @@ void region_close(struct thread *thread) {
     struct owner *region = allocator->region;
     remembered_clear_set(region);
     word_map_clear(&region->partial);
+    if (region->samples.items)
+        VECTOR_FREE(&region->samples);
     allocator->region = region->parent;
     if (allocator->published_depth == region->depth)
         allocator->published_depth--;

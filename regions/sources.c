@@ -74,12 +74,14 @@ void sources_take_control(struct sources *sources, card_fn *visit, void *context
         sort_by_depth(sources->later.items, sources->later.count);
 }
 
-struct owner *sources_take_next(struct sources *sources, card_fn *visit, void *context) {
+struct owner *sources_next_target(const struct sources *sources) {
+    return sources->taken < sources->later.count ? sources->later.items[sources->taken].target
+                                                 : sources->region->parent;
+}
+
+void sources_take_next(struct sources *sources, card_fn *visit, void *context) {
     const struct source *items = sources->later.items;
-    if (sources->taken == sources->later.count)
-        return sources->region->parent;
-    struct owner *target = items[sources->taken].target;
+    const struct owner *target = sources_next_target(sources);
     while (sources->taken < sources->later.count && items[sources->taken].target == target)
         visit(items[sources->taken++].card, context);
-    return target;
 }

@@ -23,5 +23,6 @@ void sources_each_card(const struct sources *sources, card_fn *visit, void *cont
  * memory to keep is shown now: a higher target is always safe. */
 void sources_take_control(struct sources *sources, card_fn *visit, void *context);
 
-/* Shows the cards for the highest target left, and returns it. The last is the region's parent. */
-struct owner *sources_take_next(struct sources *sources, card_fn *visit, void *context);
+/* The highest target left, and its cards. The last is the region's parent. */
+struct owner *sources_next_target(const struct sources *sources);
+void sources_take_next(struct sources *sources, card_fn *visit, void *context);

@@ -1,15 +1,7 @@
 #include "stackscan/caller.h"
 
 #include "base/sanitizer.h"
-
-#define UNW_LOCAL_ONLY
-#include <dlfcn.h>
-#include <libunwind.h>
-
-/* The header maps each name to the symbol for this architecture. */
-#define QUOTED(text) #text
-#define SYMBOL_OF(name) QUOTED(name)
-#define LOAD(library, name) ((__typeof__(name) *)dlsym(library, SYMBOL_OF(name)))
+#include "stackscan/libunwind.h"
 
 #if defined(__x86_64__)
 static const unw_regnum_t register_numbers[VIEW_REGISTERS] = {
@@ -88,18 +80,11 @@ NOINLINE READS_ANY_MEMORY bool caller_narrow(struct stack_view *view,
     return true;
 }
 
-/* Linking libunwind would put its _Unwind_* functions in place of the C++ runtime's. */
 void caller_learn(void (*call_each)(void)) {
-    void *library = dlopen("libunwind.so.8", RTLD_NOW | RTLD_LOCAL);
-    if (!library)
-        return;
-    if (LOAD(library, unw_init_local) && LOAD(library, unw_step) && LOAD(library, unw_get_reg) &&
-        LOAD(library, unw_get_save_loc)) {
-        unwinder = library;
-        sanitizer_mute(true); /* libunwind tests an address by writing it to a pipe */
+    unwinder = libunwind_load();
+    sanitizer_mute(true); /* libunwind tests an address by writing it to a pipe */
+    if (unwinder)
         call_each();
-        sanitizer_mute(false);
-        unwinder = NULL;
-    }
-    dlclose(library);
+    sanitizer_mute(false);
+    unwinder = NULL;
 }

@@ -39,6 +39,7 @@ struct thread {
 
     struct owner *spare_regions; /* linked by `parent` */
     uint64_t epochs_started;
+    size_t last_escaped_bytes;
     size_t allocations; /* counted under stress only */
     uint64_t hashes_made;
     bool is_finalizing;

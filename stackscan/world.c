@@ -86,7 +86,11 @@ static void on_stop_signal(int signal_number) {
         beacon_signal(&world.arrivals);
         return;
     }
-    stop_at(self, &(struct stack_view){.low = (uintptr_t)__builtin_frame_address(0)});
+    struct stack_view view;
+    view_capture(&view);
+    view.low = (uintptr_t)__builtin_frame_address(0);
+    memset(view.registers, 0, sizeof view.registers);
+    stop_at(self, &view);
 }
 
 static void defer_signal(struct thread *self, int deferred) {

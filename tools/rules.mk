@@ -1,17 +1,17 @@
 # The yak command. Its parts, which the benchmarks use too, and the library that it preloads.
 
 TOOL_SOURCES = $(wildcard $(patsubst %,tools/%/*.c,support figures logs output launch))
-LOG_WRITER_OBJECTS = $(patsubst %,$(BUILD)/base/%.o,cgroup descriptor event_log handler options os report)
+LOG_WRITER_OBJECTS = $(patsubst %,$(BUILD)/base/%.o,cgroup descriptor event_log handler line options os report)
 TOOL_OBJECTS = $(TOOL_SOURCES:%.c=$(BUILD)/%.o) $(LOG_WRITER_OBJECTS)
 COMMAND_OBJECTS = $(patsubst %.c,$(BUILD)/%.o,tools/main.c $(wildcard tools/commands/*.c))
 RECORDER_OBJECTS = $(patsubst %.c,$(BUILD)/%.o,$(wildcard runtime-glue/recorder/*.c))
 FOREIGN_LOG_OBJECTS = $(filter-out %/preload.o,$(RECORDER_OBJECTS)) $(LOG_WRITER_OBJECTS)
-TOOL_CFLAGS = $(JANSSON_CFLAGS) $(ZLIB_CFLAGS) -DVERSION='"$(VERSION)"' -DLIBDIR='"$(libdir)"' \
+TOOL_CFLAGS = $(JANSSON_CFLAGS) $(ZLIB_CFLAGS) $(LIBDW_CFLAGS) -DVERSION='"$(VERSION)"' -DLIBDIR='"$(libdir)"' \
 	-DGUILEDIR='"$(guiledir)"'
-TOOL_LIBS = $(JANSSON_LIBS) $(ZLIB_LIBS) -lm
+TOOL_LIBS = $(JANSSON_LIBS) $(ZLIB_LIBS) $(LIBDW_LIBS) -lm
 
 $(BUILD)/tools/%.o: EXTRA_CFLAGS = $(call need,JANSSON,libjansson-dev) $(call need,ZLIB,zlib1g-dev) \
-	$(TOOL_CFLAGS)
+	$(call need,LIBDW,libdw-dev) $(TOOL_CFLAGS)
 $(BUILD)/tools/output/page.o: tools/output/page.css
 $(RECORDER_OBJECTS): EXTRA_CFLAGS = $(LIBRARY_CFLAGS) $(call need,BOEHM,libgc-dev) $(BOEHM_CFLAGS)
 

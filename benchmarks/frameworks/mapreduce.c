@@ -23,11 +23,11 @@ static struct job job;
 static collector_type context_type, pair_type;
 static struct context **contexts;
 static struct extent *extents; /* by split, then by partition */
-static size_t split_count, file_size;
+static size_t split_count, partition_count, file_size;
 static int file;
 
 void context_emit(struct context *context, const char *key, uint32_t hash, uint32_t value) {
-    struct spill *spill = &context->spills[(uint64_t)hash * PARTITIONS >> 32];
+    struct spill *spill = &context->spills[(uint64_t)hash * partition_count >> 32];
     if (spill->size + sizeof value + 1 + LONGEST_WORD > spill->capacity)
         spill->bytes = checked(realloc(spill->bytes, spill->capacity = 2 * spill->capacity + 4096));
     char *to = mempcpy(spill->bytes + spill->size, &value, sizeof value);
@@ -50,17 +50,16 @@ static void run_map_task(void *number) {
         job.clean_up(context);
     context->record = NULL;
     context->state = NULL;
-    for (size_t i = 0; job.reduce && i < PARTITIONS; i++) {
+    for (size_t i = 0; job.reduce && i < partition_count; i++) {
         struct spill *spill = &context->spills[i];
         size_t offset = __atomic_fetch_add(&file_size, spill->size, __ATOMIC_RELAXED);
         write_fully(file, spill->bytes, spill->size, offset);
-        extents[split * PARTITIONS + i] = (struct extent){offset, spill->size};
+        extents[split * partition_count + i] = (struct extent){offset, spill->size};
         spill->size = 0;
     }
 }
 
-static struct pair *read_pairs(struct extent extent) {
-    struct pair *pairs = NULL;
+static struct pair *read_pairs(struct extent extent, struct pair *pairs) {
     char *bytes = collector_new_array(byte_type, extent.size);
     read_fully(file, bytes, extent.size, extent.offset);
     for (size_t at = 0; at < extent.size;) {
@@ -77,18 +76,19 @@ static struct pair *read_pairs(struct extent extent) {
 }
 
 static void run_reduce_task(void *number) {
-    struct table *sums = table_new(&batch_parts);
+    struct pair *pairs = NULL;
     for (size_t split = 0; split < split_count; split++)
-        for (const struct pair *pair =
-                 read_pairs(extents[split * PARTITIONS + *(const size_t *)number]);
-             pair; pair = pair->next)
-            table_add(sums, pair->key->text, pair->key->hash, pair->value);
+        pairs = read_pairs(extents[split * partition_count + *(const size_t *)number], pairs);
+    struct table *sums = table_new(&batch_parts);
+    for (; pairs; pairs = pairs->next)
+        table_add(sums, pairs->key->text, pairs->key->hash, pairs->value);
     job.reduce(sums);
 }
 
 void run_job(const char *path, struct job given) {
     job = given;
     split_count = text_open(path);
+    partition_count = split_count + 1;
     table_define_types();
     context_type = collector_define("context", sizeof(struct context),
                                     COLLECTOR_REF(struct context, record) |
@@ -96,14 +96,14 @@ void run_job(const char *path, struct job given) {
     pair_type =
         collector_define("pair", sizeof(struct pair),
                          COLLECTOR_REF(struct pair, next) | COLLECTOR_REF(struct pair, key));
-    extents = checked(calloc(split_count + 1, PARTITIONS * sizeof *extents));
+    extents = checked(calloc(split_count + 1, partition_count * sizeof *extents));
     file = new_scratch_file();
     collector_add_root(&contexts);
     contexts = collector_new_array(ref_type, thread_total);
     for (size_t i = 0; i < thread_total; i++) {
         collector_store(&contexts[i], collector_new(context_type));
-        contexts[i]->spills = checked(calloc(PARTITIONS, sizeof(struct spill)));
+        contexts[i]->spills = checked(calloc(partition_count, sizeof(struct spill)));
     }
     run_tasks("map", split_count, run_map_task);
-    run_tasks("reduce", job.reduce ? PARTITIONS : 0, run_reduce_task);
+    run_tasks("reduce", job.reduce ? partition_count : 0, run_reduce_task);
 }

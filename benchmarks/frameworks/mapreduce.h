@@ -1,12 +1,8 @@
 /* Map and reduce tasks, each an epoch, as in Hadoop. What a map task emits is serialised, and
- * reaches the reduce task of its partition through a file. */
+ * reaches the reduce task of its partition through a file. There are about as many of each. */
 #pragma once
 
 #include "benchmarks/frameworks/table.h"
-
-enum {
-    PARTITIONS = 32
-};
 
 /* Each thread has one for the whole job. It holds the record that is being mapped. */
 struct context {

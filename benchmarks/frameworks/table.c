@@ -71,11 +71,3 @@ void table_add(struct table *table, char *text, uint32_t hash, uint32_t count) {
     if (__builtin_add_overflow(entry->count, count, &entry->count))
         die("a word is too frequent: the limit is 2^32");
 }
-
-struct table *table_of_words(const struct string *lines) {
-    struct table *counts = table_new(&batch_parts);
-    for (; lines; lines = lines->next)
-        for (const struct string *word = text_words_of(lines); word; word = word->next)
-            table_add(counts, word->text, word->hash, 1);
-    return counts;
-}

@@ -31,6 +31,3 @@ void table_define_types(void);
 struct table *table_new(const struct parts *parts);
 struct entry *table_find(const struct table *table, const char *text, uint32_t hash);
 void table_add(struct table *table, char *text, uint32_t hash, uint32_t count);
-
-/* A table of the batch's with all the words of these lines. */
-struct table *table_of_words(const struct string *lines);

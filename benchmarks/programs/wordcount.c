@@ -16,9 +16,22 @@ struct table *dictionary;
 static pthread_mutex_t dictionary_lock = PTHREAD_MUTEX_INITIALIZER;
 static size_t first_split, split_step;
 
+static struct string *tokenise(const struct string *lines) {
+    struct string *words = NULL;
+    for (; lines; lines = lines->next)
+        for (struct string *word = text_words_of(lines), *next; word; word = next) {
+            next = word->next;
+            collector_store(&word->next, words);
+            words = word;
+        }
+    return words;
+}
+
 static void count_split(void *number) {
-    const struct table *counts =
-        table_of_words(text_read_lines(first_split + *(const size_t *)number * split_step));
+    size_t split = first_split + *(const size_t *)number * split_step;
+    struct table *counts = table_new(&batch_parts);
+    for (const struct string *word = tokenise(text_read_lines(split)); word; word = word->next)
+        table_add(counts, word->text, word->hash, 1);
     pthread_mutex_lock(&dictionary_lock);
     FOR_EACH_ENTRY (entry, counts)
         table_add(dictionary, entry->text, entry->hash, entry->count);

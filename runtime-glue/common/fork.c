@@ -9,6 +9,7 @@
 #include "regions/region.h"
 #include "runtime-glue/common/attach.h"
 #include "runtime-glue/common/door.h"
+#include "stackscan/backtrace.h"
 #include "stackscan/world.h"
 
 static THREAD_LOCAL unsigned depth;
@@ -20,6 +21,7 @@ NOINLINE void fork_prepare(void) {
     view_capture(&view);
     world_lock(this_thread, &view);
     background_hold();
+    backtrace_lock();
     world_shut_gate(attach_find_self());
 }
 
@@ -27,6 +29,7 @@ void fork_resume_parent(void) {
     if (!depth || --depth)
         return;
     world_open_gate();
+    backtrace_unlock();
     background_release();
     world_unlock();
 }
@@ -55,6 +58,7 @@ void fork_resume_child(void) {
     if (!depth || --depth)
         return;
     PRESERVE_ERRNO;
+    backtrace_unlock();
     background_forget_after_fork();
     helpers_forget_after_fork();
     scavenger_forget_after_fork();

@@ -17,10 +17,10 @@ enum {
 
 struct request allocate_request(const struct kind *kind, size_t last_byte) {
     if (last_byte >= heap.page_size / 2)
-        return (struct request){&kind->shape, round_up(last_byte + 1, LARGE_STEP), 0};
+        return (struct request){&kind->shape, round_up(last_byte + 1, LARGE_STEP), 0, BANK_HOME};
     size_t size_class = size_class_above(last_byte);
     return (struct request){&kind->shape, size_class_bytes(size_class),
-                            kind_first_lane(kind_number(kind)) + (uint32_t)size_class};
+                            kind_first_lane(kind_number(kind)) + (uint32_t)size_class, BANK_HOME};
 }
 
 bool allocate_set_pinned(struct object object, bool is_pinned) {

@@ -13,11 +13,18 @@ void *allocate_exactly(size_t size, int kind);
 
 void *allocate_slowly(size_t size, int kind);
 
+/* `last_byte` is the offset that the slot must reach. */
+ALWAYS_INLINE bool allocate_inline(size_t last_byte, int kind, void **object) {
+    size_t size_class = last_byte / YAK_INLINE_CLASS_STEP;
+    return last_byte < YAK_INLINE_CLASS_LIMIT &&
+           yak_inline_bump(kind_first_lane(kind) + size_class,
+                           (size_class + 1) * YAK_INLINE_CLASS_STEP, object);
+}
+
 /* Not for the uncollectable kinds, which take the slow path. */
 ALWAYS_INLINE void *allocate_quickly(size_t size, int kind) {
     void *object;
-    if (yak_inline_bump_sized(kind_first_lane(kind), size + LOAD_RELAXED(displacements_size_bias),
-                              &object))
+    if (allocate_inline(size + LOAD_RELAXED(displacements_size_bias), kind, &object))
         return object;
     return allocate_slowly(size, kind);
 }

@@ -1,5 +1,6 @@
 #include "runtime-glue/libgc/roots.h"
 
+#include "base/loader.h"
 #include "base/report.h"
 #include "runtime-glue/libgc/lock.h"
 #include "runtime-glue/libgc/print.h"
@@ -133,9 +134,7 @@ struct held_call {
     void *context;
 };
 
-/* glibc holds the lock on its list of objects around this, and lets its holder take it again. */
-static int run_held(struct dl_phdr_info *object, size_t size, void *context) {
-    (void)object, (void)size;
+static void list_and_run(void *context) {
     const struct held_call *call = context;
     spans.count = job_ends.count = span_bytes = 0;
     list_is_short = false;
@@ -144,11 +143,10 @@ static int run_held(struct dl_phdr_info *object, size_t size, void *context) {
     thread_locals_forget_modules();
     dl_iterate_phdr(note_module, NULL);
     call->body(call->context);
-    return 1;
 }
 
 void roots_hold(void (*body)(void *context), void *context) {
-    dl_iterate_phdr(run_held, &(struct held_call){body, context});
+    loader_hold(list_and_run, &(struct held_call){body, context});
 }
 
 static void scan_span(struct span span, void *tracer) {

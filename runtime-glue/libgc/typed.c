@@ -59,9 +59,7 @@ static void *allocate_with_trailer(size_t size, size_t trailer_size, int kind) {
     void *object;
     if (__builtin_add_overflow(size, trailer_size, &size))
         size = SIZE_MAX;
-    return yak_inline_bump_sized(kind_first_lane(kind), size - 1, &object)
-               ? object
-               : allocate_exactly(size, kind);
+    return allocate_inline(size - 1, kind, &object) ? object : allocate_exactly(size, kind);
 }
 
 /* The out-of-memory function may have given memory of its own. */

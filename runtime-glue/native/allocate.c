@@ -4,6 +4,7 @@
 #include "gc/collect.h"
 #include "gc/finalizer.h"
 #include "gc/sizing.h"
+#include "regions/sampler.h"
 #include "runtime-glue/common/attempt.h"
 
 /* Under stress, one collection in this many is major and moves all that it can. */
@@ -17,14 +18,6 @@ static struct handler_cell out_of_memory_handler;
 
 static void take_memory(void *attempt) {
     attempt_take(attempt);
-}
-
-static bool take_from_next_gap(struct thread *self, struct attempt *attempt) {
-    no_stop_enter(self);
-    if (allocator_advance(&self->allocator.lanes[attempt->request.lane]))
-        attempt_take(attempt);
-    no_stop_leave(self);
-    return attempt->object;
 }
 
 static NOINLINE void collect_on_schedule(struct thread *self) {
@@ -72,45 +65,88 @@ static void report_out_of_memory(const struct request *request) {
                      request->slot_size, request->shape->name, pool_used_bytes(), options.max_heap);
 }
 
-static void *allocate(const struct type *type, enum yak_inline_form form, size_t count) {
-    struct thread *self = thread_require("allocate");
-    struct attempt attempt = {.thread = self};
-    if (!self || type_request(type, form, count, &attempt.request) != 0)
-        return NULL;
-    if (attempt.request.slot_size > options.max_heap) { /* no collection could help */
-        report_out_of_memory(&attempt.request);
+static void *allocate(struct thread *self, struct request request) {
+    struct attempt attempt = {.thread = self, .request = request};
+    if (request.slot_size > options.max_heap) { /* no collection could help */
+        report_out_of_memory(&request);
         return NULL;
     }
-    if (attempt.request.lane && take_from_next_gap(self, &attempt))
-        return attempt.object;
-    if ((options.stress && ++self->allocations % options.stress == 0) ||
-        sizing_need() != NEED_NOTHING)
+    const struct lane *lane = &self->allocator.lanes[request_lane(&request)];
+    if (lane->cursor == lane->limit &&
+        ((options.stress && ++self->allocations % options.stress == 0) ||
+         sizing_need() != NEED_NOTHING))
         collect_on_schedule(self);
 
     if (!attempt_now(&attempt))
         collect_for_room(self, &attempt);
     if (!attempt_has_memory(&attempt))
-        report_out_of_memory(&attempt.request);
+        report_out_of_memory(&request);
     if (!attempt.pages)
         return attempt.object;
 
-    allocator_zero_large(attempt.pages, &attempt.request);
+    allocator_zero_large(attempt.pages, &request);
     no_stop_enter(self);
-    void *object = allocator_install_large(&self->allocator, attempt.pages, &attempt.request);
+    void *object = allocator_install_large(&self->allocator, attempt.pages, &request);
     no_stop_leave(self);
     return object;
 }
 
-void *yak_inline_new_slow(const yak_type *type, enum yak_inline_form form, size_t count) {
-    return allocate(type_of(type), form, count);
+static NOINLINE void *allocate_and_sample(const yak_type *view, enum yak_inline_form form,
+                                          size_t count, enum bank bank, const struct call *call) {
+    struct thread *self = thread_require("allocate");
+    const struct type *type = form == YAK_INLINE_BYTES  ? &bytes_type
+                              : form == YAK_INLINE_REFS ? &refs_type
+                                                        : type_of(view);
+    struct request request;
+    if (!self ||
+        type_request(type, form > YAK_INLINE_FLEX ? YAK_INLINE_ARRAY : form, count, &request) != 0)
+        return NULL;
+    request.bank = bank;
+    if (!self->allocator.region->sample_interval)
+        return allocate(self, request);
+    enum sampler_chance chance = sampler_before(self, &request);
+    void *object = allocate(self, request);
+    if (object)
+        sampler_after(self, &request, chance, object, *call);
+    return object;
 }
 
-void *yak_inline_new_bytes_slow(size_t size) {
-    return allocate(&bytes_type, YAK_INLINE_ARRAY, size);
+static bool advance(struct thread *self, size_t lane) {
+    no_stop_enter(self);
+    bool advanced = allocator_advance(&self->allocator.lanes[lane]);
+    no_stop_leave(self);
+    return advanced;
 }
 
-void *yak_inline_new_refs_slow(size_t count) {
-    return allocate(&refs_type, YAK_INLINE_ARRAY, count);
+/* Two cases are common enough to come first: a site that asks for its bank, and a short gap. */
+NOINLINE void *yak_inline_new_slow(const yak_type *type, enum yak_inline_form form, size_t count,
+                                   struct yak_inline_site *site) {
+    struct thread *self = this_thread;
+    struct call call = {site, (uintptr_t)__builtin_return_address(0),
+                        (uintptr_t)__builtin_dwarf_cfa()};
+    enum bank bank = self && LOAD_RELAXED(site->number) ? sites_choose(self, call) : BANK_HOME;
+    size_t lane;
+    size_t slot_size;
+    void *object;
+    if (self && yak_inline_find_lane(type, form, count, &lane, &slot_size)) {
+        lane += bank * LANE_LIMIT;
+        if (yak_inline_bump(lane, slot_size, &object) ||
+            (!self->allocator.region->sample_interval && advance(self, lane) &&
+             yak_inline_bump(lane, slot_size, &object)))
+            return object;
+    }
+    return allocate_and_sample(type, form, count, bank, &call);
+}
+
+int yak_name_sites(uintptr_t (*current)(void),
+                   void (*describe)(uintptr_t site, char *name, size_t size)) {
+    if (!current || !describe)
+        return report_error("cannot name sites: a function is NULL");
+    if (LOAD_RELAXED(site_count) > 1)
+        return report_error("cannot name sites: some have been sampled already");
+    sites_vm_describe = describe;
+    sites_vm_current = current;
+    return 0;
 }
 
 void yak_on_out_of_memory(out_of_memory_fn *handler, void *data) {

@@ -8,7 +8,7 @@
 
 #include <errno.h>
 
-ALLOCATOR_DEFINE_LANES(LANE_LIMIT);
+ALLOCATOR_DEFINE_LANES(BANK_COUNT *LANE_LIMIT);
 
 const struct door door = {.require_thread = thread_require, .end_epochs = epoch_end_from};
 

@@ -132,6 +132,7 @@ static int run_repl(void) {
 int SESSION(const struct invocation *invocation) {
     static struct machine own;
     static jmp_buf landing;
+    collector_name_sites(machine_site, machine_describe_site);
     if (!collector_start(invocation->heap_limit) || !machine_start(&own))
         return EXIT_FAILURE;
     failure.landing = &landing;

@@ -25,6 +25,8 @@ static void free_epoch(void *epoch) {
 
 void run_destroy(struct run *run) {
     tdestroy(run->epoch_tree, free_epoch);
+    findings_free(&run->escapes);
+    findings_free(&run->decisions);
     for (size_t i = 0; i < run->kinds.count; i++)
         free(run->kinds.items[i]);
     free(run->kinds.items);

@@ -1,7 +1,7 @@
 /* A run: the pauses and heap sizes of one process or several, as a log's reader finds them. */
 #pragma once
 
-#include "tools/support/fail.h"
+#include "tools/figures/findings.h"
 
 #include <stdbool.h>
 
@@ -31,6 +31,7 @@ struct process {
 struct epoch_total {
     char *name;
     double count, pause_ns, allocated_bytes, escaped_bytes;
+    double sampled_bytes; /* of the escapes */
 };
 
 /* The heap along time, or along the count of pauses. The buckets widen as it grows. */
@@ -67,6 +68,7 @@ struct run {
     LIST(char *) kinds;
     LIST(struct epoch_total *) epochs;
     void *epoch_tree;
+    struct findings escapes, decisions; /* a summary turns the amounts of escapes into estimates */
     struct heap_series heap_by_time, heap_by_count;
     double allocated_bytes, promoted_bytes, peak_heap;
     const char *lacks[ASPECT_COUNT]; /* why the logs do not tell, or NULL */

@@ -163,6 +163,27 @@ static int larger_epoch_first(const void *left, const void *right) {
     return order ? order : strcmp(a->name, b->name);
 }
 
+static int larger_escape_first(const void *first, const void *second) {
+    const struct finding *a = *(struct finding *const *)first;
+    const struct finding *b = *(struct finding *const *)second;
+    return (a->amount < b->amount) - (a->amount > b->amount);
+}
+
+/* What escaped from an epoch is known exactly, and the samples say how it divides. */
+static void estimate_escapes(struct run *run) {
+    for (size_t i = 0; i < run->escapes.all.count; i++) {
+        struct finding *escape = run->escapes.all.items[i];
+        const struct epoch_total *epoch = run_epoch_named(run, escape->epoch);
+        if (epoch->escaped_bytes > 0)
+            escape->amount *= epoch->escaped_bytes / epoch->sampled_bytes;
+        escape->escaped_share =
+            epoch->allocated_bytes > 0 ? escape->amount / epoch->allocated_bytes : NAN;
+    }
+    if (run->escapes.all.count)
+        qsort(run->escapes.all.items, run->escapes.all.count, sizeof(struct finding *),
+              larger_escape_first);
+}
+
 struct summary *summary_of(struct run *run) {
     struct summary *summary = allocate(1, sizeof *summary);
     summary->run = run;
@@ -171,6 +192,7 @@ struct summary *summary_of(struct run *run) {
     measure_utilisation(summary);
     measure_lengths(summary);
     measure_memory(summary);
+    estimate_escapes(run);
     if (run->epochs.count)
         qsort(run->epochs.items, run->epochs.count, sizeof(struct epoch_total *),
               larger_epoch_first);

@@ -2,9 +2,9 @@
 #include "base/event_log.h"
 #include "tools/logs/format.h"
 #include "tools/logs/scan.h"
+#include "tools/logs/yak_json.h"
+#include "tools/logs/yak_profile.h"
 
-#include <jansson.h>
-#include <math.h>
 #include <string.h>
 
 enum {
@@ -15,29 +15,20 @@ struct state {
     bool has_process;
     size_t process;
     double epoch_bytes; /* allocated since the last collection, which counts them again */
+    struct site_names sites;
 };
-
-static double number_in(const json_t *object, const char *key) {
-    const json_t *value = json_object_get(object, key);
-    return json_is_number(value) && json_number_value(value) >= 0 && json_number_value(value) < 9e18
-               ? json_number_value(value)
-               : NAN;
-}
-
-static const char *text_in(const json_t *object, const char *key) {
-    const char *text = json_string_value(json_object_get(object, key));
-    return text ? text : "";
-}
 
 static void finish(struct reader *reader) {
     struct state *state = reader->state;
     reader->run->allocated_bytes += state->epoch_bytes;
+    yak_profile_forget(&state->sites);
     *state = (struct state){0};
 }
 
 static void begin_process(struct reader *reader) {
     finish(reader);
-    *(struct state *)reader->state = (struct state){true, run_add_process(reader->run, "yak"), 0};
+    *(struct state *)reader->state =
+        (struct state){true, run_add_process(reader->run, "yak"), .epoch_bytes = 0};
 }
 
 static enum reading read_header(struct reader *reader, const json_t *header) {
@@ -82,8 +73,10 @@ static void add_collection(struct reader *reader, const json_t *event) {
 }
 
 static enum reading read_event(struct reader *reader, const json_t *event) {
-    const struct state *state = reader->state;
+    struct state *state = reader->state;
     const char *kind = text_in(event, "event");
+    if (state->has_process)
+        yak_profile_read(reader->run, &state->sites, event);
     bool is_epoch = strcmp(kind, "epoch") == 0;
     bool is_mark = strcmp(kind, "mark") == 0;
     if (!is_epoch && !is_mark && strcmp(kind, "minor") != 0 && strcmp(kind, "major") != 0)

@@ -43,6 +43,19 @@ static json_t *epochs_of(const struct run *run) {
     return epochs;
 }
 
+static json_t *findings_of(const struct findings *findings, const char *what, const char *amount) {
+    json_t *array = json_array();
+    for (size_t i = 0; i < findings->all.count; i++) {
+        const struct finding *finding = findings->all.items[i];
+        json_array_append_new(array,
+                              json_pack("{ss ss ss ss so so}", "epoch", finding->epoch, "site",
+                                        finding->site, what, finding->what, "target",
+                                        finding->target, amount, number(round(finding->amount)),
+                                        "escaped_share", number(finding->escaped_share)));
+    }
+    return array;
+}
+
 static json_t *ratios_of(const struct entry *entry) {
     json_t *ratios = json_object();
     for (enum metric metric = 0; metric < METRIC_LIMIT; metric++) {
@@ -68,6 +81,8 @@ static json_t *run_of(const struct entry *entry) {
     json_object_set_new(object, "missing", missing);
     json_object_set_new(object, "kinds", kinds_of(entry->summary));
     json_object_set_new(object, "epochs", epochs_of(run));
+    json_object_set_new(object, "escapes", findings_of(&run->escapes, "route", "bytes"));
+    json_object_set_new(object, "decisions", findings_of(&run->decisions, "action", "count"));
     return object;
 }
 

@@ -44,7 +44,7 @@ static void print_table(FILE *file, struct table table) {
                                            [TONE_BETTER] = "<td class=better>",
                                            [TONE_WORSE] = "<td class=worse>"};
     if (table.cells.count > table.columns) {
-        fputs("<div class=table><table>", file);
+        fprintf(file, "<div class=table><table class=prose%zu>", table.prose_columns);
         for (size_t i = 0; i < table.cells.count; i++) {
             fputs(i % table.columns ? "" : "\n<tr>", file);
             fputs(i < table.columns ? "<th>" : openings[table.cells.items[i].tone], file);
@@ -76,6 +76,8 @@ static void print_details(FILE *file, const struct entry *entry, size_t number) 
         print_between(file, "<p class=faint>", tables_note(entry, metric), "</p>\n");
     print_table(file, tables_kinds(entry->summary));
     print_table(file, tables_epochs(entry->summary));
+    print_table(file, tables_escapes(entry->summary));
+    print_table(file, tables_decisions(entry->summary));
     print_table(file, tables_longest(entry->summary));
 }
 

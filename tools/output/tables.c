@@ -2,9 +2,11 @@
 
 #include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
 enum {
-    MOST_EPOCH_ROWS = 20
+    MOST_EPOCH_ROWS = 20,
+    MOST_FINDING_ROWS = 30
 };
 
 static void add(struct table *table, const char *text, enum tone tone) {
@@ -116,16 +118,71 @@ struct table tables_epochs(const struct summary *summary) {
         if (i < MOST_EPOCH_ROWS)
             add_epoch(&table, epoch);
         else
-            rest = (struct epoch_total){NULL, rest.count + epoch->count,
+            rest = (struct epoch_total){NULL,
+                                        rest.count + epoch->count,
                                         rest.pause_ns + epoch->pause_ns,
                                         rest.allocated_bytes + epoch->allocated_bytes,
-                                        rest.escaped_bytes + epoch->escaped_bytes};
+                                        rest.escaped_bytes + epoch->escaped_bytes,
+                                        0};
     }
     if (rest.count > 0) {
         rest.name = formatted("(%zu more names)", run->epochs.count - MOST_EPOCH_ROWS);
         add_epoch(&table, &rest);
         free(rest.name);
     }
+    return table;
+}
+
+static void add_cut_off(struct table *table, const struct findings *findings) {
+    if (findings->all.count <= MOST_FINDING_ROWS)
+        return;
+    char *text = formatted("(%zu more in --json)", findings->all.count - MOST_FINDING_ROWS);
+    for (size_t i = 0; i < table->columns; i++)
+        add(table, i + 1 == table->columns ? text : "", TONE_FAINT);
+    free(text);
+}
+
+/* A stack word that keeps this much of its epochs alive is likely a stale one. */
+#define GLARING_SHARE 0.25
+
+struct table tables_escapes(const struct summary *summary) {
+    static const char *const names[] = {"escapes from", "bytes", "of epoch",
+                                        "to",           "by",    "allocated in"};
+    struct table table = with_heading(names, COUNT_OF(names));
+    table.prose_columns = 2;
+    const struct findings *escapes = &summary->run->escapes;
+    for (size_t i = 0; i < min_size(escapes->all.count, MOST_FINDING_ROWS); i++) {
+        const struct finding *escape = escapes->all.items[i];
+        add(&table, escape->epoch, TONE_PLAIN);
+        add_quantity(&table, escape->amount, UNIT_BYTES);
+        add_quantity(&table, escape->escaped_share, UNIT_SHARE);
+        add(&table, escape->target, TONE_PLAIN);
+        add(&table, escape->what,
+            strstr(escape->what, "stack word") && escape->escaped_share >= GLARING_SHARE
+                ? TONE_WORSE
+                : TONE_PLAIN);
+        add(&table, escape->site, TONE_PLAIN);
+    }
+    add_cut_off(&table, escapes);
+    return table;
+}
+
+struct table tables_decisions(const struct summary *summary) {
+    static const char *const names[] = {"decisions on", "action",   "in",
+                                        "times",        "escaping", "site"};
+    struct table table = with_heading(names, COUNT_OF(names));
+    table.prose_columns = 1;
+    const struct findings *decisions = &summary->run->decisions;
+    for (size_t i = 0; i < min_size(decisions->all.count, MOST_FINDING_ROWS); i++) {
+        const struct finding *decision = decisions->all.items[i];
+        add(&table, decision->epoch, TONE_PLAIN);
+        add(&table, decision->what, TONE_PLAIN);
+        add(&table, decision->target, TONE_PLAIN);
+        add_quantity(&table, decision->amount, UNIT_COUNT);
+        add_quantity(&table, decision->escaped_share, UNIT_SHARE);
+        add(&table, decision->site, TONE_PLAIN);
+    }
+    add_cut_off(&table, decisions);
     return table;
 }
 

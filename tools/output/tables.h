@@ -18,6 +18,7 @@ struct cell {
 /* The first row is the heading, and the first column holds names. */
 struct table {
     size_t columns;
+    size_t prose_columns; /* the last few, whose text may be long */
     LIST(struct cell) cells;
 };
 
@@ -26,6 +27,8 @@ struct table tables_overview(const struct report *report, size_t first, size_t c
 
 struct table tables_kinds(const struct summary *summary);
 struct table tables_epochs(const struct summary *summary);
+struct table tables_escapes(const struct summary *summary);
+struct table tables_decisions(const struct summary *summary);
 struct table tables_longest(const struct summary *summary);
 void tables_free(struct table *table);
 

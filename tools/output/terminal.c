@@ -48,7 +48,8 @@ static void print_table(FILE *file, struct table table) {
         const struct cell *cell = &table.cells.items[i];
         size_t column = i % table.columns;
         size_t padding = widths[column] - text_width(cell->text);
-        bool is_left = !column || !*table.cells.items[column].text;
+        bool is_left = !column || column + table.prose_columns >= table.columns ||
+                       !*table.cells.items[column].text;
         owed += 2 + (is_left ? 0 : padding);
         if (*cell->text) {
             fprintf(file, "%*s", (int)owed, "");
@@ -91,6 +92,8 @@ static void print_details(FILE *file, const struct entry *entry) {
     print_table(file, tables_kinds(entry->summary));
     print_histogram(file, entry->summary);
     print_table(file, tables_epochs(entry->summary));
+    print_table(file, tables_escapes(entry->summary));
+    print_table(file, tables_decisions(entry->summary));
     bool has_notes = false;
     for (enum metric metric = 0; metric < METRIC_LIMIT; metric++) {
         char *note = tables_note(entry, metric);

@@ -17,3 +17,8 @@ collector_epoch collector_start_epoch(const char *name) {
 void collector_end_epoch(collector_epoch epoch) {
     (void)epoch;
 }
+
+void collector_name_sites(uintptr_t (*current)(void),
+                          void (*describe)(uintptr_t site, char *name, size_t size)) {
+    (void)current, (void)describe;
+}

@@ -71,3 +71,8 @@ collector_epoch collector_start_epoch(const char *name) {
 void collector_end_epoch(collector_epoch epoch) {
     yak_epoch_end(epoch);
 }
+
+void collector_name_sites(uintptr_t (*current)(void),
+                          void (*describe)(uintptr_t site, char *name, size_t size)) {
+    yak_name_sites(current, describe);
+}

@@ -36,9 +36,11 @@
     X(IF_AT_LEAST)                                                                                 \
     X(ADD)                                                                                         \
     X(SUBTRACT)                                                                                    \
-    X(MULTIPLY) X(DIVIDE) X(CONS) X(CAR) X(CDR) X(VECTOR_REF) X(STRING_REF)                        \
-        X(ADD_SMALL)   /* R[a] = R[b] + c, which is signed */                                      \
-        X(VECTOR_SET)  /* of R[a], R[b] and R[c] */                                                \
+    X(MULTIPLY)                                                                                    \
+    X(DIVIDE)                                                                                      \
+    X(CONS)                                                                                        \
+    X(CAR) X(CDR) X(VECTOR_REF) X(STRING_REF) X(ADD_SMALL) /* R[a] = R[b] + c, which is signed */  \
+        X(VECTOR_SET)                                      /* of R[a], R[b] and R[c] */            \
         X(RECORD_REF)  /* R[a] = field d of R[b], whose type must be R[c] */                       \
         X(RECORD)      /* R[a] = a record of the b values from R[c] */                             \
         X(FRAME)       /* R[a] = this frame's place */                                             \

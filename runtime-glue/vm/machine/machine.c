@@ -10,6 +10,8 @@
 /* In slots. The reserve is for the handler of an overflow, and the margin for one more frame and
  * for the collector's clearing. */
 enum {
+    SITE_SHIFT = 45,
+    SITE_FRAMES = 8, /* of the prelude's, that an allocation looks past */
     STACK_LIMIT = 32 << 20,
     STACK_RESERVE = 1 << 16,
     STACK_MARGIN = 4 * LARGEST_FRAME,
@@ -82,20 +84,38 @@ void machine_recover(void) {
     }
 }
 
-value machine_where(void) {
+/* The code, with the number of the instruction in the bits that an address leaves free. */
+static uintptr_t find_site(size_t most_frames) {
     const union instruction *next = machine->next;
-    for (const value *frame = machine->frame; frame[FRAME_PROCEDURE] != FALSE;) {
+    for (const value *frame = machine->frame; most_frames-- && frame[FRAME_PROCEDURE] != FALSE;) {
         const struct code *code = code_of(frame[FRAME_PROCEDURE]);
         if (code->file) {
-            char where[1024];
-            snprintf(where, sizeof where, "%s:%d", code->file,
-                     code->lines[next > code->instructions ? next - code->instructions - 1 : 0]);
-            return string_from(where);
+            size_t number = next > code->instructions ? (size_t)(next - code->instructions - 1) : 0;
+            return (uintptr_t)code >> 3 | min_size(number, UINTPTR_MAX >> SITE_SHIFT) << SITE_SHIFT;
         }
         next = foreign_of(frame[FRAME_RETURN]);
         frame -= next[-1].a + FRAME_HEADER;
     }
-    return FALSE;
+    return 0;
+}
+
+uintptr_t machine_site(void) {
+    return machine && machine->frame ? find_site(SITE_FRAMES) : 0;
+}
+
+void machine_describe_site(uintptr_t site, char *name, size_t size) {
+    const struct code *code = (const struct code *)((site << 3) & (UINTPTR_MAX >> 16));
+    if (code)
+        snprintf(name, size, "%s:%d", code->file, code->lines[site >> SITE_SHIFT]);
+    else
+        snprintf(name, size, "the prelude");
+}
+
+value machine_where(void) {
+    char where[1024];
+    uintptr_t site = find_site(SIZE_MAX);
+    machine_describe_site(site, where, sizeof where);
+    return site ? string_from(where) : FALSE;
 }
 
 /* Above all that is on the stack, in a frame with no procedure. */

@@ -35,6 +35,10 @@ value machine_call(value procedure, const value *arguments, size_t count);
 /* "file:line" of the innermost call in the program itself, or FALSE. */
 value machine_where(void);
 
+/* The same as a word, for a collector that tells allocation sites apart. */
+uintptr_t machine_site(void);
+void machine_describe_site(uintptr_t site, char *name, size_t size);
+
 /* For the interpreter: the top has passed the high water. */
 void machine_check_depth(void);
 

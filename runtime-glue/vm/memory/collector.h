@@ -43,6 +43,8 @@ void collector_share(value reference);
 size_t collector_hash(value reference);
 
 void collector_collect(void);
+void collector_name_sites(uintptr_t (*current)(void),
+                          void (*describe)(uintptr_t site, char *name, size_t size));
 
 collector_epoch collector_start_epoch(const char *name);
 void collector_end_epoch(collector_epoch epoch);

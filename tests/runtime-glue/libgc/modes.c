@@ -3,6 +3,7 @@
 #include "tests/support/libgc.h"
 
 #include <stdio.h>
+#include <unistd.h>
 #include <yak.h>
 
 static char description[200];
@@ -88,4 +89,36 @@ TEST(a_chain_of_ordered_finalizers_advances_at_each_collection) {
         unseen(churn_once);
         ck_assert_int_eq(finalized, i);
     }
+}
+
+static size_t mark_count, premarked_bytes;
+
+static void note_marking(const yak_event *event, void *data) {
+    (void)data;
+    mark_count += event->kind == YAK_EVENT_MARK;
+    premarked_bytes = event->premarked_bytes;
+}
+
+static void store_in_the_old_list(void) {
+    old->value = (long)watch(0, make_list(100));
+}
+
+/* A kernel that keeps no record of writes allows no premarking, and then only the store is tested.
+ */
+TEST(a_store_into_a_premarked_object_is_seen) {
+    setenv("YAK_MODE", "full", 1);
+    setenv("YAK_CONCURRENT_FROM", "1", 1);
+    setenv("YAK_GC_THREADS", "2", 1);
+    yak_on_event(note_marking, NULL);
+    old = make_list(100000);
+    make_list(10000);
+    GC_gcollect();
+    GC_word before = GC_get_gc_no();
+    for (mark_count = 0; !mark_count && GC_get_gc_no() == before;)
+        keep_alive(GC_malloc_atomic(100));
+    usleep(300000);
+    unseen(store_in_the_old_list);
+    churn(1);
+    ck_assert(is_alive(0));
+    ck_assert(!mark_count || premarked_bytes >= 100000 * sizeof *old);
 }

@@ -1,0 +1,22 @@
+/* The loader's list of the program's modules. */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+/* Runs `body` while no library can be loaded or unloaded. It may walk the list itself. */
+void loader_hold(void (*body)(void *context), void *context);
+
+enum {
+    MODULE_PATH_SIZE = 1024,
+    BUILD_ID_SIZE = 65
+};
+
+struct module_place {
+    char path[MODULE_PATH_SIZE];
+    char build_id[BUILD_ID_SIZE]; /* in hexadecimal; empty if there is none */
+    uintptr_t offset;             /* the address as the file has it */
+};
+
+/* False if the address is in no module. */
+bool loader_find(uintptr_t address, struct module_place *place);

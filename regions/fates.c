@@ -1,0 +1,162 @@
+#include "regions/fates.h"
+
+#include "gc/holder.h"
+#include "gc/roots.h"
+
+enum {
+    MOST_ROUTES = 128 /* with details; each kind and target has one more for the rest */
+};
+
+struct search {
+    yak_visitor visitor;
+    struct fates *fates;
+    struct cycle *cycle;
+    struct route route; /* what is known of the words that are being shown */
+};
+
+static bool is_same(const struct route *a, const struct route *b) {
+    return a->kind == b->kind && a->target == b->target && a->shape == b->shape &&
+           a->field == b->field && a->address == b->address;
+}
+
+static size_t find_route(const struct fates *fates, const struct route *route) {
+    size_t number = 0;
+    while (number < fates->routes.count && !is_same(&fates->routes.items[number], route))
+        number++;
+    return number;
+}
+
+/* A lead that there is no memory for is marked later with the rest. */
+static void add_lead(const struct search *search, struct route route, uintptr_t value) {
+    struct fates *fates = search->fates;
+    struct object object = cycle_page_of(search->cycle, untagged(value))
+                               ? heap_find(untagged(value))
+                               : (struct object){0};
+    if (!object.page)
+        return;
+    size_t number = find_route(fates, &route);
+    if (number == fates->routes.count && number >= MOST_ROUTES) {
+        route = (struct route){.kind = route.kind, .target = route.target};
+        number = find_route(fates, &route);
+    }
+    if (number < fates->routes.count ||
+        (number < 2 * MOST_ROUTES && VECTOR_PUSH(&fates->routes, route)))
+        (void)VECTOR_PUSH(&fates->leads, ((struct lead){(uintptr_t)object_start(object), number}));
+}
+
+static void search_slot(yak_visitor *visitor, word *slot) {
+    const struct search *search = CONTAINER_OF(visitor, struct search, visitor);
+    struct route route = search->route;
+    if (route.kind == ROUTE_ROOT && roots_has_slot(slot))
+        route.address = (uintptr_t)slot;
+    else if (route.kind == ROUTE_ROOT)
+        route.kind = ROUTE_CALLBACK;
+    add_lead(search, route, *slot);
+}
+
+static void search_field(word *slot, void *context) {
+    const struct search *search = context;
+    struct route route = search->route;
+    size_t offset = (uintptr_t)slot - (uintptr_t)object_start(object_at((uintptr_t)slot));
+    route.field = shape_field_at(route.shape, offset, *slot);
+    add_lead(search, route, *slot);
+}
+
+static void search_object(const struct page *page, char *object, void *context) {
+    if (page->shape->kind == SHAPE_CALLBACK)
+        page->shape->trace(object, &((struct search *)context)->visitor);
+}
+
+static void search_card(word *card, void *context) {
+    struct search *search = context;
+    const struct page *page = page_of((uintptr_t)card);
+    search->route =
+        (struct route){ROUTE_FIELD, owner_join(page->owner, search->cycle->self->region->parent),
+                       .shape = page->shape};
+    holder_visit_card(search->cycle, card, (struct holder_visitor){search_field, search_object},
+                      search);
+}
+
+/* A register belongs to the innermost frame of the view. */
+static READS_ANY_MEMORY void search_range(const word *begin, const word *end, void *context) {
+    const struct search *search = context;
+    struct route route = search->route;
+    if (!route.thread)
+        route.kind = ROUTE_RANGE;
+    bool are_registers = route.thread && begin == route.thread->view.registers;
+    for (const word *at = begin; at < end; at++)
+        if (heap_contains(untagged(*at))) {
+            route.address =
+                are_registers ? route.thread->view.low : (uintptr_t)(route.thread ? at : begin);
+            add_lead(search, route, *at);
+        }
+}
+
+static void search_thread(struct search *search, const struct thread *thread, enum route_kind kind,
+                          const struct owner *target) {
+    search->route = (struct route){.kind = ROUTE_CALLBACK, .target = target};
+    roots_visit_thread(thread, (struct root_sink){.visitor = &search->visitor});
+    search->route = (struct route){kind, target, .thread = thread};
+    stack_each_range(thread, search_range, search);
+}
+
+void fates_find_leads(struct fates *fates, struct cycle *cycle, const struct sources *sources,
+                      const struct thread *self) {
+    if (!fates->samples.count || !fates->finds_routes)
+        return;
+    struct search search = {{search_slot}, fates, cycle, {0}};
+    sources_each_card(sources, search_card, &search);
+    cycle_next_pass(cycle);
+    search_thread(&search, self, ROUTE_LOCAL_STACK, sources->region->parent);
+    if (sources->is_private)
+        return;
+    search.route = (struct route){.kind = ROUTE_ROOT, .target = &control_space};
+    roots_visit_shared((struct root_sink){&search.visitor, search_range, &search});
+    FOR_EACH_THREAD (thread)
+        if (thread != self)
+            search_thread(&search, thread, ROUTE_REMOTE_STACK, &control_space);
+}
+
+bool fates_decide(struct fates *fates, struct tracer *tracer, const struct owner *target,
+                  size_t route) {
+    if (!fates->samples.count)
+        return false;
+    tracer_drain(tracer);
+    bool any = false;
+    for (size_t i = 0; tracer->cycle->reached && i < fates->samples.count; i++) {
+        struct sample *sample = &fates->samples.items[i];
+        if (sample->target < 0 && cycle_page_of(tracer->cycle, sample->address) &&
+            !cycle_dooms(tracer->cycle, sample->address)) {
+            sample->target = target->depth;
+            sample->route = (uint16_t)route;
+            any = true;
+        }
+    }
+    return any;
+}
+
+static void follow_route(struct fates *fates, struct tracer *tracer, size_t number) {
+    struct route *route = &fates->routes.items[number];
+    for (const struct lead *lead = fates->leads.items;
+         lead < fates->leads.items + fates->leads.count; lead++)
+        if (lead->route == number)
+            tracer_scan_words(tracer, &lead->object, &lead->object + 1);
+    route->has_samples = fates_decide(fates, tracer, route->target, ROUTE_KIND_COUNT + number);
+    if (route->has_samples && route->kind == ROUTE_REMOTE_STACK && route->thread)
+        route->frame_count =
+            backtrace_stopped(route->thread, route->address, route->frames, ROUTE_FRAMES);
+}
+
+void fates_follow_leads(struct fates *fates, struct tracer *tracer, const struct owner *target) {
+    for (enum route_kind kind = ROUTE_FIELD; fates->routes.count && kind < ROUTE_KIND_COUNT; kind++)
+        for (size_t number = 0; number < fates->routes.count; number++)
+            if (fates->routes.items[number].kind == kind &&
+                fates->routes.items[number].target == target)
+                follow_route(fates, tracer, number);
+}
+
+void fates_free(struct fates *fates) {
+    VECTOR_FREE(&fates->samples);
+    VECTOR_FREE(&fates->routes);
+    VECTOR_FREE(&fates->leads);
+}

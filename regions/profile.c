@@ -1,0 +1,165 @@
+#include "regions/profile.h"
+
+#include "base/event_log.h"
+#include "base/loader.h"
+#include "base/os.h"
+#include "gc/events.h"
+#include "regions/sites.h"
+#include "stackscan/world.h"
+
+#include <unistd.h>
+
+enum {
+    PLACE_SIZE = 6 * MODULE_PATH_SIZE + 256,
+    LINE_SIZE = (ROUTE_FRAMES + SITE_FRAMES) * PLACE_SIZE
+};
+
+/* Mapped, since an allocation may come here with little stack left. */
+static bool begin_line(struct line *line, const char *event) {
+    if (!line->bytes)
+        *line = (struct line){os_map(LINE_SIZE), 0, LINE_SIZE};
+    line->length = 0;
+    if (line->bytes)
+        line_add(line, "{\"event\":\"%s\"", event);
+    return line->bytes;
+}
+
+static void add_place(struct line *line, uintptr_t address, bool is_first) {
+    struct module_place place;
+    bool is_found = loader_find(address, &place);
+    line_add(line, "%s{\"address\":%zu", is_first ? "" : ",", (size_t)place.offset);
+    if (is_found) {
+        line_add_text(line, "module", place.path, sizeof place.path);
+        line_add_string(line, "build_id", place.build_id);
+    }
+    line_add(line, "}");
+}
+
+/* A root has no address of its own, but any of its children is a call from it. */
+static void describe_site(struct line *line, uint16_t number) {
+    int process = getpid();
+    if (!number || LOAD_RELAXED(sites[number].described_by) == process || !begin_line(line, "site"))
+        return;
+    line_add_number(line, "site", number);
+    uint16_t path[SITE_FRAMES];
+    size_t count = 0;
+    for (uint16_t at = sites[number].parent ? number : LOAD_RELAXED(sites[number].first_child);
+         sites[at].parent; at = sites[at].parent)
+        path[count++] = at;
+    if (count && sites[path[0]].is_vm_word) {
+        char name[2 * LINE_NAME_LIMIT] = "";
+        sites_vm_describe(sites[path[0]].key, name, sizeof name - 1);
+        line_add_text(line, "name", name, sizeof name);
+    } else {
+        line_add(line, ",\"frames\":[");
+        for (size_t i = count; i--;)
+            add_place(line, sites[path[i]].key, i + 1 == count);
+        line_add(line, "]");
+    }
+    event_log_finish(line);
+    STORE_RELAXED(sites[number].described_by, process);
+}
+
+void profile_log_decision(const char *epoch_name, const struct decision *decision) {
+    if (!event_log_is_on())
+        return;
+    PRESERVE_ERRNO;
+    struct line line = {0};
+    describe_site(&line, decision->site);
+    if (!begin_line(&line, "decision"))
+        return;
+    line_add_number(&line, "at_ns", events_now_ns());
+    line_add_string(&line, "name", epoch_name);
+    line_add_string(&line, "action", decision->action);
+    if (decision->site)
+        line_add_number(&line, "site", decision->site);
+    if (decision->bank)
+        line_add_string(&line, "target", decision->bank == BANK_PARENT ? "parent" : "control");
+    line_add_number(&line, "escaped_percent", (uint64_t)(100 * decision->escaped_share + 0.5F));
+    event_log_finish(&line);
+    os_unmap(line.bytes, LINE_SIZE);
+}
+
+static void add_route(struct line *line, const struct route *route) {
+    static const char *const kinds[] = {[ROUTE_EPHEMERON] = "ephemeron",
+                                        [ROUTE_FINALIZER] = "finalizer",
+                                        [ROUTE_PIN] = "pin",
+                                        [ROUTE_FIELD] = "field",
+                                        [ROUTE_ROOT] = "root",
+                                        [ROUTE_CALLBACK] = "callback",
+                                        [ROUTE_RANGE] = "range",
+                                        [ROUTE_REMOTE_STACK] = "remote stack",
+                                        [ROUTE_LOCAL_STACK] = "local stack"};
+    line_add_string(line, "route", kinds[route->kind]);
+    const struct shape *shape = route->shape;
+    if (shape)
+        line_add_string(line, "type", shape->name);
+    if (route->field && route->field->name)
+        line_add_string(line, "field", route->field->name);
+    if (route->field)
+        line_add_number(line, "offset", route->field->offset);
+    if (route->field && shape &&
+        (size_t)(route->field - shape->element.fields) < shape->element.count)
+        line_add(line, ",\"in_element\":true");
+    if (route->address && (route->kind == ROUTE_ROOT || route->kind == ROUTE_RANGE)) {
+        line_add(line, ",\"variable\":");
+        add_place(line, route->address, true);
+    }
+    for (size_t i = 0; i < route->frame_count; i++) {
+        line_add(line, "%s", i ? "" : ",\"frames\":[");
+        add_place(line, route->frames[i].ip, !i);
+        line_add(line, "%s", i + 1 < route->frame_count ? "" : "]");
+    }
+}
+
+static void log_escape(struct thread *self, struct line *line, struct ending *ending,
+                       const struct sample *sum) {
+    struct route kind_only = {.kind = sum->route};
+    struct route *route = sum->route < ROUTE_KIND_COUNT
+                              ? &kind_only
+                              : &ending->fates.routes.items[sum->route - ROUTE_KIND_COUNT];
+    if (route->kind == ROUTE_LOCAL_STACK && route->address && !route->frame_count)
+        route->frame_count = backtrace_own(self, route->address, route->frames, ROUTE_FRAMES);
+    describe_site(line, sum->site);
+    if (!begin_line(line, "escape"))
+        return;
+    line_add_string(line, "name", ending->event.name);
+    line_add_number(line, "site", sum->site);
+    line_add_number(line, "bytes", sum->bytes);
+    line_add_number(line, "depth", (uint64_t)sum->target);
+    add_route(line, route);
+    event_log_finish(line);
+}
+
+/* Adds each escaped sample to the first with its site, route and target, and forgets it. */
+static void sum_samples(sample_vector *samples) {
+    struct word_map firsts = {0};
+    for (size_t i = 0; i < samples->count; i++) {
+        struct sample *sample = &samples->items[i];
+        uintptr_t key =
+            (uintptr_t)(sample->target + 1) << 32 | (uintptr_t)sample->site << 16 | sample->route;
+        struct word_map_entry *first = sample->target < 0 ? NULL : word_map_insert(&firsts, key);
+        if (first && first->value) {
+            ((struct sample *)first->value)->bytes += sample->bytes;
+            sample->target = -1;
+        } else if (first) {
+            first->value = (uintptr_t)sample;
+        }
+    }
+    metadata_free(firsts.entries, firsts.capacity * sizeof *firsts.entries);
+}
+
+void profile_log_escapes(struct thread *self, struct ending *ending) {
+    sample_vector *samples = &ending->fates.samples;
+    if (!ending->fates.finds_routes || !samples->count)
+        return;
+    PRESERVE_ERRNO;
+    no_stop_enter(self);
+    sum_samples(samples);
+    no_stop_leave(self);
+    struct line line = {0};
+    for (size_t i = 0; i < samples->count; i++)
+        if (samples->items[i].target >= 0)
+            log_escape(self, &line, ending, &samples->items[i]);
+    os_unmap(line.bytes, LINE_SIZE);
+}

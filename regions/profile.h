@@ -1,0 +1,16 @@
+/* The log's lines about sites, escapes and decisions: see docs/log.md. Hold no lock. */
+#pragma once
+
+#include "regions/evacuate.h"
+
+struct decision {
+    const char *action;
+    uint16_t site; /* 0 for one about the whole epoch */
+    enum bank bank;
+    float escaped_share;
+};
+
+void profile_log_decision(const char *epoch_name, const struct decision *decision);
+
+/* Uses up the samples. */
+void profile_log_escapes(struct thread *self, struct ending *ending);

@@ -1,0 +1,52 @@
+/* Allocation sites in their calling contexts, and what becomes of their objects.
+ *
+ * They form a tree. A root is a place in the code, its children are the return addresses of its
+ * call to the slow path, theirs those of the frame above, and so on. A node remembers how large its
+ * frame is, so libunwind is asked once for each path, and later walks read one word a frame. Under
+ * a VM that names sites, a root's children are the VM's words.
+ *
+ * Nodes are never removed, and are read without a lock. Node 0 stands for a site past the limit. */
+#pragma once
+
+#include "stackscan/thread.h"
+
+enum {
+    SITE_LIMIT = 1 << 14,
+    SITE_FRAMES = 8
+};
+
+struct site {
+    uintptr_t key;
+    uint32_t frame_size, return_offset; /* 0 and 0 where the walk ends */
+    uint16_t parent, first_child;
+    enum bank bank;
+    bool is_vm_word;
+
+    /* For regions/placement.c, under sites_lock. */
+    enum bank announced;
+    uint32_t study;
+    float sampled, escaped[BANK_ASK], gain_of_children;
+
+    int described_by; /* the process whose log has it */
+};
+
+/* What the allocator's slow path knows of its caller. */
+struct call {
+    struct yak_inline_site *site;
+    uintptr_t return_address, frame_low;
+};
+
+extern HIDDEN struct site *sites;
+extern HIDDEN size_t site_count;
+extern HIDDEN pthread_mutex_t sites_lock; /* a leaf lock */
+
+/* Set by yak_name_sites. */
+extern HIDDEN uintptr_t (*sites_vm_current)(void);
+extern HIDDEN void (*sites_vm_describe)(uintptr_t site, char *name, size_t size);
+
+/* The deepest node for this call, added if need be. Hold no lock. */
+uint16_t sites_learn(struct thread *self, struct call call);
+
+/* The bank for this call, whose site has been learnt. Also brings the site's own choice up to date,
+ * which is done only here, since its library may be unloaded at any other time. */
+enum bank sites_choose(const struct thread *self, struct call call);

@@ -1,0 +1,124 @@
+/* A verdict is the one that gains most. Placing an object that would have escaped gains 1, placing
+ * one that would not loses as much, and asking costs a little for each frame. */
+#include "regions/verdicts.h"
+
+#include "regions/profile.h"
+#include "regions/sites.h"
+#include "stackscan/world.h"
+
+#define LEAST_SAMPLES 2.5F
+#define MEMORY 0.25F /* the weight that earlier studies keep */
+#define FIRST_ASK_COST 0.12F
+#define NEXT_ASK_COST 0.03F
+
+static uint32_t study_count;
+
+/* Of the whole tree of each root that has a sample, so that a node stays the sum of its children.
+ */
+static void fade(const sample_vector *samples) {
+    study_count++;
+    for (size_t i = 0; i < samples->count; i++)
+        for (uint16_t number = samples->items[i].site; number; number = sites[number].parent)
+            sites[number].study = study_count;
+    for (struct site *site = sites + 1; site < sites + site_count; site++) {
+        if (site->parent)
+            site->study = sites[site->parent].study;
+        if (site->study != study_count)
+            continue;
+        site->sampled *= MEMORY;
+        for (size_t i = 0; i < COUNT_OF(site->escaped); i++)
+            site->escaped[i] *= MEMORY;
+    }
+}
+
+/* A large object counts as several. */
+static void count_samples(const sample_vector *samples, int depth) {
+    size_t unit = SIZE_MAX;
+    for (size_t i = 0; i < samples->count; i++)
+        unit = min_size(unit, samples->items[i].bytes);
+    for (const struct sample *sample = samples->items; sample < samples->items + samples->count;
+         sample++) {
+        enum bank bank = sample->target < 0 ? BANK_HOME : BANK_CONTROL;
+        if (sample->target > 0 && sample->target == depth - 1)
+            bank = BANK_PARENT;
+        float weight = (float)sample->bytes / (float)unit;
+        for (uint16_t number = sample->site; number; number = sites[number].parent) {
+            sites[number].sampled += weight;
+            sites[number].escaped[bank] += weight;
+        }
+    }
+}
+
+static float escaped_share(const struct site *site) {
+    return site->sampled > 0 ? 1 - site->escaped[BANK_HOME] / site->sampled : 0;
+}
+
+/* Children come after their parents. */
+static void choose_banks(void) {
+    for (size_t number = site_count - 1; number; number--) {
+        struct site *site = &sites[number];
+        float placing =
+            site->sampled < LEAST_SAMPLES ? 0 : site->sampled - 2 * site->escaped[BANK_HOME];
+        float asking = site->gain_of_children -
+                       site->sampled * (site->parent ? NEXT_ASK_COST : FIRST_ASK_COST);
+        enum bank bank =
+            site->escaped[BANK_PARENT] > site->escaped[BANK_CONTROL] ? BANK_PARENT : BANK_CONTROL;
+        float gain = placing > asking ? placing : asking;
+        STORE_RELAXED(site->bank, gain <= 0 ? BANK_HOME : asking > placing ? BANK_ASK : bank);
+        site->gain_of_children = 0;
+        if (site->parent && gain > 0)
+            sites[site->parent].gain_of_children += gain;
+    }
+}
+
+/* Where the node itself sends objects: nowhere, if one above it decides, or one below. */
+static enum bank own_verdict(const struct site *site) {
+    for (uint16_t above = site->parent; above; above = sites[above].parent)
+        if (sites[above].bank != BANK_ASK)
+            return BANK_HOME;
+    return site->bank == BANK_ASK ? BANK_HOME : site->bank;
+}
+
+static void lock_sites(struct thread *self) {
+    no_stop_enter(self);
+    pthread_mutex_lock(&sites_lock);
+}
+
+static void unlock_sites(struct thread *self) {
+    pthread_mutex_unlock(&sites_lock);
+    no_stop_leave(self);
+}
+
+/* The next change from `*number` on that the log has not had. */
+static bool take_change(struct thread *self, uint16_t *number, struct decision *decision) {
+    lock_sites(self);
+    while (*number < site_count && own_verdict(&sites[*number]) == sites[*number].announced)
+        ++*number;
+    bool found = *number < site_count;
+    if (found) {
+        struct site *site = &sites[*number];
+        site->announced = own_verdict(site);
+        *decision = (struct decision){site->announced ? "place" : "unplace", *number,
+                                      site->announced, escaped_share(site)};
+    }
+    unlock_sites(self);
+    return found;
+}
+
+bool verdicts_update(struct thread *self, const yak_event *event, const sample_vector *samples) {
+    if (!samples->count || LOAD_RELAXED(site_count) == 1)
+        return false;
+    lock_sites(self);
+    fade(samples);
+    count_samples(samples, event->depth);
+    choose_banks();
+    bool has_placed = false;
+    for (size_t number = 1; number < site_count; number++)
+        has_placed |=
+            !sites[number].parent && sites[number].study == study_count && sites[number].bank;
+    unlock_sites(self);
+    struct decision decision;
+    for (uint16_t number = 1; take_change(self, &number, &decision);)
+        profile_log_decision(event->name, &decision);
+    return has_placed;
+}

@@ -1,0 +1,26 @@
+/* Backtraces, for naming and telling apart. Nothing that keeps an object alive depends on them.
+ *
+ * libunwind takes the loader's lock with every signal blocked. So it runs either on a thread that
+ * counts as stopped, or on one that took that lock before it stopped the others. */
+#pragma once
+
+#include "stackscan/thread.h"
+
+struct frame {
+    uintptr_t ip;  /* the return address of the call that it is in */
+    uintptr_t low; /* the frame runs from here to the next one's */
+};
+
+/* Each returns the number of frames, from the one that holds `address` outwards. The first is for
+ * the calling thread, which holds no lock. The second is for a stopped one, inside backtrace_hold.
+ */
+size_t backtrace_own(struct thread *self, uintptr_t address, struct frame *frames, size_t most);
+size_t backtrace_stopped(const struct thread *thread, uintptr_t address, struct frame *frames,
+                         size_t most);
+
+/* Under the world lock: runs `body`, which may stop the world. */
+void backtrace_hold(void (*body)(void *context), void *context);
+
+/* Under the world lock, around a fork. */
+void backtrace_lock(void);
+void backtrace_unlock(void);
