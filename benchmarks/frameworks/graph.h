@@ -30,4 +30,4 @@ struct algorithm {
 extern uint32_t *out_degrees;
 
 /* The file has a pair of ids on each line, and comments after '#'. Emits each id with its value. */
-void run_algorithm(const char *path, struct algorithm algorithm);
+void run_algorithm(const char *path, struct algorithm given);

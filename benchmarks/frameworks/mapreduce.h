@@ -18,4 +18,4 @@ struct job {
 };
 
 void context_emit(struct context *context, const char *key, uint32_t hash, uint32_t value);
-void run_job(const char *path, struct job job);
+void run_job(const char *path, struct job given);

@@ -16,7 +16,7 @@ void collector_attach_thread(void) {
 /* glibc's calloc passes by the thread's cache, and the compiler would make one of these two. */
 void *malloc_zeroed(size_t size) {
     void *block = malloc(size);
-    __asm__("" : "+r"(block));
+    __asm__("" : "+r"(size) : "r"(block));
     return memset(block, 0, size);
 }
 

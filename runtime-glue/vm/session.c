@@ -104,7 +104,7 @@ static int run_file(const char *path) {
 
 /* It shares its port with the program, which may read what follows a form. */
 static int run_repl(void) {
-    jmp_buf landing;
+    static jmp_buf landing;
     volatile int code = EXIT_SUCCESS;
     bool is_interactive = isatty(STDIN_FILENO);
     begin_source("stdin", machine_call(from_prelude("current-input-port"), NULL, 0));

@@ -40,7 +40,8 @@ static int find_library(struct dl_phdr_info *object, size_t size, void *unused) 
 __attribute__((constructor)) static void start(void) {
     FIND(mmap), FIND(madvise), FIND(mprotect), FIND(ioctl), FIND(pthread_create), FIND(syscall);
     dl_iterate_phdr(find_library, NULL);
-    first_failure = strtol(getenv("FAULT_AT"), NULL, 10);
+    const char *at = getenv("FAULT_AT");
+    first_failure = at ? strtol(at, NULL, 10) : 0;
     lasts = getenv("FAULT_LASTS");
 }
 

@@ -312,7 +312,8 @@ static int case_count(void) {
 
 TEST_LOOP(the_heap_matches_its_shadow, case_count()) {
     size_t thread_count = getenv("SOAK") ? MOST_THREADS : 3;
-    seed = getenv("SEED") ? strtoull(getenv("SEED"), NULL, 10) : 0;
+    const char *given_seed = getenv("SEED");
+    seed = given_seed ? strtoull(given_seed, NULL, 10) : 0;
     setting = door_settings[(size_t)_i % door_setting_count];
     if ((size_t)_i >= door_setting_count) {
         setting.steps = CALM_STEPS;

@@ -52,6 +52,7 @@ static char *name_frames(const json_t *frames, bool ends_at_epoch) {
                           call.line ? " (" : "", call.line ? call.line : "", call.line ? ")" : "");
             free(text);
             text = longer;
+            shown = strcmp(call.function, "main") == 0 ? SHOWN_CALLS : shown;
         }
         free(call.function);
         free(call.line);

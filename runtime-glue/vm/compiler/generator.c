@@ -63,7 +63,7 @@ static void generate(struct function *f, struct node *node, struct target target
 
 static void emit_word(struct function *f, value word_value) {
     struct code *code = f->code;
-    if (f->length == f->capacity) {
+    if (!code->lines || f->length == f->capacity) {
         f->capacity = 2 * f->capacity + 16;
         code->instructions =
             or_fail(reallocarray(code->instructions, f->capacity, sizeof *code->instructions));

@@ -233,6 +233,7 @@ do_RETURN_FROM:
     result = C;
     r = self->stack.base + fixnum_of(B);
     r[FRAME_PROCEDURE] = result;
+    self->frame = NULL; /* it is gone, and an allocation may ask where it is */
     stack_set_top(&self->stack, r);
     machine_recover();
     result = r[FRAME_PROCEDURE];

@@ -178,6 +178,7 @@ value machine_call(value procedure, const value *arguments, size_t count) {
         end_epoch();
     failure.landing = outer;
     value result = machine->frame[0];
+    machine->frame = NULL;
     stack_set_top(&machine->stack, machine->stack.base + SLOT_COUNT);
     return result;
 }

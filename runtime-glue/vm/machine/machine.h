@@ -15,7 +15,7 @@ enum {
 
 struct machine {
     struct stack stack;
-    value *frame;
+    value *frame; /* NULL while no procedure is running */
     const union instruction *next; /* as of the last instruction that could fail */
     bool has_overflowed;           /* and is using the reserve */
 };

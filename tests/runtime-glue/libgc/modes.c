@@ -96,7 +96,7 @@ static size_t mark_count, premarked_bytes;
 static void note_marking(const yak_event *event, void *data) {
     (void)data;
     mark_count += event->kind == YAK_EVENT_MARK;
-    premarked_bytes = event->premarked_bytes;
+    premarked_bytes += event->premarked_bytes;
 }
 
 static void store_in_the_old_list(void) {
@@ -117,7 +117,9 @@ TEST(a_store_into_a_premarked_object_is_seen) {
     for (mark_count = 0; !mark_count && GC_get_gc_no() == before;)
         keep_alive(GC_malloc_atomic(100));
     usleep(300000);
+    GC_disable(); /* or the next allocation would end the marking, before the store */
     unseen(store_in_the_old_list);
+    GC_enable();
     churn(1);
     ck_assert(is_alive(0));
     ck_assert(!mark_count || premarked_bytes >= 100000 * sizeof *old);
