@@ -22,16 +22,20 @@ dnl Only its header is used here. The library is loaded at run time, never linke
 PKG_CHECK_MODULES([UNWIND], [libunwind], [],
     [AC_MSG_ERROR([libunwind is missing (Debian: libunwind-dev)])])
 
-dnl OPTIONAL_MODULE(PREFIX, MODULE, WHAT-NEEDS-IT)
+dnl OPTIONAL_MODULE(PREFIX, MODULE, DEBIAN-PACKAGE, WHAT-NEEDS-IT)
 AC_DEFUN([OPTIONAL_MODULE],
-    [PKG_CHECK_MODULES([$1], [$2], [HAVE_$1=yes], [AC_MSG_WARN([$2 is missing, which $3])])
+    [PKG_CHECK_MODULES([$1], [$2], [HAVE_$1=yes], [left_out="$left_out
+  $4: no $2 (Debian: $3)"])
      AC_SUBST([HAVE_$1])])
-OPTIONAL_MODULE([CHECK], [check], [the tests need])
-OPTIONAL_MODULE([JANSSON], [jansson], [the yak command, the tests and the benchmarks need])
-OPTIONAL_MODULE([ZLIB], [zlib], [the yak command, the tests and the benchmarks need])
-OPTIONAL_MODULE([LIBDW], [libdw], [the yak command, the tests and the benchmarks need])
-OPTIONAL_MODULE([BOEHM], [bdw-gc], [libyak-gc.so, the tests and the benchmarks need])
-OPTIONAL_MODULE([MPI], [ompi-c], [the tests and the benchmarks need])
+OPTIONAL_MODULE([BOEHM], [bdw-gc], [libgc-dev], [libyak-gc.so and yakvm])
+OPTIONAL_MODULE([LZ4], [liblz4], [liblz4-dev], [libyak-records and yakvm])
+OPTIONAL_MODULE([XXHASH], [libxxhash], [libxxhash-dev], [libyak-records and yakvm])
+OPTIONAL_MODULE([JANSSON], [jansson], [libjansson-dev], [the yak command])
+OPTIONAL_MODULE([ZLIB], [zlib], [zlib1g-dev], [the yak command])
+OPTIONAL_MODULE([LIBDW], [libdw], [libdw-dev], [the yak command])
+OPTIONAL_MODULE([CHECK], [check], [check], [the tests])
+OPTIONAL_MODULE([MPI], [ompi-c], [libopenmpi-dev], [the tests and the benchmarks])
 
 AC_CONFIG_FILES([config.mk])
 AC_OUTPUT
+AS_IF([test -n "$left_out"], [AC_MSG_WARN([left out:$left_out])])

@@ -83,3 +83,9 @@ static inline void bits_to_bytes(uint64_t bits, uint8_t *bytes) {
         *(word *)(bytes + i) = (one_bit_each + 0x7f * ones) >> 7 & ones;
     }
 }
+
+static inline bool bytes_are_zero(const uint8_t *bytes, size_t count) {
+    while (count && !bytes[count - 1])
+        count--;
+    return !count;
+}

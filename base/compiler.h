@@ -42,6 +42,11 @@ static inline size_t max_size(size_t a, size_t b) {
     return a > b ? a : b;
 }
 
+/* `a - b`, or 0 if that would be less. */
+static inline size_t excess_of(size_t a, size_t b) {
+    return a > b ? a - b : 0;
+}
+
 static inline size_t round_up(size_t value, size_t power_of_two) {
     return (value + power_of_two - 1) & ~(power_of_two - 1);
 }

@@ -176,6 +176,8 @@ void event_log_write(const yak_event *event) {
         line_add_number(&line, "survived_bytes", event->survived_bytes);
         if (event->kind == YAK_EVENT_MAJOR)
             line_add_number(&line, "promoted_bytes", event->promoted_bytes);
+        if (event->survived_objects)
+            line_add_number(&line, "survived_objects", event->survived_objects);
         if (event->premarked_bytes)
             line_add_number(&line, "premarked_bytes", event->premarked_bytes);
     }

@@ -1,5 +1,6 @@
 #include "base/options.h"
 
+#include "base/bits.h"
 #include "base/cgroup.h"
 #include "base/os.h"
 #include "base/report.h"
@@ -10,7 +11,6 @@
 #include <strings.h>
 #include <unistd.h>
 
-#define LARGEST_HEAP (4096 * GIB)
 #define DEFAULT_TRACERS 8
 #define ROW(field, variable, ...)                                                                  \
     { #field, variable, offsetof(yak_options, field), __VA_ARGS__ }
@@ -19,7 +19,8 @@ const struct option_row option_table[] = {
     ROW(max_heap, "YAK_MAX_HEAP", OPTION_SIZE, MIB, LARGEST_HEAP, 0, "limit the heap"),
     ROW(min_heap, "YAK_MIN_HEAP", OPTION_SIZE, 256 * KIB, LARGEST_HEAP, 8 * MIB,
         "let the heap grow this far without a collection"),
-    ROW(nursery, "YAK_NURSERY", OPTION_SIZE, 64 * KIB, LARGEST_HEAP, 32 * MIB, NULL),
+    ROW(nursery, "YAK_NURSERY", OPTION_SIZE, 64 * KIB, LARGEST_HEAP, 32 * MIB,
+        "collect when this much is young"),
     ROW(region_limit, "YAK_REGION_LIMIT", OPTION_SIZE, 64 * KIB, LARGEST_HEAP, 32 * MIB,
         "collect regions when they hold this much"),
     ROW(concurrent_from, "YAK_CONCURRENT_FROM", OPTION_SIZE, 1, LARGEST_HEAP, 32 * MIB,
@@ -39,6 +40,8 @@ const struct option_row option_table[] = {
     ROW(fixed_placement, "YAK_FIXED_PLACEMENT", OPTION_FLAG, 0, 0, 0, NULL),
     ROW(log, "YAK_LOG", OPTION_TEXT, 0, 0, 0, "write the pause log there; %p is the process id"),
     ROW(mode, "YAK_MODE", OPTION_TEXT, 0, 0, 0, "auto, generational or full"),
+    ROW(control, "YAK_CONTROL", OPTION_FLAG, 0, 0, 0, "answer yak ctl and yak top"),
+    ROW(manager, "YAK_MANAGER", OPTION_TEXT, 0, 0, 0, "set by yak elastic"),
     ROW(verify, "YAK_VERIFY", OPTION_FLAG, 0, 0, 0, "check the heap around each pause"),
     ROW(ignore_epochs, "YAK_IGNORE_EPOCHS", OPTION_FLAG, 0, 0, 0, "run as if there were no epochs"),
     ROW(private_epochs, "YAK_PRIVATE_EPOCHS", OPTION_FLAG, 0, 0, 0, NULL),
@@ -174,6 +177,9 @@ static void warn_of_unknown_variables(void) {
 
 int options_resolve(const yak_options *given) {
     options = given ? *given : (yak_options){0};
+    if (!bytes_are_zero(options.reserved, sizeof options.reserved))
+        return report_error("bad options: the reserved bytes are not zero. Initialise the whole "
+                            "struct, or use a newer libyak");
     warn_of_unknown_variables();
     for (size_t i = 0; i < option_count; i++)
         if (resolve_row(&option_table[i]) != 0)

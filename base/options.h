@@ -6,6 +6,7 @@
 #include "yak.h"
 
 #define LARGEST_PAGE (512 * KIB)
+#define LARGEST_HEAP (4096 * GIB)
 
 enum option_kind {
     OPTION_SIZE,

@@ -108,6 +108,12 @@ uint64_t os_now_ns(void) {
     return (uint64_t)now.tv_sec * NS_PER_SECOND + (uint64_t)now.tv_nsec;
 }
 
+uint64_t os_cpu_ns(void) {
+    struct timespec used;
+    clock_gettime(CLOCK_PROCESS_CPUTIME_ID, &used);
+    return (uint64_t)used.tv_sec * NS_PER_SECOND + (uint64_t)used.tv_nsec;
+}
+
 void os_sleep_ns(uint64_t duration) {
     const uint32_t never_woken = 0;
     os_futex_wait(&never_woken, 0, duration);

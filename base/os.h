@@ -38,6 +38,7 @@ size_t os_page_size(void);
 size_t os_physical_memory(void);
 size_t os_cpu_count(void);
 uint64_t os_now_ns(void);
+uint64_t os_cpu_ns(void); /* of all threads */
 void os_sleep_ns(uint64_t duration);
 int os_thread_id(void);
 

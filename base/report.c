@@ -63,3 +63,7 @@ void report_set_handler(struct handler_cell *cell, handler_fn *function, void *d
 void yak_on_error(error_fn *handler, void *data) {
     report_set_handler(&error_handler, (handler_fn *)handler, data);
 }
+
+int yak_report_error(const char *message) {
+    return report_error("%s", message ? message : "an error with no message");
+}

@@ -98,6 +98,7 @@ static void collect_stopped(struct thread *self, const struct collection *collec
     event->survived_bytes = event->promoted_bytes = cycle.survived_bytes;
 
     if (collection->is_major) {
+        event->survived_objects = cycle.kept_objects;
         event->premarked_bytes = is_premarked ? premark_black_bytes() : 0;
         background_end();
         adopt_long_epochs();
@@ -146,4 +147,11 @@ void collect_if_needed(struct thread *self, const struct stack_view *view) {
         world_unlock();
     else
         collect_locked(self, for_need[need]);
+}
+
+void collect_release_spare_pages(void *unused) {
+    (void)unused;
+    size_t spare = excess_of(pool_warm_bytes(), excess_of(options.min_heap, pool_used_bytes()));
+    if (spare)
+        pool_release(spare);
 }

@@ -24,3 +24,6 @@ void collect(struct thread *self, const struct stack_view *view, struct collecti
 
 /* Collects if sizing still calls for it once this thread has the world lock. */
 void collect_if_needed(struct thread *self, const struct stack_view *view);
+
+/* For before_resume: gives back the free pages beyond min_heap. */
+void collect_release_spare_pages(void *unused);

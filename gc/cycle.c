@@ -205,6 +205,7 @@ void cycle_finish(struct cycle *cycle, struct page_cache *cache) {
         if (options.verify || (sanitizer_is_present && page->live_count))
             poison_free_slots(page);
         if (page->live_count || page->lane) {
+            cycle->kept_objects += page->live_count;
             keep(page);
         } else {
             allocator_disown(page);

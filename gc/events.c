@@ -4,6 +4,7 @@
 #include "base/os.h"
 #include "base/report.h"
 #include "gc/finalizer.h"
+#include "gc/limits.h"
 
 typedef void event_fn(const yak_event *event, void *data);
 
@@ -72,5 +73,7 @@ yak_stats yak_get_stats(void) {
                        .live_bytes = LOAD_RELAXED(totals.live_bytes),
                        .heap_bytes = pool_used_bytes(),
                        .resident_bytes = pool_used_bytes() + pool_warm_bytes(),
+                       .block_bytes = usage_of(&usage.block_bytes),
+                       .limit_bytes = limits_are_managed() ? limits_ceiling() : limits_heap(),
                        .finalizers_due = finalizer_due_count()};
 }

@@ -2,6 +2,7 @@
 
 #include "base/options.h"
 #include "gc/background.h"
+#include "gc/limits.h"
 #include "gc/premark.h"
 #include "heap/owner.h"
 
@@ -28,11 +29,6 @@ static struct {
 /* The most that regions have held since the last major collection. Any thread may raise it. */
 static size_t region_peak;
 
-static size_t count_of(const ptrdiff_t *counter) {
-    ptrdiff_t count = LOAD_RELAXED(*counter);
-    return count > 0 ? (size_t)count : 0;
-}
-
 static size_t grown(size_t live) {
     return live + live / 100 * options.growth_percent;
 }
@@ -48,7 +44,7 @@ static size_t allowance(void) {
 }
 
 static size_t least_young(void) {
-    return min_size((plan.headroom + allowance()) / LEAST_YOUNG_SHARE, options.nursery);
+    return min_size((plan.headroom + allowance()) / LEAST_YOUNG_SHARE, limits_young());
 }
 
 static size_t expected_survivors(size_t young) {
@@ -56,18 +52,20 @@ static size_t expected_survivors(size_t young) {
 }
 
 enum collection_need sizing_need(void) {
-    size_t in_regions = count_of(&usage.region_bytes);
+    if (limits_are_managed())
+        return NEED_NOTHING;
+    size_t in_regions = usage_of(&usage.region_bytes);
     if (in_regions > plan.region_limit)
         return NEED_MAJOR_FOR_REGIONS;
     if (in_regions > LOAD_RELAXED(region_peak))
         STORE_RELAXED(region_peak, in_regions);
-    size_t old = count_of(&usage.old_bytes);
-    size_t young = count_of(&usage.young_bytes);
+    size_t old = usage_of(&usage.old_bytes);
+    size_t young = usage_of(&usage.young_bytes);
     size_t target = plan.target + allowance() + plan.overdraft;
     bool records_cost_more =
-        count_of(&usage.young_records) * BYTES_PER_RECORD > young + LEAST_RECORDED_BYTES;
+        usage_of(&usage.young_records) * BYTES_PER_RECORD > young + LEAST_RECORDED_BYTES;
     bool nursery_is_full =
-        young >= options.nursery || (expected_survivors(young) >= MOST_SURVIVORS);
+        young >= limits_young() || (expected_survivors(young) >= MOST_SURVIVORS);
     /* Old data alone can reach the target, for what escapes an epoch is never young. */
     if (!nursery_is_full && !records_cost_more && old < target &&
         (old + young < target || young < least_young()))
@@ -81,17 +79,17 @@ enum collection_need sizing_need(void) {
 
 bool sizing_may_want_marking(void) {
     return options_mode != MODE_FULL &&
-           count_of(&usage.old_bytes) + count_of(&usage.young_bytes) >= options.concurrent_from;
+           usage_of(&usage.old_bytes) + usage_of(&usage.young_bytes) >= options.concurrent_from;
 }
 
 /* What has been premarked is mostly alive, so the heap would be let grow for it in any case. While
  * the marker is behind, that growth is advanced. */
 bool sizing_wants_marking(void) {
-    size_t old = count_of(&usage.old_bytes);
+    size_t old = usage_of(&usage.old_bytes);
     if (!background_is_marking()) {
         plan.old_at_marking = old;
         plan.has_caught_up = false;
-        return options_mode != MODE_FULL && old >= options.concurrent_from &&
+        return options_mode != MODE_FULL && !limits_are_managed() && old >= options.concurrent_from &&
                (options.stress ||
                 old + plan.lead + plan.last_growth + least_young() >= plan.target + allowance());
     }
@@ -115,13 +113,13 @@ void sizing_note_survival(size_t young_bytes, size_t survived_bytes) {
 
 /* The plan takes no account of max_heap: an allocation that meets it collects anyway. */
 void sizing_after_major(void) {
-    size_t live = count_of(&usage.old_bytes);
+    size_t live = usage_of(&usage.old_bytes);
     plan.recent_live = max_size(live, plan.recent_live - plan.recent_live / 8);
     plan.target = max_size(options.min_heap, grown(plan.recent_live));
     plan.headroom = plan.target - live;
     plan.overdraft = 0;
     /* Collecting regions traces the control space too, so a large one must make it rarer. */
-    size_t region_live = count_of(&usage.region_bytes);
+    size_t region_live = usage_of(&usage.region_bytes);
     STORE_RELAXED(region_peak, region_live);
     plan.region_limit = max_size(max_size(options.region_limit, grown(region_live) + live),
                                  plan.region_limit - plan.region_limit / 8);

@@ -75,9 +75,23 @@ struct usage {
     ptrdiff_t region_bytes; /* all of the others */
     ptrdiff_t allocated_bytes;
     ptrdiff_t young_records; /* made by regions, since the last collection */
+    ptrdiff_t block_bytes, taken_block_bytes; /* now, and in all */
 };
 
 extern HIDDEN struct usage usage;
+
+/* Threads add to the counters in any order, so one may be negative for a moment. */
+static inline size_t usage_of(const ptrdiff_t *counter) {
+    ptrdiff_t count = LOAD_RELAXED(*counter);
+    return count > 0 ? (size_t)count : 0;
+}
+
+/* Of objects, alive or not. */
+static inline size_t usage_occupied_bytes(void) {
+    ptrdiff_t sum = LOAD_RELAXED(usage.old_bytes) + LOAD_RELAXED(usage.young_bytes) +
+                    LOAD_RELAXED(usage.region_bytes);
+    return usage_of(&sum);
+}
 
 /* Set by a major collection that finds much room stranded around pinned objects. Regions then fill
  * the control space's pages first, so that a pinned survivor does not cost a page of its own. */

@@ -244,7 +244,7 @@ size_t pool_idle_bytes(void) {
 }
 
 bool pool_has_room(size_t bytes) {
-    return LOAD_RELAXED(pool.used) + (bytes >> heap.page_shift) < LOAD_RELAXED(pool.limit);
+    return LOAD_RELAXED(pool.used) + (bytes >> heap.page_shift) <= LOAD_RELAXED(pool.limit);
 }
 
 size_t pool_used_bytes(void) {

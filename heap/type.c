@@ -157,6 +157,10 @@ const yak_type *yak_define(const yak_layout *layout) {
         return NULL;
     }
     const char *name = layout->name ? layout->name : "(unnamed)";
+    if (!bytes_are_zero(layout->reserved, sizeof layout->reserved)) {
+        report_error("bad layout %s: the reserved bytes are not zero", name);
+        return NULL;
+    }
     uint32_t lane = check_layout(layout, name) == 0 ? take_lanes(1, name) : 0;
     if (!lane)
         return NULL;

@@ -7,7 +7,9 @@
  *
  * A reference is any address inside an object. Objects may move, except while a stack, a register,
  * a root range or a pin points at them. A call that fails reports the cause (see yak_on_error) and
- * returns NULL or -1; the heap is unharmed. No call may be made from a signal handler. */
+ * returns NULL or -1; the heap is unharmed. No call may be made from a signal handler.
+ *
+ * Structs grow into their `reserved` field, which must be zero. Initialise them by field name. */
 #ifndef YAK_H
 #define YAK_H
 
@@ -39,12 +41,15 @@ typedef struct yak_options {
     size_t profile_interval;
     const char *log;
     const char *mode;
+    const char *manager;
+    bool control;
     bool verify;
     bool profile;
     bool fixed_placement;
     bool ignore_epochs;
     bool private_epochs;
     bool manual_finalizers;
+    uint8_t reserved[129];
 } yak_options;
 
 /* Starts the collector and attaches this thread. Later calls, with NULL, only attach. */
@@ -89,6 +94,7 @@ typedef struct yak_layout {
     const yak_type *tail;   /* the element of a flexible array member; NULL for plain bytes */
     yak_trace_fn *trace;    /* finds the references, in place of refs, fields and tail */
     bool control_space;     /* never allocated in a region */
+    uint8_t reserved[63];
 } yak_layout;
 
 /* Fails to compile for a field that is not an aligned word among the first 64. */
@@ -220,6 +226,24 @@ YAK_API void *yak_ephemeron_key(const yak_ephemeron *ephemeron);
 YAK_API void *yak_ephemeron_value(const yak_ephemeron *ephemeron);
 YAK_API int yak_ephemeron_set_value(yak_ephemeron *ephemeron, void *value); /* no-op if key died */
 
+/* ---- Blocks ----
+ * Memory that counts against the heap's limit, but is no object: the collector never reads, moves
+ * or frees it. Taking blocks brings on collections, so a finalizer may be what frees one. */
+
+/* Rounds `*size` up to whole pages, which are not zeroed. If there is no room it returns NULL and
+ * reports nothing, so that the caller can name the cause. */
+YAK_API void *yak_block_new(size_t *size);
+
+/* Any thread may call this, attached or not. */
+YAK_API int yak_block_free(void *block);
+
+/* Called when the heap nears its limit, to free about `bytes` of blocks. Returns whether it freed
+ * any. It runs with no lock of yak's held, on any thread, and must not allocate. */
+typedef bool yak_pressure_fn(size_t bytes, void *data);
+
+/* Up to eight handlers, each for the life of the process. */
+YAK_API int yak_pressure_add(yak_pressure_fn *handler, void *data);
+
 /* ---- Collections, statistics and events ---- */
 
 /* Collects every space, and gives spare memory back to the system at once. */
@@ -239,10 +263,17 @@ typedef struct yak_stats {
     size_t live_bytes;     /* found by the last major collection */
     size_t heap_bytes;     /* pages in use */
     size_t resident_bytes; /* those, and free pages not yet given back */
+    size_t block_bytes;    /* the part of heap_bytes that is in blocks */
+    size_t limit_bytes;    /* that heap_bytes cannot pass */
     size_t finalizers_due;
+    uint64_t reserved[15];
 } yak_stats;
 
 YAK_API yak_stats yak_get_stats(void);
+
+/* Adds to the totals of what the program's long-lived containers hold. `yak elastic` learns from
+ * them how much of the heap is alive. Call it now and then, not for each item. */
+YAK_API void yak_note_contents(ptrdiff_t items, ptrdiff_t bytes);
 
 typedef enum yak_event_kind {
     YAK_EVENT_MINOR,
@@ -256,7 +287,7 @@ typedef struct yak_escape {
     size_t bytes;
 } yak_escape;
 
-/* One pause. The fields are those of the log: see docs/log.md. */
+/* One pause. The fields are those of the log: see docs/log.md. New ones come at the end. */
 typedef struct yak_event {
     yak_event_kind kind;
     uint64_t thread;
@@ -268,7 +299,7 @@ typedef struct yak_event {
 
     const char *cause; /* collections only */
     size_t survived_bytes, promoted_bytes;
-    size_t premarked_bytes;
+    size_t premarked_bytes, survived_objects;
 
     const char *mode, *mode_reason; /* the drop-in's only */
 
@@ -291,6 +322,9 @@ YAK_API void yak_on_out_of_memory(void (*handler)(size_t size, void *data), void
 
 /* Called with the cause of a failed call. The default prints it on standard error. */
 YAK_API void yak_on_error(void (*handler)(const char *message, void *data), void *data);
+
+/* Passes `message` to that handler and returns -1: for libraries that are built on yak. */
+YAK_API int yak_report_error(const char *message);
 
 #include "yak_inline.h"
 

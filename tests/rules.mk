@@ -73,7 +73,7 @@ soak: OPERATIONS = 1000000000
 soak: $(TESTS)/native-O2 $(TESTS)/libgc-model
 	@tests/soak $(OPERATIONS) $^
 
-$(TESTS)/fuzz-logs: tests/tools/fuzz/logs.c $(filter-out tools/launch/%,$(TOOL_SOURCES))
+$(TESTS)/fuzz-logs: tests/tools/fuzz/logs.c $(filter-out tools/launch/% tools/elastic/%,$(TOOL_SOURCES))
 	@mkdir -p $(@D)
 	clang -std=gnu11 -g -O1 -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all $(INCLUDES) \
 		$(TOOL_CFLAGS) $^ $(TOOL_LIBS) -o $@

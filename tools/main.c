@@ -12,6 +12,9 @@ static const char usage[] = "Usage: yak COMMAND [OPTION...]\n"
                             "  yak compare -- PROGRAM...    measure it on both collectors\n"
                             "  yak compare LOG LOG...       set GC logs against the first\n"
                             "  yak report LOG...            show the pauses in GC logs\n"
+                            "  yak elastic JOBFILE          run jobs within one budget of memory\n"
+                            "  yak ctl PID [REQUEST]        show or steer a running heap\n"
+                            "  yak top                      watch the running heaps\n"
                             "\n"
                             "Each command has --help. yak --version gives the version.\n";
 
@@ -30,6 +33,10 @@ int main(int argc, char **argv) {
     } commands[] = {{"run", COMMAND_RUN, command_run},
                     {"compare", COMMAND_COMPARE, command_report},
                     {"report", COMMAND_REPORT, command_report}};
+    static const struct {
+        const char *name;
+        int (*run)(int argc, char **argv);
+    } live_commands[] = {{"elastic", command_elastic}, {"ctl", command_ctl}, {"top", command_top}};
     static struct arguments arguments;
     setlocale(LC_CTYPE, "");
     atexit(check_output);
@@ -42,6 +49,9 @@ int main(int argc, char **argv) {
             arguments_parse(&arguments, commands[i].command, argc - 1, argv + 1);
             return commands[i].run(&arguments);
         }
+    for (size_t i = 0; i < COUNT_OF(live_commands); i++)
+        if (strcmp(argv[1], live_commands[i].name) == 0)
+            return live_commands[i].run(argc - 1, argv + 1);
     if (strcmp(argv[1], "--version") == 0)
         puts("yak " VERSION);
     else if (strcmp(argv[1], "--help") == 0 || strcmp(argv[1], "-h") == 0 ||

@@ -12,7 +12,7 @@ _yak() {
         fi
     done
     if ((COMP_CWORD == 1)); then
-        choices='run compare report --help --version'
+        choices='run compare report elastic ctl top --help --version'
     elif [[ $before == --gc ]]; then
         choices='yak boehm'
     elif [[ $before == --mode ]]; then

@@ -8,6 +8,7 @@
 #include "gc/scavenger.h"
 #include "regions/region.h"
 #include "runtime-glue/common/attach.h"
+#include "runtime-glue/common/control.h"
 #include "runtime-glue/common/door.h"
 #include "stackscan/backtrace.h"
 #include "stackscan/world.h"
@@ -62,6 +63,7 @@ void fork_resume_child(void) {
     background_forget_after_fork();
     helpers_forget_after_fork();
     scavenger_forget_after_fork();
+    control_forget_after_fork();
     if (thread_count > (attach_find_self() ? 1U : 0U))
         forget_other_threads();
     if (first_thread)

@@ -7,6 +7,7 @@
 #include "base/report.h"
 #include "base/sanitizer.h"
 #include "gc/events.h"
+#include "gc/limits.h"
 #include "runtime-glue/common/attach.h"
 #include "runtime-glue/common/fork.h"
 #include "stackscan/world.h"
@@ -22,9 +23,10 @@ static void release_heap(void) {
 }
 
 /* Twice the limit, so that large objects find room among scattered pages. Under `ulimit -v`, half
- * of the address space is left to the program. */
+ * of the address space is left to the program. A limit that can be changed may rise to all memory. */
 static size_t wanted_reservation(void) {
-    size_t size = max_size(2 * options.max_heap, SMALLEST_RESERVATION);
+    size_t most = options.control ? min_size(os_physical_memory(), LARGEST_HEAP) : 0;
+    size_t size = max_size(2 * max_size(options.max_heap, most), SMALLEST_RESERVATION);
     struct rlimit limit;
     if (getrlimit(RLIMIT_AS, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY)
         size = min_size(size, limit.rlim_cur / 2);
@@ -56,6 +58,7 @@ int start_collector(const yak_options *given) {
         release_heap();
         return report_error("cannot start: no memory or thread-specific key is left");
     }
+    limits_start();
     sanitizer_start((const void *)heap.base, heap.size);
     events_start_clock();
     return 0;

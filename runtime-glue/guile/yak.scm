@@ -2,7 +2,7 @@
 
 (define-module (yak)
   #:use-module (system foreign)
-  #:export (with-epoch call-with-epoch epoch-depth yak-loaded?))
+  #:export (with-epoch call-with-epoch epoch-depth yak-loaded? cache))
 
 (define (bind name result . arguments)
   (let ((address (false-if-exception (dynamic-func name (dynamic-link)))))
@@ -54,3 +54,6 @@ The epoch ends however THUNK is left, and a new one starts if it is entered agai
      (call-with-epoch name (lambda () body more ...)))
     ((_ body more ...)
      (call-with-epoch "with-epoch" (lambda () body more ...)))))
+
+;; yakvm may pack the vector's records. Here the same program runs with them as they are.
+(define (cache vector) vector)

@@ -1,6 +1,6 @@
 #include "runtime-glue/libgc/allocate.h"
 
-#include "base/options.h"
+#include "gc/limits.h"
 #include "heap/column.h"
 #include "runtime-glue/libgc/client.h"
 #include "runtime-glue/libgc/collection.h"
@@ -72,7 +72,7 @@ static NOINLINE void *pin(struct thread *self, void *object) {
 
 /* The program's function may throw, so nothing is held. */
 static NOINLINE void *fail(size_t size) {
-    if (size < options.max_heap)
+    if (size < limits_ceiling())
         print_warning("Out of Memory! Heap size: %lu MiB. Returning NULL!",
                       GC_get_heap_size() / MIB);
     errno = ENOMEM;
@@ -81,7 +81,7 @@ static NOINLINE void *fail(size_t size) {
 
 ALWAYS_INLINE void *allocate(struct thread *self, size_t size, size_t bias, int number) {
     const struct kind *kind = kind_numbered(number);
-    if (unlikely(size >= options.max_heap))
+    if (unlikely(size >= limits_ceiling()))
         return fail(size);
     struct request request = allocate_request(kind, size ? size + bias : 0);
     void *object = request.lane ? take_at_hand(self, &request) : NULL;

@@ -3,6 +3,7 @@
 #include "base/options.h"
 #include "base/os.h"
 #include "gc/background.h"
+#include "runtime-glue/common/steering.h"
 #include "runtime-glue/libgc/finalizers.h"
 #include "runtime-glue/libgc/lead.h"
 #include "runtime-glue/libgc/lock.h"
@@ -18,7 +19,7 @@ enum {
 
 struct occasion {
     const char *cause; /* NULL for one that pacing calls for */
-    bool is_stress, may_be_minor;
+    bool is_stress, may_be_minor, leaves_finalizers;
     GC_stop_func should_stop;
     struct attempt *attempt;
 };
@@ -47,7 +48,7 @@ static NOINLINE bool collect(struct thread *self, struct occasion occasion) {
         (!occasion.cause && __atomic_exchange_n(&is_pending, true, __ATOMIC_RELAXED)))
         return false;
     PRESERVE_ERRNO;
-    struct stoppage stoppage = {.attempt = occasion.attempt};
+    struct stoppage stoppage = {.attempt = occasion.attempt, .leaves_finalizers = occasion.leaves_finalizers};
     struct stack_view view;
     view_capture(&view);
     world_lock(self, &view);
@@ -63,6 +64,7 @@ static NOINLINE bool collect(struct thread *self, struct occasion occasion) {
 }
 
 void collection_run_if_due(struct thread *self) {
+    steering_poll(self);
     if (LOAD_RELAXED(GC_dont_gc) || LOAD_RELAXED(settings.is_manual))
         return;
     if (options.stress && ++self->allocations % options.stress == 0) {
@@ -83,6 +85,7 @@ void collection_run_if_due(struct thread *self) {
 /* Again only if finalizers have let go of something meanwhile. */
 void collection_make_room(struct attempt *attempt) {
     uint64_t finalized = UINT64_MAX;
+    steering_wait_for_room(attempt);
     for (int tries = 0; tries < MOST_TRIES_FOR_ROOM && !attempt_has_memory(attempt) &&
                         finalized != finalizers_run_count();
          tries++) {
@@ -101,6 +104,15 @@ static void release_free_pages(void) {
     lock_take();
     pool_release(pool_warm_bytes());
     world_unlock();
+}
+
+/* Nothing moves here, so to compact is to give back every free page. */
+void collection_obey(struct thread *self, enum order order) {
+    collect(self, (struct occasion){.cause = "request",
+                                    .may_be_minor = order == ORDER_MINOR,
+                                    .leaves_finalizers = true});
+    if (order == ORDER_COMPACT)
+        release_free_pages();
 }
 
 /* The stop function is asked once, for a collection that has begun is not given up. */

@@ -2,12 +2,16 @@
 #pragma once
 
 #include "runtime-glue/common/attempt.h"
+#include "runtime-glue/common/door.h"
 
 /* Before an allocation takes more memory. */
 void collection_run_if_due(struct thread *self);
 
 /* After it has failed to. */
 void collection_make_room(struct attempt *attempt);
+
+/* For the door. */
+void collection_obey(struct thread *self, enum order order);
 
 /* When the thread that was about to collect may be gone, or suspended. */
 void collection_forget_pending(void);

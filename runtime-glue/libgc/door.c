@@ -6,6 +6,7 @@
 #include "runtime-glue/libgc/client.h"
 #include "runtime-glue/libgc/collection.h"
 #include "runtime-glue/libgc/epochs.h"
+#include "runtime-glue/libgc/finalizers.h"
 #include "runtime-glue/libgc/start.h"
 #include "runtime-glue/libgc/thread_locals.h"
 
@@ -31,6 +32,8 @@ static void after_fork_in_child(void) {
 
 const struct door door = {.require_thread = epochs_require_thread,
                           .end_epochs = epochs_end_from,
+                          .obey = collection_obey,
+                          .follow_order = finalizers_dispatch,
                           .adopt_thread = adopt_thread,
                           .forget_thread = forget_thread,
                           .after_fork_in_child = after_fork_in_child};

@@ -4,6 +4,7 @@
 #include "base/os.h"
 #include "gc/background.h"
 #include "gc/guards.h"
+#include "gc/limits.h"
 #include "gc/pause.h"
 #include "gc/premark.h"
 #include "runtime-glue/libgc/abi.h"
@@ -28,7 +29,7 @@ static struct {
 
 bool lead_is_due(void) {
     size_t start_at = LOAD_RELAXED(lead.start_at);
-    return start_at && (options.stress || pacing_occupied_bytes() >= start_at);
+    return start_at && (options.stress || usage_occupied_bytes() >= start_at);
 }
 
 bool lead_has_run_out(void) {
@@ -69,7 +70,7 @@ NOINLINE void lead_start_marking(struct thread *self) {
     bool starts = !GC_dont_gc && !mode_forbids_partial() &&
                   (options.stress || mode_wants_major()) && !guards_refusal() &&
                   background_prepare();
-    lead.started_at = pacing_occupied_bytes();
+    lead.started_at = usage_occupied_bytes();
     if (starts)
         roots_hold(take_seeds, &seeding);
     world_unlock();
@@ -78,7 +79,7 @@ NOINLINE void lead_start_marking(struct thread *self) {
 }
 
 void lead_before_cycle(void) {
-    size_t occupied = pacing_occupied_bytes();
+    size_t occupied = usage_occupied_bytes();
     if (background_is_marking() && premark_black_bytes())
         lead.share = min_size((occupied - min_size(occupied, lead.started_at)) * LEAD_SCALE /
                                   premark_black_bytes(),
@@ -87,9 +88,9 @@ void lead_before_cycle(void) {
 
 /* The end of an epoch would undo the marking. */
 void lead_after_cycle(yak_event_kind kind) {
-    size_t occupied = pacing_occupied_bytes();
+    size_t occupied = usage_occupied_bytes();
     size_t headroom = pacing_target() - min_size(pacing_target(), occupied);
-    bool pays = occupied >= options.concurrent_from && kind != YAK_EVENT_EPOCH && !lead.had_epoch;
+    bool pays = occupied >= options.concurrent_from && !limits_are_managed() && kind != YAK_EVENT_EPOCH && !lead.had_epoch;
     lead.had_epoch = kind == YAK_EVENT_EPOCH;
     STORE_RELAXED(lead.overdraft, headroom / OVERDRAFT_SHARE);
     size_t ahead = min_size(occupied / LEAD_SCALE * lead.share, headroom / 2);

@@ -6,6 +6,7 @@
 #include "base/options.h"
 #include "gc/guards.h"
 #include "runtime-glue/libgc/abi.h"
+#include "heap/owner.h"
 #include "runtime-glue/libgc/pacing.h"
 
 enum {
@@ -53,7 +54,7 @@ static double room_above(double occupied) {
 }
 
 static double expected_survivors(void) {
-    size_t occupied = pacing_occupied_bytes();
+    size_t occupied = usage_occupied_bytes();
     return (double)(occupied - min_size(occupied, model.occupied)) * model.survival;
 }
 
@@ -130,7 +131,7 @@ static void plan_next_trial(void) {
 
 void mode_learn(const struct cycle_cost *cost) {
     model.needs_major = cost->needs_major;
-    model.occupied = pacing_occupied_bytes();
+    model.occupied = usage_occupied_bytes();
     if (cost->kind == YAK_EVENT_EPOCH) {
         model.epoch_credit -= (ptrdiff_t)cost->scanned_bytes;
         return;

@@ -1,6 +1,7 @@
 #include "runtime-glue/libgc/pacing.h"
 
 #include "base/options.h"
+#include "gc/limits.h"
 #include "runtime-glue/libgc/lock.h"
 #include "runtime-glue/libgc/roots.h"
 #include "runtime-glue/libgc/settings.h"
@@ -20,15 +21,6 @@ static struct {
     size_t region_bytes; /* likewise */
 } plan;
 
-static size_t count_of(ptrdiff_t count) {
-    return count > 0 ? (size_t)count : 0;
-}
-
-size_t pacing_occupied_bytes(void) {
-    return count_of(LOAD_RELAXED(usage.old_bytes) + LOAD_RELAXED(usage.young_bytes) +
-                    LOAD_RELAXED(usage.region_bytes));
-}
-
 size_t pacing_floor(void) {
     return LOAD_RELAXED(plan.floor);
 }
@@ -39,11 +31,14 @@ size_t pacing_target(void) {
 
 /* A region will likely be freed whole, so it may grow by region_limit before it counts. */
 bool pacing_is_due(size_t overdraft) {
-    ptrdiff_t region_growth =
-        LOAD_RELAXED(usage.region_bytes) - (ptrdiff_t)LOAD_RELAXED(plan.region_bytes);
-    size_t allowance = min_size(count_of(region_growth), options.region_limit);
+    if (limits_are_managed())
+        return false;
+    if (usage_of(&usage.young_bytes) >= limits_young())
+        return true;
+    size_t region_growth = excess_of(usage_of(&usage.region_bytes), LOAD_RELAXED(plan.region_bytes));
+    size_t allowance = min_size(region_growth, options.region_limit);
     size_t least = LOAD_RELAXED(plan.occupied) + LOAD_RELAXED(settings.least_allocation);
-    return pacing_occupied_bytes() > max_size(pacing_target(), least) + allowance + overdraft;
+    return usage_occupied_bytes() > max_size(pacing_target(), least) + allowance + overdraft;
 }
 
 /* In proportion to what a major collection costs, as GC_free_space_divisor is documented to be. */
@@ -59,31 +54,31 @@ static size_t headroom(void) {
 }
 
 void pacing_after_cycle(bool is_major) {
-    size_t occupied = pacing_occupied_bytes();
+    size_t occupied = usage_occupied_bytes();
     STORE_RELAXED(plan.occupied, occupied);
-    STORE_RELAXED(plan.region_bytes, count_of(usage.region_bytes));
+    STORE_RELAXED(plan.region_bytes, usage_of(&usage.region_bytes));
     if (!is_major)
         return;
     size_t needed = occupied + headroom();
     STORE_RELAXED(plan.target, max_size(needed, min_size(plan.target, MOST_SLACK * needed)));
 }
 
-static size_t limit(void) {
-    return plan.limit ? min_size(plan.limit, options.max_heap) : options.max_heap;
+static void apply_limit(void) {
+    limits_set_ceiling(plan.limit ? min_size(plan.limit, options.max_heap) : options.max_heap);
 }
 
 void pacing_start(size_t initial_heap, size_t maximum_heap) {
     if (maximum_heap)
         plan.limit = maximum_heap;
-    plan.floor = min_size(initial_heap, limit());
-    pool_set_limit(limit());
+    apply_limit();
+    plan.floor = min_size(initial_heap, limits_ceiling());
 }
 
 void GC_set_max_heap_size(GC_word bytes) {
     lock_take();
     plan.limit = bytes;
     if (GC_is_init_called())
-        pool_set_limit(limit());
+        apply_limit();
     world_unlock();
 }
 
@@ -92,7 +87,7 @@ int GC_expand_hp(size_t bytes) {
     GC_init();
     lock_take();
     size_t size = GC_get_heap_size();
-    bool fits = size <= limit() && bytes <= limit() - size;
+    bool fits = size <= limits_ceiling() && bytes <= limits_ceiling() - size;
     if (fits)
         STORE_RELAXED(plan.floor, size + round_up(bytes, heap.page_size));
     world_unlock();

@@ -9,8 +9,7 @@ void pacing_start(size_t initial_heap, size_t maximum_heap);
 
 /* Any thread may ask these, at any time. */
 bool pacing_is_due(size_t overdraft);
-size_t pacing_occupied_bytes(void); /* by objects, alive or not */
-size_t pacing_floor(void);          /* the heap that the program has asked for */
+size_t pacing_floor(void); /* the heap that the program has asked for */
 
 /* What objects may occupy before the next collection. Only a major one changes it. */
 size_t pacing_target(void);

@@ -4,6 +4,7 @@
 #include "base/options.h"
 #include "base/os.h"
 #include "runtime-glue/common/attach.h"
+#include "runtime-glue/common/control.h"
 #include "runtime-glue/common/start.h"
 #include "runtime-glue/libgc/client.h"
 #include "runtime-glue/libgc/displacements.h"
@@ -39,6 +40,7 @@ static void start(void) {
     struct environment environment = environment_read();
     if (start_collector(&(yak_options){
             .min_heap = SMALLEST_HEAP,
+            .nursery = LARGEST_HEAP,
             .gc_threads = min_size(settings.markers, MOST_MARKERS),
             .stop_signal = settings.suspend_signal > 0 ? (size_t)settings.suspend_signal : 0}) != 0)
         give_up();
@@ -58,6 +60,7 @@ static void start(void) {
     if (GC_find_leak)
         atexit(collect_at_exit);
     __atomic_store_n(&is_started, true, __ATOMIC_RELEASE);
+    control_start();
 }
 
 void GC_init(void) {

@@ -66,7 +66,7 @@ static void run_cycle(struct progress *progress) {
     progress->is_premarked = progress->stoppage->is_routine && !GC_find_leak && background_finish();
     freed_drop_all();
     allocator_retire_all_lanes(&self->allocator);
-    size_t occupied_before = pacing_occupied_bytes();
+    size_t occupied_before = usage_occupied_bytes();
     cost->ns = is_major ? 0 : guards_refresh();
 
     struct cycle cycle;
@@ -92,12 +92,13 @@ static void run_cycle(struct progress *progress) {
     cost->survived_bytes = cycle.survived_bytes;
     cost->scanned_bytes = roots_bytes() + liveness.rescanned_bytes;
     cost->needs_major = liveness.needs_major;
-    event->survived_bytes = is_major ? pacing_occupied_bytes() : cycle.survived_bytes;
+    event->survived_bytes = is_major ? usage_occupied_bytes() : cycle.survived_bytes;
+    event->survived_objects = event->kind == YAK_EVENT_MAJOR ? cycle.kept_objects : 0;
     event->promoted_bytes = cycle.survived_bytes;
     event->escaped_bytes = cycle.escaped_bytes;
     event->heap_after = pool_used_bytes();
     statistics_after_cycle(event,
-                           occupied_before - min_size(occupied_before, pacing_occupied_bytes()));
+                           occupied_before - min_size(occupied_before, usage_occupied_bytes()));
 }
 
 static void stop_and_run_cycle(void *context) {
@@ -148,7 +149,8 @@ void stoppage_follow_up(struct thread *self, struct stoppage *stoppage) {
     if (settings.prints_stats)
         statistics_print(&stoppage->event);
     scavenger_notice_free_pages();
-    finalizers_dispatch(self);
+    if (!stoppage->leaves_finalizers)
+        finalizers_dispatch(self);
     if (this_thread)
         stack_scrub(this_thread);
 }

@@ -2,10 +2,11 @@
 #include "base/options.h"
 #include "base/report.h"
 #include "gc/collect.h"
-#include "gc/finalizer.h"
+#include "gc/limits.h"
 #include "gc/sizing.h"
 #include "regions/sampler.h"
-#include "runtime-glue/common/attempt.h"
+#include "runtime-glue/common/steering.h"
+#include "runtime-glue/native/room.h"
 
 /* Under stress, one collection in this many is major and moves all that it can. */
 enum {
@@ -15,10 +16,6 @@ enum {
 typedef void out_of_memory_fn(size_t size, void *data);
 
 static struct handler_cell out_of_memory_handler;
-
-static void take_memory(void *attempt) {
-    attempt_take(attempt);
-}
 
 static NOINLINE void collect_on_schedule(struct thread *self) {
     struct stack_view view;
@@ -35,26 +32,6 @@ static NOINLINE void collect_on_schedule(struct thread *self) {
     }
 }
 
-/* Ever harder: a minor collection, a major one, one that compacts, and if finalizers have let go of
- * anything by then, one more. */
-static NOINLINE void collect_for_room(struct thread *self, struct attempt *attempt) {
-    struct stack_view view;
-    view_capture(&view);
-    struct collection collection = {
-        .cause = "limit", .before_resume = take_memory, .context = attempt};
-    if (LOAD_RELAXED(usage.young_bytes) > (ptrdiff_t)(options.max_heap / 8))
-        collect(self, &view, collection);
-    collection.is_major = true;
-    if (!attempt_has_memory(attempt))
-        collect(self, &view, collection);
-    collection.compaction = COMPACT_THOROUGHLY;
-    for (uint64_t finalized = UINT64_MAX, tries = 0;
-         !attempt_has_memory(attempt) && finalized != finalizer_run_count() && tries < 2; tries++) {
-        finalized = finalizer_run_count();
-        collect(self, &view, collection);
-    }
-}
-
 static void report_out_of_memory(const struct request *request) {
     const struct handler *handler = handler_get(&out_of_memory_handler);
     if (handler)
@@ -62,15 +39,16 @@ static void report_out_of_memory(const struct request *request) {
     else
         report_error("out of memory: no room for %zu bytes of %s, with %zu in use and a limit of "
                      "%zu (YAK_MAX_HEAP)",
-                     request->slot_size, request->shape->name, pool_used_bytes(), options.max_heap);
+                     request->slot_size, request->shape->name, pool_used_bytes(), limits_heap());
 }
 
 static void *allocate(struct thread *self, struct request request) {
     struct attempt attempt = {.thread = self, .request = request};
-    if (request.slot_size > options.max_heap) { /* no collection could help */
+    if (request.slot_size > limits_ceiling()) { /* no collection could help */
         report_out_of_memory(&request);
         return NULL;
     }
+    steering_poll(self);
     const struct lane *lane = &self->allocator.lanes[request_lane(&request)];
     if (lane->cursor == lane->limit &&
         ((options.stress && ++self->allocations % options.stress == 0) ||
@@ -78,7 +56,7 @@ static void *allocate(struct thread *self, struct request request) {
         collect_on_schedule(self);
 
     if (!attempt_now(&attempt))
-        collect_for_room(self, &attempt);
+        room_make(&attempt);
     if (!attempt_has_memory(&attempt))
         report_out_of_memory(&request);
     if (!attempt.pages)

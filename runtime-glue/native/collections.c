@@ -1,16 +1,8 @@
 /* Collections that the program asks for. */
-#include "base/options.h"
 #include "gc/collect.h"
 #include "gc/finalizer.h"
 #include "stackscan/caller.h"
 #include "stackscan/stack.h"
-
-static void release_spare_pages(void *unused) {
-    (void)unused;
-    size_t kept = options.min_heap - min_size(options.min_heap, pool_used_bytes());
-    if (pool_warm_bytes() > kept)
-        pool_release(pool_warm_bytes() - kept);
-}
 
 static int collect_for_program(const struct stack_view *view, struct collection collection) {
     struct thread *self = thread_require("collect");
@@ -27,7 +19,7 @@ NOINLINE int yak_collect(void) {
         return -1;
     return collect_for_program(&view, (struct collection){.is_major = true,
                                                           .compaction = COMPACT_THOROUGHLY,
-                                                          .before_resume = release_spare_pages});
+                                                          .before_resume = collect_release_spare_pages});
 }
 
 NOINLINE int yak_collect_minor(void) {

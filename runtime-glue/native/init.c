@@ -1,16 +1,22 @@
 #include "base/report.h"
+#include "gc/pause.h"
 #include "gc/sizing.h"
 #include "regions/epoch.h"
 #include "runtime-glue/common/attach.h"
+#include "runtime-glue/common/control.h"
 #include "runtime-glue/common/door.h"
 #include "runtime-glue/common/start.h"
+#include "runtime-glue/native/room.h"
 #include "stackscan/caller.h"
 
 #include <errno.h>
 
 ALLOCATOR_DEFINE_LANES(BANK_COUNT *LANE_LIMIT);
 
-const struct door door = {.require_thread = thread_require, .end_epochs = epoch_end_from};
+const struct door door = {.require_thread = thread_require,
+                          .end_epochs = epoch_end_from,
+                          .obey = room_obey,
+                          .follow_order = pause_follow_up};
 
 static pthread_mutex_t init_lock = PTHREAD_MUTEX_INITIALIZER;
 static bool is_started;
@@ -29,6 +35,7 @@ static int start(const yak_options *given) {
     sizing_init();
     caller_learn(call_each_narrowing_function);
     __atomic_store_n(&is_started, true, __ATOMIC_RELEASE);
+    control_start();
     return 0;
 }
 

@@ -9,7 +9,6 @@
 #include <string.h>
 
 #define SMALLEST_HEAP (8 * MIB)
-#define LARGEST_HEAP (4096 * GIB)
 
 enum {
     EXIT_USAGE = 2
@@ -22,6 +21,8 @@ static const char usage[] =
     "  --gc=NAME        marksweep (the default), boehm or yak\n"
     "  --max-heap=SIZE  from 8m; a quarter of the machine's memory by default\n"
     "  --log=FILE       write the pause log there, for yak compare\n"
+    "  --explain        say what each call of cache packed, or why it did not\n"
+    "  --no-pack        make cache the identity\n"
     "  --help\n"
     "  --version\n";
 
@@ -51,20 +52,26 @@ int main(int argc, char **argv) {
     static const struct option flags[] = {
         {"gc", required_argument, NULL, 'g'},  {"max-heap", required_argument, NULL, 'm'},
         {"log", required_argument, NULL, 'l'}, {"help", no_argument, NULL, 'h'},
-        {"version", no_argument, NULL, 'v'},   {0}};
+        {"version", no_argument, NULL, 'v'}, {"explain", no_argument, NULL, 'e'}, {"no-pack", no_argument, NULL, 'n'}, {0}};
+    struct invocation invocation = {.packs = true};
     session_fn *session = session_marksweep;
     for (int flag; (flag = getopt_long(argc, argv, "+h", flags, NULL)) != -1;) {
         if (flag == 'g') {
             session = session_for(optarg);
         } else if (flag == 'm' || flag == 'l') {
             setenv(flag == 'm' ? "YAK_MAX_HEAP" : "YAK_LOG", optarg, 1);
+        } else if (flag == 'e' || flag == 'n') {
+            invocation.explains |= flag == 'e';
+            invocation.packs &= flag != 'n';
         } else {
             fputs(flag == 'v' ? "yakvm " VERSION "\n" : usage, flag == '?' ? stderr : stdout);
             return flag == '?' ? EXIT_USAGE : EXIT_SUCCESS;
         }
     }
     setlocale(LC_CTYPE, "C.UTF-8"); /* for the classes and cases of characters */
-    int code = session(&(struct invocation){heap_limit(), argv + optind});
+    invocation.heap_limit = heap_limit();
+    invocation.arguments = argv + optind;
+    int code = session(&invocation);
     if (fflush(NULL) == 0)
         return code;
     perror("yakvm: cannot write");

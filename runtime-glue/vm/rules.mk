@@ -2,7 +2,7 @@
 
 VM = runtime-glue/vm
 VM_COLLECTORS = marksweep boehm yak
-VM_SOURCES = $(wildcard $(patsubst %,$(VM)/%/*.c,memory data machine compiler library)) $(VM)/session.c
+VM_SOURCES = $(wildcard $(patsubst %,$(VM)/%/*.c,memory data machine packing compiler library)) $(VM)/session.c
 
 # $(call vm_rules,COLLECTOR,ITS SOURCES,COMPILER FLAGS)
 define vm_rules
@@ -23,11 +23,12 @@ $(eval $(call vm_rules,yak,yak,-DVM_COLLECTOR_YAK))
 
 $(BUILD)/$(VM)/main.o: EXTRA_CFLAGS = -DVERSION='"$(VERSION)"'
 
-# The other two collectors' log, without the one name that it shares with libyak.
+# The other two collectors' log, without the names that it shares with libyak.
 $(BUILD)/vm/foreign_log.o: $(FOREIGN_LOG_OBJECTS)
 	@mkdir -p $(@D)
 	$(CC) -r -nostdlib $^ -o $@
-	$(OBJCOPY) --localize-symbol=yak_on_error $@
+	$(OBJCOPY) --localize-symbol=yak_on_error --localize-symbol=yak_report_error $@
 
-$(BUILD)/yakvm: $(BUILD)/$(VM)/main.o $(patsubst %,$(BUILD)/vm/%.o,$(VM_COLLECTORS) foreign_log) $(BUILD)/libyak.a
-	$(LINK) $^ $(BOEHM_LIBS) -lm -ldl -o $@
+$(BUILD)/yakvm: $(BUILD)/$(VM)/main.o $(patsubst %,$(BUILD)/vm/%.o,$(VM_COLLECTORS) foreign_log) \
+		$(BUILD)/libyak-records.a $(BUILD)/libyak.a
+	$(LINK) $^ $(BOEHM_LIBS) $(RECORDS_LIBS) -lm -ldl -o $@

@@ -6,6 +6,7 @@
 #include "runtime-glue/vm/data/tables.h"
 #include "runtime-glue/vm/library/library.h"
 #include "runtime-glue/vm/machine/machine.h"
+#include "runtime-glue/vm/packing/sites.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -73,7 +74,10 @@ static bool load(const char *file, value port) {
     for (value form; (form = read_form()) != END_OF_FILE;)
         builder_add(&forms, form);
     value *rest = &machine->stack.base[SLOT_KEPT];
-    for (*rest = builder_finish(&forms, NIL); *rest != NIL; *rest = cdr(*rest))
+    *rest = builder_finish(&forms, NIL);
+    if (file)
+        compile_plan_packing(*rest);
+    for (; *rest != NIL; *rest = cdr(*rest))
         if (evaluate(car(*rest)) == FALSE)
             return false;
     return true;
@@ -82,7 +86,7 @@ static bool load(const char *file, value port) {
 static void load_library(char *const *arguments) {
     static const struct primitive *const tables[] = {number_primitives, sequence_primitives,
                                                      string_primitives, port_primitives,
-                                                     control_primitives};
+                                                     control_primitives, cache_primitives};
     struct builder strings = {0};
     for (; *arguments; arguments++)
         builder_add(&strings, string_from(*arguments));
@@ -132,6 +136,8 @@ static int run_repl(void) {
 int SESSION(const struct invocation *invocation) {
     static struct machine own;
     static jmp_buf landing;
+    packing.is_wanted = invocation->packs && COLLECTOR_HAS_RECORDS;
+    packing.explains = invocation->explains;
     collector_name_sites(machine_site, machine_describe_site);
     if (!collector_start(invocation->heap_limit) || !machine_start(&own))
         return EXIT_FAILURE;

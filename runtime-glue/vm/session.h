@@ -1,11 +1,13 @@
 /* The VM as a whole. It is compiled once for each collector, under a name of its own. */
 #pragma once
 
+#include <stdbool.h>
 #include <stddef.h>
 
 struct invocation {
     size_t heap_limit;
     char *const *arguments; /* the file, then its own; none for the REPL */
+    bool packs, explains;
 };
 
 /* Returns the exit code. */

@@ -25,6 +25,7 @@ static void free_epoch(void *epoch) {
 
 void run_destroy(struct run *run) {
     tdestroy(run->epoch_tree, free_epoch);
+    shares_free(&run->shares);
     findings_free(&run->escapes);
     findings_free(&run->decisions);
     for (size_t i = 0; i < run->kinds.count; i++)

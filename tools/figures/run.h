@@ -2,6 +2,7 @@
 #pragma once
 
 #include "tools/figures/findings.h"
+#include "tools/figures/shares.h"
 
 #include <stdbool.h>
 
@@ -69,6 +70,7 @@ struct run {
     LIST(struct epoch_total *) epochs;
     void *epoch_tree;
     struct findings escapes, decisions; /* a summary turns the amounts of escapes into estimates */
+    struct shares shares;
     struct heap_series heap_by_time, heap_by_count;
     double allocated_bytes, promoted_bytes, peak_heap;
     const char *lacks[ASPECT_COUNT]; /* why the logs do not tell, or NULL */
@@ -95,3 +97,8 @@ void run_add_heap(struct run *run, size_t process, int64_t time, double before, 
 struct epoch_total *run_epoch_named(struct run *run, const char *name);
 
 void run_lacks(struct run *run, enum aspect aspect, const char *why);
+
+/* Its only log is that of a manager's decisions. */
+static inline bool run_is_only_shares(const struct run *run) {
+    return run->shares.memory > 0 && run->processes.count == 1;
+}

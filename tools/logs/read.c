@@ -9,7 +9,7 @@
 #include <string.h>
 #include <unistd.h>
 
-static const struct format *const formats[] = {&format_yak, &format_hotspot, &format_go, &format_v8,
+static const struct format *const formats[] = {&format_yak, &format_elastic, &format_hotspot, &format_go, &format_v8,
                                                &format_boehm};
 
 struct losses {

@@ -56,6 +56,19 @@ static json_t *findings_of(const struct findings *findings, const char *what, co
     return array;
 }
 
+static json_t *jobs_of(const struct shares *shares) {
+    json_t *jobs = json_array();
+    for (size_t i = 0; i < shares->jobs.count; i++) {
+        const struct job_share *job = &shares->jobs.items[i];
+        json_t *object = json_pack("{sI ss? ss? so}", "job", (json_int_t)i + 1, "command", job->command,
+                                   "outcome", job->outcome, "peak_share_bytes", number(job->peak));
+        for (size_t action = 0; action < SHARE_ACTION_COUNT; action++)
+            json_object_set_new(object, shares_action_names[action], number(job->actions[action]));
+        json_array_append_new(jobs, object);
+    }
+    return jobs;
+}
+
 static json_t *ratios_of(const struct entry *entry) {
     json_t *ratios = json_object();
     for (enum metric metric = 0; metric < METRIC_LIMIT; metric++) {
@@ -83,6 +96,7 @@ static json_t *run_of(const struct entry *entry) {
     json_object_set_new(object, "epochs", epochs_of(run));
     json_object_set_new(object, "escapes", findings_of(&run->escapes, "route", "bytes"));
     json_object_set_new(object, "decisions", findings_of(&run->decisions, "action", "count"));
+    json_object_set_new(object, "jobs", jobs_of(&run->shares));
     return object;
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "tools/figures/report.h"
+#include "tools/output/table.h"
 
 #include <stdio.h>
 
@@ -13,3 +14,6 @@ void output_terminal(FILE *file, const struct report *report);
 void output_json(FILE *file, const struct report *report);
 void output_csv(FILE *file, const struct report *report);
 void output_page(FILE *file, const struct report *report);
+
+/* For a terminal. Takes the table over. One with only a heading prints nothing. */
+void output_table(FILE *file, struct table table);

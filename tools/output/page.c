@@ -1,6 +1,7 @@
 /* One page that needs no other file, and runs no script. */
 #include "tools/output/charts.h"
 #include "tools/output/output.h"
+#include "tools/output/share_chart.h"
 #include "tools/output/tables.h"
 
 #include <stdlib.h>
@@ -52,7 +53,7 @@ static void print_table(FILE *file, struct table table) {
         }
         fputs("</table></div>\n", file);
     }
-    tables_free(&table);
+    table_free(&table);
 }
 
 static void print_head(FILE *file, const struct report *report) {
@@ -72,6 +73,10 @@ static void print_head(FILE *file, const struct report *report) {
 static void print_details(FILE *file, const struct entry *entry, size_t number) {
     fprintf(file, "<h2><i class=c%zu></i>", number);
     print_between(file, "", tables_title(entry->summary), "</h2>\n");
+    share_chart_print(file, &entry->summary->run->shares);
+    print_table(file, tables_jobs(entry->summary));
+    if (run_is_only_shares(entry->summary->run))
+        return;
     for (enum metric metric = 0; metric < METRIC_LIMIT; metric++)
         print_between(file, "<p class=faint>", tables_note(entry, metric), "</p>\n");
     print_table(file, tables_kinds(entry->summary));
@@ -81,10 +86,7 @@ static void print_details(FILE *file, const struct entry *entry, size_t number) 
     print_table(file, tables_longest(entry->summary));
 }
 
-void output_page(FILE *file, const struct report *report) {
-    print_head(file, report);
-    print_between(file, "<p><code>", report->command ? text_printable(report->command) : NULL,
-                  "</code></p>\n");
+static void print_pauses(FILE *file, const struct report *report) {
     fputs("<div class=legend>", file);
     for (size_t i = 0; i < report->entries.count; i++) {
         fprintf(file, "<span><i class=c%zu></i>", i);
@@ -96,6 +98,14 @@ void output_page(FILE *file, const struct report *report) {
     fputs("</div>\n<h2>Figures</h2>\n", file);
     print_between(file, "<p class=faint>", tables_method(report), "</p>\n");
     print_table(file, tables_overview(report, 0, report->entries.count));
+}
+
+void output_page(FILE *file, const struct report *report) {
+    print_head(file, report);
+    print_between(file, "<p><code>", report->command ? text_printable(report->command) : NULL,
+                  "</code></p>\n");
+    if (report->entries.count > 1 || !run_is_only_shares(report->entries.items->summary->run))
+        print_pauses(file, report);
     for (size_t i = 0; i < report->entries.count; i++)
         print_details(file, &report->entries.items[i], i);
 }

@@ -6,29 +6,9 @@
 
 enum {
     MOST_EPOCH_ROWS = 20,
+    MOST_JOB_ROWS = 256,
     MOST_FINDING_ROWS = 30
 };
-
-static void add(struct table *table, const char *text, enum tone tone) {
-    LIST_PUSH(&table->cells, ((struct cell){text_printable(text), tone}));
-}
-
-static void add_quantity(struct table *table, double value, enum unit unit) {
-    add(table, text_quantity(value, unit).text, isnan(value) ? TONE_FAINT : TONE_PLAIN);
-}
-
-static struct table with_heading(const char *const *names, size_t count) {
-    struct table table = {.columns = count};
-    for (size_t i = 0; i < count; i++)
-        add(&table, names[i], TONE_PLAIN);
-    return table;
-}
-
-void tables_free(struct table *table) {
-    for (size_t i = 0; i < table->cells.count; i++)
-        free(table->cells.items[i].text);
-    free(table->cells.items);
-}
 
 static enum tone tone_of(enum metric metric, enum verdict verdict) {
     if (verdict == VERDICT_NOISE)
@@ -43,13 +23,13 @@ static enum tone tone_of(enum metric metric, enum verdict verdict) {
 static void add_ratio(struct table *table, const struct report *report, enum metric metric,
                       struct ratio ratio) {
     enum tone tone = isnan(ratio.median) ? TONE_FAINT : tone_of(metric, ratio.verdict);
-    add(table, text_quantity(ratio.median, UNIT_RATIO).text, tone);
+    table_add(table, text_quantity(ratio.median, UNIT_RATIO).text, tone);
     if (report->repeats < 2)
         return;
     char *spread = formatted("%s to %s", text_quantity(ratio.least, UNIT_RATIO).text,
                              text_quantity(ratio.most, UNIT_RATIO).text);
-    add(table, ratio.verdict ? spread : "", TONE_FAINT);
-    add(table, ratio.verdict ? ratio_verdict_text(ratio.verdict) : "", tone);
+    table_add(table, ratio.verdict ? spread : "", TONE_FAINT);
+    table_add(table, ratio.verdict ? ratio_verdict_text(ratio.verdict) : "", tone);
     free(spread);
 }
 
@@ -60,9 +40,9 @@ static void add_overview_row(struct table *table, const struct report *report,
         is_known |= !isnan(entries[i].figures[metric]);
     if (!is_known)
         return;
-    add(table, metric_table[metric].label, TONE_PLAIN);
+    table_add(table, metric_table[metric].label, TONE_PLAIN);
     for (size_t i = 0; i < count; i++) {
-        add_quantity(table, entries[i].figures[metric], metric_table[metric].unit);
+        table_add_quantity(table, entries[i].figures[metric], metric_table[metric].unit);
         if (i && report->is_comparison)
             add_ratio(table, report, metric, entries[i].ratios[metric]);
     }
@@ -72,11 +52,11 @@ struct table tables_overview(const struct report *report, size_t first, size_t c
     static const char *const ratio_columns[] = {"ratio", "spread", ""};
     const struct entry *entries = report->entries.items + first;
     struct table table = {0};
-    add(&table, "", TONE_PLAIN);
+    table_add(&table, "", TONE_PLAIN);
     for (size_t i = 0; i < count; i++) {
-        add(&table, entries[i].summary->run->name, TONE_PLAIN);
+        table_add(&table, entries[i].summary->run->name, TONE_PLAIN);
         for (size_t j = 0; i && report->is_comparison && j < (report->repeats < 2 ? 1U : 3U); j++)
-            add(&table, ratio_columns[j], TONE_PLAIN);
+            table_add(&table, ratio_columns[j], TONE_PLAIN);
     }
     table.columns = table.cells.count;
     add_overview_row(&table, report, entries, count, METRIC_RUN_TIME);
@@ -87,30 +67,30 @@ struct table tables_overview(const struct report *report, size_t first, size_t c
 
 struct table tables_kinds(const struct summary *summary) {
     struct table table = {.columns = 1 + KIND_METRIC_LIMIT};
-    add(&table, "kind", TONE_PLAIN);
+    table_add(&table, "kind", TONE_PLAIN);
     for (enum metric metric = 0; metric < KIND_METRIC_LIMIT; metric++)
-        add(&table, metric_table[metric].name, TONE_PLAIN);
+        table_add(&table, metric_table[metric].name, TONE_PLAIN);
     for (size_t kind = 0; kind < summary->run->kinds.count; kind++) {
-        add(&table, summary->run->kinds.items[kind], TONE_PLAIN);
+        table_add(&table, summary->run->kinds.items[kind], TONE_PLAIN);
         for (enum metric metric = 0; metric < KIND_METRIC_LIMIT; metric++)
-            add_quantity(&table, summary->kind_figures[kind][metric], metric_table[metric].unit);
+            table_add_quantity(&table, summary->kind_figures[kind][metric], metric_table[metric].unit);
     }
     return table;
 }
 
 static void add_epoch(struct table *table, const struct epoch_total *epoch) {
-    add(table, epoch->name, TONE_PLAIN);
-    add_quantity(table, epoch->count, UNIT_COUNT);
-    add_quantity(table, epoch->allocated_bytes / epoch->count, UNIT_BYTES);
-    add_quantity(table, epoch->allocated_bytes, UNIT_BYTES);
-    add_quantity(table, epoch->escaped_bytes / epoch->allocated_bytes, UNIT_SHARE);
-    add_quantity(table, epoch->pause_ns, UNIT_NS);
+    table_add(table, epoch->name, TONE_PLAIN);
+    table_add_quantity(table, epoch->count, UNIT_COUNT);
+    table_add_quantity(table, epoch->allocated_bytes / epoch->count, UNIT_BYTES);
+    table_add_quantity(table, epoch->allocated_bytes, UNIT_BYTES);
+    table_add_quantity(table, epoch->escaped_bytes / epoch->allocated_bytes, UNIT_SHARE);
+    table_add_quantity(table, epoch->pause_ns, UNIT_NS);
 }
 
 struct table tables_epochs(const struct summary *summary) {
     static const char *const names[] = {"epoch",     "count",   "mean size",
                                         "allocated", "escaped", "total pause"};
-    struct table table = with_heading(names, COUNT_OF(names));
+    struct table table = table_with_heading(names, COUNT_OF(names));
     const struct run *run = summary->run;
     struct epoch_total rest = {0};
     for (size_t i = 0; i < run->epochs.count; i++) {
@@ -138,7 +118,7 @@ static void add_cut_off(struct table *table, const struct findings *findings) {
         return;
     char *text = formatted("(%zu more in --json)", findings->all.count - MOST_FINDING_ROWS);
     for (size_t i = 0; i < table->columns; i++)
-        add(table, i + 1 == table->columns ? text : "", TONE_FAINT);
+        table_add(table, i + 1 == table->columns ? text : "", TONE_FAINT);
     free(text);
 }
 
@@ -148,20 +128,20 @@ static void add_cut_off(struct table *table, const struct findings *findings) {
 struct table tables_escapes(const struct summary *summary) {
     static const char *const names[] = {"escapes from", "bytes", "of epoch",
                                         "to",           "by",    "allocated in"};
-    struct table table = with_heading(names, COUNT_OF(names));
+    struct table table = table_with_heading(names, COUNT_OF(names));
     table.prose_columns = 2;
     const struct findings *escapes = &summary->run->escapes;
     for (size_t i = 0; i < min_size(escapes->all.count, MOST_FINDING_ROWS); i++) {
         const struct finding *escape = escapes->all.items[i];
-        add(&table, escape->epoch, TONE_PLAIN);
-        add_quantity(&table, escape->amount, UNIT_BYTES);
-        add_quantity(&table, escape->escaped_share, UNIT_SHARE);
-        add(&table, escape->target, TONE_PLAIN);
-        add(&table, escape->what,
+        table_add(&table, escape->epoch, TONE_PLAIN);
+        table_add_quantity(&table, escape->amount, UNIT_BYTES);
+        table_add_quantity(&table, escape->escaped_share, UNIT_SHARE);
+        table_add(&table, escape->target, TONE_PLAIN);
+        table_add(&table, escape->what,
             strstr(escape->what, "stack word") && escape->escaped_share >= GLARING_SHARE
                 ? TONE_WORSE
                 : TONE_PLAIN);
-        add(&table, escape->site, TONE_PLAIN);
+        table_add(&table, escape->site, TONE_PLAIN);
     }
     add_cut_off(&table, escapes);
     return table;
@@ -170,30 +150,52 @@ struct table tables_escapes(const struct summary *summary) {
 struct table tables_decisions(const struct summary *summary) {
     static const char *const names[] = {"decisions on", "action",   "in",
                                         "times",        "escaping", "site"};
-    struct table table = with_heading(names, COUNT_OF(names));
+    struct table table = table_with_heading(names, COUNT_OF(names));
     table.prose_columns = 1;
     const struct findings *decisions = &summary->run->decisions;
     for (size_t i = 0; i < min_size(decisions->all.count, MOST_FINDING_ROWS); i++) {
         const struct finding *decision = decisions->all.items[i];
-        add(&table, decision->epoch, TONE_PLAIN);
-        add(&table, decision->what, TONE_PLAIN);
-        add(&table, decision->target, TONE_PLAIN);
-        add_quantity(&table, decision->amount, UNIT_COUNT);
-        add_quantity(&table, decision->escaped_share, UNIT_SHARE);
-        add(&table, decision->site, TONE_PLAIN);
+        table_add(&table, decision->epoch, TONE_PLAIN);
+        table_add(&table, decision->what, TONE_PLAIN);
+        table_add(&table, decision->target, TONE_PLAIN);
+        table_add_quantity(&table, decision->amount, UNIT_COUNT);
+        table_add_quantity(&table, decision->escaped_share, UNIT_SHARE);
+        table_add(&table, decision->site, TONE_PLAIN);
     }
     add_cut_off(&table, decisions);
+    return table;
+}
+
+struct table tables_jobs(const struct summary *summary) {
+    static const char *const names[] = {"job",  "peak share", "grow", "minor",   "full",
+                                        "compact", "wait",    "kill", "outcome", "command"};
+    struct table table = table_with_heading(names, COUNT_OF(names));
+    table.prose_columns = 2;
+    const struct shares *shares = &summary->run->shares;
+    for (size_t i = 0; i < min_size(shares->jobs.count, MOST_JOB_ROWS); i++) {
+        const struct job_share *job = &shares->jobs.items[i];
+        if (!job->command)
+            continue;
+        table_add_quantity(&table, (double)i + 1, UNIT_COUNT);
+        table_add_quantity(&table, job->peak, UNIT_BYTES);
+        for (size_t action = 0; action < SHARE_ACTION_COUNT; action++)
+            table_add_quantity(&table, job->actions[action], UNIT_COUNT);
+        table_add(&table, job->outcome ? job->outcome : "-", TONE_PLAIN);
+        table_add(&table, job->command, TONE_FAINT);
+    }
+    for (size_t i = 0; shares->jobs.count > MOST_JOB_ROWS && i < table.columns; i++)
+        table_add(&table, i + 1 == table.columns ? "and more, which --json lists" : "", TONE_FAINT);
     return table;
 }
 
 struct table tables_longest(const struct summary *summary) {
     bool is_timed = summary_is_timed(summary);
     const char *const names[] = {"longest pauses", "length", is_timed ? "at" : "number"};
-    struct table table = with_heading(names, COUNT_OF(names));
+    struct table table = table_with_heading(names, COUNT_OF(names));
     for (size_t i = 0; i < summary->longest_count; i++) {
-        add(&table, summary->run->kinds.items[summary->longest[i].kind], TONE_PLAIN);
-        add_quantity(&table, summary->longest[i].ns, UNIT_NS);
-        add_quantity(&table, summary->longest[i].at, is_timed ? UNIT_NS : UNIT_COUNT);
+        table_add(&table, summary->run->kinds.items[summary->longest[i].kind], TONE_PLAIN);
+        table_add_quantity(&table, summary->longest[i].ns, UNIT_NS);
+        table_add_quantity(&table, summary->longest[i].at, is_timed ? UNIT_NS : UNIT_COUNT);
     }
     return table;
 }

@@ -2,25 +2,7 @@
 #pragma once
 
 #include "tools/figures/report.h"
-
-enum tone {
-    TONE_PLAIN,
-    TONE_FAINT,
-    TONE_BETTER,
-    TONE_WORSE
-};
-
-struct cell {
-    char *text;
-    enum tone tone;
-};
-
-/* The first row is the heading, and the first column holds names. */
-struct table {
-    size_t columns;
-    size_t prose_columns; /* the last few, whose text may be long */
-    LIST(struct cell) cells;
-};
+#include "tools/output/table.h"
 
 /* Of `count` entries side by side, with their ratios if the report is a comparison. */
 struct table tables_overview(const struct report *report, size_t first, size_t count);
@@ -30,7 +12,7 @@ struct table tables_epochs(const struct summary *summary);
 struct table tables_escapes(const struct summary *summary);
 struct table tables_decisions(const struct summary *summary);
 struct table tables_longest(const struct summary *summary);
-void tables_free(struct table *table);
+struct table tables_jobs(const struct summary *summary);
 
 /* These return new, printable strings. */
 char *tables_title(const struct summary *summary);

@@ -35,8 +35,7 @@ static void print_line(FILE *file, const char *style, char *text) {
     free(text);
 }
 
-/* Takes the table over. One with only a heading prints nothing. */
-static void print_table(FILE *file, struct table table) {
+void output_table(FILE *file, struct table table) {
     static const char *const styles[] = {
         [TONE_FAINT] = "2", [TONE_BETTER] = "32", [TONE_WORSE] = "31"};
     size_t *widths = allocate(table.columns, sizeof *widths);
@@ -63,7 +62,7 @@ static void print_table(FILE *file, struct table table) {
         }
     }
     free(widths);
-    tables_free(&table);
+    table_free(&table);
 }
 
 static void print_histogram(FILE *file, const struct summary *summary) {
@@ -89,11 +88,14 @@ static void print_histogram(FILE *file, const struct summary *summary) {
 }
 
 static void print_details(FILE *file, const struct entry *entry) {
-    print_table(file, tables_kinds(entry->summary));
+    output_table(file, tables_jobs(entry->summary));
+    if (run_is_only_shares(entry->summary->run))
+        return;
+    output_table(file, tables_kinds(entry->summary));
     print_histogram(file, entry->summary);
-    print_table(file, tables_epochs(entry->summary));
-    print_table(file, tables_escapes(entry->summary));
-    print_table(file, tables_decisions(entry->summary));
+    output_table(file, tables_epochs(entry->summary));
+    output_table(file, tables_escapes(entry->summary));
+    output_table(file, tables_decisions(entry->summary));
     bool has_notes = false;
     for (enum metric metric = 0; metric < METRIC_LIMIT; metric++) {
         char *note = tables_note(entry, metric);
@@ -108,13 +110,13 @@ static void print_details(FILE *file, const struct entry *entry) {
 void output_terminal(FILE *file, const struct report *report) {
     for (size_t i = 0; i < report->entries.count; i++) {
         print_line(file, BOLD, tables_title(report->entries.items[i].summary));
-        if (!report->is_comparison)
-            print_table(file, tables_overview(report, i, 1));
+        if (!report->is_comparison && !run_is_only_shares(report->entries.items[i].summary->run))
+            output_table(file, tables_overview(report, i, 1));
         print_details(file, &report->entries.items[i]);
     }
     if (!report->is_comparison)
         return;
     print_line(file, BOLD, text_printable(report->command ? report->command : "Side by side"));
-    print_table(file, tables_overview(report, 0, report->entries.count));
+    output_table(file, tables_overview(report, 0, report->entries.count));
     print_line(file, NULL, tables_method(report));
 }

@@ -8,6 +8,8 @@ enum {
     LARGEST_EXACT = 8
 };
 
+#define COLLECTOR_HAS_RECORDS true
+
 typedef yak_epoch collector_epoch;
 
 extern const yak_type *collector_values[LARGEST_EXACT + 1], *collector_flonum;

@@ -1,6 +1,6 @@
 /* Turns a tree into bytecode. Registers are handed out as a stack. Closures are flat, and hold a
  * variable that can change in a box. */
-#include "runtime-glue/vm/compiler/tree.h"
+#include "runtime-glue/vm/compiler/peeks.h"
 #include "runtime-glue/vm/data/symbols.h"
 #include "runtime-glue/vm/machine/bytecode.h"
 #include "runtime-glue/vm/machine/primitive.h"
@@ -148,15 +148,10 @@ static void bind(struct function *f, struct variable *variable, size_t slot) {
 
 /* ---- Primitives and tests ---- */
 
-static bool is_primitive(const struct node *node, const char *name, size_t count) {
-    return node->kind == NODE_PRIMITIVE && node->count == count &&
-           strcmp(primitive_of(node->datum)->name, name) == 0;
-}
-
 /* OP_PRIMITIVE if it has none. */
 static enum opcode shortcut_for(const struct node *node) {
     for (size_t i = 0; i < COUNT_OF(shortcuts); i++)
-        if (is_primitive(node, shortcuts[i].name, shortcuts[i].count))
+        if (tree_is_primitive(node, shortcuts[i].name, shortcuts[i].count))
             return shortcuts[i].op;
     return OP_PRIMITIVE;
 }
@@ -168,7 +163,7 @@ static bool is_test(enum opcode op) {
 /* Jumps if the node's truth is `when`. */
 static void branch(struct function *f, struct node *node, bool when, int32_t *chain) {
     size_t registers = f->registers;
-    if (is_primitive(node, "not", 1)) {
+    if (tree_is_primitive(node, "not", 1)) {
         branch(f, node->children[0], !when, chain);
     } else if (node->kind == NODE_IF && node->children[2]->kind == NODE_CONSTANT &&
                node->children[2]->datum == FALSE) {
@@ -201,7 +196,7 @@ static void generate_primitive(struct function *f, struct node *node, struct tar
         for (size_t i = 0; i < node->count; i++)
             into_new_register(f, node->children[i]);
         f->line = node->line;
-        if (is_primitive(node, "%record", node->count))
+        if (tree_is_primitive(node, "%record", node->count))
             emit(f, OP_RECORD, target.slot, node->count, first);
         else
             emit_with_word(f, OP_PRIMITIVE, target.slot, node->count, first, node->datum);
@@ -219,7 +214,7 @@ static void generate_primitive(struct function *f, struct node *node, struct tar
         emit(f, OP_ADD_SMALL, target.slot, slots[0], (size_t)(op == OP_ADD ? small : -small))->d =
             op == OP_SUBTRACT;
     else
-        emit(f, op, target.slot, slots[0], slots[1])->d = (uint8_t)small;
+        emit(f, !node->is_peek ? op : op == OP_VECTOR_REF ? OP_PEEK_ITEM : OP_PEEK_FIELD, target.slot, slots[0], slots[1])->d = (uint8_t)small;
     if ((op == OP_VECTOR_SET || op == OP_END_EPOCH) && !target.is_unused)
         emit_with_word(f, OP_CONSTANT, target.slot, 0, 0, UNSPECIFIED);
 }
@@ -452,6 +447,9 @@ static void generate(struct function *f, struct node *node, struct target target
 }
 
 value compile(value form) {
-    const struct code *code = generate_lambda(NULL, tree_of(form), 0)->code;
+    tree_free_all();
+    struct node *tree = tree_of(form);
+    peeks_mark(tree);
+    const struct code *code = generate_lambda(NULL, tree, 0)->code;
     return new_filled(TYPE_CLOSURE, 1, foreign(code));
 }

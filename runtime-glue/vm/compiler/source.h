@@ -16,3 +16,6 @@ value compile(value form);
 
 /* Notes the globals that the form defines or assigns, so that no earlier form inlines them. */
 void compile_note_redefinitions(value form, bool is_top_level);
+
+/* Analyses a whole program, before any of it runs. Each item is a form, after its line. */
+void compile_plan_packing(value forms);

@@ -3,6 +3,8 @@
 #include "runtime-glue/vm/compiler/expander.h"
 #include "runtime-glue/vm/data/symbols.h"
 #include "runtime-glue/vm/data/tables.h"
+#include "runtime-glue/vm/machine/primitive.h"
+#include "runtime-glue/vm/packing/sites.h"
 
 #include <stdlib.h>
 
@@ -22,6 +24,27 @@ void *tree_allocate(size_t count, size_t size) {
     *block = allocations;
     allocations = block;
     return block + 1;
+}
+
+void tree_free_all(void) {
+    for (void **block; (block = allocations); free(block))
+        allocations = *block;
+}
+
+bool tree_is_primitive(const struct node *node, const char *name, size_t count) {
+    return node->kind == NODE_PRIMITIVE && node->count == count &&
+           strcmp(primitive_of(node->datum)->name, name) == 0;
+}
+
+const char *tree_callee(const struct node *node) {
+    if (node->kind == NODE_PRIMITIVE)
+        return primitive_of(node->datum)->name;
+    if (node->kind != NODE_CALL || node->children[0]->kind != NODE_GLOBAL)
+        return NULL;
+    value box = node->children[0]->datum;
+    const struct symbol *symbol = symbol_of(fields_of(box)[1]);
+    bool is_inherited = !symbol->is_redefined && fields_of(box)[0] != UNDEFINED;
+    return box == symbol->system_box || is_inherited ? symbol->name : NULL;
 }
 
 static struct node *new_node(enum node_kind kind, size_t count) {
@@ -257,6 +280,28 @@ static bool passes_tail_calls(value name) {
            is_named(name, "%guard");
 }
 
+static value system_value(const char *name) {
+    return fields_of(symbol_box(symbol_named(name), true))[0];
+}
+
+static struct node *parse_cache(value form, struct variable *scope) {
+    struct node *node = parse_each(NODE_PRIMITIVE, cdr(form), scope, 1);
+    node->datum = system_value("%cache");
+    node->children[1] = constant(foreign(sites_for(form, source.file, node->line)));
+    return node;
+}
+
+/* A call of an accessor that the analysis has found to stay one. */
+static struct node *parse_access(value form, struct variable *scope) {
+    const struct symbol *accessor = symbol_of(car(form));
+    struct node *node = parse_each(NODE_PRIMITIVE, cdr(form), scope, 2);
+    node->datum = system_value("%record-ref");
+    node->children[1] = new_node(NODE_GLOBAL, 0);
+    node->children[1]->datum = accessor->record_type_box;
+    node->children[2] = constant(accessor->field_index);
+    return node;
+}
+
 static struct node *parse_call(value form, struct variable *scope) {
     value head = car(form);
     if (is_form(head, "lambda", scope) && is_pair(cdr(head)) &&
@@ -265,6 +310,11 @@ static struct node *parse_call(value form, struct variable *scope) {
         return binding(node, parse(head, scope));
     }
     value known = is_standard(head, scope) ? fields_of(symbol_box(head, true))[0] : UNDEFINED;
+    if (is_form(form, "cache", scope) && list_length(form) == 2)
+        return parse_cache(form, scope);
+    if (is_immediate(head, IMMEDIATE_SYMBOL) && symbol_of(head)->record_type_box &&
+        !look_up(head, scope) && list_length(form) == 2)
+        return parse_access(form, scope);
     if (is_immediate(known, IMMEDIATE_PRIMITIVE)) {
         struct node *node = parse_each(NODE_PRIMITIVE, cdr(form), scope, 0);
         node->datum = known;
@@ -343,8 +393,6 @@ static struct node *parse_top_level(value form) {
 }
 
 struct node *tree_of(value form) {
-    for (void **block; (block = allocations); free(block))
-        allocations = *block;
     depth = 0;
     struct node *body = parse_top_level(form);
     struct node *lambda = new_node(NODE_LAMBDA, 1);

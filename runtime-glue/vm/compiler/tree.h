@@ -3,6 +3,7 @@
 
 #include "runtime-glue/vm/compiler/source.h"
 
+struct class;
 struct function;
 
 struct variable {
@@ -11,6 +12,9 @@ struct variable {
     bool is_ready;
     size_t uses;
     struct variable *outer; /* the next one in scope */
+
+    struct class *values; /* these two are the analysis's */
+    bool is_built_privately;
 
     struct function *owner; /* these are the code generator's */
     size_t slot;
@@ -46,6 +50,7 @@ struct node {
     bool is_inner;    /* of a lambda: errors in it are its caller's */
     bool keeps_frame; /* of a call: it is no tail call, so that an error in it has a line */
     bool must_exist;  /* of a global that is set, not defined */
+    bool is_peek;     /* of a read from a vector or record: its value is used at once, and not kept */
     struct node **children;
     size_t count;
 };
@@ -53,5 +58,11 @@ struct node {
 /* A lambda of no arguments, around a top-level form. */
 struct node *tree_of(value form);
 
-/* Zeroed memory that lasts until the next call of tree_of. */
+/* Zeroed memory that lasts, as trees do, until tree_free_all. */
 void *tree_allocate(size_t count, size_t size);
+void tree_free_all(void);
+
+bool tree_is_primitive(const struct node *node, const char *name, size_t count);
+
+/* The name of the standard procedure that the node calls, or NULL. */
+const char *tree_callee(const struct node *node);

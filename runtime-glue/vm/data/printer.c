@@ -3,6 +3,7 @@
 #include "runtime-glue/vm/data/numerals.h"
 #include "runtime-glue/vm/data/symbols.h"
 #include "runtime-glue/vm/data/tables.h"
+#include "runtime-glue/vm/memory/packed.h"
 
 struct printer {
     value port;
@@ -70,10 +71,10 @@ static void print_list(struct printer *printer, value list) {
 static void print_vector(struct printer *printer, value vector) {
     bool is_of_bytes = is_object(vector, TYPE_BYTEVECTOR);
     port_put_text(printer->port, is_of_bytes ? "#vu8(" : "#(");
-    for (size_t i = 0; i < length_of(vector); i++) {
+    for (size_t i = 0; i < any_length(vector); i++) {
         if (i)
             port_put(printer->port, ' ');
-        print(printer, is_of_bytes ? fixnum(bytes_of(vector)[i]) : fields_of(vector)[i]);
+        print(printer, is_of_bytes ? fixnum(bytes_of(vector)[i]) : any_field(vector, i));
     }
     port_put(printer->port, ')');
 }
@@ -81,14 +82,14 @@ static void print_vector(struct printer *printer, value vector) {
 /* A record's type is a box of a list: its name, then those of its fields. */
 static void print_record(const struct printer *printer, value record) {
     struct printer inner = {printer->port, true, printer->depth};
-    value names = fields_of(fields_of(record)[0])[0];
+    value names = fields_of(any_field(record, 0))[0];
     port_put_text(inner.port, "#<");
     print(&inner, car(names));
-    for (size_t i = 1; i < length_of(record); i++) {
+    for (size_t i = 1; i < any_length(record); i++) {
         port_put(inner.port, ' ');
         print(&inner, car(names = cdr(names)));
         port_put_text(inner.port, ": ");
-        print(&inner, fields_of(record)[i]);
+        print(&inner, any_field(record, i));
     }
     port_put(inner.port, '>');
 }
@@ -120,9 +121,9 @@ static void print(struct printer *printer, value datum) {
         print_list(printer, datum);
     } else if (is_object(datum, TYPE_STRING)) {
         print_string(printer, datum);
-    } else if (is_object(datum, TYPE_VECTOR) || is_object(datum, TYPE_BYTEVECTOR)) {
+    } else if (is_vector(datum) || is_object(datum, TYPE_BYTEVECTOR)) {
         print_vector(printer, datum);
-    } else if (is_object(datum, TYPE_RECORD)) {
+    } else if (is_record(datum)) {
         print_record(printer, datum);
     } else {
         port_put_text(printer->port, description_of(datum));

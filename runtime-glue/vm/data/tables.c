@@ -1,6 +1,7 @@
 #include "runtime-glue/vm/data/tables.h"
 
 #include "runtime-glue/vm/data/failure.h"
+#include "runtime-glue/vm/memory/packed.h"
 
 enum {
     FIRST_BUCKETS = 8,
@@ -26,7 +27,7 @@ static bool has_bytes(value v) {
 }
 
 static bool has_compared_fields(value v) {
-    return is_object(v, TYPE_VECTOR) || is_object(v, TYPE_RECORD);
+    return is_vector(v) || is_record(v);
 }
 
 static bool equal_at(value a, value b, int depth) {
@@ -37,14 +38,15 @@ static bool equal_at(value a, value b, int depth) {
             return false;
     if (is_eqv(a, b))
         return true;
-    if ((a | b) & TAG_MASK || *(const value *)a != *(const value *)b)
-        return false;
     if (has_bytes(a))
-        return memcmp(bytes_of(a), bytes_of(b), byte_size(a)) == 0;
-    for (size_t i = 0; has_compared_fields(a) && i < length_of(a); i++)
-        if (!equal_at(fields_of(a)[i], fields_of(b)[i], depth + 1))
+        return has_bytes(b) && *(const value *)a == *(const value *)b &&
+               memcmp(bytes_of(a), bytes_of(b), byte_size(a)) == 0;
+    if (!(is_vector(a) ? is_vector(b) : is_record(a) && is_record(b)) || any_length(a) != any_length(b))
+        return false;
+    for (size_t i = 0; i < any_length(a); i++)
+        if (!equal_at(any_field(a, i), any_field(b, i), depth + 1))
             return false;
-    return has_compared_fields(a);
+    return true;
 }
 
 bool is_equal(value a, value b) {
@@ -70,8 +72,8 @@ static size_t hash_of(value v, enum equality equality, int depth) {
             hash = mix(hash, hash_of(car(v), equality, depth - 1));
         hash = mix(hash, hash_of(v, equality, 0));
     } else if (depth) {
-        for (size_t i = 0; i < HASHED_ITEMS && i < length_of(v); i++)
-            hash = mix(hash, hash_of(fields_of(v)[i], equality, depth - 1));
+        for (size_t i = 0; i < HASHED_ITEMS && i < any_length(v); i++)
+            hash = mix(hash, hash_of(any_field(v, i), equality, depth - 1));
     }
     return mix(0, hash);
 }

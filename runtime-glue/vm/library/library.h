@@ -4,7 +4,7 @@
 #include "runtime-glue/vm/machine/primitive.h"
 
 extern const struct primitive number_primitives[], sequence_primitives[], string_primitives[],
-    port_primitives[], control_primitives[];
+    port_primitives[], control_primitives[], cache_primitives[];
 
 #define PREDICATE(name, test)                                                                      \
     PRIMITIVE(name) {                                                                              \

@@ -3,15 +3,16 @@
 #include "runtime-glue/vm/data/tables.h"
 #include "runtime-glue/vm/library/library.h"
 #include "runtime-glue/vm/machine/arithmetic.h"
+#include "runtime-glue/vm/memory/packed.h"
 
 PREDICATE(test_false, v == FALSE)
 PREDICATE(test_null, v == NIL)
 PREDICATE(test_pair, is_pair(v))
 PREDICATE(test_list, list_length(v) >= 0)
-PREDICATE(test_vector, is_object(v, TYPE_VECTOR))
+PREDICATE(test_vector, is_vector(v))
 PREDICATE(test_bytevector, is_object(v, TYPE_BYTEVECTOR))
 PREDICATE(test_table, is_object(v, TYPE_TABLE))
-PREDICATE(test_record, is_object(v, TYPE_RECORD) && fields_of(v)[0] == arguments[1])
+PREDICATE(test_record, is_record(v) && any_field(v, 0) == arguments[1])
 PREDICATE(test_eq, v == arguments[1])
 PREDICATE(test_eqv, is_eqv(v, arguments[1]))
 PREDICATE(test_equal, is_equal(v, arguments[1]))
@@ -82,16 +83,19 @@ PRIMITIVE(vector_from_list) {
 }
 
 PRIMITIVE(vector_to_list) {
-    struct range range = primitive_range(arguments, count, 1, length_of(arguments[0]));
-    return list_from(fields_of(arguments[0]) + range.start, range.end - range.start, NIL);
+    struct range range = primitive_range(arguments, count, 1, any_length(arguments[0]));
+    value list = NIL;
+    while (range.end > range.start)
+        list = cons(any_field(arguments[0], --range.end), list);
+    return list;
 }
 
 PRIMITIVE(get_size) {
-    return fixnum((intptr_t)length_of(arguments[0]));
+    return fixnum((intptr_t)any_length(arguments[0]));
 }
 
 PRIMITIVE(vector_ref) {
-    return fields_of(arguments[0])[primitive_index(arguments[1], length_of(arguments[0]))];
+    return any_field(arguments[0], primitive_index(arguments[1], any_length(arguments[0])));
 }
 
 PRIMITIVE(vector_set) {
@@ -148,12 +152,12 @@ static void copy_items(value to, size_t at, value from, struct range range) {
     }
     for (size_t done = 0; done < length; done++) {
         size_t i = at > range.start ? length - 1 - done : done;
-        set_field(to, at + i, fields_of(from)[range.start + i]);
+        set_field(to, at + i, any_field(from, range.start + i));
     }
 }
 
 PRIMITIVE(copy_into) {
-    struct range range = primitive_range(arguments, count, 3, length_of(arguments[2]));
+    struct range range = primitive_range(arguments, count, 3, any_length(arguments[2]));
     size_t at = primitive_index(arguments[1], length_of(arguments[0]) + 1);
     primitive_index(fixnum((intptr_t)(at + range.end - range.start)), length_of(arguments[0]) + 1);
     copy_items(arguments[0], at, arguments[2], range);
@@ -161,11 +165,11 @@ PRIMITIVE(copy_into) {
 }
 
 static enum type type_of(value object) {
-    return (uint8_t)(*(const value *)object >> 8);
+    return is_packed(object) ? TYPE_VECTOR : (uint8_t)(*(const value *)object >> 8);
 }
 
 PRIMITIVE(copy_part) {
-    struct range range = primitive_range(arguments, count, 1, length_of(arguments[0]));
+    struct range range = primitive_range(arguments, count, 1, any_length(arguments[0]));
     value copy = new_object(type_of(arguments[0]), range.end - range.start);
     copy_items(copy, 0, arguments[0], range);
     return copy;
@@ -174,10 +178,10 @@ PRIMITIVE(copy_part) {
 static value joined(enum type type, const value *parts, size_t count) {
     size_t length = 0;
     for (size_t i = 0; i < count; i++)
-        length += length_of(parts[i]);
+        length += any_length(parts[i]);
     value whole = new_object(type, length);
-    for (size_t i = 0, at = 0; i < count; at += length_of(parts[i++]))
-        copy_items(whole, at, parts[i], (struct range){0, length_of(parts[i])});
+    for (size_t i = 0, at = 0; i < count; at += any_length(parts[i++]))
+        copy_items(whole, at, parts[i], (struct range){0, any_length(parts[i])});
     return whole;
 }
 
@@ -203,19 +207,21 @@ PRIMITIVE(make_record) {
     return new_from(TYPE_RECORD, arguments, count);
 }
 
-static value *record_field(const value *arguments) {
+static size_t field_index(const value *arguments) {
     if (test_record(arguments, 2) == FALSE)
         fail_with(arguments[0], "expected a record of type %s, not",
                   symbol_of(car(fields_of(arguments[1])[0]))->name);
-    return &fields_of(arguments[0])[fixnum_of(arguments[2])];
+    return (size_t)fixnum_of(arguments[2]);
 }
 
 PRIMITIVE(record_ref) {
-    return *record_field(arguments);
+    return any_field(arguments[0], field_index(arguments));
 }
 
 PRIMITIVE(record_set) {
-    collector_store(record_field(arguments), arguments[3]);
+    if (is_packed(arguments[0]) && field_index(arguments))
+        fail_with(arguments[0], "internal error: a packed record was set:");
+    set_field(arguments[0], field_index(arguments), arguments[3]);
     return UNSPECIFIED;
 }
 
@@ -288,9 +294,9 @@ const struct primitive sequence_primitives[] = {
     {"vector->list", "v/kk", vector_to_list},
     {"vector-length", "v", get_size},
     {"vector-ref", "vi", vector_ref},
-    {"vector-set!", "vi.", vector_set},
+    {"vector-set!", "wi.", vector_set},
     {"vector-copy", "v/kk", copy_part},
-    {"vector-copy!", "vkv/kk", copy_into},
+    {"vector-copy!", "wkv/kk", copy_into},
     {"vector-append", "/v*", append_vectors},
     {"make-bytevector", "k/k", make_bytevector},
     {"bytevector-length", "b", get_size},

@@ -3,6 +3,7 @@
 #include "runtime-glue/vm/machine/arithmetic.h"
 #include "runtime-glue/vm/machine/machine.h"
 #include "runtime-glue/vm/machine/primitive.h"
+#include "runtime-glue/vm/memory/packed.h"
 
 #define A r[now.a]
 #define B r[now.b]
@@ -21,6 +22,8 @@
 #define BY_PRIMITIVE(name, ...)                                                                    \
     (SAVE,                                                                                         \
      primitive_call_named(name, (const value[]){__VA_ARGS__}, COUNT_OF(((value[]){__VA_ARGS__}))))
+
+#define LOAN(peek) (now.op == (peek) ? &self->loans[now.a & 1] : NULL)
 
 #define BRANCH(test)                                                                               \
     if ((test) == now.d)                                                                           \
@@ -54,6 +57,19 @@ static inline double order_of(value a, value b, const char *name) {
 static inline bool has_index(value object, enum type type, value index) {
     return is_object(object, type) && is_fixnum(index) &&
            (size_t)fixnum_of(index) < length_of(object);
+}
+
+/* These two take what is packed, and what is an error. */
+static NOINLINE value other_item(value vector, value index, double *loan) {
+    if (is_packed_vector(vector) && is_fixnum(index) && (size_t)fixnum_of(index) < packed_length(vector))
+        return packed_item(vector, (size_t)fixnum_of(index), loan);
+    return primitive_call_named("vector-ref", (const value[]){vector, index}, 2);
+}
+
+static NOINLINE value other_field(value record, value type, uint8_t index, double *loan) {
+    if (is_packed(record) && shape_of(record)->type == type)
+        return packed_field(record, index, loan);
+    return primitive_call_named("%record-ref", (const value[]){record, type, fixnum(index)}, 3);
 }
 
 static inline value defined(value contents, value name) {
@@ -162,8 +178,9 @@ do_ADD_SMALL:
                                         fixnum(now.d ? -(int16_t)now.c : (int16_t)now.c));
     NEXT;
 do_VECTOR_REF:
+do_PEEK_ITEM:
     A = likely(has_index(B, TYPE_VECTOR, C)) ? fields_of(B)[fixnum_of(C)]
-                                             : BY_PRIMITIVE("vector-ref", B, C);
+                                             : (SAVE, other_item(B, C, LOAN(OP_PEEK_ITEM)));
     NEXT;
 do_STRING_REF:
     A = likely(has_index(B, TYPE_STRING, C)) ? character(characters_of(B)[fixnum_of(C)])
@@ -176,9 +193,10 @@ do_VECTOR_SET:
         BY_PRIMITIVE("vector-set!", A, B, C);
     NEXT;
 do_RECORD_REF:
+do_PEEK_FIELD:
     A = likely(is_object(B, TYPE_RECORD) && fields_of(B)[0] == C)
             ? fields_of(B)[now.d]
-            : BY_PRIMITIVE("%record-ref", B, C, fixnum(now.d));
+            : (SAVE, other_field(B, C, now.d, LOAN(OP_PEEK_FIELD)));
     NEXT;
 do_CLOSURE:
     SAVE;

@@ -2,6 +2,7 @@
 
 #include "runtime-glue/vm/data/ports.h"
 #include "runtime-glue/vm/data/symbols.h"
+#include "runtime-glue/vm/memory/packed.h"
 
 static THREAD_LOCAL const struct primitive *running;
 
@@ -25,6 +26,8 @@ static const char *misfit(char letter, value v) {
     case 'l':
         return list_length(v) >= 0 ? NULL : "a list";
     case 'v':
+        return is_vector(v) ? NULL : "a vector";
+    case 'w':
         return is_object(v, TYPE_VECTOR) ? NULL : "a vector";
     case 'b':
         return is_object(v, TYPE_BYTEVECTOR) ? NULL : "a bytevector";

@@ -9,7 +9,8 @@ typedef value primitive_fn(const value *arguments, size_t count);
  * optional, and a final * repeats the letter before it.
  *
  *   . any     i fixnum   k fixnum from 0   n number   c character   s string   y symbol   p pair
- *   l list    v vector   b bytevector      h table    < input port  > output port */
+ *   l list    v vector   b bytevector      h table    < input port  > output port
+ *   w vector to be changed, which cannot be a packed one */
 struct primitive {
     const char *name;
     const char *signature;

@@ -24,6 +24,11 @@ static inline void collector_poll(void);
 #include "runtime-glue/vm/collectors/marksweep.h"
 #endif
 
+/* Whether libyak-records can be used beside it. */
+#ifndef COLLECTOR_HAS_RECORDS
+#define COLLECTOR_HAS_RECORDS false
+#endif
+
 /* Each of these says why it failed. */
 bool collector_start(size_t heap_limit);
 bool collector_attach(struct stack *stack);

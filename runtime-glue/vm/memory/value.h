@@ -27,7 +27,8 @@ enum immediate {
     IMMEDIATE_SYMBOL = 0x16,
     IMMEDIATE_ALIAS = 0x1e, /* a symbol that the expander wrote, which no program can shadow */
     IMMEDIATE_PRIMITIVE = 0x26,
-    IMMEDIATE_HEADER = 0x2e
+    IMMEDIATE_HEADER = 0x2e,
+    IMMEDIATE_PACKED = 0x36 /* in place of a header: see packed.h */
 };
 
 #define IMMEDIATE(kind, payload) ((value)(payload) << 8 | (kind))

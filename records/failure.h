@@ -1,0 +1,24 @@
+/* Why a call is failing. It is noted where it is found, and reported once no lock is held. */
+#pragma once
+
+#include "base/compiler.h"
+
+#include <stdbool.h>
+
+/* Returns false. */
+bool fail(const char *format, ...) PRINTF_LIKE(1, 2);
+
+/* The last cause that this thread noted. */
+const char *failure_cause(void);
+
+/* 0 after a success. Otherwise reports "cannot ACTION: CAUSE" and returns -1. */
+int failure_report_unless(bool has_succeeded, const char *action);
+
+/* Zeroed, or NULL with the cause noted. */
+void *allocate(size_t count, size_t size);
+
+/* Grows a malloc'ed array to hold `count` items. */
+#define RESERVE(items, capacity, count)                                                            \
+    ((count) <= (capacity) || grow(&(items), &(capacity), count, sizeof(__typeof__(*(items)))))
+
+bool grow(void *items, size_t *capacity, size_t count, size_t size);

@@ -1,0 +1,160 @@
+#include "records/spill.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <lz4.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/resource.h>
+#include <unistd.h>
+#define XXH_INLINE_ALL
+#include <xxhash.h>
+
+enum {
+    UNIT = 4096,
+    BIN_COUNT = 160 /* free extents are kept by their number of units; larger ones become holes */
+};
+
+struct spill_file {
+    int descriptor;
+    uint64_t end;
+    size_t extent_count;
+    struct bin {
+        uint64_t *offsets;
+        size_t count, capacity;
+    } bins[BIN_COUNT];
+};
+
+static struct spill_file *current;
+
+/* Not /tmp, which is often memory. */
+static const char *folder(void) {
+    const char *name = secure_getenv("TMPDIR");
+    return name && *name ? name : "/var/tmp";
+}
+
+static int open_nameless(void) {
+    int descriptor = open(folder(), O_TMPFILE | O_RDWR | O_CLOEXEC, 0600);
+    if (descriptor >= 0 || (errno != EOPNOTSUPP && errno != EISDIR))
+        return descriptor;
+    char path[PATH_MAX];
+    snprintf(path, sizeof path, "%s/yak-spill-XXXXXX", folder());
+    descriptor = mkostemp(path, O_CLOEXEC);
+    if (descriptor >= 0)
+        unlink(path);
+    return descriptor;
+}
+
+static bool open_current(void) {
+    struct spill_file *file = calloc(1, sizeof *file);
+    if (file && (file->descriptor = open_nameless()) >= 0)
+        current = file;
+    else
+        free(file);
+    return current;
+}
+
+static void close_if_unused(struct spill_file *file) {
+    if (file->extent_count)
+        return;
+    close(file->descriptor);
+    for (size_t i = 0; i < BIN_COUNT; i++)
+        free(file->bins[i].offsets);
+    if (file == current)
+        current = NULL;
+    free(file);
+}
+
+static struct bin *bin_for(struct spill_file *file, size_t size) {
+    size_t units = round_up(size, UNIT) / UNIT;
+    return units < BIN_COUNT ? &file->bins[units] : NULL;
+}
+
+/* A write past the limit on a file's size would raise SIGXFSZ. */
+static bool write_fully(int descriptor, const char *bytes, size_t size, uint64_t offset) {
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_FSIZE, &limit) == 0 && offset + size > limit.rlim_cur) {
+        errno = EFBIG;
+        return false;
+    }
+    for (size_t done = 0; done < size;) {
+        ssize_t written = pwrite(descriptor, bytes + done, size - done, (off_t)(offset + done));
+        if (written < 0 && errno != EINTR)
+            return false;
+        done += written > 0 ? (size_t)written : 0;
+    }
+    return true;
+}
+
+static bool put(const char *compressed, size_t size, struct extent *extent) {
+    struct bin *bin = bin_for(current, size);
+    bool reuses = bin && bin->count;
+    uint64_t offset = reuses ? bin->offsets[bin->count - 1] : current->end;
+    if (!write_fully(current->descriptor, compressed, size, offset))
+        return false;
+    if (reuses)
+        bin->count--;
+    else
+        current->end += round_up(size, UNIT);
+    current->extent_count++;
+    *extent = (struct extent){current, offset, XXH3_64bits(compressed, size), size};
+    return true;
+}
+
+bool spill_write(const char *bytes, size_t size, struct extent *extent) {
+    int most = LZ4_compressBound((int)size);
+    char *compressed = malloc((size_t)most);
+    bool is_written =
+        compressed && (current || open_current()) &&
+        put(compressed, (size_t)LZ4_compress_default(bytes, compressed, (int)size, most), extent);
+    if (!is_written)
+        fail("pages cannot be spilled to %s (TMPDIR): %s", folder(), strerror(errno));
+    free(compressed);
+    if (current)
+        close_if_unused(current);
+    return is_written;
+}
+
+static bool read_fully(const struct extent *extent, char *bytes) {
+    for (size_t done = 0; done < extent->size;) {
+        ssize_t got = pread(extent->file->descriptor, bytes + done, extent->size - done,
+                            (off_t)(extent->offset + done));
+        if (!got)
+            return fail("the spill file is damaged: it is cut short");
+        if (got < 0 && errno != EINTR)
+            return fail("the spill file cannot be read: %s", strerror(errno));
+        done += got > 0 ? (size_t)got : 0;
+    }
+    return true;
+}
+
+bool spill_read(const struct extent *extent, char *bytes, size_t size) {
+    char *compressed = malloc(extent->size);
+    bool is_read = compressed ? read_fully(extent, compressed) : fail("malloc has no memory");
+    if (is_read && (XXH3_64bits(compressed, extent->size) != extent->checksum ||
+                    LZ4_decompress_safe(compressed, bytes, (int)extent->size, (int)size) != (int)size))
+        is_read = fail("the spill file is damaged: a page does not match its checksum");
+    free(compressed);
+    return is_read;
+}
+
+void spill_free(struct extent *extent) {
+    struct spill_file *file = extent->file;
+    if (!file)
+        return;
+    if (--file->extent_count && file == current) {
+        struct bin *bin = bin_for(file, extent->size);
+        fallocate(file->descriptor, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, (off_t)extent->offset,
+                  (off_t)round_up(extent->size, UNIT));
+        if (bin && RESERVE(bin->offsets, bin->capacity, bin->count + 1))
+            bin->offsets[bin->count++] = extent->offset;
+    }
+    close_if_unused(file);
+    *extent = (struct extent){0};
+}
+
+void spill_after_fork(void) {
+    current = NULL;
+}

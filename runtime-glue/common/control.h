@@ -1,0 +1,8 @@
+/* The thread that answers `yak ctl`, `yak top` and a manager, if the options ask for it. It never
+ * waits for a client, so none can hold up another, or the program. */
+#pragma once
+
+/* Once the collector has started. A failure is a warning, and the program runs on unsteered. */
+void control_start(void);
+
+void control_forget_after_fork(void);

@@ -1,0 +1,224 @@
+#include "runtime-glue/common/steering.h"
+
+#include "base/beacon.h"
+#include "base/channel.h"
+#include "base/options.h"
+#include "base/os.h"
+#include "gc/limits.h"
+
+#include <unistd.h>
+
+enum {
+    MOST_REFUSALS = 3 /* within the limit, before they are taken to be the system's */
+};
+
+/* The last collection that was ordered, from which a manager learns. */
+struct lesson {
+    uint64_t number, is_full;
+    uint64_t occupied_before, young_before, occupied_after, used_after;
+    uint64_t items, item_bytes;
+    uint64_t cpu_before_ns, cpu_ns;
+};
+
+enum order steering_pending_order;
+
+static struct steering {
+    const struct descriptor *manager;
+    void (*restart)(void);
+    struct beacon changes;
+    uint64_t sequence, answers;
+    size_t needed_bytes; /* by the threads that wait */
+    size_t obeying_count;
+    struct lesson samples[2]; /* by number, so that the one being read is not the next written */
+    uint64_t sample_count;
+} steering;
+
+static ptrdiff_t items, item_bytes;
+static THREAD_LOCAL bool is_obeying;
+
+void yak_note_contents(ptrdiff_t item_change, ptrdiff_t byte_change) {
+    ADD_RELAXED(items, item_change);
+    ADD_RELAXED(item_bytes, byte_change);
+}
+
+/* ---- The state ---- */
+
+#define ADD_FIELD(field) line_add_number(line, "last_" #field, LOAD_RELAXED(sample->field))
+
+static void describe_sample(struct line *line) {
+    uint64_t number = __atomic_load_n(&steering.sample_count, __ATOMIC_ACQUIRE);
+    const struct lesson *sample = &steering.samples[number % 2];
+    ADD_FIELD(number), ADD_FIELD(is_full), ADD_FIELD(occupied_before), ADD_FIELD(young_before);
+    ADD_FIELD(occupied_after), ADD_FIELD(used_after), ADD_FIELD(items), ADD_FIELD(item_bytes);
+    ADD_FIELD(cpu_before_ns), ADD_FIELD(cpu_ns);
+}
+
+/* What says that a request has been met is read before what shows its effects. */
+void steering_describe(struct line *line) {
+    line_add(line, "{\"pid\":%d", (int)getpid());
+    line_add_number(line, "sequence", __atomic_add_fetch(&steering.sequence, 1, __ATOMIC_SEQ_CST));
+    line_add_number(line, "answers", __atomic_load_n(&steering.answers, __ATOMIC_SEQ_CST));
+    line_add_number(line, "is_collecting",
+                    __atomic_load_n(&steering_pending_order, __ATOMIC_SEQ_CST) ||
+                        __atomic_load_n(&steering.obeying_count, __ATOMIC_SEQ_CST));
+    line_add_number(line, "needed_bytes", LOAD_RELAXED(steering.needed_bytes));
+    line_add_text(line, "program", program_invocation_short_name, 32);
+    line_add_number(line, "is_managed", limits_are_managed());
+    line_add_number(line, "is_conservative", heap.is_conservative);
+    line_add_number(line, "prefers_minor",
+                    heap.is_conservative ? options_mode == MODE_GENERATIONAL
+                                         : options_mode != MODE_FULL);
+    yak_stats stats = yak_get_stats();
+    line_add_number(line, "ceiling", limits_ceiling());
+    line_add_number(line, "heap_limit", limits_heap());
+    line_add_number(line, "young_limit", limits_young() < limits_heap() ? limits_young() : 0);
+    line_add_number(line, "heap_bytes", stats.heap_bytes);
+    line_add_number(line, "resident_bytes", stats.resident_bytes);
+    line_add_number(line, "young_bytes", usage_of(&usage.young_bytes));
+    line_add_number(line, "old_bytes", usage_of(&usage.old_bytes));
+    line_add_number(line, "region_bytes", usage_of(&usage.region_bytes));
+    line_add_number(line, "block_bytes", stats.block_bytes);
+    line_add_number(line, "live_bytes", stats.live_bytes);
+    line_add_number(line, "allocated_bytes",
+                    stats.allocated_bytes + usage_of(&usage.taken_block_bytes));
+    line_add_number(line, "items", usage_of(&items));
+    line_add_number(line, "item_bytes", usage_of(&item_bytes));
+    line_add_number(line, "minor_count", stats.minor_count);
+    line_add_number(line, "major_count", stats.major_count);
+    line_add_number(line, "epoch_count", stats.epoch_count);
+    line_add_number(line, "pause_ns", stats.minor_ns + stats.major_ns + stats.epoch_ns);
+    line_add_number(line, "longest_pause_ns", stats.longest_pause_ns);
+    line_add_number(line, "cpu_ns", os_cpu_ns());
+    describe_sample(line);
+    line_add(line, "}\n");
+}
+
+/* A message that is lost is made up for by the manager's next question. */
+static void tell_manager(void) {
+    const struct descriptor *manager = __atomic_load_n(&steering.manager, __ATOMIC_ACQUIRE);
+    if (!manager || !descriptor_is_intact(manager))
+        return;
+    PRESERVE_ERRNO;
+    char message[CHANNEL_MESSAGE_SIZE];
+    steering_describe(&(struct line){message, 0, sizeof message});
+    channel_send(manager->number, message);
+}
+
+/* ---- Orders ---- */
+
+void steering_order(enum order order) {
+    if (order > LOAD_RELAXED(steering_pending_order))
+        __atomic_store_n(&steering_pending_order, order, __ATOMIC_SEQ_CST);
+    steering_wake_waiters();
+}
+
+#define KEEP(field, value) STORE_RELAXED(sample->field, value)
+
+static void obey_and_sample(struct thread *self, enum order order) {
+    uint64_t number = LOAD_RELAXED(steering.sample_count) + 1;
+    struct lesson *sample = &steering.samples[number % 2];
+    yak_stats before = yak_get_stats();
+    KEEP(occupied_before, usage_occupied_bytes());
+    KEEP(young_before, usage_of(&usage.young_bytes));
+    KEEP(items, usage_of(&items));
+    KEEP(item_bytes, usage_of(&item_bytes));
+    uint64_t start = os_cpu_ns();
+    door.obey(self, order);
+    yak_stats after = yak_get_stats();
+    KEEP(number, number);
+    KEEP(is_full, after.major_count > before.major_count || order > ORDER_MINOR);
+    KEEP(cpu_before_ns, start);
+    KEEP(cpu_ns, os_cpu_ns() - start);
+    KEEP(occupied_after, usage_occupied_bytes());
+    KEEP(used_after, after.heap_bytes);
+    __atomic_store_n(&steering.sample_count, number, __ATOMIC_RELEASE);
+}
+
+/* In a callback of the program's, which neither an order nor a new limit can reach. */
+static bool is_out_of_reach(void) {
+    return is_obeying || world_lock_is_mine();
+}
+
+/* The threads that wait may find room now, so until they have looked, none counts as waiting. */
+void steering_obey(struct thread *self) {
+    if (is_out_of_reach())
+        return;
+    __atomic_fetch_add(&steering.obeying_count, 1, __ATOMIC_SEQ_CST);
+    enum order order = __atomic_exchange_n(&steering_pending_order, ORDER_NONE, __ATOMIC_SEQ_CST);
+    if (order) {
+        is_obeying = true;
+        obey_and_sample(self, order);
+        is_obeying = false;
+        steering_wake_waiters();
+    }
+    __atomic_fetch_sub(&steering.obeying_count, 1, __ATOMIC_SEQ_CST);
+    tell_manager();
+    if (order)
+        door.follow_order(self);
+}
+
+/* ---- Waiting ---- */
+
+void steering_wake_waiters(void) {
+    __atomic_store_n(&steering.needed_bytes, 0, __ATOMIC_SEQ_CST);
+    beacon_signal(&steering.changes);
+}
+
+/* Another thread may free pages without a word, so the wait is short. */
+static void wait_for_change(uint32_t seen, size_t bytes) {
+    if (bytes > __atomic_load_n(&steering.needed_bytes, __ATOMIC_SEQ_CST)) {
+        __atomic_store_n(&steering.needed_bytes, bytes, __ATOMIC_SEQ_CST);
+        if (beacon_read(&steering.changes) == seen)
+            tell_manager();
+    }
+    beacon_wait(&steering.changes, seen, 0, 50 * NS_PER_MS);
+}
+
+static NOINLINE void overdraw(struct thread *self, size_t bytes) {
+    struct stack_view view;
+    view_capture(&view);
+    world_lock(self, &view);
+    limits_set_grant(pool_used_bytes() + bytes);
+    world_unlock();
+}
+
+void steering_wait_for_room(struct attempt *attempt) {
+    if (!limits_are_managed())
+        return;
+    void (*restart)(void) = __atomic_exchange_n(&steering.restart, NULL, __ATOMIC_RELAXED);
+    if (restart)
+        restart();
+    size_t bytes = round_up(attempt->request.slot_size, heap.page_size);
+    for (int refusals = 0; refusals < MOST_REFUSALS;) {
+        uint32_t seen = beacon_read(&steering.changes);
+        bool is_last = !limits_are_managed() || limits_heap() == limits_ceiling();
+        steering_poll(attempt->thread);
+        if (attempt_now(attempt) || is_last)
+            break;
+        if (pool_has_room(bytes)) {
+            refusals++;
+        } else if (is_out_of_reach()) {
+            overdraw(attempt->thread, bytes);
+        } else {
+            refusals = 0;
+            wait_for_change(seen, bytes);
+        }
+    }
+    if (LOAD_RELAXED(steering.needed_bytes))
+        steering_wake_waiters();
+}
+
+void steering_set_manager(const struct descriptor *channel) {
+    __atomic_store_n(&steering.answers, 0, __ATOMIC_SEQ_CST);
+    __atomic_store_n(&steering.manager, channel, __ATOMIC_RELEASE);
+    tell_manager();
+}
+
+void steering_count_answer(void) {
+    __atomic_fetch_add(&steering.answers, 1, __ATOMIC_SEQ_CST);
+}
+
+void steering_forget_after_fork(void (*restart)(void)) {
+    steering = (struct steering){.restart = restart};
+    steering_pending_order = ORDER_NONE;
+}

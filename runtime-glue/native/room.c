@@ -1,0 +1,94 @@
+#include "runtime-glue/native/room.h"
+
+#include "base/report.h"
+#include "gc/collect.h"
+#include "gc/finalizer.h"
+#include "gc/limits.h"
+#include "runtime-glue/common/steering.h"
+
+enum {
+    MOST_HANDLERS = 8,
+    RESERVE_SHARE = 8
+};
+
+static struct handler_cell handlers[MOST_HANDLERS];
+static size_t handler_count;
+
+int yak_pressure_add(yak_pressure_fn *handler, void *data) {
+    if (!handler)
+        return report_error("cannot add a pressure handler: it is NULL");
+    size_t index = ADD_RELAXED(handler_count, 1);
+    if (index >= MOST_HANDLERS)
+        return report_error("cannot add a pressure handler: there are %d already", MOST_HANDLERS);
+    if (!handler_set(&handlers[index], (handler_fn *)handler, data))
+        return report_error("no memory to add a pressure handler");
+    return 0;
+}
+
+size_t room_reserve(void) {
+    return limits_heap() / RESERVE_SHARE;
+}
+
+bool room_from_blocks(size_t bytes) {
+    for (size_t i = 0; i < MOST_HANDLERS && usage_of(&usage.block_bytes); i++) {
+        const struct handler *handler = handler_get(&handlers[i]);
+        if (handler && ((yak_pressure_fn *)handler->function)(bytes, handler->data))
+            return true;
+    }
+    return false;
+}
+
+static void take_memory(void *attempt) {
+    attempt_take(attempt);
+}
+
+/* Freed blocks may be too scattered for a large object, or be taken by another thread. */
+static void take_from_blocks(struct attempt *attempt) {
+    size_t size = attempt->request.slot_size;
+    size_t lack = excess_of(pool_used_bytes() + size + room_reserve(), limits_heap());
+    if (lack)
+        room_from_blocks(lack);
+    while (!attempt_has_memory(attempt) && !attempt_now(attempt) && room_from_blocks(size)) {
+    }
+}
+
+/* Ever harder: a minor collection, a major one, the pressure handlers, a collection that compacts,
+ * and if finalizers have let go of anything by then, one more. */
+NOINLINE void room_make(struct attempt *attempt) {
+    steering_wait_for_room(attempt);
+    if (attempt_has_memory(attempt))
+        return;
+    struct thread *self = attempt->thread;
+    struct stack_view view;
+    view_capture(&view);
+    struct collection collection = {
+        .cause = "limit", .before_resume = take_memory, .context = attempt};
+    if (usage_of(&usage.young_bytes) > room_reserve())
+        collect(self, &view, collection);
+    collection.is_major = true;
+    if (!attempt_has_memory(attempt)) {
+        collect(self, &view, collection);
+        take_from_blocks(attempt);
+    }
+    collection.compaction = COMPACT_THOROUGHLY;
+    for (uint64_t finalized = UINT64_MAX, tries = 0;
+         !attempt_has_memory(attempt) && finalized != finalizer_run_count() && tries < 2; tries++) {
+        finalized = finalizer_run_count();
+        collect(self, &view, collection);
+    }
+}
+
+NOINLINE void room_obey(struct thread *self, enum order order) {
+    struct stack_view view;
+    view_capture(&view);
+    struct collection collection = {.is_major = order > ORDER_MINOR, .cause = "request"};
+    if (order == ORDER_COMPACT) {
+        room_from_blocks(usage_of(&usage.block_bytes) / 2);
+        collection.compaction = COMPACT_THOROUGHLY;
+        collection.before_resume = collect_release_spare_pages;
+    }
+    bool was_finalizing = self->is_finalizing;
+    self->is_finalizing = true;
+    collect(self, &view, collection);
+    self->is_finalizing = was_finalizing;
+}

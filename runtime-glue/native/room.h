@@ -1,0 +1,17 @@
+/* Making room when the heap is at its limit. These hold no lock, and may run the program's code. */
+#pragma once
+
+#include "runtime-glue/common/attempt.h"
+#include "runtime-glue/common/door.h"
+
+/* What is kept free for objects, if blocks can be given up for it. */
+size_t room_reserve(void);
+
+/* Asks the pressure handlers to free blocks. Returns whether one did. */
+bool room_from_blocks(size_t bytes);
+
+/* After the attempt has failed. If it has no memory after this, there is none. */
+void room_make(struct attempt *attempt);
+
+/* For the door. */
+void room_obey(struct thread *self, enum order order);

@@ -1,0 +1,157 @@
+#include "tools/elastic/job.h"
+
+#include "base/channel.h"
+#include "base/os.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <math.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+static char *path_of(const struct job *job, const char *folder, const char *ending) {
+    return formatted("%s/%zu.%s", folder, job->number, ending);
+}
+
+static bool redirect(int descriptor, const char *path, int flags) {
+    int opened = open(path, flags, 0666);
+    return opened >= 0 && dup2(opened, descriptor) >= 0 && (opened == descriptor || close(opened) == 0);
+}
+
+static char *log_pattern(const struct job *job, const char *folder) {
+    char *escaped = allocate(2 * strlen(folder) + 1, 1);
+    for (char *at = escaped; *folder; folder++)
+        if ((*at++ = *folder) == '%')
+            *at++ = '%';
+    return path_of(job, escaped, "%p.log");
+}
+
+static _Noreturn void become(const struct job *job, const char *folder, const char *manager) {
+    const int flags = O_WRONLY | O_CREAT | O_TRUNC;
+    sigset_t none;
+    sigemptyset(&none);
+    setenv("YAK_MANAGER", manager, 1);
+    setenv("YAK_LOG", log_pattern(job, folder), 1);
+    if (setsid() >= 0 && redirect(STDIN_FILENO, "/dev/null", O_RDONLY) &&
+        redirect(STDOUT_FILENO, path_of(job, folder, "out"), flags) &&
+        redirect(STDERR_FILENO, path_of(job, folder, "err"), flags) &&
+        sigprocmask(SIG_SETMASK, &none, NULL) == 0)
+        execl("/bin/sh", "sh", "-c", job->command, (char *)NULL);
+    complain("cannot start job %zu: %s", job->number, strerror(errno));
+    _exit(EXIT_NOT_FOUND);
+}
+
+static void keep_killed_output(const struct job *job, const char *folder) {
+    static const char *const endings[][2] = {{"out", "killed.out"}, {"err", "killed.err"}};
+    for (size_t i = 0; i < COUNT_OF(endings); i++) {
+        char *from = path_of(job, folder, endings[i][0]);
+        char *to = path_of(job, folder, endings[i][1]);
+        rename(from, to);
+        free(from);
+        free(to);
+    }
+}
+
+static void end(struct job *job, const char *folder, int status) {
+    if (job->listener >= 0)
+        close(job->listener);
+    job->listener = -1;
+    job->was_killed = job->stage == JOB_DYING && WIFSIGNALED(status);
+    job->stage = job->was_killed && job->attempts == 1 ? JOB_AWAITING_RERUN : JOB_ENDED;
+    job->status = status;
+    job->end_ns = (double)os_now_ns();
+    job->members.count = 0;
+    job->rss = job->outside = job->outside_growth = 0;
+    char *path = path_of(job, folder, "status");
+    FILE *file = fopen(path, "we");
+    if (file)
+        fprintf(file, "%d\n", WIFEXITED(status) ? WEXITSTATUS(status) : 128 + WTERMSIG(status));
+    if (!file || fclose(file) != 0)
+        complain("cannot write %s: %s", path, strerror(errno));
+    free(path);
+}
+
+void job_start(struct job *job, const char *folder) {
+    if (job->attempts++)
+        keep_killed_output(job, folder);
+    char *manager = formatted("yak-manager/%d/%zu/%d", (int)getpid(), job->number, job->attempts);
+    job->stage = JOB_RUNNING;
+    job->start_ns = (double)os_now_ns();
+    job->peak_rss = job->pause_ns = job->waited_ns = 0;
+    job->listener = channel_listen(manager);
+    job->leader = job->listener < 0 ? -1 : fork();
+    if (!job->leader)
+        become(job, folder, manager);
+    if (job->leader < 0) {
+        complain("cannot start job %zu: %s", job->number, strerror(errno));
+        end(job, folder, W_EXITCODE(EXIT_NOT_FOUND, 0));
+    }
+    free(manager);
+}
+
+double job_rss_of(pid_t pid) {
+    char text[128];
+    snprintf(text, sizeof text, "/proc/%d/statm", (int)pid);
+    int file = open(text, O_RDONLY | O_CLOEXEC);
+    if (file < 0)
+        return 0;
+    ssize_t length = read(file, text, sizeof text - 1);
+    close(file);
+    text[length > 0 ? length : 0] = '\0';
+    return strchr(text, ' ') ? strtod(strchr(text, ' '), NULL) * (double)os_page_size() : 0;
+}
+
+void jobs_sample(const job_list *jobs) {
+    LIST(struct job *) alive = {0};
+    FOR_EACH_JOB (job, jobs)
+        if (job_is_alive(job)) {
+            job->members.count = 0;
+            job->rss = 0;
+            LIST_PUSH(&alive, job);
+        }
+    DIR *processes = opendir("/proc");
+    for (const struct dirent *entry; processes && (entry = readdir(processes));) {
+        pid_t pid = (pid_t)strtol(entry->d_name, NULL, 10);
+        pid_t session = pid ? getsid(pid) : -1;
+        for (size_t i = 0; i < alive.count; i++)
+            if (alive.items[i]->leader == session) {
+                struct job *job = alive.items[i];
+                struct member member = {pid, job_rss_of(pid)};
+                LIST_PUSH(&job->members, member);
+                job->rss += member.rss;
+                job->peak_rss = fmax(job->peak_rss, job->rss);
+            }
+    }
+    if (processes)
+        closedir(processes);
+    free(alive.items);
+}
+
+/* The leader is not reaped until after this, so its number cannot have passed to a stranger. */
+void job_signal(const struct job *job, int signal_number) {
+    if (kill(-job->leader, signal_number) != 0) /* it has no session yet */
+        kill(job->leader, signal_number);
+    for (size_t i = 0; i < job->members.count; i++) {
+        pid_t pid = job->members.items[i].pid;
+        if (getsid(pid) == job->leader && getpgid(pid) != job->leader)
+            kill(pid, signal_number);
+    }
+}
+
+bool job_reap(struct job *job, const char *folder) {
+    siginfo_t exited = {0};
+    if (!job_is_alive(job) ||
+        waitid(P_PID, (id_t)job->leader, &exited, WEXITED | WNOHANG | WNOWAIT) != 0 || !exited.si_pid)
+        return false;
+    jobs_sample(&(job_list){job, 1, 1});
+    job_signal(job, SIGKILL);
+    int status = 0;
+    waitpid(job->leader, &status, 0);
+    end(job, folder, status);
+    return true;
+}

@@ -1,0 +1,54 @@
+#include "tools/elastic/state.h"
+
+#include "base/channel.h"
+#include "tools/logs/yak_json.h"
+#include "tools/support/fail.h"
+
+#include <errno.h>
+#include <poll.h>
+#include <signal.h>
+#include <string.h>
+#include <unistd.h>
+
+enum {
+    STATE_WAIT_MS = 1000,
+    CHANGE_WAIT_MS = 30000 /* a new limit waits for the end of a pause */
+};
+
+#define READ_FIELD(name) state->name = fmax(number_in(object, #name), 0);
+
+char *state_parse(const char *message, struct state *state) {
+    json_t *object = json_loads(message, 0, NULL);
+    char *refusal = NULL;
+    if (isnan(number_in(object, "sequence"))) {
+        refusal = formatted("%s", *text_in(object, "error") ? text_in(object, "error")
+                                                            : "its answer makes no sense");
+    } else {
+        STATE_FIELDS(READ_FIELD)
+        snprintf(state->program, sizeof state->program, "%s", text_in(object, "program"));
+    }
+    json_decref(object);
+    return refusal;
+}
+
+static char *why_unreachable(int pid) {
+    if (errno != ECONNREFUSED)
+        return formatted("%s", errno == EACCES ? "it is another user's" : strerror(errno));
+    if (kill(pid, 0) != 0 && errno == ESRCH)
+        return formatted("there is no such process");
+    return formatted("it has no control socket. Start it with YAK_CONTROL=1, or yak run --control");
+}
+
+char *state_ask(int pid, const char *request, struct state *state, char *message) {
+    char name[32];
+    snprintf(name, sizeof name, CHANNEL_HEAP_PREFIX "%d", pid);
+    int channel = channel_connect(name);
+    if (channel < 0)
+        return why_unreachable(pid);
+    int patience = strcmp(request, "state") == 0 ? STATE_WAIT_MS : CHANGE_WAIT_MS;
+    bool is_answered = channel_peer(channel) == pid && channel_send(channel, request) &&
+                       poll(&(struct pollfd){channel, POLLIN, 0}, 1, patience) > 0 &&
+                       channel_receive(channel, message) > 0;
+    close(channel);
+    return is_answered ? state_parse(message, state) : formatted("it does not answer");
+}
