@@ -5,12 +5,13 @@
 FILE = /usr/share/dictd/gcide.dict.dz
 BENCH = $(BUILD)/benchmarks
 TEXT = $(BENCH)/text
-SUITE_SOURCES = $(wildcard benchmarks/frameworks/*.c benchmarks/programs/*.c)
+SUITE_SOURCES = $(wildcard benchmarks/frameworks/*.c benchmarks/programs/*.c) \
+	$(patsubst %,benchmarks/cached/%.c,learning shuffling objects)
 RUNNERS = $(BENCH)/compare $(BENCH)/compare_clients $(BENCH)/measure
 CLIENT_RUNNER = $(RUNNERS) all
 DEMO_BINARIES = $(CLIENT_RUNNER) $(addprefix $(BENCH)/suite-,boehm yak yak-no-epochs)
-BENCH_BINARIES = $(DEMO_BINARIES) $(BENCH)/epoch_cost $(BENCH)/power_law $(addprefix $(BENCH)/suite-, \
-	boehm-matched arena malloc mimalloc yak-hints yak-barrier yak-no-barrier counting ranks)
+BENCH_BINARIES = $(DEMO_BINARIES) $(BENCH)/epoch_cost $(BENCH)/power_law $(BENCH)/watch_memory $(BENCH)/solver_cost \
+	$(addprefix $(BENCH)/suite-,yak-records array boehm-matched arena malloc mimalloc yak-hints yak-barrier yak-no-barrier counting ranks)
 
 # Where a hot loop happens to fall must not favour a peer.
 ALIGNMENT = -falign-functions=64 -falign-loops=64
@@ -26,7 +27,7 @@ endef
 define peer_rules
 $(BENCH)/suite-$(1): $(SUITE_SOURCES:benchmarks/%.c=$(BENCH)/$(2)/%.o) $(3:%=$(BENCH)/peers/%.o) \
 		$(BENCH)/support.o | $(BUILD)/libyak.so
-	$$(LINK) $$^ $(4) -o $$@
+	$$(LINK) $$^ $(4) -lm -o $$@
 endef
 
 $(eval $(call build_rules,yak,))
@@ -55,17 +56,24 @@ $(addprefix $(BENCH)/suite-yak-,no-epochs hints barrier): $(BENCH)/suite-yak
 $(BENCH)/suite-boehm-matched: $(BENCH)/suite-boehm
 	ln -sf $(<F) $@
 
-$(BENCH)/power_law: $(BENCH)/power_law.o $(BENCH)/support.o
+# The other two forms of the cached data.
+CACHED_FRAME = $(patsubst %,$(BENCH)/%.o,yak/frameworks/program yak/cached/learning peers/yak support)
+$(BENCH)/suite-yak-records: $(CACHED_FRAME) $(BENCH)/yak/cached/shuffling.o $(BENCH)/yak/cached/records.o
+$(BENCH)/suite-array: $(CACHED_FRAME) $(BENCH)/yak/cached/arrays.o
+$(BENCH)/suite-yak-records $(BENCH)/suite-array: | $(BUILD)/libyak-records.so
+	$(LINK) $^ -L$(BUILD) -lyak-records $(LINK_LIBYAK) -lm -o $@
+
+$(BENCH)/power_law $(BENCH)/watch_memory: %: %.o $(BENCH)/support.o
 	$(LINK) $^ -o $@
 
-$(RUNNERS): %: %.o $(BENCH)/figures.o $(BENCH)/support.o $(TOOL_OBJECTS)
+$(RUNNERS) $(BENCH)/solver_cost: %: %.o $(BENCH)/figures.o $(BENCH)/support.o $(TOOL_OBJECTS)
 	$(LINK) $^ $(TOOL_LIBS) -o $@
 
 $(BENCH)/epoch_cost: $(BENCH)/epoch_cost.o $(BENCH)/support.o $(BUILD)/tools/figures/ratio.o \
 		$(filter $(BUILD)/tools/support/%,$(TOOL_OBJECTS)) | $(BUILD)/libyak.so
 	$(LINK) $^ $(LINK_LIBYAK) -lm -o $@
 
-.PHONY: demo bench bench-clients bench-vm text graph
+.PHONY: demo bench bench-clients bench-vm bench-elastic text graph
 
 # Unpacked beforehand, so that no run is timed at it. The name goes through the environment, where
 # no character in it means anything.
@@ -108,5 +116,10 @@ $(BENCH)/vm-%: $(BUILD)/yakvm
 
 bench-vm: ROUNDS = 9
 bench-vm: $(RUNNERS) $(VM_COLLECTORS:%=$(BENCH)/vm-%) text
-	@for program in 'wordcount.scm $(TEXT)' pagerank.scm pipeline.scm trees.scm; do echo "$${program%% *}"; \
+	@for program in 'wordcount.scm $(TEXT)' pagerank.scm pipeline.scm trees.scm logistic.scm; do echo "$${program%% *}"; \
 		$(BENCH)/compare $(ROUNDS) $(BENCH)/vm $(VM_COLLECTORS) -- examples/vm/$$program || exit; done
+
+bench-elastic: ROUNDS = 3
+bench-elastic: SETTINGS = 400:0 400:0.5 8192:0 8192:0.5
+bench-elastic: $(BENCH_BINARIES)
+	@cd $(BENCH) && ROUNDS=$(ROUNDS) '$(CURDIR)/benchmarks/elastic.sh' $(SETTINGS)

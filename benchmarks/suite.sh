@@ -17,6 +17,8 @@ input_of() {
     liveheap | cache) echo 400000 ;;
     server) echo 200000 ;;
     records) echo 200 ;;
+    logistic | kmeans | scan) echo 1000000 ;;
+    cachedrank) echo 300000 ;;
     misplaced | thirds) echo 400 ;;
     *) echo text ;;
     esac
@@ -67,6 +69,16 @@ part_records() {
     for baseline in boehm arena mimalloc; do show "Linked records" records yak $baseline; done
     echo
     ./epoch_cost
+}
+
+part_cached() {
+    race_each cached 'logistic kmeans' 1 boehm array yak yak-records
+    race_each cached 'cachedrank reduce' 1 boehm yak yak-records
+    race_each scan scan 1 array yak-records
+    for baseline in boehm yak array; do show "Cached data" cached yak-records $baseline; done
+    show "A scan" scan yak-records array
+    race spill logistic 1 1000000 yak-records yak-records+MAX_HEAP=28m
+    show "Three times the limit" spill yak-records+MAX_HEAP=28m yak-records
 }
 
 part_escapes() {
@@ -150,7 +162,7 @@ part_ranks() {
 }
 
 : >details
-[ $# -gt 0 ] || set -- paper plain records escapes feedback barrier counts threads limits scale pages latency ranks
+[ $# -gt 0 ] || set -- paper plain records cached escapes feedback barrier counts threads limits scale pages latency ranks
 for part in "$@"; do
     command -v "part_$part" >/dev/null || { echo "suite.sh: there is no part named $part" >&2 && exit 2; }
     "part_$part"

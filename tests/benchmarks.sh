@@ -60,6 +60,17 @@ agrees_with_boehm() {
     "$bench/compare" 1 "$bench/suite" boehm yak-no-epochs yak+VERIFY=1 yak -- "$@"
 }
 
+# packed_agrees_with_objects PROGRAM INPUT: also when most of it is spilled.
+packed_agrees_with_objects() {
+    "$bench/compare" 1 "$bench/suite" boehm yak yak-records yak-records+MAX_HEAP=1m -- "$1" 1 "$2"
+}
+
+the_reduction_agrees_with_sort() {
+    "$bench/suite-yak-records" reduce 1 text output
+    counts | cut -c 1-200 | sort >expected
+    cut -c 1-200 output | sort | cmp - expected
+}
+
 a_bad_edge_list_is_named() {
     printf '\357\273\277# a comment\r\n1 2\r\n\r\n2\t0\r\n3 x\r\n' >bad
     "$bench/suite-yak" pagerank 1 bad 2>&1 | grep 'line 5 of the edge list'
@@ -81,5 +92,8 @@ check mpi_ranks_count_the_same_and_their_logs_merge
 for program in liveheap cache server; do check agrees_with_boehm $program 2 10000; done
 for program in records misplaced thirds; do check agrees_with_boehm $program 2 12; done
 check agrees_with_boehm trees 2 12
+for program in logistic kmeans cachedrank; do check packed_agrees_with_objects $program 40000; done
+check packed_agrees_with_objects reduce text
+check the_reduction_agrees_with_sort
 check a_bad_edge_list_is_named
 check the_runner_notices_a_different_result

@@ -19,7 +19,7 @@ guile tests/runtime-glue/guile/epochs.scm || status=1
 YAK_VERIFY=1 $preload guile tests/runtime-glue/guile/epochs.scm || status=1
 
 exports_of() {
-    nm -D --defined-only "$1" | awk '{ print $3, $2 == "T" ? "function" : "data" }' | sort
+    nm -D --defined-only --without-symbol-versions "$1" | awk '$2 != "A" { print $3, $2 == "T" ? "function" : "data" }' | sort
 }
 
 every_symbol_of_libgc_is_exported_and_no_other() {

@@ -6,7 +6,7 @@ NATIVE_TEST_SOURCES = $(wildcard $(LAYERS:%=tests/%/*.c) tests/runtime-glue/nati
 TEST_FLAGS = $(call need,CHECK,check) $(call need,JANSSON,libjansson-dev) -pthread $(INCLUDES) \
 	$(CHECK_CFLAGS) $(JANSSON_CFLAGS) -Wall -Wextra $(if $(WERROR),-Werror) -MMD -MP
 TEST_PROGRAMS = $(TESTS)/native-O0 $(TESTS)/native-O2 $(TESTS)/cxx_client $(TESTS)/figures \
-	$(TESTS)/libgc-model $(TESTS)/shapes
+	$(TESTS)/libgc-model $(TESTS)/shapes $(TESTS)/records
 
 define native_suite_rules
 $(TESTS)/$(1)/%.o: tests/%.c config.mk
@@ -24,7 +24,14 @@ $(TESTS)/cxx_client: tests/regions/cxx_client.cc $(TESTS)/O2/support/test.o $(BU
 	$(CXX) -std=c++11 $(TEST_FLAGS) $(CXXFLAGS) $(LDFLAGS) $< $(TESTS)/O2/support/test.o \
 		$(LINK_LIBYAK) $(CHECK_LIBS) -o $@
 
-$(TESTS)/figures: $(TESTS)/O2/tools/figures.o $(TESTS)/O2/support/test.o $(TOOL_OBJECTS)
+$(TESTS)/records: $(patsubst tests/%.c,$(TESTS)/O2/%.o,$(wildcard tests/records/*.c) tests/support/native.c \
+		tests/support/test.c) $(RECORDS_OBJECTS) $(NATIVE_OBJECTS)
+	$(LINK) -Wl,--wrap=metadata_allocate $^ $(RECORDS_LIBS) $(CHECK_LIBS) -ldl -o $@
+
+$(TESTS)/hoarder: $(TESTS)/O2/tools/hoarder.o
+	$(LINK) $^ $(BOEHM_LIBS) -o $@
+
+$(TESTS)/figures: $(TESTS)/O2/tools/figures.o $(TESTS)/O2/tools/elastic.o $(TESTS)/O2/support/test.o $(TOOL_OBJECTS)
 	$(LINK) $^ $(CHECK_LIBS) $(TOOL_LIBS) -o $@
 
 # The agreed behaviours are linked to stock libgc, and the drop-in's own to it in libgc's place.
@@ -49,8 +56,10 @@ $(TESTS)/libplugin.so: tests/support/plugin.c config.mk
 
 TEST_RUN = BUILD='$(BUILD)' CC='$(CC)' MAKE='$(MAKE_COMMAND)' tests/run
 
-.PHONY: check check-clients check-shapes check-mutations check-toolchains check-aarch64 soak fuzz
-check: all $(TEST_PROGRAMS) $(LIBGC_TEST_FILES) $(BENCH_BINARIES)
+.PHONY: test-programs check check-clients check-shapes check-mutations check-toolchains check-aarch64 soak fuzz
+test-programs: all $(TEST_PROGRAMS) $(LIBGC_TEST_FILES) $(TESTS)/hoarder $(BENCH_BINARIES)
+
+check: test-programs
 	@$(TEST_RUN) $(TEST_PROGRAMS) $(wildcard tests/*.sh)
 
 # All eight clients, REPEATS times in each mode, and once under stress and verification.

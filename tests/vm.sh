@@ -101,7 +101,67 @@ each_collector_writes_the_log() {
     jq -se 'any(.name == "batch" and .moved_bytes > 0 and .escapes[0].depth == 1 and (.stopped_world | not))' yak.log
 }
 
+packing_changes_no_output() {
+    "$yak" --gc=yak --explain "$@" >packed 2>explained
+    "$yak" --gc=yak --no-pack "$@" | diff packed -
+    grep 'cache: packed' explained
+    fails grep 'not packed' explained
+}
+
+heap_objects_do_not_grow_with_packed_data() {
+    objects() {
+        "$yak" --gc=yak --log=gc.log "$@" >output
+        jq -s 'map(select(.cause == "explicit")) | last.survived_objects' gc.log
+    }
+    [ $(($(objects logistic.scm 20000) - $(objects logistic.scm 2000))) -lt 50 ]
+    [ "$(objects --no-pack logistic.scm 20000)" -gt 200000 ]
+}
+
+# is_left_alone REASON PROGRAM: which would print something else if it were packed.
+is_left_alone() {
+    echo "(use-modules (srfi srfi-9) (yak))
+          (define-record-type <p> (p x v) p? (x p-x set-p-x!) (v p-v))
+          (define (first-of all) (vector-ref all 0))
+          $2" >alone.scm
+    guile alone.scm >expected
+    exits_with 0 "$1" --gc=yak --explain alone.scm
+    grep 'alone.scm:[0-9]*: cache: not packed' errors
+    diff expected output
+}
+
+what_could_be_told_from_a_copy_is_not_packed() {
+    is_left_alone 'an item may be changed by set-p-x!' \
+        '(define a (p 1 2)) (define all (cache (vector a))) (set-p-x! a 5) (display (p-x (first-of all)))'
+    is_left_alone 'field v of <p> may be changed by vector-set! on line 4' \
+        '(define v (vector 1)) (define all (cache (vector (p 1 v)))) (vector-set! v 0 2) (display (p-v (first-of all)))'
+    is_left_alone 'changed by vector-set!' "(let ((v (make-vector 1 0)))
+        (do ((i 0 (+ i 1)) (kept '() (cons (cache (vector (p 1 v))) kept))) ((= i 2) (display (p-v (first-of (cadr kept)))))
+          (vector-set! v 0 i)))"
+    is_left_alone 'changed by vector-fill!' "(let* ((v (make-vector 1 0)) (later (lambda () (vector-fill! v 3))) (all (cache (vector (p 1 v)))))
+        (later) (display (p-v (first-of all))))"
+    is_left_alone 'the vector may be changed by vector-set!' \
+        '(define all (cache (vector (p 1 2)))) (apply vector-set! (list all 0 3)) (display all)'
+    is_left_alone 'changed by string-set!' \
+        '(define all (cache (vector (p 1 (make-string 1 #\a))))) (string-set! (p-v (first-of all)) 0 #\b) (display (p-v (first-of all)))'
+    is_left_alone 'an item may be told from a copy by eq?' \
+        '(define a (p 1 2)) (display (eq? a (first-of (cache (vector a)))))'
+    is_left_alone 'told from a copy by hashq-' '(define a (p 1 2)) (define t (make-hash-table)) (hashq-set! t a 1)
+        (display (hashq-ref t (first-of (cache (vector a)))))'
+    is_left_alone 'told from a copy by memq' \
+        '(define v (vector 1)) (display (pair? (memq v (map p-v (vector->list (cache (vector (p 1 v) (p 2 v))))))))'
+    is_left_alone 'field x of <p> is not always of one type' '(display (p-x (first-of (cache (vector (p 1 2) (p 1.5 2))))))'
+    is_left_alone 'field v of <p> is recursive' '(display (p-x (first-of (cache (vector (p 1 (p 2 3)))))))'
+    is_left_alone 'field v of <p> holds what is no' '(display (p-v (first-of (cache (vector (p 1 (list 2)))))))'
+    is_left_alone 'holds no records' '(display (cache (vector)))'
+}
+
 check agrees_with_guile 500 language.scm
+check agrees_with_guile 3000 packed.scm
+check agrees_with_guile 20000 logistic.scm 1000
+check packing_changes_no_output packed.scm
+check packing_changes_no_output logistic.scm 1000
+check heap_objects_do_not_grow_with_packed_data
+check what_could_be_told_from_a_copy_is_not_packed
 check agrees_with_guile 20000 wordcount.scm text
 check agrees_with_guile 20000 pagerank.scm 2000
 check agrees_with_guile 50000 pipeline.scm 3

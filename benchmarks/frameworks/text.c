@@ -32,6 +32,11 @@ int new_scratch_file(void) {
     return fileno(file);
 }
 
+void text_define_types(void) {
+    string_type = collector_define("string", sizeof(struct string),
+                         COLLECTOR_REF(struct string, next) | COLLECTOR_REF(struct string, text));
+}
+
 size_t text_open(const char *path) {
     struct stat status;
     input = open(path, O_RDONLY);
@@ -40,9 +45,7 @@ size_t text_open(const char *path) {
     if (!S_ISREG(status.st_mode))
         die("%s is not a regular file", path);
     input_size = (size_t)status.st_size;
-    string_type =
-        collector_define("string", sizeof(struct string),
-                         COLLECTOR_REF(struct string, next) | COLLECTOR_REF(struct string, text));
+    text_define_types();
     return (input_size + SPLIT_BYTES - 1) / SPLIT_BYTES;
 }
 

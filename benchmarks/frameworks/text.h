@@ -18,7 +18,9 @@ struct string {
 
 extern collector_type string_type;
 
-/* Returns the number of splits. */
+void text_define_types(void);
+
+/* Defines them too. Returns the number of splits. */
 size_t text_open(const char *path);
 
 /* The lines that start in the split, in order and without their ends. */
