@@ -120,6 +120,6 @@ bench-vm: $(RUNNERS) $(VM_COLLECTORS:%=$(BENCH)/vm-%) text
 		$(BENCH)/compare $(ROUNDS) $(BENCH)/vm $(VM_COLLECTORS) -- examples/vm/$$program || exit; done
 
 bench-elastic: ROUNDS = 3
-bench-elastic: SETTINGS = 400:0 400:0.5 8192:0 8192:0.5
+bench-elastic: SETTINGS = 640:0 640:0.5 8192:0 8192:0.5
 bench-elastic: $(BENCH_BINARIES)
 	@cd $(BENCH) && ROUNDS=$(ROUNDS) '$(CURDIR)/benchmarks/elastic.sh' $(SETTINGS)

@@ -119,11 +119,11 @@ heap_objects_do_not_grow_with_packed_data() {
 
 # is_left_alone REASON PROGRAM: which would print something else if it were packed.
 is_left_alone() {
-    echo "(use-modules (srfi srfi-9) (yak))
+    printf '%s\n' "(use-modules (srfi srfi-9) (yak))
           (define-record-type <p> (p x v) p? (x p-x set-p-x!) (v p-v))
           (define (first-of all) (vector-ref all 0))
           $2" >alone.scm
-    guile alone.scm >expected
+    guile --no-auto-compile alone.scm >expected
     exits_with 0 "$1" --gc=yak --explain alone.scm
     grep 'alone.scm:[0-9]*: cache: not packed' errors
     diff expected output

@@ -1,5 +1,5 @@
 ;;; Logistic regression over cached points. Usage: logistic.scm [POINTS]
-(use-modules (srfi srfi-9) (yak))
+(use-modules ((scheme base) #:select (vector-for-each)) (srfi srfi-9) (yak))
 
 (define dimensions 10)
 (define point-count

@@ -18,7 +18,7 @@ struct heap *heap_accept(struct job *job) {
     if (channel < 0)
         return NULL;
     struct heap *heap = allocate(1, sizeof *heap);
-    *heap = (struct heap){job, channel, channel_peer(channel), .forecast = forecast_new(),
+    *heap = (struct heap){job, channel, channel_peer(channel), .forecast = forecast_new(), .least_outside = INFINITY,
                           .allocated_at_compaction = -INFINITY};
     return heap;
 }
@@ -51,6 +51,8 @@ bool heap_listen(struct heap *heap, struct accuracy accuracies[FORECAST_KINDS]) 
     }
     if (!heap_is_busy(heap))
         heap->outside = fmax(job_rss_of(heap->pid) - heap->state.resident_bytes, heap->outside * OUTSIDE_DECAY);
+    if (heap->outside > 0)
+        heap->least_outside = fmin(heap->least_outside, heap->outside);
     return length != 0;
 }
 

@@ -15,7 +15,7 @@ struct heap {
     pid_t pid;
     struct state state;
     struct forecast forecast;
-    double outside;     /* the process's memory beside the heap */
+    double outside, least_outside; /* the process's memory beside the heap */
     double limit, spare; /* as last sent */
     double most_sent;   /* of the limits that it has not answered */
     double requests, last_change; /* the number sent, and that of the last one that was no question */

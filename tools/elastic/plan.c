@@ -12,7 +12,7 @@
 #define STUCK_NS (2 * STEP_NS)
 #define PARTLY_STUCK_NS 2e9 /* for a job that has a heap that is not waiting */
 
-/* Held back from the heaps, for what grows unasked: a share of the budget, and of each grant for the
+/* Held back from the heaps, for what grows unasked: a share of the budget, and of each claim for the
  * collector's tables, and a huge page for each heap. */
 #define RESERVE_SHARE 32
 #define TABLE_SHARE 8
@@ -51,6 +51,12 @@ void plan_measure(struct node *node) {
     }
 }
 
+/* They are touched only when a collection needs them. */
+static double unseen_tables(const struct heap *heap) {
+    double grown = fmax(heap->outside - heap->least_outside, 0);
+    return fmax(heap_claim(heap) / TABLE_SHARE - grown, heap_claim(heap) / (4 * TABLE_SHARE));
+}
+
 static double capacity_for_heaps(const struct node *node) {
     double capacity = node->memory - node->memory / RESERVE_SHARE;
     double now = (double)os_now_ns();
@@ -59,7 +65,7 @@ static double capacity_for_heaps(const struct node *node) {
             capacity -= fmax(job->outside + job->outside_growth,
                              now - job->start_ns < START_UP_NS ? plan_allowance(node) : 0);
     FOR_EACH_HEAP (heap, node)
-        capacity -= OS_HUGE_PAGE + fmax(heap_claim(heap) - heap->state.resident_bytes, 0) / TABLE_SHARE;
+        capacity -= OS_HUGE_PAGE + unseen_tables(heap);
     return capacity;
 }
 
@@ -157,7 +163,7 @@ static double keep_limits(const struct node *node, struct item *items, double le
 /* Returns what it took of the unclaimed memory. See Note [Claims]. */
 static double carry_out(struct heap *heap, struct choice choice, double unclaimed, double spare) {
     double claim = heap_claim(heap);
-    double limit = fmin(choice.bytes, claim + fmax(unclaimed, 0));
+    double limit = fmin(choice.bytes, claim + fmax(unclaimed, 0) / (1 + 1.0 / TABLE_SHARE));
     bool is_enough = limit >= fmin(heap->state.heap_bytes + heap->state.needed_bytes, heap->state.ceiling);
     bool rises = choice.action == ACTION_GROW && heap_is_waiting(heap) && is_enough;
     bool falls = limit < heap->limit - (double)MIB / 4;
@@ -171,7 +177,7 @@ static double carry_out(struct heap *heap, struct choice choice, double unclaime
     else if (rises || (choice.action == ACTION_WAIT && heap->action != ACTION_WAIT))
         journal_action(heap->job, heap->pid, solver_action_names[heap->action = choice.action], heap->limit,
                        heap->state.heap_bytes);
-    return heap_claim(heap) - claim;
+    return (heap_claim(heap) - claim) * (1 + 1.0 / TABLE_SHARE);
 }
 
 /* The knapsack looks one step ahead, and so misses what one heap's collection does for another. */

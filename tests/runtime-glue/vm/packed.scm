@@ -1,5 +1,5 @@
 ;;; All that a program may do with what `cache` has packed.
-(use-modules (srfi srfi-1) (srfi srfi-9) (yak))
+(use-modules (srfi srfi-1) (srfi srfi-9) (srfi srfi-34) (yak))
 
 (define-record-type <place> (make-place x y) place? (x place-x) (y place-y))
 (define-record-type <thing> (make-thing name kind place sizes ids) thing?
