@@ -1,14 +1,15 @@
-# lint: the formatter, clang-tidy and shellcheck. format: applies the formatter.
+# lint: the formatter, clang-tidy, shellcheck and the layers. format: applies the formatter.
 
 SOURCE_FOLDERS = packaging include $(LAYERS) records runtime-glue tools benchmarks examples tests
 SOURCES := $(shell find $(SOURCE_FOLDERS) -name '*.[ch]' -o -name '*.cc')
-SCRIPTS := bootstrap .ci/run tests/run tests/soak tests/mutations tests/toolchains tests/aarch64 tools/yak.bash $(shell find $(SOURCE_FOLDERS) -name '*.sh')
+SCRIPTS := bootstrap .ci/run .ci/layers tests/run tests/soak tests/mutations tests/toolchains tests/aarch64 tools/yak.bash $(shell find $(SOURCE_FOLDERS) -name '*.sh')
 TIDIED = $(patsubst %,$(BUILD)/tidy/%.ok,$(filter-out %.h,$(SOURCES)))
 
 .PHONY: lint format
 lint: $(TIDIED)
 	clang-format --dry-run --Werror $(SOURCES)
 	shellcheck -x $(SCRIPTS)
+	.ci/layers
 
 $(BUILD)/tidy/%.ok: % $(filter %.h,$(SOURCES)) .clang-tidy tests/.clang-tidy
 	@mkdir -p $(@D)

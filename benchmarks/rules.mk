@@ -1,4 +1,4 @@
-# demo: the word count under each collector. bench: the suite; see docs/performance.md.
+# demo: the word count under each collector. The rest: see docs/contributing.md.
 # FILE= names the text and GRAPH= the edge list, which may be gzipped. ROUNDS= sets the number of
 # interleaved rounds.
 

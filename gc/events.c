@@ -74,6 +74,6 @@ yak_stats yak_get_stats(void) {
                        .heap_bytes = pool_used_bytes(),
                        .resident_bytes = pool_used_bytes() + pool_warm_bytes(),
                        .block_bytes = usage_of(&usage.block_bytes),
-                       .limit_bytes = limits_are_managed() ? limits_ceiling() : limits_heap(),
+                       .limit_bytes = limits_heap(),
                        .finalizers_due = finalizer_due_count()};
 }

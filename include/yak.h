@@ -264,7 +264,7 @@ typedef struct yak_stats {
     size_t heap_bytes;     /* pages in use */
     size_t resident_bytes; /* those, and free pages not yet given back */
     size_t block_bytes;    /* the part of heap_bytes that is in blocks */
-    size_t limit_bytes;    /* that heap_bytes cannot pass */
+    size_t limit_bytes;    /* on heap_bytes, as it is now */
     size_t finalizers_due;
     uint64_t reserved[15];
 } yak_stats;

@@ -149,7 +149,7 @@ typedef struct yak_facade {
     struct yak_cursor *cursor;
 } yak_facade;
 
-/* It starts before the first record. Keep it on the stack, or its container alive. */
+/* It starts before the first record. Keep it on the stack, unless its container is explicit. */
 YAK_API int yak_facade_open(yak_facade *facade, yak_container *sealed, int flags);
 
 /* -1 if a page could not be read, so that a NULL from the calls below was not the end. */

@@ -14,15 +14,58 @@ static void empty(struct contents *contents) {
     contents->is_freed = true;
 }
 
-/* Another finalizer may yet hold the container, and gets an error if it uses it. */
-static void finalize(void *object, void *unused) {
-    (void)unused;
+/* Another finalizer may still be using a dead container. So contents are reused but never freed, and
+ * whoever locks them checks that they are still the container's. */
+static struct {
+    pthread_mutex_t lock;
+    struct contents *first;
+} spares = {.lock = PTHREAD_MUTEX_INITIALIZER};
+
+static void lock_spares(void) {
+    pthread_mutex_lock(&spares.lock);
+}
+
+static void unlock_spares(void) {
+    pthread_mutex_unlock(&spares.lock);
+}
+
+static void give_contents(struct contents *contents) {
+    lock_spares();
+    contents->next_spare = spares.first;
+    spares.first = contents;
+    unlock_spares();
+}
+
+static struct contents *take_contents(void) {
+    lock_spares();
+    struct contents *contents = spares.first;
+    spares.first = contents ? contents->next_spare : NULL;
+    unlock_spares();
+    if (!contents && (contents = allocate(1, sizeof *contents)))
+        contents->lock = (pthread_mutex_t)PTHREAD_ERRORCHECK_MUTEX_INITIALIZER_NP;
+    return contents;
+}
+
+__attribute__((constructor)) static void prepare_for_forks(void) {
+    pthread_atfork(lock_spares, unlock_spares, unlock_spares);
+}
+
+/* An open facade may be that finalizer's, so it gets until the container is next found dead. */
+static void finalize(void *object, void *has_waited) {
     yak_container *container = object;
     struct contents *contents = container->contents;
-    container->contents = NULL;
-    empty(contents);
-    pthread_mutex_destroy(&contents->lock);
-    free(contents);
+    bool is_locked = pthread_mutex_lock(&contents->lock) == 0;
+    bool waits = !is_locked || (contents->cursors && !has_waited);
+    if (!waits) {
+        STORE_RELAXED(container->contents, NULL);
+        empty(contents);
+    }
+    if (is_locked)
+        pthread_mutex_unlock(&contents->lock);
+    if (waits)
+        yak_set_finalizer(container, finalize, contents);
+    else
+        give_contents(contents);
 }
 
 static bool check_options(const yak_schema *schema, const yak_container_options *options,
@@ -43,13 +86,15 @@ static bool check_options(const yak_schema *schema, const yak_container_options 
 
 static struct contents *new_contents(const yak_schema *schema, const yak_container_options *options) {
     struct key key = {0};
-    struct contents *contents =
-        check_options(schema, options, &key) ? allocate(1, sizeof *contents) : NULL;
-    if (contents)
-        *contents = (struct contents){
-            PTHREAD_ERRORCHECK_MUTEX_INITIALIZER_NP, options->is_explicit, options->key,
-            .store = {schema, .in_columns = options->in_columns},
-            .shuffle.batch = {key, options->combine, .store = {schema, .keeps_pins = true}}};
+    struct contents *contents = check_options(schema, options, &key) ? take_contents() : NULL;
+    if (!contents)
+        return NULL;
+    contents->is_explicit = options->is_explicit;
+    contents->is_shuffle = options->key;
+    contents->is_freed = false;
+    STORE_RELAXED(contents->is_sealed, false);
+    contents->store = (struct store){schema, .in_columns = options->in_columns};
+    contents->shuffle.batch = (struct batch){key, options->combine, .store = {schema, .keeps_pins = true}};
     return contents;
 }
 
@@ -70,7 +115,7 @@ yak_container *yak_container_new(const yak_schema *schema, const yak_container_o
     const yak_type *type = container_type();
     yak_container *container = type ? yak_new(type) : NULL;
     if (!container || yak_set_finalizer(container, finalize, NULL) != 0) {
-        free(contents);
+        give_contents(contents);
         return NULL;
     }
     container->contents = contents;
@@ -78,12 +123,12 @@ yak_container *yak_container_new(const yak_schema *schema, const yak_container_o
 }
 
 struct contents *container_enter(yak_container *container) {
-    struct contents *contents = container ? container->contents : NULL;
+    struct contents *contents = container ? LOAD_RELAXED(container->contents) : NULL;
     if (contents && pthread_mutex_lock(&contents->lock) != 0) {
         fail("this thread is in another call on the container");
         return NULL;
     }
-    if (contents && !contents->is_freed)
+    if (contents && LOAD_RELAXED(container->contents) && !contents->is_freed)
         return contents;
     if (contents)
         pthread_mutex_unlock(&contents->lock);
@@ -100,7 +145,7 @@ int container_leave(yak_container *container, struct contents *contents, bool ha
 }
 
 static bool is_open(const struct contents *contents) {
-    return contents && (!contents->is_sealed || fail("the container is sealed"));
+    return contents && (!LOAD_RELAXED(contents->is_sealed) || fail("the container is sealed"));
 }
 
 static bool add(struct contents *contents, const void *object) {
@@ -134,6 +179,11 @@ static bool can_lend(const struct contents *from) {
     return from->is_sealed || fail("the other container is not sealed");
 }
 
+static bool may_be_open(const yak_container *container) {
+    const struct contents *contents = container ? LOAD_RELAXED(container->contents) : NULL;
+    return !contents || is_open(contents);
+}
+
 static bool can_borrow(const struct contents *to, const struct store *from) {
     if (!is_open(to))
         return false;
@@ -142,10 +192,10 @@ static bool can_borrow(const struct contents *to, const struct store *from) {
            fail("only a cache of the same schema and layout can take them");
 }
 
-/* The sealed one is always locked first, so no two threads wait for each other. */
+/* A sealed one is locked first and an open one second, so no two threads wait for each other. */
 int yak_container_share(yak_container *cache, yak_container *sealed) {
     struct contents *from = container_enter(sealed);
-    struct contents *to = can_lend(from) ? container_enter(cache) : NULL;
+    struct contents *to = can_lend(from) && may_be_open(cache) ? container_enter(cache) : NULL;
     bool is_shared = to && can_borrow(to, &from->store) && store_share(&to->store, &from->store);
     container_leave(cache, to, true, NULL);
     return container_leave(sealed, from, is_shared, "share pages");
@@ -157,7 +207,7 @@ int yak_container_seal(yak_container *container) {
                      (contents->is_shuffle ? shuffle_finish(&contents->shuffle, &contents->store)
                                            : store_close_page(&contents->store));
     if (is_sealed) {
-        contents->is_sealed = true;
+        STORE_RELAXED(contents->is_sealed, true);
         shrink_draft(contents, 0);
     }
     return container_leave(container, contents, is_sealed, "seal a container");

@@ -14,6 +14,7 @@ struct contents {
     struct shuffle shuffle;
     struct draft draft;
     struct yak_cursor *cursors;
+    struct contents *next_spare;
 };
 
 struct yak_container {

@@ -16,7 +16,7 @@ struct yak_cursor *cursor_new(struct store *store, int flags) {
 static void leave_page(struct yak_cursor *cursor) {
     if (cursor->page && !cursor->is_held)
         pager_unpin(cursor->page);
-    if (cursor->page && cursor->flags & YAK_CONSUME)
+    if (cursor->page && cursor->flags & YAK_CONSUME && !cursor->has_failed)
         store_drop_page(cursor->store, cursor->next_shelf - 1);
     cursor->page = NULL;
 }
@@ -39,7 +39,7 @@ bool cursor_move(struct yak_cursor *cursor, size_t shelf) {
     return true;
 }
 
-/* A consumer that has failed leaves what it has not reached. */
+/* A consumer that has failed leaves the page that it was at, and those after. */
 static void keep_the_rest(struct store *store) {
     struct store rest = *store;
     store->shelf_count = store->count = 0;

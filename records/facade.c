@@ -44,9 +44,9 @@ int yak_facade_close(yak_facade *facade) {
     struct yak_cursor *cursor = cursor_of(facade, "close a facade");
     if (!cursor)
         return -1;
-    bool has_failed = cursor->has_failed;
     yak_container *container = facade->container;
     struct contents *contents = container_enter(container);
+    bool has_failed = contents && cursor->has_failed;
     if (contents) {
         struct yak_cursor **link = &contents->cursors;
         while (*link != cursor)

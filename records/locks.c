@@ -3,7 +3,7 @@
 #include <pthread.h>
 
 enum {
-    BUCKET_COUNT = 64
+    BUCKET_COUNT = 32
 };
 
 /* It is no mutex, since a finalizer on another thread may be what gives it back. */
@@ -41,6 +41,8 @@ static struct record_lock *find(const struct bucket *bucket, const struct page *
 struct record_lock *locks_take(const struct page *page, size_t number) {
     struct bucket *bucket = bucket_for(page, number);
     struct record_lock *lock;
+    int cancel_state;
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
     pthread_mutex_lock(&bucket->mutex);
     while ((lock = find(bucket, page, number)) && lock->depth &&
            !pthread_equal(lock->holder, pthread_self()))
@@ -52,6 +54,7 @@ struct record_lock *locks_take(const struct page *page, size_t number) {
     if (lock)
         *lock = (struct record_lock){page, number, lock->depth + 1, pthread_self(), lock->next};
     pthread_mutex_unlock(&bucket->mutex);
+    pthread_setcancelstate(cancel_state, NULL);
     return lock;
 }
 
@@ -61,4 +64,24 @@ void locks_give(struct record_lock *lock) {
     if (!--lock->depth)
         pthread_cond_broadcast(&bucket->given);
     pthread_mutex_unlock(&bucket->mutex);
+}
+
+static void lock_buckets(void) {
+    for (size_t i = 0; i < BUCKET_COUNT; i++)
+        pthread_mutex_lock(&buckets[i].mutex);
+}
+
+static void unlock_buckets(void) {
+    for (size_t i = 0; i < BUCKET_COUNT; i++)
+        pthread_mutex_unlock(&buckets[i].mutex);
+}
+
+static void forget_waiters(void) {
+    for (size_t i = 0; i < BUCKET_COUNT; i++)
+        pthread_cond_init(&buckets[i].given, NULL);
+    unlock_buckets();
+}
+
+__attribute__((constructor)) static void prepare_for_forks(void) {
+    pthread_atfork(lock_buckets, unlock_buckets, forget_waiters);
 }

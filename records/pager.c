@@ -13,12 +13,17 @@ static struct {
 
 static __thread bool is_taking, has_failed_to_spill;
 
+static __thread int cancel_state;
+
+/* Reading and writing the spill file are cancellation points. */
 static void lock(void) {
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
     pthread_mutex_lock(&pager.lock);
 }
 
 static void unlock(void) {
     pthread_mutex_unlock(&pager.lock);
+    pthread_setcancelstate(cancel_state, NULL);
 }
 
 static void enqueue(struct page *page) {
@@ -37,8 +42,6 @@ static void dequeue(struct page *page) {
 static bool relieve(size_t bytes, void *unused) {
     (void)unused;
     int saved_errno = errno;
-    int cancel_state;
-    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
     size_t freed = 0;
     bool can_write = true;
     lock();
@@ -53,7 +56,6 @@ static bool relieve(size_t bytes, void *unused) {
         freed += page->capacity;
     }
     unlock();
-    pthread_setcancelstate(cancel_state, NULL);
     has_failed_to_spill |= !can_write;
     if (!can_write && !freed && !is_taking)
         failure_report_unless(false, "make room for objects");

@@ -5,9 +5,16 @@ prefix=$scratch/prefix
 export PKG_CONFIG_PATH="$prefix/lib/pkgconfig"
 expected='total 95499215: 160000000 bytes allocated, 1600 escaped'
 
+# As from a package: staged, and then moved into place.
+make_for_prefix() {
+    MAKEFLAGS='' $MAKE -s "$@" BUILD="$BUILD" prefix="$prefix" LDCONFIG=:
+}
+
 installs() {
-    MAKEFLAGS='' $MAKE -s install BUILD="$BUILD" prefix="$prefix" libdir="$prefix/lib" \
-        includedir="$prefix/include"
+    make_for_prefix install DESTDIR="$scratch/stage"
+    [ ! -e "$prefix" ]
+    mv "$scratch/stage$prefix" "$prefix"
+    [ -z "$(find "$scratch/stage" ! -type d)" ]
 }
 
 example_runs_on_the_shared_library() {
@@ -18,20 +25,66 @@ example_runs_on_the_shared_library() {
 }
 
 example_runs_on_the_static_library() {
-    $CC -I"$prefix/include" examples/batches.c "$prefix/lib/libyak.a" -pthread -ldl \
-        -o "$scratch/static"
+    # shellcheck disable=SC2046 # a list of flags
+    $CC examples/clicks.c $(pkg-config --cflags yak-records) -Wl,-Bstatic $(pkg-config --static --libs yak-records) \
+        -Wl,-Bdynamic -o "$scratch/static"
+    "$scratch/static" | grep '^east '
+    $CC -I"$prefix/include" examples/batches.c "$prefix/lib/libyak.a" -pthread -ldl -o "$scratch/static"
     [ "$("$scratch/static")" = "$expected" ]
     [ "$(prlimit --as=200000000 "$scratch/static")" = "$expected" ]
 }
 
+cmake_finds_each_library_for_c_and_cxx() {
+    mkdir "$scratch/project"
+    cp examples/clicks.c "$scratch/project"
+    cd "$scratch/project"
+    echo '#include <yak_records.h>
+          struct point { double x; const char *name; };
+          int main() {
+              static const yak_member members[] = {{YAK_NUMBER(point, x)}, {YAK_STRING(point, name), .init_only = true}};
+              const yak_struct description = {.name = "point", YAK_MEMBERS(members)};
+              return yak_init(nullptr) || !yak_new_refs(3) || yak_schema_class(yak_schema_define(&description)) != YAK_RUNTIME_FIXED;
+          }' >point.cc
+    cat >CMakeLists.txt <<'END'
+cmake_minimum_required(VERSION 3.13)
+project(client C CXX)
+find_package(yak 0.1 REQUIRED)
+foreach(library records records_static)
+  foreach(source clicks.c point.cc)
+    add_executable(run-${library}-${source} ${source})
+    target_link_libraries(run-${library}-${source} yak::${library})
+  endforeach()
+endforeach()
+END
+    cmake -DCMAKE_PREFIX_PATH="$prefix" .
+    MAKEFLAGS='' $MAKE
+    for program in run-*; do "./$program"; done
+    readelf -d run-records_static-point.cc >dynamic
+    fails grep libyak dynamic
+}
+
+the_tarball_has_every_file_and_builds_the_library_alone() {
+    tar -xzf "$(MAKEFLAGS='' $MAKE -s dist BUILD="$BUILD")" -C "$scratch"
+    git ls-files 2>/dev/null | while read -r file; do ls -d "$scratch"/yak-*/"$file" >/dev/null; done
+    mkdir "$scratch/modules"
+    cp "$(pkg-config --variable=pcfiledir libunwind)/libunwind.pc" "$(pkg-config --variable=pcfiledir liblzma)/liblzma.pc" \
+        "$scratch/modules" || :
+    cd "$scratch"/yak-*/
+    PKG_CONFIG_PATH='' PKG_CONFIG_LIBDIR=$scratch/modules ./configure CFLAGS=-O0 2>warnings
+    grep 'the yak command: no jansson' warnings
+    MAKEFLAGS='' $MAKE -s -j2 install DESTDIR="$PWD/stage"
+    [ -e stage/usr/local/lib/libyak.so ]
+    [ ! -e stage/usr/local/bin ]
+}
+
 the_command_finds_its_libraries() {
+    echo '(display (+ 1 2))' | "$prefix/bin/yakvm" --gc=yak | grep -x 3
     [ "$(GUILE_AUTO_COMPILE=0 "$prefix/bin/yak" run guile -c '(use-modules (yak)) (display (yak-loaded?))')" = '#t' ]
     "$prefix/bin/yak" run printenv LD_PRELOAD | grep -F "$prefix/lib/libyak-gc.so"
 }
 
-only_the_api_is_exported_and_only_libc_is_linked() {
-    { nm -D --defined-only "$prefix/lib/libyak.so" && nm -g --defined-only "$prefix/lib/libyak.a"; } |
-        awk 'NF == 3 { print $3 }' >"$scratch/symbols"
+the_archives_show_only_the_api_and_libunwind_is_not_linked() {
+    nm -g --defined-only "$prefix"/lib/libyak*.a | awk 'NF == 3 { print $3 }' >"$scratch/symbols"
     grep -qx yak_init "$scratch/symbols"
     fails grep -v '^yak_' "$scratch/symbols"
     readelf -d "$prefix/lib/libyak.so" >"$scratch/dynamic"
@@ -51,14 +104,16 @@ a_store_of_the_wrong_type_does_not_compile() {
 }
 
 uninstalls() {
-    MAKEFLAGS='' $MAKE -s uninstall prefix="$prefix" libdir="$prefix/lib" includedir="$prefix/include"
+    make_for_prefix uninstall
     [ -z "$(find "$prefix" ! -type d)" ]
 }
 
 check installs
 check example_runs_on_the_shared_library
 check example_runs_on_the_static_library
+check cmake_finds_each_library_for_c_and_cxx
+check the_tarball_has_every_file_and_builds_the_library_alone
 check the_command_finds_its_libraries
-check only_the_api_is_exported_and_only_libc_is_linked
+check the_archives_show_only_the_api_and_libunwind_is_not_linked
 check a_store_of_the_wrong_type_does_not_compile
 check uninstalls

@@ -101,6 +101,17 @@ each_collector_writes_the_log() {
     jq -se 'any(.name == "batch" and .moved_bytes > 0 and .escapes[0].depth == 1 and (.stopped_world | not))' yak.log
 }
 
+an_accessor_replaces_a_standard_name_in_earlier_forms() {
+    echo '(define (f p) (car p)) (define-record-type t (make a) t? (a car)) (display (f (make 1)))' >early.scm
+    [ "$("$yak" early.scm)" = 1 ]
+}
+
+an_irritant_may_be_anything() {
+    echo '(define all (cache (vector (vector 1.5)))) (define (poke v) (vector-set! v 0 1))
+          (guard (e (#t ((car (error-object-irritants e)) all))) (car poke)) (display all)' >irritant.scm
+    [ "$("$yak" --gc=yak irritant.scm)" = '#(1)' ]
+}
+
 packing_changes_no_output() {
     "$yak" --gc=yak --explain "$@" >packed 2>explained
     "$yak" --gc=yak --no-pack "$@" | diff packed -
@@ -149,6 +160,8 @@ what_could_be_told_from_a_copy_is_not_packed() {
         (display (hashq-ref t (first-of (cache (vector a)))))'
     is_left_alone 'told from a copy by memq' \
         '(define v (vector 1)) (display (pair? (memq v (map p-v (vector->list (cache (vector (p 1 v) (p 2 v))))))))'
+    is_left_alone 'changed by vector-set!' "(define all (cache (vector (p 1 2)))) (vector-set! (append '() all) 0 3) (display all)"
+    is_left_alone 'changed by vector-set!' "(define all (cache (vector (p 1 2)))) (vector-set! (cdr (memq 'a (cons 'a all))) 0 3) (display all)"
     is_left_alone 'field x of <p> is not always of one type' '(display (p-x (first-of (cache (vector (p 1 2) (p 1.5 2))))))'
     is_left_alone 'field v of <p> is recursive' '(display (p-x (first-of (cache (vector (p 1 (p 2 3)))))))'
     is_left_alone 'field v of <p> holds what is no' '(display (p-v (first-of (cache (vector (p 1 (list 2)))))))'
@@ -160,6 +173,8 @@ check agrees_with_guile 3000 packed.scm
 check agrees_with_guile 20000 logistic.scm 1000
 check packing_changes_no_output packed.scm
 check packing_changes_no_output logistic.scm 1000
+check an_accessor_replaces_a_standard_name_in_earlier_forms
+check an_irritant_may_be_anything
 check heap_objects_do_not_grow_with_packed_data
 check what_could_be_told_from_a_copy_is_not_packed
 check agrees_with_guile 20000 wordcount.scm text

@@ -208,6 +208,11 @@ void steering_wait_for_room(struct attempt *attempt) {
         steering_wake_waiters();
 }
 
+bool steering_may_yet_give_room(const struct attempt *attempt) {
+    return !attempt_has_memory(attempt) && limits_are_managed() && limits_heap() < limits_ceiling() &&
+           !pool_has_room(round_up(attempt->request.slot_size, heap.page_size));
+}
+
 void steering_set_manager(const struct descriptor *channel) {
     __atomic_store_n(&steering.answers, 0, __ATOMIC_SEQ_CST);
     __atomic_store_n(&steering.manager, channel, __ATOMIC_RELEASE);
@@ -219,6 +224,6 @@ void steering_count_answer(void) {
 }
 
 void steering_forget_after_fork(void (*restart)(void)) {
-    steering = (struct steering){.restart = restart};
+    steering = (struct steering){.restart = restart, .obeying_count = is_obeying};
     steering_pending_order = ORDER_NONE;
 }

@@ -54,10 +54,7 @@ static void take_from_blocks(struct attempt *attempt) {
 
 /* Ever harder: a minor collection, a major one, the pressure handlers, a collection that compacts,
  * and if finalizers have let go of anything by then, one more. */
-NOINLINE void room_make(struct attempt *attempt) {
-    steering_wait_for_room(attempt);
-    if (attempt_has_memory(attempt))
-        return;
+static NOINLINE void collect_for_room(struct attempt *attempt) {
     struct thread *self = attempt->thread;
     struct stack_view view;
     view_capture(&view);
@@ -76,6 +73,14 @@ NOINLINE void room_make(struct attempt *attempt) {
         finalized = finalizer_run_count();
         collect(self, &view, collection);
     }
+}
+
+void room_make(struct attempt *attempt) {
+    do {
+        steering_wait_for_room(attempt);
+        if (!attempt_has_memory(attempt))
+            collect_for_room(attempt);
+    } while (steering_may_yet_give_room(attempt));
 }
 
 NOINLINE void room_obey(struct thread *self, enum order order) {

@@ -70,6 +70,29 @@ TEST(a_consumer_frees_an_oversize_page_as_it_leaves_it) {
     ck_assert(!yak_get_stats().block_bytes && !yak_container_get_stats(notes).count);
 }
 
+TEST(a_consumer_that_fails_loses_no_record) {
+    start();
+    yak_container *pairs = new_pairs(10000, &(yak_container_options){.in_columns = true});
+    yak_facade facade;
+    yak_facade_open(&facade, pairs, YAK_CONSUME | YAK_WRITE);
+    ck_assert_error(!yak_facade_next(&facade), "written through yak_facade_column");
+    ck_assert_int_eq(yak_facade_close(&facade), -1);
+    check_pairs(pairs, 10000);
+}
+
+static void abandon_a_facade(void) {
+    yak_facade facade;
+    yak_facade_open(&facade, new_pairs(10000, NULL), YAK_HOLD);
+    yak_facade_next(&facade);
+}
+
+TEST(a_facade_that_is_never_closed_leaks_no_page) {
+    start();
+    in_epoch(abandon_a_facade);
+    yak_collect();
+    ck_assert_uint_eq(yak_get_stats().block_bytes, 0);
+}
+
 TEST(columns_are_arrays_that_can_be_written) {
     start();
     yak_container *pairs = new_pairs(30000, &(yak_container_options){.in_columns = true});

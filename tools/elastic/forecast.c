@@ -11,6 +11,8 @@ enum {
 };
 
 #define MS ((double)NS_PER_MS)
+/* Of young data, it is mostly the last so much that survives, however much there is. */
+#define RECENT_BYTES 16e6
 #define LEAST_NOISE_BYTES 65536.0
 
 struct forecast forecast_new(void) {
@@ -25,7 +27,7 @@ struct forecast forecast_new(void) {
 /* What survived the last one, what has grown old since, what is young, and what the program says. */
 static struct features survival_features(const struct collection_model *model, struct moment now, bool is_full) {
     double aged = is_full ? now.occupied - now.young - model->last.occupied : 0;
-    return (struct features){{model->last.young, aged, now.young, ITEM_BYTES * (now.items - model->last.items),
+    return (struct features){{model->last.young, aged, fmin(now.young, RECENT_BYTES), ITEM_BYTES * (now.items - model->last.items),
                               now.item_bytes - model->last.item_bytes}};
 }
 

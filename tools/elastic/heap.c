@@ -1,12 +1,14 @@
 #include "tools/elastic/heap.h"
 
 #include "base/channel.h"
+#include "base/os.h"
 
 #include <math.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 enum {
+    STEPS_TO_ASK_AGAIN = 40, /* an answer may have been lost */
     MOST_MESSAGES = 64 /* at a time, so that no heap can keep the manager to itself */
 };
 
@@ -15,6 +17,8 @@ enum {
 
 struct heap *heap_accept(struct job *job) {
     int channel = channel_accept(job->listener);
+    if (channel < 0 && errno != EAGAIN)
+        os_sleep_ns(NS_PER_MS); /* the listener stays ready until a descriptor is free */
     if (channel < 0)
         return NULL;
     struct heap *heap = allocate(1, sizeof *heap);
@@ -63,7 +67,9 @@ static void send_request(struct heap *heap, char *request) {
 }
 
 void heap_ask_state(struct heap *heap) {
-    if (heap->state.answers >= heap->requests)
+    bool is_answered = heap->state.answers >= heap->requests;
+    heap->silent_steps = is_answered ? 0 : heap->silent_steps + 1;
+    if (heap->silent_steps % STEPS_TO_ASK_AGAIN == 0)
         send_request(heap, formatted("state"));
 }
 

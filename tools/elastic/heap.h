@@ -20,6 +20,7 @@ struct heap {
     double most_sent;   /* of the limits that it has not answered */
     double requests, last_change; /* the number sent, and that of the last one that was no question */
     double allocated_at_collection, allocated_at_compaction;
+    unsigned silent_steps;
     enum action action; /* the last in the journal */
 };
 

@@ -11,8 +11,17 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
+
+/* The manager takes all the descriptors that it may, and a job gets the limit that it was given. */
+static struct rlimit given_descriptors;
+
+static void raise_descriptor_limit(void) {
+    if (!given_descriptors.rlim_cur && getrlimit(RLIMIT_NOFILE, &given_descriptors) == 0)
+        setrlimit(RLIMIT_NOFILE, &(struct rlimit){given_descriptors.rlim_max, given_descriptors.rlim_max});
+}
 
 static char *path_of(const struct job *job, const char *folder, const char *ending) {
     return formatted("%s/%zu.%s", folder, job->number, ending);
@@ -40,7 +49,7 @@ static _Noreturn void become(const struct job *job, const char *folder, const ch
     if (setsid() >= 0 && redirect(STDIN_FILENO, "/dev/null", O_RDONLY) &&
         redirect(STDOUT_FILENO, path_of(job, folder, "out"), flags) &&
         redirect(STDERR_FILENO, path_of(job, folder, "err"), flags) &&
-        sigprocmask(SIG_SETMASK, &none, NULL) == 0)
+        setrlimit(RLIMIT_NOFILE, &given_descriptors) == 0 && sigprocmask(SIG_SETMASK, &none, NULL) == 0)
         execl("/bin/sh", "sh", "-c", job->command, (char *)NULL);
     complain("cannot start job %zu: %s", job->number, strerror(errno));
     _exit(EXIT_NOT_FOUND);
@@ -77,6 +86,7 @@ static void end(struct job *job, const char *folder, int status) {
 }
 
 void job_start(struct job *job, const char *folder) {
+    raise_descriptor_limit();
     if (job->attempts++)
         keep_killed_output(job, folder);
     char *manager = formatted("yak-manager/%d/%zu/%d", (int)getpid(), job->number, job->attempts);
@@ -107,6 +117,9 @@ double job_rss_of(pid_t pid) {
 }
 
 void jobs_sample(const job_list *jobs) {
+    DIR *processes = opendir("/proc");
+    if (!processes)
+        return;
     LIST(struct job *) alive = {0};
     FOR_EACH_JOB (job, jobs)
         if (job_is_alive(job)) {
@@ -114,8 +127,7 @@ void jobs_sample(const job_list *jobs) {
             job->rss = 0;
             LIST_PUSH(&alive, job);
         }
-    DIR *processes = opendir("/proc");
-    for (const struct dirent *entry; processes && (entry = readdir(processes));) {
+    for (const struct dirent *entry; (entry = readdir(processes));) {
         pid_t pid = (pid_t)strtol(entry->d_name, NULL, 10);
         pid_t session = pid ? getsid(pid) : -1;
         for (size_t i = 0; i < alive.count; i++)
@@ -127,8 +139,7 @@ void jobs_sample(const job_list *jobs) {
                 job->peak_rss = fmax(job->peak_rss, job->rss);
             }
     }
-    if (processes)
-        closedir(processes);
+    closedir(processes);
     free(alive.items);
 }
 

@@ -226,15 +226,13 @@ static struct node *parse_all(value forms) {
     return program;
 }
 
-/* A form that does not compile is reported when its turn comes. The first parse only notes which
- * names record types define. */
+/* A form that does not compile is reported when its turn comes. */
 void compile_plan_packing(value forms) {
     jmp_buf landing;
     jmp_buf *outer = failure.landing;
     failure.landing = &landing;
     if (packing.is_wanted && mentions_cache(forms)) {
         if (!setjmp(landing)) {
-            parse_all(forms);
             analysis.table = pinned(table_new());
             analyse(analysis.program = parse_all(forms));
             for (const struct global *global = analysis.first; global; global = global->next)

@@ -403,6 +403,10 @@ struct node *tree_of(value form) {
 void compile_note_redefinitions(value form, bool is_top_level) {
     if (!source.file || !is_pair(form))
         return;
+    if (is_top_level && (is_form(form, "define-record-type", NULL) || is_form(form, "define-values", NULL))) {
+        note_line(form);
+        form = expand_once(form);
+    }
     if (is_pair(cdr(form)) &&
         (is_named(car(form), "set!") || (is_top_level && is_named(car(form), "define")))) {
         value name = second(form);

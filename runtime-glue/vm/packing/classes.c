@@ -20,6 +20,7 @@ struct class {
 /* It is never the smaller, so it stays on top. */
 static struct class unknown = {.size = SIZE_MAX / 2};
 static bool leaks_everything;
+static struct hazard first_hazards[HAZARD_KINDS];
 
 struct class *class_new(void) {
     struct class *objects = or_fail(calloc(1, sizeof *objects));
@@ -59,6 +60,8 @@ void class_add_hazard(struct class *objects, enum hazard_kind kind, struct hazar
     struct hazard *own = &top_of(objects)->hazards[kind];
     if (!own->procedure)
         *own = hazard;
+    if (!first_hazards[kind].procedure)
+        first_hazards[kind] = hazard;
 }
 
 /* An edge of a class that has been absorbed, waiting to be joined with its heir's. */
@@ -107,7 +110,7 @@ const struct class *class_find_part(const struct class *whole, size_t part) {
 
 struct hazard class_hazard(const struct class *objects, enum hazard_kind kind) {
     struct hazard own = objects ? top_of(objects)->hazards[kind] : (struct hazard){0};
-    return !own.procedure && leaks_everything ? unknown.hazards[kind] : own;
+    return !own.procedure && leaks_everything ? first_hazards[kind] : own;
 }
 
 void class_leak_everything(void) {

@@ -43,5 +43,5 @@ void class_add_hazard(struct class *objects, enum hazard_kind kind, struct hazar
 const struct class *class_find_part(const struct class *whole, size_t part);
 struct hazard class_hazard(const struct class *objects, enum hazard_kind kind);
 
-/* Any object may now come out of an unknown procedure. */
+/* Any object may now be any other, so each hazard counts for all. */
 void class_leak_everything(void);

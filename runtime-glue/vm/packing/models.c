@@ -46,8 +46,8 @@ static const struct {
     {" filter remove ", "<a:b>(a):(a)"},
     {" fold fold-right ", "<ab:b>b(a):b"},
     {" call-with-epoch ", "_<:a>:a"},
-    {" identity cache ", "a:a"},
-    {" not length vector-length display write newline abs square min max 1+ 1- exact->inexact "
+    {" identity cache abs min max ", "a*:a"},
+    {" not length vector-length display write newline square 1+ 1- exact->inexact "
      "inexact->exact %record-type ", "_*:_"}};
 
 struct instance {
@@ -163,5 +163,6 @@ struct class *models_call(struct use use, struct class *const *arguments, size_t
     instance.at++;
     struct class *result = class_new();
     match(&instance, result);
-    return result;
+    bool returns_a_tail = count && is_among(use.name, " append memq memv ");
+    return returns_a_tail ? class_join(result, arguments[count - 1]) : result;
 }

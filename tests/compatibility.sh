@@ -1,0 +1,41 @@
+#!/bin/sh
+# What each release promised, against this build.
+. tests/support/script.sh
+build=$(cd "$BUILD" && pwd)
+
+symbols_of() {
+    for library in libyak.so.0 libyak-records.so.0 libyak-gc.so; do
+        nm -D --defined-only "$build/$library" | awk -v library=$library '$2 != "A" && $3 !~ /^GC_/ { print library, $3 }'
+    done | LC_ALL=C sort
+}
+
+every_symbol_is_still_there() {
+    symbols_of | LC_ALL=C comm -13 - "$1/symbols" | diff /dev/null -
+}
+
+the_client_builds_and_runs() {
+    $CC -O2 -Iinclude "$1/client.c" -L"$build" -lyak-records -lyak -o "$scratch/client"
+    LD_LIBRARY_PATH=$build "$scratch/client"
+}
+
+# A later report may say more.
+its_logs_give_the_same_report() {
+    cd "$1"
+    "$build/yak" report --json ./*.log 2>"$scratch/errors" >"$scratch/report"
+    [ ! -s "$scratch/errors" ]
+    jq -e --slurpfile old report.json '. as $new | $old[0] | [paths(scalars) as $path |
+        getpath($path) == ($new | getpath($path))] | length > 100 and all' "$scratch/report"
+}
+
+each_symbol_is_declared_in_a_public_header() {
+    symbols_of | awk '{ sub("@.*", "", $2); print $2 }' | grep -vx _end | while read -r symbol; do
+        grep -qw "$symbol" include/*.h
+    done
+}
+
+for release in tests/compatibility/*/; do
+    check every_symbol_is_still_there "$release"
+    check the_client_builds_and_runs "$release"
+    check its_logs_give_the_same_report "$release"
+done
+check each_symbol_is_declared_in_a_public_header
