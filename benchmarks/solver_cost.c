@@ -19,9 +19,10 @@ int main(void) {
             double used = (double)(next_random(&seed) % GIB);
             for (item->choice_count = 0; item->choice_count < MOST_CHOICES; item->choice_count++) {
                 enum action action = (enum action)max_size(item->choice_count, ACTION_GROW);
-                item->choices[item->choice_count] =
-                    (struct choice){action, used + (action == ACTION_GROW ? (double)(next_random(&seed) % (64 * MIB)) : 0),
-                                    (double)(next_random(&seed) % 1000) / 1000};
+                item->choices[item->choice_count] = (struct choice){
+                    action,
+                    used + (action == ACTION_GROW ? (double)(next_random(&seed) % (64 * MIB)) : 0),
+                    (double)(next_random(&seed) % 1000) / 1000};
             }
             least += used;
         }
@@ -29,7 +30,7 @@ int main(void) {
         solver_solve(items, JOBS, least + (double)GIB, solver_units_for(JOBS));
         total_ns += now_ns() - start;
     }
-    printf("The solver decides for %d jobs in %.2f ms, %.3f of a step\n", JOBS, (double)total_ns / ROUNDS / 1e6,
-           (double)total_ns / ROUNDS / STEP_NS);
+    printf("The solver decides for %d jobs in %.2f ms, %.3f of a step\n", JOBS,
+           (double)total_ns / ROUNDS / 1e6, (double)total_ns / ROUNDS / STEP_NS);
     return 0;
 }

@@ -1,5 +1,5 @@
-/* Runs a command, and samples the summed RSS of all that it starts, from outside. Writes the peak in
- * bytes to a file, and exits as the command does.
+/* Runs a command, and samples the summed RSS of all that it starts, from outside. Writes the peak
+ * in bytes to a file, and exits as the command does.
  *
  * Usage: watch_memory FILE COMMAND... */
 #include "benchmarks/support.h"
@@ -20,9 +20,7 @@ enum {
     RSS_FIELD = 22
 };
 
-static struct process {
-    long pid, parent, pages;
-} processes[MOST_PROCESSES];
+static struct process { long pid, parent, pages; } processes[MOST_PROCESSES];
 
 static long field_of(const char *fields, int number) {
     while (fields && number--)
@@ -39,7 +37,8 @@ static bool read_process(long pid, struct process *process) {
     ssize_t length = read(file, text, sizeof text - 1);
     close(file);
     text[length > 0 ? length : 0] = '\0';
-    *process = (struct process){pid, field_of(strrchr(text, ')'), PARENT_FIELD), field_of(strrchr(text, ')'), RSS_FIELD)};
+    *process = (struct process){pid, field_of(strrchr(text, ')'), PARENT_FIELD),
+                                field_of(strrchr(text, ')'), RSS_FIELD)};
     return true;
 }
 

@@ -43,7 +43,8 @@ int main(void) {
     check(yak_facade_open(&facade, cache, YAK_READ));
     for (const struct packed_click *click; (click = yak_facade_next(&facade));)
         if (click->seconds >= 30)
-            check(yak_container_add(totals, &(struct click){yak_span_data(&click->visitor), click->seconds}));
+            check(yak_container_add(
+                totals, &(struct click){yak_span_data(&click->visitor), click->seconds}));
     check(yak_facade_close(&facade));
     check(yak_container_seal(totals));
 

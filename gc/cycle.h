@@ -32,7 +32,7 @@ struct cycle {
     uint64_t pass;                 /* over remembered slots; unique among all cycles */
     size_t survived_bytes;         /* of objects that were not live before */
     size_t kept_objects;
-    size_t escaped_bytes;          /* of those that cycle_condemn_in_place condemned */
+    size_t escaped_bytes; /* of those that cycle_condemn_in_place condemned */
     size_t moved_bytes;
 
     VECTOR(struct waiter) waiters; /* changes only while one thread is marking */

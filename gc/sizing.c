@@ -64,8 +64,7 @@ enum collection_need sizing_need(void) {
     size_t target = plan.target + allowance() + plan.overdraft;
     bool records_cost_more =
         usage_of(&usage.young_records) * BYTES_PER_RECORD > young + LEAST_RECORDED_BYTES;
-    bool nursery_is_full =
-        young >= limits_young() || (expected_survivors(young) >= MOST_SURVIVORS);
+    bool nursery_is_full = young >= limits_young() || (expected_survivors(young) >= MOST_SURVIVORS);
     /* Old data alone can reach the target, for what escapes an epoch is never young. */
     if (!nursery_is_full && !records_cost_more && old < target &&
         (old + young < target || young < least_young()))
@@ -89,7 +88,8 @@ bool sizing_wants_marking(void) {
     if (!background_is_marking()) {
         plan.old_at_marking = old;
         plan.has_caught_up = false;
-        return options_mode != MODE_FULL && !limits_are_managed() && old >= options.concurrent_from &&
+        return options_mode != MODE_FULL && !limits_are_managed() &&
+               old >= options.concurrent_from &&
                (options.stress ||
                 old + plan.lead + plan.last_growth + least_young() >= plan.target + allowance());
     }

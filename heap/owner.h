@@ -74,7 +74,7 @@ struct usage {
     ptrdiff_t young_bytes;
     ptrdiff_t region_bytes; /* all of the others */
     ptrdiff_t allocated_bytes;
-    ptrdiff_t young_records; /* made by regions, since the last collection */
+    ptrdiff_t young_records;                  /* made by regions, since the last collection */
     ptrdiff_t block_bytes, taken_block_bytes; /* now, and in all */
 };
 

@@ -1,8 +1,8 @@
 /* libyak-records: data that is stored flat in pages, which the collector never traces. This header
  * is the API reference, and docs/records.md the guide.
  *
- * A container is filled, then sealed, then read. Any attached thread may make any call, but a facade
- * serves one thread at a time. Failures are reported as in yak.h, and lose nothing. */
+ * A container is filled, then sealed, then read. Any attached thread may make any call, but a
+ * facade serves one thread at a time. Failures are reported as in yak.h, and lose nothing. */
 #ifndef YAK_RECORDS_H
 #define YAK_RECORDS_H
 
@@ -73,8 +73,8 @@ typedef struct yak_schema yak_schema;
 YAK_API const yak_schema *yak_schema_define(const yak_struct *description);
 YAK_API yak_size_class yak_schema_class(const yak_schema *schema);
 
-/* A record is laid out as a C struct of the members in order. A nested record, and an array of fixed
- * length whose items have a static size, lie in it. A string or another array is a span. */
+/* A record is laid out as a C struct of the members in order. A nested record, and an array of
+ * fixed length whose items have a static size, lie in it. A string or another array is a span. */
 typedef struct yak_span {
     uint32_t offset; /* from the span itself; 0 for a NULL string */
     uint32_t length; /* in items; a string also ends with a zero */
@@ -135,9 +135,10 @@ YAK_API yak_container_stats yak_container_get_stats(yak_container *container);
 
 enum {
     YAK_READ = 0,
-    YAK_WRITE = 1,  /* without it, a change to a record may be lost */
-    YAK_HOLD = 2,   /* addresses stay good until it closes, so its pages are never spilled */
-    YAK_CONSUME = 4 /* the only facade, which frees each page as it leaves, and empties the container */
+    YAK_WRITE = 1, /* without it, a change to a record may be lost */
+    YAK_HOLD = 2,  /* addresses stay good until it closes, so its pages are never spilled */
+    YAK_CONSUME =
+        4 /* the only facade, which frees each page as it leaves, and empties the container */
 };
 
 /* The fields are the library's. */

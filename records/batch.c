@@ -80,7 +80,8 @@ static void count_bytes(struct batch *batch, size_t bytes) {
 
 /* All batches together may have half of what objects leave, and each half of what the others do. */
 bool batch_is_full(struct batch *batch) {
-    size_t bytes = batch->store.bytes + (batch->table_size + 2 * batch->store.count) * sizeof(struct entry);
+    size_t bytes =
+        batch->store.bytes + (batch->table_size + 2 * batch->store.count) * sizeof(struct entry);
     if (bytes < batch->counted_bytes + PAGE_BYTES / 2)
         return false;
     count_bytes(batch, bytes);

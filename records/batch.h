@@ -1,5 +1,5 @@
-/* The records of a shuffle buffer that are not yet sorted. They stay in memory, where equal keys are
- * combined in place. The calls that can fail note the cause, and leave the batch as it was. */
+/* The records of a shuffle buffer that are not yet sorted. They stay in memory, where equal keys
+ * are combined in place. The calls that can fail note the cause, and leave the batch as it was. */
 #pragma once
 
 #include "records/key.h"

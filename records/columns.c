@@ -48,7 +48,8 @@ static size_t scatter(const yak_schema *schema, const struct page *rows, char *b
         char *column = bytes;
         for (const struct leaf *leaf = schema->leaves; leaf < schema->leaves + schema->leaf_count;
              column += column_bytes(leaf++, rows->count))
-            move_leaf(leaf, column + number * leaf->form->size, bytes + end, row + leaf->offset, tail);
+            move_leaf(leaf, column + number * leaf->form->size, bytes + end, row + leaf->offset,
+                      tail);
         memcpy(bytes + end, tail, tail_size);
         tails[number] = (uint32_t)end;
         end += tail_size;
@@ -88,7 +89,8 @@ char *columns_find(const yak_schema *schema, const struct page *page, size_t off
 bool columns_gather(const yak_schema *schema, const struct page *page, size_t number,
                     struct draft *row) {
     const char *tail = page->bytes + (schema->has_tail ? page_offset(page, number) : 0);
-    size_t tail_size = schema->has_tail ? page_offset(page, number + 1) - page_offset(page, number) : 0;
+    size_t tail_size =
+        schema->has_tail ? page_offset(page, number + 1) - page_offset(page, number) : 0;
     row->size = schema->has_tail ? tail_start(schema) + tail_size : schema->top.size;
     if (!RESERVE(row->bytes, row->capacity, row->size))
         return false;
@@ -96,6 +98,7 @@ bool columns_gather(const yak_schema *schema, const struct page *page, size_t nu
     const char *column = page->bytes;
     for (const struct leaf *leaf = schema->leaves; leaf < schema->leaves + schema->leaf_count;
          column += column_bytes(leaf++, page->count))
-        move_leaf(leaf, row->bytes + leaf->offset, row_tail, column + number * leaf->form->size, tail);
+        move_leaf(leaf, row->bytes + leaf->offset, row_tail, column + number * leaf->form->size,
+                  tail);
     return true;
 }

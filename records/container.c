@@ -14,8 +14,8 @@ static void empty(struct contents *contents) {
     contents->is_freed = true;
 }
 
-/* Another finalizer may still be using a dead container. So contents are reused but never freed, and
- * whoever locks them checks that they are still the container's. */
+/* Another finalizer may still be using a dead container. So contents are reused but never freed,
+ * and whoever locks them checks that they are still the container's. */
 static struct {
     pthread_mutex_t lock;
     struct contents *first;
@@ -80,11 +80,13 @@ static bool check_options(const yak_schema *schema, const yak_container_options 
         return fail("a shuffle buffer cannot be in columns");
     if (options->combine && schema->top.size_class == YAK_VARIABLE)
         return fail("field %s may change its size, so records cannot be combined in place. If it "
-                    "cannot, make it init_only", schema->to_blame);
+                    "cannot, make it init_only",
+                    schema->to_blame);
     return key_find(key, schema, options->key);
 }
 
-static struct contents *new_contents(const yak_schema *schema, const yak_container_options *options) {
+static struct contents *new_contents(const yak_schema *schema,
+                                     const yak_container_options *options) {
     struct key key = {0};
     struct contents *contents = check_options(schema, options, &key) ? take_contents() : NULL;
     if (!contents)
@@ -94,7 +96,8 @@ static struct contents *new_contents(const yak_schema *schema, const yak_contain
     contents->is_freed = false;
     STORE_RELAXED(contents->is_sealed, false);
     contents->store = (struct store){schema, .in_columns = options->in_columns};
-    contents->shuffle.batch = (struct batch){key, options->combine, .store = {schema, .keeps_pins = true}};
+    contents->shuffle.batch =
+        (struct batch){key, options->combine, .store = {schema, .keeps_pins = true}};
     return contents;
 }
 
@@ -102,7 +105,8 @@ static const yak_type *container_type(void) {
     static const yak_type *type;
     if (!__atomic_load_n(&type, __ATOMIC_ACQUIRE))
         __atomic_store_n(
-            &type, yak_define(&(yak_layout){.name = "yak_container", .size = sizeof(yak_container)}),
+            &type,
+            yak_define(&(yak_layout){.name = "yak_container", .size = sizeof(yak_container)}),
             __ATOMIC_RELEASE);
     return __atomic_load_n(&type, __ATOMIC_ACQUIRE);
 }

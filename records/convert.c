@@ -52,7 +52,8 @@ static bool pack_string(const char *text, struct draft *draft, size_t at) {
     return start && memcpy(draft->bytes + start, text, length);
 }
 
-static bool pack_fields(const struct form *form, const char *object, struct draft *draft, size_t at);
+static bool pack_fields(const struct form *form, const char *object, struct draft *draft,
+                        size_t at);
 
 /* `place` holds the value, or the pointer to it. */
 static bool pack_value(const struct form *form, const char *place, struct draft *draft, size_t at) {
@@ -66,7 +67,8 @@ static bool pack_value(const struct form *form, const char *place, struct draft 
     return memcpy(draft->bytes + at, place, form->size);
 }
 
-static bool pack_array(const struct form *form, const char *object, struct draft *draft, size_t at) {
+static bool pack_array(const struct form *form, const char *object, struct draft *draft,
+                       size_t at) {
     const yak_member *member = &form->member;
     const struct form *item = form->parts;
     const char *items = pointer_at(object + member->offset);
@@ -90,7 +92,8 @@ static bool pack_array(const struct form *form, const char *object, struct draft
     return true;
 }
 
-static bool pack_fields(const struct form *form, const char *object, struct draft *draft, size_t at) {
+static bool pack_fields(const struct form *form, const char *object, struct draft *draft,
+                        size_t at) {
     for (const struct form *field = form->parts; field < form->parts + form->part_count; field++)
         if (!(field->kind == FORM_ARRAY
                   ? pack_array(field, object, draft, at + field->offset)
@@ -135,7 +138,8 @@ static bool unpack_array(const struct form *form, const char *from, char *object
         length = ((const yak_span *)(const void *)from)->length;
         from = yak_span_data((const void *)from);
     }
-    char *items = item->kind == FORM_PLAIN ? yak_new_bytes(length * item->size) : yak_new_refs(length);
+    char *items =
+        item->kind == FORM_PLAIN ? yak_new_bytes(length * item->size) : yak_new_refs(length);
     if (!store(object + form->member.offset, items))
         return fail("there is no room for field %s", form->member.name);
     memcpy(object + form->member.count_offset, &length, form->member.count_size);
@@ -151,7 +155,8 @@ static char *unpack_fields(const struct form *form, const char *record) {
     const char *path = form->member.name;
     char *object = form->type && *form->type ? yak_new(*form->type) : NULL;
     if (!object)
-        fail("there is no %s for %s%s", form->type && *form->type ? "room" : "type in the description",
+        fail("there is no %s for %s%s",
+             form->type && *form->type ? "room" : "type in the description",
              *path ? "field " : "the record", path);
     for (size_t i = 0; object && i < form->part_count; i++) {
         const struct form *field = &form->parts[i];

@@ -27,7 +27,8 @@ bool cursor_move(struct yak_cursor *cursor, size_t shelf) {
     if (cursor->has_failed || shelf >= cursor->store->shelf_count)
         return false;
     struct page *page = cursor->store->shelves[shelf].page;
-    if (!(cursor->is_held && cursor->is_held[shelf]) && !pager_pin(page, cursor->flags & YAK_WRITE)) {
+    if (!(cursor->is_held && cursor->is_held[shelf]) &&
+        !pager_pin(page, cursor->flags & YAK_WRITE)) {
         cursor->has_failed = true;
         failure_report_unless(false, "read a record");
         return false;

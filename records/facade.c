@@ -55,7 +55,8 @@ int yak_facade_close(yak_facade *facade) {
         cursor_free(cursor);
         *facade = (yak_facade){0};
     }
-    return container_leave(container, contents, contents, "close a facade") != 0 || has_failed ? -1 : 0;
+    return container_leave(container, contents, contents, "close a facade") != 0 || has_failed ? -1
+                                                                                               : 0;
 }
 
 /* ---- Moving ---- */
@@ -76,7 +77,8 @@ static bool move_to(yak_facade *facade, size_t shelf) {
 /* Makes sure that the page has a record that the facade has not passed. */
 static bool has_more(yak_facade *facade) {
     const struct yak_cursor *cursor = facade->cursor;
-    return (cursor->page && facade->at < cursor->page->count) || move_to(facade, cursor->next_shelf);
+    return (cursor->page && facade->at < cursor->page->count) ||
+           move_to(facade, cursor->next_shelf);
 }
 
 static char *row_at(const struct yak_cursor *cursor, size_t number) {
@@ -91,7 +93,8 @@ static void *take(yak_facade *facade) {
         refuse(cursor, "read a record", "columns are written through yak_facade_column");
         return NULL;
     }
-    cursor->has_row = columns_gather(cursor->store->schema, cursor->page, facade->at++, &cursor->row);
+    cursor->has_row =
+        columns_gather(cursor->store->schema, cursor->page, facade->at++, &cursor->row);
     cursor->has_failed |= failure_report_unless(cursor->has_row, "read a record") != 0;
     return cursor->has_row ? cursor->row.bytes : NULL;
 }
@@ -191,14 +194,16 @@ int yak_facade_lock(yak_facade *facade) {
     if (!record_of(facade, "lock a record"))
         return -1;
     struct yak_cursor *cursor = facade->cursor;
-    return failure_report_unless(cursor->lock ? fail("the facade holds a lock already")
-                                              : (cursor->lock = locks_take(cursor->page, facade->at - 1)) != NULL,
-                                 "lock a record");
+    return failure_report_unless(
+        cursor->lock ? fail("the facade holds a lock already")
+                     : (cursor->lock = locks_take(cursor->page, facade->at - 1)) != NULL,
+        "lock a record");
 }
 
 int yak_facade_unlock(yak_facade *facade) {
     struct yak_cursor *cursor = cursor_of(facade, "unlock a record");
-    if (!cursor || failure_report_unless(cursor->lock || fail("the facade holds no lock"), "unlock a record") != 0)
+    if (!cursor || failure_report_unless(cursor->lock || fail("the facade holds no lock"),
+                                         "unlock a record") != 0)
         return -1;
     locks_give(cursor->lock);
     cursor->lock = NULL;

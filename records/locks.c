@@ -27,7 +27,8 @@ static struct bucket *bucket_for(const struct page *page, size_t number) {
 }
 
 /* The record's lock, or else a spare one, or else NULL. */
-static struct record_lock *find(const struct bucket *bucket, const struct page *page, size_t number) {
+static struct record_lock *find(const struct bucket *bucket, const struct page *page,
+                                size_t number) {
     struct record_lock *spare = NULL;
     for (struct record_lock *lock = bucket->locks; lock; lock = lock->next) {
         if (!lock->depth)

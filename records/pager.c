@@ -84,7 +84,8 @@ void *pager_take_block(size_t *size) {
     if (block)
         return block;
     char cause[256];
-    snprintf(cause, sizeof cause, "%s", has_failed_to_spill ? failure_cause() : "no page can be spilled");
+    snprintf(cause, sizeof cause, "%s",
+             has_failed_to_spill ? failure_cause() : "no page can be spilled");
     fail("there is no room for %zu bytes under the heap's limit of %zu, and %s", *size,
          yak_get_stats().limit_bytes, cause);
     return NULL;

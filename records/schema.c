@@ -62,7 +62,8 @@ static bool build_fields(struct builder *builder, struct form *form, const yak_s
             return fail("member %zu of %s has no name", i, record->name);
         field->member = *member;
         field->member.name = NULL;
-        if (!set_path(field, form->member.name, member->name) || !build_field(builder, field, member))
+        if (!set_path(field, form->member.name, member->name) ||
+            !build_field(builder, field, member))
             return false;
         field->offset = round_up(form->size, field->alignment);
         form->size = field->offset + field->size;
@@ -115,13 +116,14 @@ static bool build_value(struct builder *builder, struct form *form, const yak_me
     }
     if (member->kind == YAK_MEMBER_POINTER || member->kind > YAK_MEMBER_RECORD)
         return fail("field %s is a pointer that is no string, record or array, and so cannot be "
-                    "flattened", path);
+                    "flattened",
+                    path);
     if (!is_power_of_two(member->alignment, MOST_ALIGNMENT) || !member->size ||
         member->size > LARGEST_HEAD || member->size % member->alignment ||
         (member->kind != YAK_MEMBER_BYTES && !is_power_of_two(member->size, sizeof(uint64_t))) ||
         (member->kind == YAK_MEMBER_FLOAT && member->size < sizeof(float)))
-        return fail("field %s has a size of %zu and an alignment of %zu, which its kind cannot", path,
-                    member->size, member->alignment);
+        return fail("field %s has a size of %zu and an alignment of %zu, which its kind cannot",
+                    path, member->size, member->alignment);
     form->size = member->size;
     form->alignment = member->alignment;
     builder->schema->alignment = max_size(builder->schema->alignment, form->alignment);

@@ -35,7 +35,7 @@ struct leaf {
 
 struct yak_schema {
     struct form top;
-    size_t alignment;   /* of a whole record */
+    size_t alignment;     /* of a whole record */
     const char *to_blame; /* the path of the first field that has the schema's class */
     struct leaf *leaves;
     size_t leaf_count;

@@ -89,7 +89,8 @@ static bool drain(struct merge *merge, struct store *result) {
             batch->combine(last, way->record);
         else
             last = store_add(result, way->record,
-                             page_offset(way->page, way->number + 1) - page_offset(way->page, way->number));
+                             page_offset(way->page, way->number + 1) -
+                                 page_offset(way->page, way->number));
         if (!last || !advance(&batch->key, way))
             return false;
         if (!way->page)

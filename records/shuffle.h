@@ -1,5 +1,6 @@
-/* A shuffle buffer: a batch, which becomes a sorted run whenever it is full, and runs that are merged
- * at the end. The calls that can fail note the cause, and keep every record that was added before. */
+/* A shuffle buffer: a batch, which becomes a sorted run whenever it is full, and runs that are
+ * merged at the end. The calls that can fail note the cause, and keep every record that was added
+ * before. */
 #pragma once
 
 #include "records/batch.h"

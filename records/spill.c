@@ -133,8 +133,9 @@ static bool read_fully(const struct extent *extent, char *bytes) {
 bool spill_read(const struct extent *extent, char *bytes, size_t size) {
     char *compressed = malloc(extent->size);
     bool is_read = compressed ? read_fully(extent, compressed) : fail("malloc has no memory");
-    if (is_read && (XXH3_64bits(compressed, extent->size) != extent->checksum ||
-                    LZ4_decompress_safe(compressed, bytes, (int)extent->size, (int)size) != (int)size))
+    if (is_read &&
+        (XXH3_64bits(compressed, extent->size) != extent->checksum ||
+         LZ4_decompress_safe(compressed, bytes, (int)extent->size, (int)size) != (int)size))
         is_read = fail("the spill file is damaged: a page does not match its checksum");
     free(compressed);
     return is_read;
@@ -146,8 +147,8 @@ void spill_free(struct extent *extent) {
         return;
     if (--file->extent_count && file == current) {
         struct bin *bin = bin_for(file, extent->size);
-        fallocate(file->descriptor, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, (off_t)extent->offset,
-                  (off_t)round_up(extent->size, UNIT));
+        fallocate(file->descriptor, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE,
+                  (off_t)extent->offset, (off_t)round_up(extent->size, UNIT));
         if (bin && RESERVE(bin->offsets, bin->capacity, bin->count + 1))
             bin->offsets[bin->count++] = extent->offset;
     }

@@ -1,5 +1,5 @@
-/* Compressed pages on disk, in a file that has no name and so cannot outlive the process. The caller
- * serialises these calls. Each notes the cause of a failure. */
+/* Compressed pages on disk, in a file that has no name and so cannot outlive the process. The
+ * caller serialises these calls. Each notes the cause of a failure. */
 #pragma once
 
 #include "records/failure.h"

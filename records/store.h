@@ -14,7 +14,7 @@ struct store {
     struct shelf {
         struct page *page; /* NULL once it has been consumed */
         size_t first;      /* the number of its first record */
-    } *shelves;
+    } * shelves;
     size_t shelf_count, shelf_capacity;
     size_t count, bytes;
     size_t least_size, most_size; /* of its records */

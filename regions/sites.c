@@ -66,6 +66,16 @@ static inline READS_ANY_MEMORY bool step_out(const struct thread *self, const st
     return true;
 }
 
+/* The first few stay, so that threads do not fight over the line. */
+static void remember(struct site *root, uint32_t key_offset, uintptr_t answer) {
+    for (size_t i = 0; i < SITE_ANSWERS; i++)
+        if (!LOAD_RELAXED(root->answers[i])) {
+            STORE_RELAXED(root->key_offset, key_offset);
+            STORE_RELAXED(root->answers[i], answer);
+            return;
+        }
+}
+
 enum bank sites_choose(const struct thread *self, struct call call) {
     uint16_t number = (uint16_t)__atomic_load_n(&call.site->number, __ATOMIC_ACQUIRE);
     enum bank bank = LOAD_RELAXED(sites[number].bank);
@@ -73,9 +83,14 @@ enum bank sites_choose(const struct thread *self, struct call call) {
         STORE_RELAXED(call.site->lane_offset, bank * LANE_LIMIT);
     if (bank != BANK_ASK || !self->allocator.region->places)
         return bank == BANK_ASK ? BANK_HOME : bank;
-    number = find(number, sites_vm_current ? sites_vm_current() : call.return_address);
-    while ((bank = LOAD_RELAXED(sites[number].bank)) == BANK_ASK)
+    struct site *root = &sites[number];
+    const struct site *first =
+        &sites[number = find(number, sites_vm_current ? sites_vm_current() : call.return_address)];
+    size_t steps = 0;
+    for (; (bank = LOAD_RELAXED(sites[number].bank)) == BANK_ASK; steps++)
         number = step_out(self, &sites[number], &call) ? find(number, call.return_address) : 0;
+    if (steps == 1 && number)
+        remember(root, first->return_offset, call.return_address << SITE_BANK_BITS | bank);
     return bank;
 }
 

@@ -12,7 +12,9 @@
 
 enum {
     SITE_LIMIT = 1 << 14,
-    SITE_FRAMES = 8
+    SITE_FRAMES = 8,
+    SITE_ANSWERS = 4,
+    SITE_BANK_BITS = 2
 };
 
 struct site {
@@ -21,6 +23,12 @@ struct site {
     uint16_t parent, first_child;
     enum bank bank;
     bool is_vm_word;
+
+    /* Of a root that asks: recent answers that the caller's return address, at
+     * this offset in the frame, was enough for. Each is that key, shifted, with a bank. Any answer
+     * is safe, so races do no harm. */
+    uint32_t key_offset;
+    uintptr_t answers[SITE_ANSWERS];
 
     /* For regions/placement.c, under sites_lock. */
     enum bank announced;
@@ -50,3 +58,19 @@ uint16_t sites_learn(struct thread *self, struct call call);
 /* The bank for this call, whose site has been learnt. Also brings the site's own choice up to date,
  * which is done only here, since its library may be unloaded at any other time. */
 enum bank sites_choose(const struct thread *self, struct call call);
+
+/* The same from the root's recent answers, or BANK_ASK if they do not tell. */
+ALWAYS_INLINE READS_ANY_MEMORY enum bank sites_recall(const struct thread *self, struct call call) {
+    const struct site *root = &sites[__atomic_load_n(&call.site->number, __ATOMIC_ACQUIRE)];
+    uintptr_t place = call.frame_low + LOAD_RELAXED(root->key_offset);
+    if (!self->allocator.region->places || place == call.frame_low || place < self->stack_low ||
+        place >= self->stack_high)
+        return BANK_ASK;
+    uintptr_t key = *(const word *)place << SITE_BANK_BITS;
+    for (size_t i = 0; i < SITE_ANSWERS; i++) {
+        uintptr_t bank = LOAD_RELAXED(root->answers[i]) ^ key;
+        if (bank < BANK_ASK)
+            return (enum bank)bank;
+    }
+    return BANK_ASK;
+}

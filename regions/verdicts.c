@@ -65,6 +65,8 @@ static void choose_banks(void) {
             site->escaped[BANK_PARENT] > site->escaped[BANK_CONTROL] ? BANK_PARENT : BANK_CONTROL;
         float gain = placing > asking ? placing : asking;
         STORE_RELAXED(site->bank, gain <= 0 ? BANK_HOME : asking > placing ? BANK_ASK : bank);
+        for (size_t i = 0; i < SITE_ANSWERS; i++)
+            STORE_RELAXED(site->answers[i], 0);
         site->gain_of_children = 0;
         if (site->parent && gain > 0)
             sites[site->parent].gain_of_children += gain;

@@ -6,9 +6,7 @@
 
 #define HUGE_PAGE ((size_t)2 << 20)
 
-static struct point {
-    double label, features[DIMENSIONS];
-} *points, *end;
+static struct point { double label, features[DIMENSIONS]; } * points, *end;
 
 void points_load(size_t count, double (*make)(double *features)) {
     size_t size = (count * sizeof *points + HUGE_PAGE) & ~(HUGE_PAGE - 1);
@@ -20,7 +18,8 @@ void points_load(size_t count, double (*make)(double *features)) {
 
 void points_add_gradients(const double *weights, double *gradient) {
     for (const struct point *point = points; point < end; point++)
-        add_scaled(gradient, gradient_scale(weights, point->label, point->features), point->features);
+        add_scaled(gradient, gradient_scale(weights, point->label, point->features),
+                   point->features);
 }
 
 void points_assign(struct clusters *clusters) {

@@ -24,7 +24,8 @@ void points_assign(struct clusters *clusters);
 double points_sum(void);
 
 /* The edges are grouped by their sources. */
-void edges_load(uint32_t vertex_count, size_t count, void (*make)(uint32_t *source, uint32_t *target));
+void edges_load(uint32_t vertex_count, size_t count,
+                void (*make)(uint32_t *source, uint32_t *target));
 void edges_spread(const double *ranks, double *received);
 
 /* Reduced by key. The last emits each word with its count. */
@@ -54,14 +55,16 @@ static inline size_t nearest_cluster(const struct clusters *clusters, const doub
     for (size_t cluster = 0; cluster < CLUSTERS; cluster++) {
         double distance = 0;
         for (size_t i = 0; i < DIMENSIONS; i++)
-            distance += (clusters->centres[cluster][i] - features[i]) * (clusters->centres[cluster][i] - features[i]);
+            distance += (clusters->centres[cluster][i] - features[i]) *
+                        (clusters->centres[cluster][i] - features[i]);
         nearest = distance < least ? cluster : nearest;
         least = distance < least ? distance : least;
     }
     return nearest;
 }
 
-static inline void add_to_cluster(struct clusters *clusters, size_t cluster, const double *features) {
+static inline void add_to_cluster(struct clusters *clusters, size_t cluster,
+                                  const double *features) {
     add_scaled(clusters->sums[cluster], 1, features);
     clusters->counts[cluster]++;
 }

@@ -41,11 +41,13 @@ PROGRAM(kmeans) {
         points_assign(&clusters);
         struct clusters next = {0};
         for (size_t cluster = 0; cluster < CLUSTERS; cluster++)
-            add_scaled(next.centres[cluster], 1 / fmax(clusters.counts[cluster], 1), clusters.sums[cluster]);
+            add_scaled(next.centres[cluster], 1 / fmax(clusters.counts[cluster], 1),
+                       clusters.sums[cluster]);
         clusters = next;
     }
     for (size_t cluster = 0; cluster < CLUSTERS; cluster++)
-        emit_format("%.9f %.9f", clusters.centres[cluster][0], clusters.centres[cluster][DIMENSIONS - 1]);
+        emit_format("%.9f %.9f", clusters.centres[cluster][0],
+                    clusters.centres[cluster][DIMENSIONS - 1]);
 }
 
 PROGRAM(scan) {

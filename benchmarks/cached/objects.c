@@ -1,4 +1,5 @@
-/* The data as a program on Spark has it: each step maps an object to a new one, and then reduces. */
+/* The data as a program on Spark has it: each step maps an object to a new one, and then reduces.
+ */
 #include "benchmarks/cached/datasets.h"
 #include "benchmarks/frameworks/text.h"
 
@@ -31,11 +32,16 @@ static size_t item_count, word_count;
 static void begin(size_t count) {
     real_type = collector_define("real", sizeof(double), 0);
     integer_type = collector_define("integer", sizeof(uint32_t), 0);
-    vector_type = collector_define("vector", sizeof(struct vector), COLLECTOR_REF(struct vector, values));
-    point_type = collector_define("point", sizeof(struct point), COLLECTOR_REF(struct point, features));
-    tuple_type = collector_define("tuple", sizeof(struct tuple),
-                                  COLLECTOR_REF(struct tuple, key) | COLLECTOR_REF(struct tuple, value) | COLLECTOR_REF(struct tuple, next));
-    vertex_type = collector_define("vertex", sizeof(struct vertex), COLLECTOR_REF(struct vertex, targets));
+    vector_type =
+        collector_define("vector", sizeof(struct vector), COLLECTOR_REF(struct vector, values));
+    point_type =
+        collector_define("point", sizeof(struct point), COLLECTOR_REF(struct point, features));
+    tuple_type =
+        collector_define("tuple", sizeof(struct tuple),
+                         COLLECTOR_REF(struct tuple, key) | COLLECTOR_REF(struct tuple, value) |
+                             COLLECTOR_REF(struct tuple, next));
+    vertex_type =
+        collector_define("vertex", sizeof(struct vertex), COLLECTOR_REF(struct vertex, targets));
     collector_add_root(&items);
     items = collector_new_array(ref_type, item_count = count);
 }
@@ -76,7 +82,8 @@ void points_add_gradients(const double *weights, double *gradient) {
     for (size_t i = 0; i < item_count; i++) {
         const struct point *point = items[i];
         double *term = memset(new_vector()->values, 0, DIMENSIONS * sizeof *term);
-        add_scaled(term, gradient_scale(weights, point->label, point->features->values), point->features->values);
+        add_scaled(term, gradient_scale(weights, point->label, point->features->values),
+                   point->features->values);
         add_scaled(gradient, 1, term);
     }
 }
@@ -84,15 +91,18 @@ void points_add_gradients(const double *weights, double *gradient) {
 void points_assign(struct clusters *clusters) {
     for (size_t i = 0; i < item_count; i++) {
         struct vector *features = ((const struct point *)items[i])->features;
-        const struct tuple *pair = new_tuple(boxed((uint32_t)nearest_cluster(clusters, features->values)), features, NULL);
-        add_to_cluster(clusters, *(const uint32_t *)pair->key, ((const struct vector *)pair->value)->values);
+        const struct tuple *pair =
+            new_tuple(boxed((uint32_t)nearest_cluster(clusters, features->values)), features, NULL);
+        add_to_cluster(clusters, *(const uint32_t *)pair->key,
+                       ((const struct vector *)pair->value)->values);
     }
 }
 
 double points_sum(void) {
     double sum = 0;
     for (size_t i = 0; i < item_count; i++)
-        sum += ((const struct point *)items[i])->label * ((const struct point *)items[i])->features->values[DIMENSIONS - 1];
+        sum += ((const struct point *)items[i])->label *
+               ((const struct point *)items[i])->features->values[DIMENSIONS - 1];
     return sum;
 }
 
@@ -107,7 +117,8 @@ static struct vertex *new_vertex(uint32_t id, const struct tuple *newest_edge) {
     return vertex;
 }
 
-void edges_load(uint32_t vertex_count, size_t count, void (*make)(uint32_t *source, uint32_t *target)) {
+void edges_load(uint32_t vertex_count, size_t count,
+                void (*make)(uint32_t *source, uint32_t *target)) {
     begin(vertex_count);
     for (uint32_t source, target; count; count--) {
         make(&source, &target);
@@ -155,7 +166,8 @@ void words_add(const char *text, size_t length) {
     while (entry && strcmp(((const struct string *)entry->key)->text, text) != 0)
         entry = entry->next;
     if (entry) {
-        collector_store(&entry->value, boxed(*(const uint32_t *)entry->value + *(const uint32_t *)pair->value));
+        collector_store(&entry->value,
+                        boxed(*(const uint32_t *)entry->value + *(const uint32_t *)pair->value));
         return;
     }
     collector_store(&pair->next, *bucket_for(pair->key));
@@ -167,5 +179,6 @@ void words_add(const char *text, size_t length) {
 void words_emit(void) {
     for (size_t i = 0; i < item_count; i++)
         for (const struct tuple *entry = items[i]; entry; entry = entry->next)
-            emit_format("%u %s", *(const uint32_t *)entry->value, ((const struct string *)entry->key)->text);
+            emit_format("%u %s", *(const uint32_t *)entry->value,
+                        ((const struct string *)entry->key)->text);
 }

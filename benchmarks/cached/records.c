@@ -39,18 +39,19 @@ struct packed_word {
 
 static yak_container *items;
 
-#define NEW_CONTAINER(members, ...) \
-    yak_container_new(yak_schema_define(&(yak_struct){.name = #members, YAK_MEMBERS(members)}), \
+#define NEW_CONTAINER(members, ...)                                                                \
+    yak_container_new(yak_schema_define(&(yak_struct){.name = #members, YAK_MEMBERS(members)}),    \
                       &(yak_container_options){.is_explicit = true, __VA_ARGS__})
 
-#define FOR_EACH_RECORD(type, record) \
-    for (yak_facade facade, *open = yak_facade_open(&facade, items, YAK_READ) ? NULL : &facade; open; \
-         yak_facade_close(open), open = NULL) \
+#define FOR_EACH_RECORD(type, record)                                                              \
+    for (yak_facade facade, *open = yak_facade_open(&facade, items, YAK_READ) ? NULL : &facade;    \
+         open; yak_facade_close(open), open = NULL)                                                \
         for (const type *record; (record = yak_facade_next(&facade));)
 
 void points_load(size_t count, double (*make)(double *features)) {
-    static const yak_member point[] = {{YAK_NUMBER(struct point, label)},
-                                       {YAK_NUMBERS(struct point, features), .fixed_length = DIMENSIONS}};
+    static const yak_member point[] = {
+        {YAK_NUMBER(struct point, label)},
+        {YAK_NUMBERS(struct point, features), .fixed_length = DIMENSIONS}};
     items = NEW_CONTAINER(point);
     for (double features[DIMENSIONS]; count; count--)
         yak_container_add(items, &(struct point){make(features), features});
@@ -59,7 +60,8 @@ void points_load(size_t count, double (*make)(double *features)) {
 
 void points_add_gradients(const double *weights, double *gradient) {
     FOR_EACH_RECORD (struct packed_point, point)
-        add_scaled(gradient, gradient_scale(weights, point->label, point->features), point->features);
+        add_scaled(gradient, gradient_scale(weights, point->label, point->features),
+                   point->features);
 }
 
 void points_assign(struct clusters *clusters) {
@@ -76,15 +78,18 @@ double points_sum(void) {
 
 static void cache_groups(yak_container *edges) {
     static const yak_member members[] = {
-        {YAK_NUMBER(struct vertex, id)}, {YAK_NUMBERS(struct vertex, targets), YAK_COUNTED_BY(struct vertex, degree)}};
+        {YAK_NUMBER(struct vertex, id)},
+        {YAK_NUMBERS(struct vertex, targets), YAK_COUNTED_BY(struct vertex, degree)}};
     struct vertex vertex = {0};
     size_t capacity = 0;
     yak_facade facade;
     items = NEW_CONTAINER(members);
-    for (yak_facade_open(&facade, edges, YAK_CONSUME); yak_facade_next_group(&facade); vertex.degree = 0) {
+    for (yak_facade_open(&facade, edges, YAK_CONSUME); yak_facade_next_group(&facade);
+         vertex.degree = 0) {
         for (const struct edge *edge; (edge = yak_facade_next(&facade));) {
             if (vertex.degree == capacity)
-                vertex.targets = checked(reallocarray(vertex.targets, capacity = 2 * capacity + 8, sizeof(uint32_t)));
+                vertex.targets = checked(
+                    reallocarray(vertex.targets, capacity = 2 * capacity + 8, sizeof(uint32_t)));
             vertex.id = edge->source;
             vertex.targets[vertex.degree++] = edge->target;
         }
@@ -95,8 +100,10 @@ static void cache_groups(yak_container *edges) {
     free(vertex.targets);
 }
 
-void edges_load(uint32_t vertex_count, size_t count, void (*make)(uint32_t *source, uint32_t *target)) {
-    static const yak_member members[] = {{YAK_NUMBER(struct edge, source)}, {YAK_NUMBER(struct edge, target)}};
+void edges_load(uint32_t vertex_count, size_t count,
+                void (*make)(uint32_t *source, uint32_t *target)) {
+    static const yak_member members[] = {{YAK_NUMBER(struct edge, source)},
+                                         {YAK_NUMBER(struct edge, target)}};
     (void)vertex_count;
     yak_container *edges = NEW_CONTAINER(members, .key = "source");
     for (struct edge edge; count; count--) {
@@ -122,7 +129,8 @@ static void add_counts(void *into, const void *from) {
 }
 
 void words_begin(void) {
-    static const yak_member word[] = {{YAK_STRING(struct word, text), .init_only = true}, {YAK_NUMBER(struct word, count)}};
+    static const yak_member word[] = {{YAK_STRING(struct word, text), .init_only = true},
+                                      {YAK_NUMBER(struct word, count)}};
     items = NEW_CONTAINER(word, .key = "text", .combine = add_counts);
 }
 

@@ -33,7 +33,8 @@ int new_scratch_file(void) {
 }
 
 void text_define_types(void) {
-    string_type = collector_define("string", sizeof(struct string),
+    string_type =
+        collector_define("string", sizeof(struct string),
                          COLLECTOR_REF(struct string, next) | COLLECTOR_REF(struct string, text));
 }
 

@@ -23,7 +23,8 @@ static void release_heap(void) {
 }
 
 /* Twice the limit, so that large objects find room among scattered pages. Under `ulimit -v`, half
- * of the address space is left to the program. A limit that can be changed may rise to all memory. */
+ * of the address space is left to the program. A limit that can be changed may rise to all memory.
+ */
 static size_t wanted_reservation(void) {
     size_t most = options.control ? min_size(os_physical_memory(), LARGEST_HEAP) : 0;
     size_t size = max_size(2 * max_size(options.max_heap, most), SMALLEST_RESERVATION);

@@ -209,7 +209,8 @@ void steering_wait_for_room(struct attempt *attempt) {
 }
 
 bool steering_may_yet_give_room(const struct attempt *attempt) {
-    return !attempt_has_memory(attempt) && limits_are_managed() && limits_heap() < limits_ceiling() &&
+    return !attempt_has_memory(attempt) && limits_are_managed() &&
+           limits_heap() < limits_ceiling() &&
            !pool_has_room(round_up(attempt->request.slot_size, heap.page_size));
 }
 

@@ -2,8 +2,9 @@
  * tells its state.
  *
  * Note [Steering]. An order is carried out by the next thread that takes the allocator's slow path,
- * since a program's callbacks may count on running on its own threads. A managed heap never collects
- * of its own accord. At its limit it tells the manager, and waits for a new limit or an order. */
+ * since a program's callbacks may count on running on its own threads. A managed heap never
+ * collects of its own accord. At its limit it tells the manager, and waits for a new limit or an
+ * order. */
 #pragma once
 
 #include "base/descriptor.h"
@@ -24,7 +25,8 @@ static inline void steering_poll(struct thread *self) {
 /* After an attempt has failed. Returns at once, or later, if waiting cannot help it. */
 void steering_wait_for_room(struct attempt *attempt);
 
-/* After all else has failed too: whether the limit was lowered meanwhile, so that it is to wait again. */
+/* After all else has failed too: whether the limit was lowered meanwhile, so that it is to wait
+ * again. */
 bool steering_may_yet_give_room(const struct attempt *attempt);
 
 /* ---- For the control thread ---- */

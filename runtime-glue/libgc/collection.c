@@ -48,7 +48,8 @@ static NOINLINE bool collect(struct thread *self, struct occasion occasion) {
         (!occasion.cause && __atomic_exchange_n(&is_pending, true, __ATOMIC_RELAXED)))
         return false;
     PRESERVE_ERRNO;
-    struct stoppage stoppage = {.attempt = occasion.attempt, .leaves_finalizers = occasion.leaves_finalizers};
+    struct stoppage stoppage = {.attempt = occasion.attempt,
+                                .leaves_finalizers = occasion.leaves_finalizers};
     struct stack_view view;
     view_capture(&view);
     world_lock(self, &view);

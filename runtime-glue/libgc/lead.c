@@ -17,6 +17,7 @@
 
 enum {
     LEAD_SCALE = 256,
+    MOST_WATCHED = 3,
     OVERDRAFT_SHARE = 4 /* of the headroom, while the marker is behind */
 };
 
@@ -86,11 +87,13 @@ void lead_before_cycle(void) {
                               LEAD_SCALE);
 }
 
-/* The end of an epoch would undo the marking. */
+/* The end of an epoch would undo the marking. Watching costs in proportion to the whole heap, and
+ * so does not pay where the program has asked for one that is far larger than its data. */
 void lead_after_cycle(yak_event_kind kind) {
     size_t occupied = usage_occupied_bytes();
     size_t headroom = pacing_target() - min_size(pacing_target(), occupied);
-    bool pays = occupied >= options.concurrent_from && !limits_are_managed() && kind != YAK_EVENT_EPOCH && !lead.had_epoch;
+    bool pays = occupied >= options.concurrent_from && pacing_floor() <= MOST_WATCHED * occupied &&
+                !limits_are_managed() && kind != YAK_EVENT_EPOCH && !lead.had_epoch;
     lead.had_epoch = kind == YAK_EVENT_EPOCH;
     STORE_RELAXED(lead.overdraft, headroom / OVERDRAFT_SHARE);
     size_t ahead = min_size(occupied / LEAD_SCALE * lead.share, headroom / 2);

@@ -5,8 +5,8 @@
 
 #include "base/options.h"
 #include "gc/guards.h"
-#include "runtime-glue/libgc/abi.h"
 #include "heap/owner.h"
+#include "runtime-glue/libgc/abi.h"
 #include "runtime-glue/libgc/pacing.h"
 
 enum {

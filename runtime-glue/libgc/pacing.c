@@ -35,7 +35,8 @@ bool pacing_is_due(size_t overdraft) {
         return false;
     if (usage_of(&usage.young_bytes) >= limits_young())
         return true;
-    size_t region_growth = excess_of(usage_of(&usage.region_bytes), LOAD_RELAXED(plan.region_bytes));
+    size_t region_growth =
+        excess_of(usage_of(&usage.region_bytes), LOAD_RELAXED(plan.region_bytes));
     size_t allowance = min_size(region_growth, options.region_limit);
     size_t least = LOAD_RELAXED(plan.occupied) + LOAD_RELAXED(settings.least_allocation);
     return usage_occupied_bytes() > max_size(pacing_target(), least) + allowance + overdraft;

@@ -6,8 +6,8 @@
 struct stoppage {
     /* Its kind and cause. For an epoch, the cycle frees the thread's innermost region. */
     yak_event event;
-    bool is_major;           /* as the end of an epoch may be too */
-    bool is_routine;         /* may spare what was premarked, though it has died since */
+    bool is_major;   /* as the end of an epoch may be too */
+    bool is_routine; /* may spare what was premarked, though it has died since */
     bool leaves_finalizers;
     struct attempt *attempt; /* gets its memory before the world resumes; may be NULL */
 };

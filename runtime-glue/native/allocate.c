@@ -96,12 +96,12 @@ static bool advance(struct thread *self, size_t lane) {
     return advanced;
 }
 
-/* Two cases are common enough to come first: a site that asks for its bank, and a short gap. */
-NOINLINE void *yak_inline_new_slow(const yak_type *type, enum yak_inline_form form, size_t count,
-                                   struct yak_inline_site *site) {
+/* A short gap is common enough to come first. */
+static NOINLINE void *choose_and_allocate(const yak_type *type, enum yak_inline_form form,
+                                          size_t count, struct yak_inline_site *site,
+                                          uintptr_t return_address, uintptr_t frame_low) {
     struct thread *self = this_thread;
-    struct call call = {site, (uintptr_t)__builtin_return_address(0),
-                        (uintptr_t)__builtin_dwarf_cfa()};
+    struct call call = {site, return_address, frame_low};
     enum bank bank = self && LOAD_RELAXED(site->number) ? sites_choose(self, call) : BANK_HOME;
     size_t lane;
     size_t slot_size;
@@ -114,6 +114,23 @@ NOINLINE void *yak_inline_new_slow(const yak_type *type, enum yak_inline_form fo
             return object;
     }
     return allocate_and_sample(type, form, count, bank, &call);
+}
+
+/* A site that asks for its bank comes here with every object, so this much needs no frame. */
+NOINLINE READS_ANY_MEMORY void *yak_inline_new_slow(const yak_type *type, enum yak_inline_form form,
+                                                    size_t count, struct yak_inline_site *site) {
+    const struct thread *self = this_thread;
+    struct call call = {site, (uintptr_t)__builtin_return_address(0),
+                        (uintptr_t)__builtin_dwarf_cfa()};
+    bool asks = self && LOAD_RELAXED(site->lane_offset) == BANK_ASK * LANE_LIMIT;
+    enum bank bank = asks ? sites_recall(self, call) : BANK_ASK;
+    size_t lane;
+    size_t slot_size;
+    void *object;
+    if (bank != BANK_ASK && yak_inline_find_lane(type, form, count, &lane, &slot_size) &&
+        yak_inline_bump(lane + bank * LANE_LIMIT, slot_size, &object))
+        return object;
+    return choose_and_allocate(type, form, count, site, call.return_address, call.frame_low);
 }
 
 int yak_name_sites(uintptr_t (*current)(void),

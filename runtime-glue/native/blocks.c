@@ -56,7 +56,8 @@ int yak_block_free(void *block) {
         return 0;
     struct page *page = heap_contains((uintptr_t)block) ? page_of((uintptr_t)block) : NULL;
     if (!page || page->start != block ||
-        !__atomic_compare_exchange_n(&page->lane_index, &(uint32_t){BLOCK_MARK}, 0, false, __ATOMIC_RELAXED, __ATOMIC_RELAXED))
+        !__atomic_compare_exchange_n(&page->lane_index, &(uint32_t){BLOCK_MARK}, 0, false,
+                                     __ATOMIC_RELAXED, __ATOMIC_RELAXED))
         return report_error("cannot free %p: it is no block, or was freed already", block);
     ADD_RELAXED(usage.block_bytes, -(ptrdiff_t)page_bytes(page));
     struct page_list pages = {0};

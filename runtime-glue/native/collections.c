@@ -17,9 +17,10 @@ NOINLINE int yak_collect(void) {
     struct stack_view view;
     if (!VIEW_CAPTURE_CALLER(&view))
         return -1;
-    return collect_for_program(&view, (struct collection){.is_major = true,
-                                                          .compaction = COMPACT_THOROUGHLY,
-                                                          .before_resume = collect_release_spare_pages});
+    return collect_for_program(&view,
+                               (struct collection){.is_major = true,
+                                                   .compaction = COMPACT_THOROUGHLY,
+                                                   .before_resume = collect_release_spare_pages});
 }
 
 NOINLINE int yak_collect_minor(void) {

@@ -52,7 +52,8 @@ int main(int argc, char **argv) {
     static const struct option flags[] = {
         {"gc", required_argument, NULL, 'g'},  {"max-heap", required_argument, NULL, 'm'},
         {"log", required_argument, NULL, 'l'}, {"help", no_argument, NULL, 'h'},
-        {"version", no_argument, NULL, 'v'}, {"explain", no_argument, NULL, 'e'}, {"no-pack", no_argument, NULL, 'n'}, {0}};
+        {"version", no_argument, NULL, 'v'},   {"explain", no_argument, NULL, 'e'},
+        {"no-pack", no_argument, NULL, 'n'},   {0}};
     struct invocation invocation = {.packs = true};
     session_fn *session = session_marksweep;
     for (int flag; (flag = getopt_long(argc, argv, "+h", flags, NULL)) != -1;) {

@@ -84,8 +84,8 @@ static bool load(const char *file, value port) {
 }
 
 static void load_library(char *const *arguments) {
-    static const struct primitive *const tables[] = {number_primitives, sequence_primitives,
-                                                     string_primitives, port_primitives,
+    static const struct primitive *const tables[] = {number_primitives,  sequence_primitives,
+                                                     string_primitives,  port_primitives,
                                                      control_primitives, cache_primitives};
     struct builder strings = {0};
     for (; *arguments; arguments++)

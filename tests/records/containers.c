@@ -45,7 +45,8 @@ TEST(shared_pages_last_until_their_last_container_is_freed) {
     ck_assert_uint_eq(yak_get_stats().block_bytes, bytes);
     yak_container_add(second, &(struct pair){key_for(50000), 50000});
     yak_container_seal(second);
-    ck_assert_error(yak_container_share(yak_container_new(note_schema(), NULL), kept), "same schema");
+    ck_assert_error(yak_container_share(yak_container_new(note_schema(), NULL), kept),
+                    "same schema");
     ck_assert_int_eq(yak_container_free(kept), 0);
     check_pairs(second, 50001);
     yak_container_free(second);

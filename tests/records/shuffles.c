@@ -42,7 +42,8 @@ TEST_LOOP(a_reduction_leaves_one_record_for_each_key, 2) {
     const long keys = 90000;
     char text[40];
     start_roomy_or_tight(_i);
-    yak_container *notes = yak_container_new(note_schema(), &(yak_container_options){.key = "text", .combine = add_numbers});
+    yak_container *notes = yak_container_new(
+        note_schema(), &(yak_container_options){.key = "text", .combine = add_numbers});
     for (long i = 0; i < 3 * keys; i++) {
         snprintf(text, sizeof text, "a long prefix %ld", i * 7 % keys);
         EXPECT(yak_container_add(notes, &(struct note){text, i * 7 % keys}) == 0);
@@ -71,12 +72,15 @@ struct numbers {
 };
 
 TEST_LOOP(each_kind_of_number_sorts_by_value, 3) {
-    static const yak_member members[] = {
-        {YAK_NUMBER(struct numbers, real)}, {YAK_NUMBER(struct numbers, small)}, {YAK_NUMBER(struct numbers, natural)}};
-    static const struct numbers sorted[] = {{-INFINITY, -128, 0}, {-2.5F, -3, 1}, {-1e-9F, -1, 255}, {0, 0, 256}, {7, 127, 65535}};
+    static const yak_member members[] = {{YAK_NUMBER(struct numbers, real)},
+                                         {YAK_NUMBER(struct numbers, small)},
+                                         {YAK_NUMBER(struct numbers, natural)}};
+    static const struct numbers sorted[] = {
+        {-INFINITY, -128, 0}, {-2.5F, -3, 1}, {-1e-9F, -1, 255}, {0, 0, 256}, {7, 127, 65535}};
     start();
-    yak_container *all = yak_container_new(yak_schema_define(&(yak_struct){.name = "numbers", YAK_MEMBERS(members)}),
-                                           &(yak_container_options){.key = members[_i].name});
+    yak_container *all =
+        yak_container_new(yak_schema_define(&(yak_struct){.name = "numbers", YAK_MEMBERS(members)}),
+                          &(yak_container_options){.key = members[_i].name});
     for (int i = 0; i < 5; i++)
         yak_container_add(all, &sorted[(3 * i + 2) % 5]);
     yak_container_seal(all);

@@ -55,8 +55,10 @@ TEST(the_least_recently_used_pages_make_way_for_objects) {
     yak_container *cold = new_pairs(TRIPLE / 10, NULL);
     check_pairs(warm, TRIPLE / 10);
     root = new_list(80000);
-    ck_assert_uint_lt(yak_container_get_stats(cold).resident_bytes, yak_container_get_stats(cold).bytes);
-    ck_assert_uint_eq(yak_container_get_stats(warm).resident_bytes, yak_container_get_stats(warm).bytes);
+    ck_assert_uint_lt(yak_container_get_stats(cold).resident_bytes,
+                      yak_container_get_stats(cold).bytes);
+    ck_assert_uint_eq(yak_container_get_stats(warm).resident_bytes,
+                      yak_container_get_stats(warm).bytes);
     check_pairs(cold, TRIPLE / 10);
     check_list(root, 80000);
 }
@@ -71,7 +73,8 @@ static void limit_files(rlim_t size) {
 TEST_LOOP(a_full_disk_is_an_error_that_loses_nothing, 2) {
     start_small();
     limit_files(MB);
-    yak_container *pairs = yak_container_new(pair_schema(), &(yak_container_options){.key = _i ? "number" : NULL});
+    yak_container *pairs =
+        yak_container_new(pair_schema(), &(yak_container_options){.key = _i ? "number" : NULL});
     long count = 0;
     expect_error();
     while (yak_container_add(pairs, &(struct pair){key_for(count), count}) == 0)
@@ -88,7 +91,8 @@ TEST_LOOP(a_full_disk_is_an_error_that_loses_nothing, 2) {
 TEST_LOOP(a_damaged_spill_file_is_an_error_and_memory_is_still_read, 2) {
     start_small();
     yak_container *pairs = new_pairs(TRIPLE, NULL);
-    ck_assert(_i ? ftruncate(spill_descriptor(), 1000) == 0 : pwrite(spill_descriptor(), "damage", 6, 5000) == 6);
+    ck_assert(_i ? ftruncate(spill_descriptor(), 1000) == 0
+                 : pwrite(spill_descriptor(), "damage", 6, 5000) == 6);
     yak_facade facade;
     yak_facade_open(&facade, pairs, YAK_READ);
     ck_assert_error(!yak_facade_next(&facade), "the spill file is damaged");

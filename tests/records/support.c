@@ -8,13 +8,18 @@
 const yak_schema *pair_schema(void) {
     MEMBERS(members, {YAK_NUMBER(struct pair, key)}, {YAK_NUMBER(struct pair, number)});
     static const yak_schema *schema;
-    return schema ? schema : (schema = yak_schema_define(&(yak_struct){.name = "pair", YAK_MEMBERS(members)}));
+    return schema
+               ? schema
+               : (schema = yak_schema_define(&(yak_struct){.name = "pair", YAK_MEMBERS(members)}));
 }
 
 const yak_schema *note_schema(void) {
-    MEMBERS(members, {YAK_STRING(struct note, text), .init_only = true}, {YAK_NUMBER(struct note, number)});
+    MEMBERS(members, {YAK_STRING(struct note, text), .init_only = true},
+            {YAK_NUMBER(struct note, number)});
     static const yak_schema *schema;
-    return schema ? schema : (schema = yak_schema_define(&(yak_struct){.name = "note", YAK_MEMBERS(members)}));
+    return schema
+               ? schema
+               : (schema = yak_schema_define(&(yak_struct){.name = "note", YAK_MEMBERS(members)}));
 }
 
 long key_for(long number) {

@@ -13,20 +13,24 @@ struct worth {
 };
 
 static struct worth with(struct worth worth, struct choice choice) {
-    return (struct worth){worth.kills + (choice.action == ACTION_KILL), worth.waits + (choice.action == ACTION_WAIT),
-                          worth.cost + choice.cost, worth.bytes + choice.bytes};
+    return (struct worth){worth.kills + (choice.action == ACTION_KILL),
+                          worth.waits + (choice.action == ACTION_WAIT), worth.cost + choice.cost,
+                          worth.bytes + choice.bytes};
 }
 
 static double rank_of(struct worth worth) {
     return 1e6 * worth.kills + 1e4 * worth.waits + worth.cost;
 }
 
-static struct worth by_brute_force(const struct item *items, size_t count, double capacity, struct worth so_far) {
+static struct worth by_brute_force(const struct item *items, size_t count, double capacity,
+                                   struct worth so_far) {
     if (!count)
         return so_far.bytes <= capacity ? so_far : (struct worth){.kills = INFINITY};
-    struct worth best = by_brute_force(items + 1, count - 1, capacity, with(so_far, (struct choice){ACTION_KILL, 0, 0}));
+    struct worth best = by_brute_force(items + 1, count - 1, capacity,
+                                       with(so_far, (struct choice){ACTION_KILL, 0, 0}));
     for (size_t i = 0; i < items->choice_count; i++) {
-        struct worth worth = by_brute_force(items + 1, count - 1, capacity, with(so_far, items->choices[i]));
+        struct worth worth =
+            by_brute_force(items + 1, count - 1, capacity, with(so_far, items->choices[i]));
         best = rank_of(worth) < rank_of(best) ? worth : best;
     }
     return best;
@@ -37,7 +41,8 @@ static double make_items(struct item *items, uint64_t *random) {
     for (struct item *item = items; item < items + ITEMS; item++) {
         item->choice_count = 1 + next_random(random) % 4;
         for (size_t i = 0; i < item->choice_count; i++)
-            item->choices[i] = (struct choice){ACTION_GROW + next_random(random) % 5, (double)(1 + next_random(random) % 30),
+            item->choices[i] = (struct choice){ACTION_GROW + next_random(random) % 5,
+                                               (double)(1 + next_random(random) % 30),
                                                (double)(next_random(random) % 100)};
         least += solver_least_bytes(item);
     }
@@ -65,7 +70,9 @@ TEST(the_solver_agrees_with_brute_force) {
         struct worth exact = solved(items, capacity, (size_t)fmax(capacity - least, 1));
         EXPECT(exact.kills == best.kills && (best.kills > 0 || rank_of(exact) == rank_of(best)));
         double reduced = fmax(capacity - ITEMS * (capacity - least) / 16, least);
-        EXPECT(best.kills > 0 || rank_of(solved(items, capacity, 16)) <= rank_of(by_brute_force(items, ITEMS, reduced, (struct worth){0})));
+        EXPECT(best.kills > 0 ||
+               rank_of(solved(items, capacity, 16)) <=
+                   rank_of(by_brute_force(items, ITEMS, reduced, (struct worth){0})));
         with_kills += best.kills > 0;
     }
     ck_assert(with_kills > 200 && with_kills < 1800);
@@ -87,7 +94,8 @@ static double error_of_live_bytes(bool reports) {
         state.last_occupied_after = 48 * items;
         state.last_cpu_before_ns += state.last_cpu_ns + 2 * state.last_young_before;
         state.last_cpu_ns = 2e6 + 1.5 * state.last_occupied_after;
-        ck_assert(forecast_learn(&forecast, &state, accuracies) && !forecast_learn(&forecast, &state, accuracies));
+        ck_assert(forecast_learn(&forecast, &state, accuracies) &&
+                  !forecast_learn(&forecast, &state, accuracies));
     }
     ck_assert_double_eq_tol(forecast_growth(&forecast, 1e6), 5e5, 1e4);
     double error = accuracy_error(&accuracies[FORECAST_LIVE]);

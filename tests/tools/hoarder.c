@@ -1,5 +1,5 @@
-/* A job for the tests of yak elastic. It keeps so many MiB alive while it allocates so many more, and
- * then waits for a file, if one is named, to exist.
+/* A job for the tests of yak elastic. It keeps so many MiB alive while it allocates so many more,
+ * and then waits for a file, if one is named, to exist.
  *
  * Usage: hoarder KEPT CHURNED [FILE] */
 #include <gc/gc.h>

@@ -55,7 +55,10 @@ static struct flag_row flag_for_option(const struct option_row *option) {
     for (char *at = name; (at = strchr(at, '_'));)
         *at = '-';
     unsigned commands = is_log ? COMMAND_RUN : COMMAND_RUN | COMMAND_COMPARE;
-    return (struct flag_row){name, is_log ? "FILE" : strcmp(option->field, "manager") == 0 ? "NAME" : values[option->kind],
+    return (struct flag_row){name,
+                             is_log                                  ? "FILE"
+                             : strcmp(option->field, "manager") == 0 ? "NAME"
+                                                                     : values[option->kind],
                              option->summary ? option->summary : "for libyak only", commands};
 }
 

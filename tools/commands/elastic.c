@@ -27,10 +27,12 @@ enum {
 static const char usage[] =
     "Usage: yak elastic [OPTION...] JOBFILE\n"
     "Runs the commands in the file, one a line, on yak and within one budget of memory.\n\n"
-    "  --memory=SIZE           the budget; by default 15/16 of the cgroup's limit, or 3/4 of memory\n"
+    "  --memory=SIZE           the budget; by default 15/16 of the cgroup's limit, or 3/4 of "
+    "memory\n"
     "  --jobs=N                run at most so many at once (256)\n"
     "  --stagger=SECONDS       start them at least so far apart\n"
-    "  --output=FOLDER         for each job's output and status, and the logs (a new yak-elastic.N)\n"
+    "  --output=FOLDER         for each job's output and status, and the logs (a new "
+    "yak-elastic.N)\n"
     "  --help                  print this\n";
 
 static _Noreturn void misused(const char *complaint, const char *text) {
@@ -52,16 +54,20 @@ static size_t default_memory(void) {
 
 /* Returns the job file. */
 static const char *parse(int argc, char **argv, size_t *memory, struct schedule *schedule) {
-    static const struct option flags[] = {{"memory", required_argument, NULL, 'm'}, {"jobs", required_argument, NULL, 'j'},
-                                          {"stagger", required_argument, NULL, 's'}, {"output", required_argument, NULL, 'o'},
-                                          {"help", no_argument, NULL, 'h'}, {0}};
+    static const struct option flags[] = {
+        {"memory", required_argument, NULL, 'm'},  {"jobs", required_argument, NULL, 'j'},
+        {"stagger", required_argument, NULL, 's'}, {"output", required_argument, NULL, 'o'},
+        {"help", no_argument, NULL, 'h'},          {0}};
     for (int flag; (flag = getopt_long(argc, argv, ":h", flags, NULL)) != -1;) {
-        if (flag == 'm' && (!options_parse_size(optarg, memory) || *memory < LEAST_MEMORY || *memory > LARGEST_HEAP))
+        if (flag == 'm' && (!options_parse_size(optarg, memory) || *memory < LEAST_MEMORY ||
+                            *memory > LARGEST_HEAP))
             misused("--memory must be a size from 32m to 4t, not ", optarg);
         if (flag == 'j')
-            schedule->most_running = (size_t)parse_number(optarg, 1, MOST_RUNNING, "--jobs must be from 1 to 256, not ");
+            schedule->most_running =
+                (size_t)parse_number(optarg, 1, MOST_RUNNING, "--jobs must be from 1 to 256, not ");
         if (flag == 's')
-            schedule->stagger_ns = 1e9 * parse_number(optarg, 0, 86400, "--stagger must be seconds up to a day, not ");
+            schedule->stagger_ns =
+                1e9 * parse_number(optarg, 0, 86400, "--stagger must be seconds up to a day, not ");
         if (flag == 'o')
             schedule->folder = optarg;
         if (flag == '?' || flag == ':')
@@ -108,15 +114,18 @@ static char *outcome_of(const struct job *job) {
     if (!job->attempts)
         return formatted("not started");
     if (job->was_killed)
-        return formatted(job->attempts > 1 ? "killed twice: it needs more than the budget" : "killed for memory");
+        return formatted(job->attempts > 1 ? "killed twice: it needs more than the budget"
+                                           : "killed for memory");
     char *status = job->status ? child_describe(job->status) : formatted("done");
-    char *outcome = formatted("%s%s", job->attempts > 1 ? "killed for memory, run again alone: " : "", status);
+    char *outcome =
+        formatted("%s%s", job->attempts > 1 ? "killed for memory, run again alone: " : "", status);
     free(status);
     return outcome;
 }
 
 static void print_jobs(const job_list *jobs) {
-    static const char *const names[] = {"job", "time", "paused", "waited", "peak RSS", "outcome", "command"};
+    static const char *const names[] = {"job",      "time",    "paused", "waited",
+                                        "peak RSS", "outcome", "command"};
     struct table table = table_with_heading(names, COUNT_OF(names));
     table.prose_columns = 2;
     FOR_EACH_JOB (job, jobs) {
@@ -140,9 +149,11 @@ static void print_accuracies(const struct accuracy *accuracies) {
     static const char *const kinds[] = {"growth", "live bytes", "collection time"};
     if (accuracies[FORECAST_LIVE].count < 2)
         return;
-    printf("Relative absolute error of the forecasts, over %.0f collections:", accuracies[FORECAST_LIVE].count);
+    printf("Relative absolute error of the forecasts, over %.0f collections:",
+           accuracies[FORECAST_LIVE].count);
     for (enum forecast_kind kind = 0; kind < FORECAST_KINDS; kind++)
-        printf("%s %s %s", kind ? "," : "", kinds[kind], text_quantity(accuracy_error(&accuracies[kind]), UNIT_SHARE).text);
+        printf("%s %s %s", kind ? "," : "", kinds[kind],
+               text_quantity(accuracy_error(&accuracies[kind]), UNIT_SHARE).text);
     putchar('\n');
 }
 
@@ -166,7 +177,8 @@ int command_elastic(int argc, char **argv) {
     print_jobs(&node.jobs);
     print_accuracies(node.accuracies);
     char *folder = text_printable(schedule.folder);
-    printf("The budget was %s. Output, statuses and logs are in %s\n", text_quantity(node.memory, UNIT_BYTES).text, folder);
+    printf("The budget was %s. Output, statuses and logs are in %s\n",
+           text_quantity(node.memory, UNIT_BYTES).text, folder);
     free(folder);
     fflush(stdout);
     if (interruption)

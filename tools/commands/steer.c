@@ -25,7 +25,8 @@ static const char ctl_usage[] =
 
 static const char top_usage[] =
     "Usage: yak top [--once]\n"
-    "Shows each of this user's heaps that has a control socket, anew every second on a terminal.\n\n"
+    "Shows each of this user's heaps that has a control socket, anew every second on a "
+    "terminal.\n\n"
     "  --once                  print one table, as when the output is no terminal\n"
     "  --help                  print this\n";
 
@@ -50,17 +51,19 @@ static bool take_flag(int *argc, char **argv, const char *flag, const char *usag
 }
 
 static struct table new_table(void) {
-    static const char *const names[] = {"pid",    "program", "limit", "young limit", "in use", "young", "old",
-                                        "regions", "blocks", "resident", "minor", "major",  "paused", "state"};
+    static const char *const names[] = {"pid",   "program", "limit",   "young limit", "in use",
+                                        "young", "old",     "regions", "blocks",      "resident",
+                                        "minor", "major",   "paused",  "state"};
     struct table table = table_with_heading(names, COUNT_OF(names));
     table.prose_columns = 1;
     return table;
 }
 
 static void add_row(struct table *table, const struct state *state) {
-    const double sizes[] = {state->heap_limit,   state->young_limit > 0 ? state->young_limit : NAN,
-                            state->heap_bytes,   state->young_bytes, state->old_bytes,
-                            state->region_bytes, state->block_bytes, state->resident_bytes};
+    const double sizes[] = {state->heap_limit,  state->young_limit > 0 ? state->young_limit : NAN,
+                            state->heap_bytes,  state->young_bytes,
+                            state->old_bytes,   state->region_bytes,
+                            state->block_bytes, state->resident_bytes};
     char pid[32];
     snprintf(pid, sizeof pid, "%.0f", state->pid);
     table_add(table, pid, TONE_PLAIN);
@@ -71,7 +74,10 @@ static void add_row(struct table *table, const struct state *state) {
     table_add_quantity(table, state->major_count, UNIT_COUNT);
     table_add_quantity(table, state->pause_ns, UNIT_NS);
     const char *calm = state->is_managed > 0 ? "managed" : "running";
-    table_add(table, state->is_collecting > 0 ? "collecting" : state->needed_bytes > 0 ? "waiting" : calm,
+    table_add(table,
+              state->is_collecting > 0  ? "collecting"
+              : state->needed_bytes > 0 ? "waiting"
+                                        : calm,
               state->needed_bytes > 0 ? TONE_WORSE : TONE_PLAIN);
 }
 
@@ -107,7 +113,8 @@ int command_ctl(int argc, char **argv) {
         quit(EXIT_TROUBLE, "process %ld: %s", pid, refusal);
     if (collects && state.is_collecting > 0)
         complain("the collection is not done yet%s",
-                 state.is_conservative > 0 ? ": a libgc program starts it when it next allocates" : "");
+                 state.is_conservative > 0 ? ": a libgc program starts it when it next allocates"
+                                           : "");
     if (wants_json) {
         fputs(message, stdout);
         return EXIT_SUCCESS;
@@ -166,7 +173,8 @@ int command_top(int argc, char **argv) {
         struct table table = survey_heaps();
         fputs(is_live ? "\033[H\033[J" : "", stdout);
         if (table.cells.count == table.columns)
-            puts("No heap has a control socket. Start a program with YAK_CONTROL=1, or by yak elastic.");
+            puts("No heap has a control socket. Start a program with YAK_CONTROL=1, or by yak "
+                 "elastic.");
         output_table(stdout, table);
         if (!is_live || fflush(stdout) != 0)
             return EXIT_SUCCESS;

@@ -52,13 +52,15 @@ static double least_gain(const struct heap *heap) {
 /* Whatever the forecast says, a heap that has hardly allocated has nothing new to free. */
 static struct outlook outlook_for(const struct heap *heap, enum action collection) {
     const struct state *state = &heap->state;
-    struct outlook outlook = forecast_collection(&heap->forecast, state, collection != ACTION_MINOR);
+    struct outlook outlook =
+        forecast_collection(&heap->forecast, state, collection != ACTION_MINOR);
     if (collection == ACTION_COMPACT) {
         outlook.freed_bytes += heap->forecast.waste / 2;
         outlook.ns *= 2;
     }
-    bool applies = collection == ACTION_FULL ||
-                   (collection == ACTION_MINOR ? state->prefers_minor > 0 : state->is_conservative <= 0);
+    bool applies =
+        collection == ACTION_FULL ||
+        (collection == ACTION_MINOR ? state->prefers_minor > 0 : state->is_conservative <= 0);
     if (!applies || outlook.freed_bytes < least_gain(heap) ||
         state->allocated_bytes - heap->allocated_at_collection < least_gain(heap) / 2)
         outlook.freed_bytes = 0;
@@ -75,7 +77,8 @@ static bool needs_lesson(const struct heap *heap, enum action collection) {
     if (collection == ACTION_MINOR)
         return young > FIRST_LESSON_BYTES + LESSON_GROWTH * forecast->minor.last.young;
     return collection == ACTION_FULL &&
-           state_occupied(state) - young > FIRST_LESSON_BYTES + (1 + LESSON_GROWTH) * forecast->full.last.occupied;
+           state_occupied(state) - young >
+               FIRST_LESSON_BYTES + (1 + LESSON_GROWTH) * forecast->full.last.occupied;
 }
 
 struct item choices_for(const struct heap *heap) {
@@ -88,12 +91,14 @@ struct item choices_for(const struct heap *heap) {
     offer_growth(&item, heap, fmax(forecast_growth(&heap->forecast, STEP_NS), MIBS(4)));
     offer_growth(&item, heap, MIBS(1));
     offer(&item, ACTION_WAIT, state->heap_bytes, 0);
-    for (enum action action = ACTION_MINOR; state->needed_bytes > 0 && action <= ACTION_COMPACT; action++) {
+    for (enum action action = ACTION_MINOR; state->needed_bytes > 0 && action <= ACTION_COMPACT;
+         action++) {
         struct outlook outlook = outlook_for(heap, action);
         if (needs_lesson(heap, action))
             offer(&item, action, state->heap_bytes, 0);
         else if (outlook.freed_bytes > 0)
-            offer(&item, action, state->heap_bytes, (ROUND_TRIP_NS + outlook.ns) / outlook.freed_bytes);
+            offer(&item, action, state->heap_bytes,
+                  (ROUND_TRIP_NS + outlook.ns) / outlook.freed_bytes);
     }
     return item;
 }

@@ -18,16 +18,23 @@ enum {
 struct forecast forecast_new(void) {
     struct regression time =
         regression_new((struct features){{0.3, 0.5, 0.02}}, (struct features){{1, 1, 0.1}});
-    return (struct forecast){
-        .growth = regression_new((struct features){{0.3}}, (struct features){{1}}),
-        .minor = {regression_new((struct features){{0.5, 0, 0.05}}, (struct features){{0.5, 0, 0.5, 0.5, 0.5}}), time},
-        .full = {regression_new((struct features){{1, 0.5, 0.1}}, (struct features){{0.1, 0.5, 0.5, 0.5, 0.5}}), time}};
+    return (struct forecast){.growth =
+                                 regression_new((struct features){{0.3}}, (struct features){{1}}),
+                             .minor = {regression_new((struct features){{0.5, 0, 0.05}},
+                                                      (struct features){{0.5, 0, 0.5, 0.5, 0.5}}),
+                                       time},
+                             .full = {regression_new((struct features){{1, 0.5, 0.1}},
+                                                     (struct features){{0.1, 0.5, 0.5, 0.5, 0.5}}),
+                                      time}};
 }
 
-/* What survived the last one, what has grown old since, what is young, and what the program says. */
-static struct features survival_features(const struct collection_model *model, struct moment now, bool is_full) {
+/* What survived the last one, what has grown old since, what is young, and what the program says.
+ */
+static struct features survival_features(const struct collection_model *model, struct moment now,
+                                         bool is_full) {
     double aged = is_full ? now.occupied - now.young - model->last.occupied : 0;
-    return (struct features){{model->last.young, aged, fmin(now.young, RECENT_BYTES), ITEM_BYTES * (now.items - model->last.items),
+    return (struct features){{model->last.young, aged, fmin(now.young, RECENT_BYTES),
+                              ITEM_BYTES * (now.items - model->last.items),
                               now.item_bytes - model->last.item_bytes}};
 }
 
@@ -39,16 +46,21 @@ static struct features time_features(double survivors, double condemned) {
     return (struct features){{MS, survivors, condemned}};
 }
 
-static struct outlook outlook_of(const struct collection_model *model, struct moment now, bool is_full) {
+static struct outlook outlook_of(const struct collection_model *model, struct moment now,
+                                 bool is_full) {
     double condemned = condemned_of(now, is_full);
-    double survivors = regression_predict(&model->survivors, survival_features(model, now, is_full));
+    double survivors =
+        regression_predict(&model->survivors, survival_features(model, now, is_full));
     survivors = fmin(fmax(survivors, 0), condemned);
-    return (struct outlook){condemned - survivors,
-                            fmax(regression_predict(&model->time, time_features(survivors, condemned)), MS / 20)};
+    return (struct outlook){
+        condemned - survivors,
+        fmax(regression_predict(&model->time, time_features(survivors, condemned)), MS / 20)};
 }
 
-struct outlook forecast_collection(const struct forecast *forecast, const struct state *state, bool is_full) {
-    struct moment now = {state_occupied(state), state->young_bytes, state->items, state->item_bytes};
+struct outlook forecast_collection(const struct forecast *forecast, const struct state *state,
+                                   bool is_full) {
+    struct moment now = {state_occupied(state), state->young_bytes, state->items,
+                         state->item_bytes};
     return outlook_of(is_full ? &forecast->full : &forecast->minor, now, is_full);
 }
 
@@ -59,7 +71,8 @@ double forecast_growth(const struct forecast *forecast, double cpu_ns) {
 static void score(struct accuracy *accuracy, double predicted, double actual) {
     if (!accuracy->actuals)
         accuracy->actuals = allocate(MOST_ACTUALS, sizeof(double));
-    double place = accuracy->count < MOST_ACTUALS ? accuracy->count : drand48() * (accuracy->count + 1);
+    double place =
+        accuracy->count < MOST_ACTUALS ? accuracy->count : drand48() * (accuracy->count + 1);
     if (place < MOST_ACTUALS)
         accuracy->actuals[(size_t)place] = actual;
     accuracy->count++;
@@ -77,12 +90,14 @@ double accuracy_error(const struct accuracy *accuracy) {
     return deviation > 0 ? accuracy->error_sum / accuracy->count / deviation : NAN;
 }
 
-static void learn_growth(struct forecast *forecast, const struct state *state, struct accuracy *accuracy) {
+static void learn_growth(struct forecast *forecast, const struct state *state,
+                         struct accuracy *accuracy) {
     double cpu_ns = fmax(state->last_cpu_before_ns - forecast->cpu_after_ns, 0);
     double growth = fmax(state->last_occupied_before - forecast->occupied_after, 0);
     if (forecast->number > 0)
         score(accuracy, forecast_growth(forecast, cpu_ns), growth);
-    regression_learn(&forecast->growth, (struct features){{cpu_ns}}, growth, growth / 10 + LEAST_NOISE_BYTES);
+    regression_learn(&forecast->growth, (struct features){{cpu_ns}}, growth,
+                     growth / 10 + LEAST_NOISE_BYTES);
 }
 
 /* The first collection of each kind is not scored, since nothing had been learned. */
@@ -99,7 +114,8 @@ bool forecast_learn(struct forecast *forecast, const struct state *state,
     learn_growth(forecast, state, &accuracies[FORECAST_GROWTH]);
     if (model->count++ > 0) {
         struct outlook outlook = outlook_of(model, now, is_full);
-        score(&accuracies[FORECAST_LIVE], now.occupied - outlook.freed_bytes, state->last_occupied_after);
+        score(&accuracies[FORECAST_LIVE], now.occupied - outlook.freed_bytes,
+              state->last_occupied_after);
         score(&accuracies[FORECAST_TIME], outlook.ns, state->last_cpu_ns);
     }
     regression_learn(&model->survivors, survival_features(model, now, is_full), survivors,
@@ -111,6 +127,7 @@ bool forecast_learn(struct forecast *forecast, const struct state *state,
     forecast->occupied_after = state->last_occupied_after;
     forecast->cpu_after_ns = state->last_cpu_before_ns + state->last_cpu_ns;
     if (is_full)
-        forecast->waste = fmax(state->last_used_after - state->last_occupied_after - state->block_bytes, 0);
+        forecast->waste =
+            fmax(state->last_used_after - state->last_occupied_after - state->block_bytes, 0);
     return true;
 }

@@ -45,7 +45,8 @@ bool forecast_learn(struct forecast *forecast, const struct state *state,
                     struct accuracy accuracies[FORECAST_KINDS]);
 
 double forecast_growth(const struct forecast *forecast, double cpu_ns);
-struct outlook forecast_collection(const struct forecast *forecast, const struct state *state, bool is_full);
+struct outlook forecast_collection(const struct forecast *forecast, const struct state *state,
+                                   bool is_full);
 
 /* The relative absolute error: the errors' sum over that of always predicting the mean. */
 double accuracy_error(const struct accuracy *accuracy);

@@ -9,10 +9,11 @@
 
 enum {
     STEPS_TO_ASK_AGAIN = 40, /* an answer may have been lost */
-    MOST_MESSAGES = 64 /* at a time, so that no heap can keep the manager to itself */
+    MOST_MESSAGES = 64       /* at a time, so that no heap can keep the manager to itself */
 };
 
-/* Pages that a heap has taken but not touched hide as much of the rest, so the estimate sinks slowly. */
+/* Pages that a heap has taken but not touched hide as much of the rest, so the estimate sinks
+ * slowly. */
 #define OUTSIDE_DECAY 0.98
 
 struct heap *heap_accept(struct job *job) {
@@ -22,7 +23,11 @@ struct heap *heap_accept(struct job *job) {
     if (channel < 0)
         return NULL;
     struct heap *heap = allocate(1, sizeof *heap);
-    *heap = (struct heap){job, channel, channel_peer(channel), .forecast = forecast_new(), .least_outside = INFINITY,
+    *heap = (struct heap){job,
+                          channel,
+                          channel_peer(channel),
+                          .forecast = forecast_new(),
+                          .least_outside = INFINITY,
                           .allocated_at_compaction = -INFINITY};
     return heap;
 }
@@ -46,7 +51,8 @@ static void take_state(struct heap *heap, const struct state *state, struct accu
 bool heap_listen(struct heap *heap, struct accuracy accuracies[FORECAST_KINDS]) {
     char message[CHANNEL_MESSAGE_SIZE];
     ssize_t length = -1;
-    for (int i = 0; i < MOST_MESSAGES && (length = channel_receive(heap->channel, message)) > 0; i++) {
+    for (int i = 0; i < MOST_MESSAGES && (length = channel_receive(heap->channel, message)) > 0;
+         i++) {
         struct state state;
         char *flaw = state_parse(message, &state);
         if (!flaw && state.sequence > heap->state.sequence)
@@ -54,7 +60,8 @@ bool heap_listen(struct heap *heap, struct accuracy accuracies[FORECAST_KINDS]) 
         free(flaw);
     }
     if (!heap_is_busy(heap))
-        heap->outside = fmax(job_rss_of(heap->pid) - heap->state.resident_bytes, heap->outside * OUTSIDE_DECAY);
+        heap->outside =
+            fmax(job_rss_of(heap->pid) - heap->state.resident_bytes, heap->outside * OUTSIDE_DECAY);
     if (heap->outside > 0)
         heap->least_outside = fmin(heap->least_outside, heap->outside);
     return length != 0;
@@ -89,7 +96,8 @@ void heap_order(struct heap *heap, enum action collection) {
 }
 
 bool heap_is_busy(const struct heap *heap) {
-    return heap->state.sequence <= 0 || heap->state.answers < heap->last_change || heap->state.is_collecting > 0;
+    return heap->state.sequence <= 0 || heap->state.answers < heap->last_change ||
+           heap->state.is_collecting > 0;
 }
 
 double heap_claim(const struct heap *heap) {

@@ -1,8 +1,8 @@
 /* One process's heap, as its manager knows it.
  *
  * Note [Claims]. A heap's claim is the most that it can be holding: a lower limit counts only once
- * the heap has answered it, and a higher one as soon as it is sent. Limits are raised only by what no
- * heap claims, so the sum stays in the budget however late the answers come. */
+ * the heap has answered it, and a higher one as soon as it is sent. Limits are raised only by what
+ * no heap claims, so the sum stays in the budget however late the answers come. */
 #pragma once
 
 #include "tools/elastic/forecast.h"
@@ -16,9 +16,10 @@ struct heap {
     struct state state;
     struct forecast forecast;
     double outside, least_outside; /* the process's memory beside the heap */
-    double limit, spare; /* as last sent */
-    double most_sent;   /* of the limits that it has not answered */
-    double requests, last_change; /* the number sent, and that of the last one that was no question */
+    double limit, spare;           /* as last sent */
+    double most_sent;              /* of the limits that it has not answered */
+    double requests,
+        last_change; /* the number sent, and that of the last one that was no question */
     double allocated_at_collection, allocated_at_compaction;
     unsigned silent_steps;
     enum action action; /* the last in the journal */

@@ -20,7 +20,8 @@ static struct rlimit given_descriptors;
 
 static void raise_descriptor_limit(void) {
     if (!given_descriptors.rlim_cur && getrlimit(RLIMIT_NOFILE, &given_descriptors) == 0)
-        setrlimit(RLIMIT_NOFILE, &(struct rlimit){given_descriptors.rlim_max, given_descriptors.rlim_max});
+        setrlimit(RLIMIT_NOFILE,
+                  &(struct rlimit){given_descriptors.rlim_max, given_descriptors.rlim_max});
 }
 
 static char *path_of(const struct job *job, const char *folder, const char *ending) {
@@ -29,7 +30,8 @@ static char *path_of(const struct job *job, const char *folder, const char *endi
 
 static bool redirect(int descriptor, const char *path, int flags) {
     int opened = open(path, flags, 0666);
-    return opened >= 0 && dup2(opened, descriptor) >= 0 && (opened == descriptor || close(opened) == 0);
+    return opened >= 0 && dup2(opened, descriptor) >= 0 &&
+           (opened == descriptor || close(opened) == 0);
 }
 
 static char *log_pattern(const struct job *job, const char *folder) {
@@ -49,7 +51,8 @@ static _Noreturn void become(const struct job *job, const char *folder, const ch
     if (setsid() >= 0 && redirect(STDIN_FILENO, "/dev/null", O_RDONLY) &&
         redirect(STDOUT_FILENO, path_of(job, folder, "out"), flags) &&
         redirect(STDERR_FILENO, path_of(job, folder, "err"), flags) &&
-        setrlimit(RLIMIT_NOFILE, &given_descriptors) == 0 && sigprocmask(SIG_SETMASK, &none, NULL) == 0)
+        setrlimit(RLIMIT_NOFILE, &given_descriptors) == 0 &&
+        sigprocmask(SIG_SETMASK, &none, NULL) == 0)
         execl("/bin/sh", "sh", "-c", job->command, (char *)NULL);
     complain("cannot start job %zu: %s", job->number, strerror(errno));
     _exit(EXIT_NOT_FOUND);
@@ -157,7 +160,8 @@ void job_signal(const struct job *job, int signal_number) {
 bool job_reap(struct job *job, const char *folder) {
     siginfo_t exited = {0};
     if (!job_is_alive(job) ||
-        waitid(P_PID, (id_t)job->leader, &exited, WEXITED | WNOHANG | WNOWAIT) != 0 || !exited.si_pid)
+        waitid(P_PID, (id_t)job->leader, &exited, WEXITED | WNOHANG | WNOWAIT) != 0 ||
+        !exited.si_pid)
         return false;
     jobs_sample(&(job_list){job, 1, 1});
     job_signal(job, SIGKILL);

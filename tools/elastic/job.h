@@ -32,7 +32,8 @@ struct job {
     int listener; /* where its heaps report */
     LIST(struct member) members;
     double rss, peak_rss;
-    double outside, outside_growth; /* what it holds beside its heaps; and its recent rise in a step */
+    double outside,
+        outside_growth; /* what it holds beside its heaps; and its recent rise in a step */
     double logged_share;
     double start_ns, end_ns, pause_ns, waited_ns;
 };
@@ -59,5 +60,5 @@ static inline bool job_is_alive(const struct job *job) {
     return job->stage == JOB_RUNNING || job->stage == JOB_DYING;
 }
 
-#define FOR_EACH_JOB(job, jobs) \
+#define FOR_EACH_JOB(job, jobs)                                                                    \
     for (struct job *job = (jobs)->items; (job) < (jobs)->items + (jobs)->count; (job)++)

@@ -33,13 +33,15 @@ job_list jobs_read(const char *path) {
         const char *command = line.text + strspn(line.text, " \t\f\x1a");
         if (!line.is_too_long && (!*command || *command == '#'))
             continue;
-        const char *flaw = jobs.count == MOST_JOBS ? "a file holds 10000 jobs at most" : flaw_in(&line, command);
+        const char *flaw =
+            jobs.count == MOST_JOBS ? "a file holds 10000 jobs at most" : flaw_in(&line, command);
         if (flaw)
             quit(EXIT_TROUBLE, "%s:%zu: %s", path, line.number, flaw);
         LIST_PUSH(&jobs, ((struct job){jobs.count + 1, formatted("%s", command), .listener = -1}));
     }
     if (lines_error(lines) || lines_were_cut(lines))
-        quit(EXIT_TROUBLE, "%s: cannot be read: %s", path, lines_error(lines) ? lines_error(lines) : "it is cut off");
+        quit(EXIT_TROUBLE, "%s: cannot be read: %s", path,
+             lines_error(lines) ? lines_error(lines) : "it is cut off");
     lines_close(lines);
     if (!jobs.count)
         quit(EXIT_TROUBLE, "%s: there is no command in it", path);

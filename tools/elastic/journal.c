@@ -24,8 +24,9 @@ static void put(json_t *line) {
 
 /* Takes `rest` over. */
 static void put_record(const char *kind, const struct job *job, json_t *rest) {
-    json_t *line = json_pack("{ss sI sI}", "record", kind, "at_ns", (json_int_t)(os_now_ns() - journal.origin_ns),
-                             "job", (json_int_t)job->number);
+    json_t *line =
+        json_pack("{ss sI sI}", "record", kind, "at_ns",
+                  (json_int_t)(os_now_ns() - journal.origin_ns), "job", (json_int_t)job->number);
     json_object_update_new(line, rest);
     put(line);
 }
@@ -36,8 +37,8 @@ void journal_open(const char *folder, double memory) {
     if (!journal.file)
         quit(EXIT_TROUBLE, "cannot write %s: %s", journal.path, strerror(errno));
     journal.origin_ns = os_now_ns();
-    put(json_pack("{ss si sI}", "format", ELASTIC_LOG_FORMAT, "version", ELASTIC_LOG_VERSION, "memory",
-                  (json_int_t)memory));
+    put(json_pack("{ss si sI}", "format", ELASTIC_LOG_FORMAT, "version", ELASTIC_LOG_VERSION,
+                  "memory", (json_int_t)memory));
 }
 
 void journal_start(const struct job *job) {
@@ -46,14 +47,16 @@ void journal_start(const struct job *job) {
     free(command);
 }
 
-void journal_action(const struct job *job, int pid, const char *action, double limit, double heap_bytes) {
+void journal_action(const struct job *job, int pid, const char *action, double limit,
+                    double heap_bytes) {
     put_record("action", job,
-               json_pack("{si ss sI sI}", "pid", pid, "action", action, "heap_limit", (json_int_t)limit,
-                         "heap_bytes", (json_int_t)heap_bytes));
+               json_pack("{si ss sI sI}", "pid", pid, "action", action, "heap_limit",
+                         (json_int_t)limit, "heap_bytes", (json_int_t)heap_bytes));
 }
 
 void journal_share(const struct job *job, double bytes) {
-    put_record("share", job, json_pack("{sI sI}", "bytes", (json_int_t)bytes, "rss", (json_int_t)job->rss));
+    put_record("share", job,
+               json_pack("{sI sI}", "bytes", (json_int_t)bytes, "rss", (json_int_t)job->rss));
 }
 
 void journal_end(const struct job *job) {

@@ -105,7 +105,8 @@ static void decide_and_start(struct manager *manager) {
 static void listen_to_heaps(struct node *node, const struct pollfd *waits) {
     size_t kept = 0;
     FOR_EACH_HEAP (heap, node)
-        if (job_is_alive(heap->job) && (!waits[heap_at].revents || heap_listen(heap, node->accuracies)))
+        if (job_is_alive(heap->job) &&
+            (!waits[heap_at].revents || heap_listen(heap, node->accuracies)))
             node->heaps.items[kept++] = heap;
         else
             heap_destroy(heap);
@@ -127,10 +128,12 @@ static void await_news(struct manager *manager) {
     double before = now_ns();
     poll(waits, count, (int)ceil(fmax(manager->next_step_ns - before, 0) / 1e6));
     FOR_EACH_HEAP (heap, node)
-        heap->job->waited_ns += heap->action == ACTION_WAIT && heap_is_waiting(heap) ? now_ns() - before : 0;
+        heap->job->waited_ns +=
+            heap->action == ACTION_WAIT && heap_is_waiting(heap) ? now_ns() - before : 0;
     listen_to_heaps(node, waits);
     FOR_EACH_JOB (job, &node->jobs) {
-        struct heap *heap = job_is_alive(job) && waits[first_job++].revents ? heap_accept(job) : NULL;
+        struct heap *heap =
+            job_is_alive(job) && waits[first_job++].revents ? heap_accept(job) : NULL;
         if (heap)
             LIST_PUSH(&node->heaps, heap);
     }

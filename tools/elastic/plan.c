@@ -12,8 +12,8 @@
 #define STUCK_NS (2 * STEP_NS)
 #define PARTLY_STUCK_NS 2e9 /* for a job that has a heap that is not waiting */
 
-/* Held back from the heaps, for what grows unasked: a share of the budget, and of each claim for the
- * collector's tables, and a huge page for each heap. */
+/* Held back from the heaps, for what grows unasked: a share of the budget, and of each claim for
+ * the collector's tables, and a huge page for each heap. */
 #define RESERVE_SHARE 32
 #define TABLE_SHARE 8
 
@@ -126,8 +126,8 @@ static double patience(const struct node *node) {
 
 static void order(struct heap *heap, enum action collection) {
     heap_order(heap, collection);
-    journal_action(heap->job, heap->pid, solver_action_names[heap->action = collection], heap->limit,
-                   heap->state.heap_bytes);
+    journal_action(heap->job, heap->pid, solver_action_names[heap->action = collection],
+                   heap->limit, heap->state.heap_bytes);
 }
 
 static void break_deadlock(struct node *node) {
@@ -149,7 +149,8 @@ static void break_deadlock(struct node *node) {
 
 /* ---- Limits ---- */
 
-/* To give up pages that it will need again costs a heap dearly, so each keeps its limit if it can. */
+/* To give up pages that it will need again costs a heap dearly, so each keeps its limit if it can.
+ */
 static double keep_limits(const struct node *node, struct item *items, double leftover) {
     FOR_EACH_HEAP (heap, node) {
         struct choice *chosen = &items[heap_at].chosen;
@@ -164,10 +165,12 @@ static double keep_limits(const struct node *node, struct item *items, double le
 static double carry_out(struct heap *heap, struct choice choice, double unclaimed, double spare) {
     double claim = heap_claim(heap);
     double limit = fmin(choice.bytes, claim + fmax(unclaimed, 0) / (1 + 1.0 / TABLE_SHARE));
-    bool is_enough = limit >= fmin(heap->state.heap_bytes + heap->state.needed_bytes, heap->state.ceiling);
+    bool is_enough =
+        limit >= fmin(heap->state.heap_bytes + heap->state.needed_bytes, heap->state.ceiling);
     bool rises = choice.action == ACTION_GROW && heap_is_waiting(heap) && is_enough;
     bool falls = limit < heap->limit - (double)MIB / 4;
-    bool has_new_spare = fabs(spare - heap->spare) > fmax(heap->spare / 4, MIB) && !heap_is_waiting(heap);
+    bool has_new_spare =
+        fabs(spare - heap->spare) > fmax(heap->spare / 4, MIB) && !heap_is_waiting(heap);
     if (choice.action == ACTION_KEEP)
         return 0;
     if (rises || falls || has_new_spare)
@@ -175,8 +178,8 @@ static double carry_out(struct heap *heap, struct choice choice, double unclaime
     if (choice.action >= ACTION_MINOR && choice.action <= ACTION_COMPACT)
         order(heap, choice.action);
     else if (rises || (choice.action == ACTION_WAIT && heap->action != ACTION_WAIT))
-        journal_action(heap->job, heap->pid, solver_action_names[heap->action = choice.action], heap->limit,
-                       heap->state.heap_bytes);
+        journal_action(heap->job, heap->pid, solver_action_names[heap->action = choice.action],
+                       heap->limit, heap->state.heap_bytes);
     return (heap_claim(heap) - claim) * (1 + 1.0 / TABLE_SHARE);
 }
 
@@ -199,7 +202,8 @@ bool plan_decide(struct node *node, bool wants_room) {
         least += solver_least_bytes(&items[heap_at]);
         unclaimed -= heap_claim(heap);
     }
-    solver_solve(items, node->heaps.count, fmax(capacity, least + 1), solver_units_for(node->heaps.count));
+    solver_solve(items, node->heaps.count, fmax(capacity, least + 1),
+                 solver_units_for(node->heaps.count));
 
     double leftover = capacity - (wants_room ? plan_allowance(node) : 0);
     node->is_short = false;
@@ -209,7 +213,8 @@ bool plan_decide(struct node *node, bool wants_room) {
     }
     leftover = keep_limits(node, items, node->is_short ? 0 : leftover);
     FOR_EACH_HEAP (heap, node)
-        unclaimed -= carry_out(heap, items[heap_at].chosen, unclaimed, leftover / (double)node->heaps.count);
+        unclaimed -=
+            carry_out(heap, items[heap_at].chosen, unclaimed, leftover / (double)node->heaps.count);
     free(items);
     if (node->is_short || (wants_room && unclaimed < plan_allowance(node)))
         collect_for_others(node);

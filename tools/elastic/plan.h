@@ -18,10 +18,10 @@ double plan_allowance(const struct node *node);
 /* Once a step, after jobs_sample: what each job holds outside its heaps. */
 void plan_measure(struct node *node);
 
-/* Picks an action for each heap, and carries it out. With `wants_room` it tries to leave an allowance
- * unclaimed. Returns whether there is one. */
+/* Picks an action for each heap, and carries it out. With `wants_room` it tries to leave an
+ * allowance unclaimed. Returns whether there is one. */
 bool plan_decide(struct node *node, bool wants_room);
 
-#define FOR_EACH_HEAP(each, node) \
-    for (size_t each##_at = 0; each##_at < (node)->heaps.count; each##_at++) \
+#define FOR_EACH_HEAP(each, node)                                                                  \
+    for (size_t each##_at = 0; each##_at < (node)->heaps.count; each##_at++)                       \
         for (struct heap *each = (node)->heaps.items[each##_at]; each; (each) = NULL)

@@ -19,7 +19,8 @@ double regression_predict(const struct regression *model, struct features featur
     return sum;
 }
 
-void regression_learn(struct regression *model, struct features features, double actual, double noise) {
+void regression_learn(struct regression *model, struct features features, double actual,
+                      double noise) {
     struct features pull = {{0}};
     double variance = noise * noise;
     FOR_EACH_FEATURE (i) {

@@ -1,5 +1,6 @@
 /* A linear model that learns one sample at a time: a Kalman filter whose state is the weights. They
- * start at a prior, since a job has few collections to learn from, and drift, since it has phases. */
+ * start at a prior, since a job has few collections to learn from, and drift, since it has phases.
+ */
 #pragma once
 
 enum {
@@ -21,4 +22,5 @@ struct regression regression_new(struct features weights, struct features spread
 double regression_predict(const struct regression *model, struct features features);
 
 /* `noise` is the standard deviation of the sample. */
-void regression_learn(struct regression *model, struct features features, double actual, double noise);
+void regression_learn(struct regression *model, struct features features, double actual,
+                      double noise);

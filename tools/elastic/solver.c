@@ -5,7 +5,8 @@
 #include <math.h>
 #include <stdlib.h>
 
-const char *const solver_action_names[] = {"keep", "grow", "minor", "full", "compact", "wait", "kill"};
+const char *const solver_action_names[] = {"keep",    "grow", "minor", "full",
+                                           "compact", "wait", "kill"};
 
 struct worth {
     double waits, cost;
@@ -55,10 +56,13 @@ static void add_item(const struct item *item, double free_bytes, size_t units,
         after[j] = (struct worth){INFINITY, 0};
     for (size_t choice = 0; choice < item->choice_count; choice++) {
         size_t weight = weight_of(item, choice, free_bytes, units);
-        struct worth own = {item->choices[choice].action == ACTION_WAIT, item->choices[choice].cost};
+        struct worth own = {item->choices[choice].action == ACTION_WAIT,
+                            item->choices[choice].cost};
         for (size_t j = weight; j <= units; j++) {
-            struct worth sum = {before[j - weight].waits + own.waits, before[j - weight].cost + own.cost};
-            if (sum.waits < after[j].waits || (sum.waits <= after[j].waits && sum.cost < after[j].cost)) {
+            struct worth sum = {before[j - weight].waits + own.waits,
+                                before[j - weight].cost + own.cost};
+            if (sum.waits < after[j].waits ||
+                (sum.waits <= after[j].waits && sum.cost < after[j].cost)) {
                 after[j] = sum;
                 picks[j] = (uint8_t)choice;
             }
@@ -72,8 +76,8 @@ void solver_solve(struct item *items, size_t count, double capacity, size_t unit
     uint8_t *picks = allocate(count + 1, units + 1);
     for (size_t i = 0, row = 0; i < count; i++)
         if (items[i].chosen.action != ACTION_KILL) {
-            add_item(&items[i], free_bytes, units, rows + row * (units + 1), rows + !row * (units + 1),
-                     picks + i * (units + 1));
+            add_item(&items[i], free_bytes, units, rows + row * (units + 1),
+                     rows + !row * (units + 1), picks + i * (units + 1));
             row = !row;
         }
     for (size_t i = count, left = units; i--;)

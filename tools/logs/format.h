@@ -23,4 +23,5 @@ struct format {
     void (*finish)(struct reader *reader); /* may be NULL */
 };
 
-extern const struct format format_yak, format_elastic, format_boehm, format_hotspot, format_go, format_v8;
+extern const struct format format_yak, format_elastic, format_boehm, format_hotspot, format_go,
+    format_v8;

@@ -9,8 +9,8 @@
 #include <string.h>
 #include <unistd.h>
 
-static const struct format *const formats[] = {&format_yak, &format_elastic, &format_hotspot, &format_go, &format_v8,
-                                               &format_boehm};
+static const struct format *const formats[] = {&format_yak, &format_elastic, &format_hotspot,
+                                               &format_go,  &format_v8,      &format_boehm};
 
 struct losses {
     size_t count, first_line;

@@ -60,8 +60,9 @@ static json_t *jobs_of(const struct shares *shares) {
     json_t *jobs = json_array();
     for (size_t i = 0; i < shares->jobs.count; i++) {
         const struct job_share *job = &shares->jobs.items[i];
-        json_t *object = json_pack("{sI ss? ss? so}", "job", (json_int_t)i + 1, "command", job->command,
-                                   "outcome", job->outcome, "peak_share_bytes", number(job->peak));
+        json_t *object =
+            json_pack("{sI ss? ss? so}", "job", (json_int_t)i + 1, "command", job->command,
+                      "outcome", job->outcome, "peak_share_bytes", number(job->peak));
         for (size_t action = 0; action < SHARE_ACTION_COUNT; action++)
             json_object_set_new(object, shares_action_names[action], number(job->actions[action]));
         json_array_append_new(jobs, object);

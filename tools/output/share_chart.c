@@ -20,13 +20,15 @@ static double time_of(const struct shares *shares, size_t column) {
 }
 
 /* Stacks the job on `tops`, and draws it if there is a plot. */
-static void stack(const struct plot *plot, const struct shares *shares, size_t number, double *tops) {
+static void stack(const struct plot *plot, const struct shares *shares, size_t number,
+                  double *tops) {
     const struct job_share *job = &shares->jobs.items[number];
     double heights[COLUMNS];
     size_t first = COLUMNS;
     size_t end = 0;
     for (size_t column = 0, passed = 0; column < COLUMNS; column++) {
-        while (passed < job->points.count && job->points.items[passed].at_ns <= time_of(shares, column))
+        while (passed < job->points.count &&
+               job->points.items[passed].at_ns <= time_of(shares, column))
             passed++;
         heights[column] = passed ? job->points.items[passed - 1].bytes : 0;
         tops[column] += heights[column];
@@ -55,8 +57,9 @@ void share_chart_print(FILE *file, const struct shares *shares) {
     for (size_t column = 0; column < COLUMNS; column++)
         most = fmax(most, totals[column]);
     bool shows_budget = shares->memory < 4 * most;
-    struct plot plot = {file, plot_linear_axis(shares->span_ns, UNIT_NS),
-                        plot_linear_axis(fmax(most, shows_budget ? shares->memory : 0), UNIT_BYTES)};
+    struct plot plot = {
+        file, plot_linear_axis(shares->span_ns, UNIT_NS),
+        plot_linear_axis(fmax(most, shows_budget ? shares->memory : 0), UNIT_BYTES)};
     char *subtitle = formatted("each job's limits and other memory, of a budget of %s",
                                text_quantity(shares->memory, UNIT_BYTES).text);
     plot_begin(&plot, "Shares over time", subtitle);

@@ -73,7 +73,8 @@ struct table tables_kinds(const struct summary *summary) {
     for (size_t kind = 0; kind < summary->run->kinds.count; kind++) {
         table_add(&table, summary->run->kinds.items[kind], TONE_PLAIN);
         for (enum metric metric = 0; metric < KIND_METRIC_LIMIT; metric++)
-            table_add_quantity(&table, summary->kind_figures[kind][metric], metric_table[metric].unit);
+            table_add_quantity(&table, summary->kind_figures[kind][metric],
+                               metric_table[metric].unit);
     }
     return table;
 }
@@ -138,9 +139,9 @@ struct table tables_escapes(const struct summary *summary) {
         table_add_quantity(&table, escape->escaped_share, UNIT_SHARE);
         table_add(&table, escape->target, TONE_PLAIN);
         table_add(&table, escape->what,
-            strstr(escape->what, "stack word") && escape->escaped_share >= GLARING_SHARE
-                ? TONE_WORSE
-                : TONE_PLAIN);
+                  strstr(escape->what, "stack word") && escape->escaped_share >= GLARING_SHARE
+                      ? TONE_WORSE
+                      : TONE_PLAIN);
         table_add(&table, escape->site, TONE_PLAIN);
     }
     add_cut_off(&table, escapes);
@@ -167,8 +168,8 @@ struct table tables_decisions(const struct summary *summary) {
 }
 
 struct table tables_jobs(const struct summary *summary) {
-    static const char *const names[] = {"job",  "peak share", "grow", "minor",   "full",
-                                        "compact", "wait",    "kill", "outcome", "command"};
+    static const char *const names[] = {"job",     "peak share", "grow", "minor",   "full",
+                                        "compact", "wait",       "kill", "outcome", "command"};
     struct table table = table_with_heading(names, COUNT_OF(names));
     table.prose_columns = 2;
     const struct shares *shares = &summary->run->shares;

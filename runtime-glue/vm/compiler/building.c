@@ -100,8 +100,8 @@ static bool follow(struct walk *walk, const struct node *node, bool has_escaped)
 
 bool building_is_private(const struct node *binding, const struct node *initial,
                          const struct node *scope) {
-    static const char *const makers[] = {"make-vector", "vector",      "vector-copy", "list->vector",
-                                         "make-string", "string-copy", NULL};
+    static const char *const makers[] = {
+        "make-vector", "vector", "vector-copy", "list->vector", "make-string", "string-copy", NULL};
     if (!is_one_of(tree_callee(initial), makers))
         return false;
     struct walk walk = {binding, initial, NULL, 0, false};

@@ -1,5 +1,5 @@
-/* The analysis for `cache`: which of the program's values may be the same object, and which of those
- * are changed or compared by identity. What is neither cannot be told from a copy. */
+/* The analysis for `cache`: which of the program's values may be the same object, and which of
+ * those are changed or compared by identity. What is neither cannot be told from a copy. */
 #include "runtime-glue/vm/compiler/building.h"
 #include "runtime-glue/vm/data/symbols.h"
 #include "runtime-glue/vm/data/tables.h"
@@ -47,7 +47,8 @@ static struct class *read_global(const struct node *node) {
     struct global *global = global_for(node->datum);
     if (fields_of(node->datum)[0] == UNDEFINED || global->is_defined)
         return global->values;
-    struct class *standard = models_procedure((struct use){symbol_in(node->datum)->name, node->line, false});
+    struct class *standard =
+        models_procedure((struct use){symbol_in(node->datum)->name, node->line, false});
     return symbol_in(node->datum)->is_redefined ? class_join(global->values, standard) : standard;
 }
 
@@ -118,7 +119,8 @@ static struct class *analyse_built_in(const struct node *node, struct class **ar
 /* Nothing else is the constant that is written here. A search would hand out the objects in it. */
 static bool compares_with_constant(const char *callee, struct node *const *nodes, size_t count) {
     bool is_search = strcmp(callee, "memv") == 0 || strcmp(callee, "memq") == 0;
-    for (value list = count == 2 ? nodes[1]->datum : NIL; is_search && is_pair(list); list = cdr(list))
+    for (value list = count == 2 ? nodes[1]->datum : NIL; is_search && is_pair(list);
+         list = cdr(list))
         is_search = !is_reference(car(list)) || is_flonum(car(list));
     bool is_test = strcmp(callee, "eq?") == 0 || strcmp(callee, "eqv?") == 0;
     return count == 2 && (is_search || is_test) &&
@@ -141,8 +143,8 @@ static struct class *analyse_call(const struct node *node) {
     struct class *result = analyse_built_in(node, arguments);
     if (result || compares_with_constant(callee, nodes, count))
         return result ? result : class_new();
-    return models_call((struct use){callee, node->line, count && is_being_built(nodes[0])}, arguments,
-                       count);
+    return models_call((struct use){callee, node->line, count && is_being_built(nodes[0])},
+                       arguments, count);
 }
 
 static struct class *analyse_sequence(const struct node *node) {

@@ -214,7 +214,12 @@ static void generate_primitive(struct function *f, struct node *node, struct tar
         emit(f, OP_ADD_SMALL, target.slot, slots[0], (size_t)(op == OP_ADD ? small : -small))->d =
             op == OP_SUBTRACT;
     else
-        emit(f, !node->is_peek ? op : op == OP_VECTOR_REF ? OP_PEEK_ITEM : OP_PEEK_FIELD, target.slot, slots[0], slots[1])->d = (uint8_t)small;
+        emit(f,
+             !node->is_peek        ? op
+             : op == OP_VECTOR_REF ? OP_PEEK_ITEM
+                                   : OP_PEEK_FIELD,
+             target.slot, slots[0], slots[1])
+            ->d = (uint8_t)small;
     if ((op == OP_VECTOR_SET || op == OP_END_EPOCH) && !target.is_unused)
         emit_with_word(f, OP_CONSTANT, target.slot, 0, 0, UNSPECIFIED);
 }

@@ -403,7 +403,8 @@ struct node *tree_of(value form) {
 void compile_note_redefinitions(value form, bool is_top_level) {
     if (!source.file || !is_pair(form))
         return;
-    if (is_top_level && (is_form(form, "define-record-type", NULL) || is_form(form, "define-values", NULL))) {
+    if (is_top_level &&
+        (is_form(form, "define-record-type", NULL) || is_form(form, "define-values", NULL))) {
         note_line(form);
         form = expand_once(form);
     }

@@ -50,7 +50,7 @@ struct node {
     bool is_inner;    /* of a lambda: errors in it are its caller's */
     bool keeps_frame; /* of a call: it is no tail call, so that an error in it has a line */
     bool must_exist;  /* of a global that is set, not defined */
-    bool is_peek;     /* of a read from a vector or record: its value is used at once, and not kept */
+    bool is_peek; /* of a read from a vector or record: its value is used at once, and not kept */
     struct node **children;
     size_t count;
 };

@@ -5,8 +5,8 @@
 #include "runtime-glue/vm/memory/objects.h"
 
 struct symbol {
-    value system_box, user_box; /* pinned, or 0 until needed */
-    bool is_redefined;          /* by the program */
+    value system_box, user_box;         /* pinned, or 0 until needed */
+    bool is_redefined;                  /* by the program */
     value record_type_box, field_index; /* if it is known to name an accessor, and else 0 */
     struct symbol *next;
     char name[];

@@ -41,7 +41,8 @@ static bool equal_at(value a, value b, int depth) {
     if (has_bytes(a))
         return has_bytes(b) && *(const value *)a == *(const value *)b &&
                memcmp(bytes_of(a), bytes_of(b), byte_size(a)) == 0;
-    if (!(is_vector(a) ? is_vector(b) : is_record(a) && is_record(b)) || any_length(a) != any_length(b))
+    if (!(is_vector(a) ? is_vector(b) : is_record(a) && is_record(b)) ||
+        any_length(a) != any_length(b))
         return false;
     for (size_t i = 0; i < any_length(a); i++)
         if (!equal_at(any_field(a, i), any_field(b, i), depth + 1))

@@ -32,13 +32,14 @@ static void stage_value(struct stage *stage, const struct shape *shape, value v)
     stage->tail += length;
 }
 
-static bool fill(yak_container *container, const struct plan *plan, value vector, size_t most_words) {
+static bool fill(yak_container *container, const struct plan *plan, value vector,
+                 size_t most_words) {
     size_t leaf_words = 2 * (plan->leaf_count + 1);
     value item = new_object(TYPE_BYTEVECTOR, (leaf_words + most_words) * sizeof(value));
     bool is_filled = true;
     for (size_t i = 0; is_filled && i < length_of(vector); i++) {
-        stage_value(&(struct stage){fields_of(item), fields_of(item) + leaf_words}, plan->cache.parts,
-                    fields_of(vector)[i]);
+        stage_value(&(struct stage){fields_of(item), fields_of(item) + leaf_words},
+                    plan->cache.parts, fields_of(vector)[i]);
         is_filled = yak_container_add(container, fields_of(item)) == 0;
     }
     return is_filled && yak_container_seal(container) == 0;
@@ -74,7 +75,8 @@ static size_t pack(value *table, const struct plan *plan, value vector, size_t m
         free(facade);
         return 0;
     }
-    if (!fill(container, plan, vector, most_words) || yak_facade_open(facade, container, YAK_HOLD) != 0)
+    if (!fill(container, plan, vector, most_words) ||
+        yak_facade_open(facade, container, YAK_HOLD) != 0)
         return 0;
     *table++ = packed_entry(&plan->cache, length_of(vector));
     for (size_t i = 0; i < length_of(vector); i++) {

@@ -67,8 +67,9 @@ static intptr_t integer_of(value v, const char *name) {
         intptr_t b = integer_of(arguments[1], #name);                                              \
         if (!b)                                                                                    \
             fail_with(UNDEFINED, #name ": division by zero");                                      \
-        intptr_t whole = result; \
-        return is_fixnum(arguments[0] & arguments[1]) ? checked(whole, #name) : flonum((double)whole); \
+        intptr_t whole = result;                                                                   \
+        return is_fixnum(arguments[0] & arguments[1]) ? checked(whole, #name)                      \
+                                                      : flonum((double)whole);                     \
     }
 
 DIVISION(quotient, a / b)

@@ -39,19 +39,19 @@
     X(MULTIPLY)                                                                                    \
     X(DIVIDE)                                                                                      \
     X(CONS)                                                                                        \
-    X(CAR)         /* of R[b] */ \
-    X(CDR)         /* likewise */ \
-    X(VECTOR_REF)  /* of R[b] and R[c] */ \
-    X(STRING_REF)  /* likewise */ \
-    X(ADD_SMALL)   /* R[a] = R[b] + c, which is signed */  \
-    X(VECTOR_SET)  /* of R[a], R[b] and R[c] */            \
-    X(RECORD_REF)  /* R[a] = field d of R[b], whose type must be R[c] */                       \
-    X(PEEK_ITEM)   /* as VECTOR_REF, but a packed flonum is only lent */ \
-    X(PEEK_FIELD)  /* the same for RECORD_REF */ \
-    X(RECORD)      /* R[a] = a record of the b values from R[c] */                             \
-    X(FRAME)       /* R[a] = this frame's place */                                             \
-    X(RETURN_FROM) /* returns R[c] from the frame whose place is R[b] */                       \
-    X(APPLY)       /* calls R[b] on the list R[c], in place of this frame */                   \
+    X(CAR)         /* of R[b] */                                                                   \
+    X(CDR)         /* likewise */                                                                  \
+    X(VECTOR_REF)  /* of R[b] and R[c] */                                                          \
+    X(STRING_REF)  /* likewise */                                                                  \
+    X(ADD_SMALL)   /* R[a] = R[b] + c, which is signed */                                          \
+    X(VECTOR_SET)  /* of R[a], R[b] and R[c] */                                                    \
+    X(RECORD_REF)  /* R[a] = field d of R[b], whose type must be R[c] */                           \
+    X(PEEK_ITEM)   /* as VECTOR_REF, but a packed flonum is only lent */                           \
+    X(PEEK_FIELD)  /* the same for RECORD_REF */                                                   \
+    X(RECORD)      /* R[a] = a record of the b values from R[c] */                                 \
+    X(FRAME)       /* R[a] = this frame's place */                                                 \
+    X(RETURN_FROM) /* returns R[c] from the frame whose place is R[b] */                           \
+    X(APPLY)       /* calls R[b] on the list R[c], in place of this frame */                       \
     X(END_EPOCH)   /* the one in R[b]; every later register is dead */
 
 #define AS_ENUMERATOR(name) OP_##name,

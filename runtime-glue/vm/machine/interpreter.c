@@ -61,7 +61,8 @@ static inline bool has_index(value object, enum type type, value index) {
 
 /* These two take what is packed, and what is an error. */
 static NOINLINE value other_item(value vector, value index, double *loan) {
-    if (is_packed_vector(vector) && is_fixnum(index) && (size_t)fixnum_of(index) < packed_length(vector))
+    if (is_packed_vector(vector) && is_fixnum(index) &&
+        (size_t)fixnum_of(index) < packed_length(vector))
         return packed_item(vector, (size_t)fixnum_of(index), loan);
     return primitive_call_named("vector-ref", (const value[]){vector, index}, 2);
 }

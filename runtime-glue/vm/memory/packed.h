@@ -1,9 +1,9 @@
 /* Vectors and records that `cache` has packed into the pages of libyak-records.
  *
- * A cache is one heap object, a table with no references. Its first entry stands for the vector, and
- * each later one for a record or an inner vector. A value points at an entry as it would at a header,
- * and so keeps the table and the pages alive. An entry holds the number of a shape, and the address
- * of the item's data; or for the first, the length. */
+ * A cache is one heap object, a table with no references. Its first entry stands for the vector,
+ * and each later one for a record or an inner vector. A value points at an entry as it would at a
+ * header, and so keeps the table and the pages alive. An entry holds the number of a shape, and the
+ * address of the item's data; or for the first, the length. */
 #pragma once
 
 #include "runtime-glue/vm/memory/objects.h"
@@ -30,10 +30,10 @@ enum shape_kind {
 struct shape {
     enum shape_kind kind;
     size_t number;
-    size_t offset;      /* of a field's data in the item's */
-    size_t entry;       /* of a field, counted from its record's */
-    size_t entry_count; /* its own, and its fields' */
-    value type;         /* of a record; pinned */
+    size_t offset;       /* of a field's data in the item's */
+    size_t entry;        /* of a field, counted from its record's */
+    size_t entry_count;  /* its own, and its fields' */
+    value type;          /* of a record; pinned */
     struct shape *parts; /* a record's fields, or the item of a vector or a cache */
     size_t part_count;
 };
@@ -53,7 +53,8 @@ static inline const struct shape *shape_of(value packed) {
 }
 
 static inline const void *packed_data(value packed, const struct shape *field) {
-    return (const char *)((*(const value *)packed >> PAYLOAD_SHIFT) * sizeof(value)) + field->offset;
+    return (const char *)((*(const value *)packed >> PAYLOAD_SHIFT) * sizeof(value)) +
+           field->offset;
 }
 
 static inline bool is_packed_vector(value v) {
@@ -82,8 +83,8 @@ static inline value packed_item(value vector, size_t index, double *loan) {
     const struct shape *shape = shape_of(vector);
     if (shape->kind == SHAPE_CACHE)
         return vector + (1 + index * shape->parts->entry_count) * sizeof(value);
-    return packed_leaf(shape->parts, (const value *)yak_span_data(packed_data(vector, shape)) + index,
-                       loan);
+    return packed_leaf(shape->parts,
+                       (const value *)yak_span_data(packed_data(vector, shape)) + index, loan);
 }
 
 /* Fields count from 1, as in an object. */

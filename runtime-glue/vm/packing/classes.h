@@ -1,5 +1,5 @@
-/* Classes of values that may be the same object, joined by unification as in Steensgaard's analysis.
- * They are built before the program runs, and only read afterwards. */
+/* Classes of values that may be the same object, joined by unification as in Steensgaard's
+ * analysis. They are built before the program runs, and only read afterwards. */
 #pragma once
 
 #include "runtime-glue/vm/memory/value.h"

@@ -3,7 +3,8 @@
 #include "runtime-glue/vm/data/symbols.h"
 #include "runtime-glue/vm/machine/primitive.h"
 
-/* A model is a term for each argument, a colon, and one for the result. A * repeats the term before.
+/* A model is a term for each argument, a colon, and one for the result. A * repeats the term
+ * before.
  *
  *   a b c  a variable       [x]  a vector of x     {xy}    a pair          !x  is changed
  *   _      goes nowhere     (x)  a list of x       <xy:z>  a procedure     =x  is compared
@@ -12,43 +13,45 @@
  * each that changes a vector or a string, or tests identity, must be here. */
 static const struct {
     const char *names, *model;
-} models[] = {
-    {" vector-set! ", "![a]_a:_"},
-    {" vector-fill! ", "![a]a_*:_"},
-    {" vector-copy! ", "![a]_[a]_*:_"},
-    {" string-set! string-fill! string-copy! ", "!a_*:_"},
-    {" eq? eqv? ", "=a=b:_"},
-    {" memq memv ", "=a(=b):(b)"},
-    {" assq assv ", "=a({=bc}):{bc}"},
-    {" hashq-ref hashq-set! hashq-remove! hashq-get-handle hashq-create-handle! hashv-ref hashv-set! "
-     "hashv-remove! hashv-get-handle hashv-create-handle! ", "=:"},
-    {" vector-ref ", "[a]_:a"},
-    {" make-vector ", "_a*:[a]"},
-    {" vector ", "a*:[a]"},
-    {" vector-copy ", "[a]_*:[a]"},
-    {" vector-append ", "[a]*:[a]"},
-    {" vector->list ", "[a]_*:(a)"},
-    {" list->vector ", "(a):[a]"},
-    {" vector-map ", "<a:b>[a]:[b]"},
-    {" vector-for-each ", "<a:b>[a]:_"},
-    {" cons ", "ab:{ab}"},
-    {" car ", "{ab}:a"},
-    {" cdr ", "{ab}:b"},
-    {" set-car! ", "{ab}a:_"},
-    {" set-cdr! ", "{ab}b:_"},
-    {" list ", "a*:(a)"},
-    {" reverse ", "(a):(a)"},
-    {" append ", "(a)*:(a)"},
-    {" list-ref ", "(a)_:a"},
-    {" list-tabulate ", "_<_:a>:(a)"},
-    {" map ", "<a:b>(a):(b)"},
-    {" for-each ", "<a:b>(a):_"},
-    {" filter remove ", "<a:b>(a):(a)"},
-    {" fold fold-right ", "<ab:b>b(a):b"},
-    {" call-with-epoch ", "_<:a>:a"},
-    {" identity cache abs min max ", "a*:a"},
-    {" not length vector-length display write newline square 1+ 1- exact->inexact "
-     "inexact->exact %record-type ", "_*:_"}};
+} models[] = {{" vector-set! ", "![a]_a:_"},
+              {" vector-fill! ", "![a]a_*:_"},
+              {" vector-copy! ", "![a]_[a]_*:_"},
+              {" string-set! string-fill! string-copy! ", "!a_*:_"},
+              {" eq? eqv? ", "=a=b:_"},
+              {" memq memv ", "=a(=b):(b)"},
+              {" assq assv ", "=a({=bc}):{bc}"},
+              {" hashq-ref hashq-set! hashq-remove! hashq-get-handle hashq-create-handle! "
+               "hashv-ref hashv-set! "
+               "hashv-remove! hashv-get-handle hashv-create-handle! ",
+               "=:"},
+              {" vector-ref ", "[a]_:a"},
+              {" make-vector ", "_a*:[a]"},
+              {" vector ", "a*:[a]"},
+              {" vector-copy ", "[a]_*:[a]"},
+              {" vector-append ", "[a]*:[a]"},
+              {" vector->list ", "[a]_*:(a)"},
+              {" list->vector ", "(a):[a]"},
+              {" vector-map ", "<a:b>[a]:[b]"},
+              {" vector-for-each ", "<a:b>[a]:_"},
+              {" cons ", "ab:{ab}"},
+              {" car ", "{ab}:a"},
+              {" cdr ", "{ab}:b"},
+              {" set-car! ", "{ab}a:_"},
+              {" set-cdr! ", "{ab}b:_"},
+              {" list ", "a*:(a)"},
+              {" reverse ", "(a):(a)"},
+              {" append ", "(a)*:(a)"},
+              {" list-ref ", "(a)_:a"},
+              {" list-tabulate ", "_<_:a>:(a)"},
+              {" map ", "<a:b>(a):(b)"},
+              {" for-each ", "<a:b>(a):_"},
+              {" filter remove ", "<a:b>(a):(a)"},
+              {" fold fold-right ", "<ab:b>b(a):b"},
+              {" call-with-epoch ", "_<:a>:a"},
+              {" identity cache abs min max ", "a*:a"},
+              {" not length vector-length display write newline square 1+ 1- exact->inexact "
+               "inexact->exact %record-type ",
+               "_*:_"}};
 
 struct instance {
     struct use use;
@@ -72,7 +75,8 @@ static const char *model_for(const char *name) {
     value procedure = fields_of(symbol_box(symbol_named(name), true))[0];
     const char *signature =
         is_immediate(procedure, IMMEDIATE_PRIMITIVE) ? primitive_of(procedure)->signature : ".";
-    return !signature[strspn(signature, "ikncsyb/*")] || name[strlen(name) - 1] == '?' ? "_*:_" : NULL;
+    return !signature[strspn(signature, "ikncsyb/*")] || name[strlen(name) - 1] == '?' ? "_*:_"
+                                                                                       : NULL;
 }
 
 bool models_changes(const char *name) {

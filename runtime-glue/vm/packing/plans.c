@@ -35,7 +35,8 @@ static size_t count_entries(struct shape *shape) {
     return leaves;
 }
 
-/* Each leaf takes one word of the record, as a value or as a span. Returns the next leaf's number. */
+/* Each leaf takes one word of the record, as a value or as a span. Returns the next leaf's number.
+ */
 static size_t lay_out(struct shape *shape, yak_member *members, struct name *names, size_t leaf) {
     if (shape->kind >= SHAPE_VECTOR)
         packed_shapes[shape->number = plans.shape_count++] = shape;
@@ -47,7 +48,11 @@ static size_t lay_out(struct shape *shape, yak_member *members, struct name *nam
     shape->offset = leaf * sizeof(value);
     size_t size = shape->kind == SHAPE_STRING ? sizeof(uint32_t) : sizeof(value);
     snprintf(names[leaf].text, sizeof names[leaf].text, "%zu", leaf);
-    members[leaf] = (yak_member){names[leaf].text, 2 * shape->offset, YAK_MEMBER_BYTES, size, size,
+    members[leaf] = (yak_member){names[leaf].text,
+                                 2 * shape->offset,
+                                 YAK_MEMBER_BYTES,
+                                 size,
+                                 size,
                                  .count_offset = 2 * shape->offset + sizeof(value),
                                  .count_size = shape->kind >= SHAPE_STRING ? sizeof(value) : 0,
                                  .init_only = true};
@@ -73,7 +78,8 @@ static bool complete(struct plan *plan) {
         size_t count = lay_out(item, members, names, 0);
         if (!has_word(item))
             count = lay_out(&(struct shape){.kind = SHAPE_WORD}, members, names, count);
-        plan->schema = yak_schema_define(&(yak_struct){.name = "item", .members = members, .member_count = count});
+        plan->schema = yak_schema_define(
+            &(yak_struct){.name = "item", .members = members, .member_count = count});
     }
     if (!plan->schema)
         plans.shape_count = shapes_before;

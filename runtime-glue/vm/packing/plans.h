@@ -11,5 +11,6 @@ struct plan {
     struct plan *next;
 };
 
-/* Takes the shape over. Equal shapes share a plan, which is never freed. NULL if there are too many. */
+/* Takes the shape over. Equal shapes share a plan, which is never freed. NULL if there are too
+ * many. */
 const struct plan *plans_for(struct shape cache);

@@ -13,7 +13,7 @@ enum {
 /* Where a value lies in the vector, for messages. */
 struct place {
     const struct place *outer;
-    value type;  /* of the record that it is a field of, or 0 */
+    value type; /* of the record that it is a field of, or 0 */
     size_t index;
     int depth;
 };
@@ -25,7 +25,10 @@ struct visit {
 
 static int describe(const struct place *place, char *text, size_t size) {
     if (!place->type)
-        return snprintf(text, size, "%s", !place->outer ? "the vector" : !place->outer->outer ? "an item" : "an item of an inner vector");
+        return snprintf(text, size, "%s",
+                        !place->outer          ? "the vector"
+                        : !place->outer->outer ? "an item"
+                                               : "an item of an inner vector");
     value names = fields_of(place->type)[0];
     const char *type = symbol_of(car(names))->name;
     for (size_t i = 0; i < place->index; i++)
@@ -54,7 +57,8 @@ static bool is_inside(const struct place *place, value type) {
     return place;
 }
 
-static bool begin_shape(struct visit *visit, struct shape *shape, value v, const struct place *place) {
+static bool begin_shape(struct visit *visit, struct shape *shape, value v,
+                        const struct place *place) {
     shape->kind = kind_of(v);
     if (shape->kind < SHAPE_VECTOR)
         return true;
@@ -84,7 +88,8 @@ static bool fit(struct visit *visit, struct shape *shape, value v, const struct 
     for (size_t i = 0; kind == SHAPE_VECTOR && i < any_length(v); i++) {
         if (kind_of(any_field(v, i)) > SHAPE_FLONUM)
             return refuse(visit->survey, place, "is a vector of more than atoms");
-        if (!fit(visit, shape->parts, any_field(v, i), &(struct place){place, 0, 0, place->depth + 1}))
+        if (!fit(visit, shape->parts, any_field(v, i),
+                 &(struct place){place, 0, 0, place->depth + 1}))
             return false;
     }
     for (size_t i = 1; kind == SHAPE_RECORD && i <= shape->part_count; i++)
@@ -100,8 +105,10 @@ static bool is_harmless(struct survey *survey, const struct class *objects, enum
     if (!hazard.procedure)
         return true;
     char complaint[200];
-    snprintf(complaint, sizeof complaint, hazard.line ? "may be %s by %.100s on line %d" : "may be %s by %.100s",
-             kind == HAZARD_CHANGED ? "changed" : "told from a copy", hazard.procedure, hazard.line);
+    snprintf(complaint, sizeof complaint,
+             hazard.line ? "may be %s by %.100s on line %d" : "may be %s by %.100s",
+             kind == HAZARD_CHANGED ? "changed" : "told from a copy", hazard.procedure,
+             hazard.line);
     return refuse(survey, place, complaint);
 }
 
@@ -111,9 +118,10 @@ static bool can_be_copied(struct survey *survey, const struct shape *shape,
         (shape->kind > SHAPE_WORD && !is_harmless(survey, objects, HAZARD_COMPARED, place)))
         return false;
     for (size_t i = 0; i < shape->part_count; i++)
-        if (!can_be_copied(survey, &shape->parts[i],
-                           class_find_part(objects, shape->type ? PART_FIELD + 2 * (i + 1) : PART_ITEM),
-                           &(struct place){place, shape->type, i + 1, 0}))
+        if (!can_be_copied(
+                survey, &shape->parts[i],
+                class_find_part(objects, shape->type ? PART_FIELD + 2 * (i + 1) : PART_ITEM),
+                &(struct place){place, shape->type, i + 1, 0}))
             return false;
     return true;
 }

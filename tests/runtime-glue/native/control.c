@@ -68,8 +68,19 @@ TEST(limits_change_while_it_runs_and_memory_goes_back) {
 
 TEST(bad_and_stalled_requests_do_no_harm) {
     static char huge[100000];
-    static const char *const bad[] = {" ", "stat", "state now", "collect", "collect all", "limit", "limit heap", "limit heap=-1",
-                                      "limit heap=0", "limit heap=9t", "limit heap=1g old=1g", "limit young=1m size=3", "\xff%n%s"};
+    static const char *const bad[] = {" ",
+                                      "stat",
+                                      "state now",
+                                      "collect",
+                                      "collect all",
+                                      "limit",
+                                      "limit heap",
+                                      "limit heap=-1",
+                                      "limit heap=0",
+                                      "limit heap=9t",
+                                      "limit heap=1g old=1g",
+                                      "limit young=1m size=3",
+                                      "\xff%n%s"};
     start_with((yak_options){.control = true, .verify = true});
     root = new_list(1000);
     for (int i = 0; i < 40; i++) {
@@ -133,7 +144,8 @@ TEST(a_managed_heap_waits_and_collects_only_when_told) {
     start_managed();
     pthread_t worker = spawn(keep_six_megabytes);
     await_need();
-    ck_assert(number_of("heap_bytes") == 2 * MB && !number_of("minor_count") && !number_of("major_count"));
+    ck_assert(number_of("heap_bytes") == 2 * MB && !number_of("minor_count") &&
+              !number_of("major_count"));
     channel_send(manager, "collect full");
     do
         await_need();
