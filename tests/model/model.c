@@ -331,6 +331,9 @@ TEST_LOOP(the_heap_matches_its_shadow, case_count()) {
     } else if (getenv("SOAK")) {
         setting.steps /= MOST_THREADS;
     }
+#ifdef __SANITIZE_THREAD__
+    setting.steps /= 10; /* each pause scans the sanitizer's megabyte at the top of each stack */
+#endif
     test_describe("SEED=%llu, with %s", (unsigned long long)seed, setting.variables);
     seed = seed << 8 | (uint64_t)_i;
     set_variables(setting.variables);
