@@ -48,10 +48,14 @@ TEST(a_dangling_reference_is_named_by_type_and_field) {
                        "dangling reference: field left at offset 0 of type node");
 }
 
+static NOINLINE_TEST __attribute__((no_sanitize("address"))) long freed_value(void) {
+    return unregistered->value;
+}
+
 TEST_LOOP(freed_memory_is_poisoned, 2) {
     start();
     (_i ? in_epoch : apart)(keep_in_an_unregistered_global);
     if (!_i)
         yak_collect_minor();
-    ck_assert_uint_eq((uintptr_t)unregistered->value, 0xdbdbdbdbdbdbdbdb);
+    ck_assert_uint_eq((uintptr_t)freed_value(), 0xdbdbdbdbdbdbdbdb);
 }

@@ -331,12 +331,15 @@ TEST_LOOP(the_heap_matches_its_shadow, case_count()) {
     } else if (getenv("SOAK")) {
         setting.steps /= MOST_THREADS;
     }
-#ifdef __SANITIZE_THREAD__
-    setting.steps /= 10; /* each pause scans the sanitizer's megabyte at the top of each stack */
-#endif
     test_describe("SEED=%llu, with %s", (unsigned long long)seed, setting.variables);
     seed = seed << 8 | (uint64_t)_i;
     set_variables(setting.variables);
+#ifdef __SANITIZE_THREAD__
+    /* Each pause scans its megabyte at the top of each stack. Backtraces wait for the loader's
+     * lock, and it would hold back the stop signal meanwhile. */
+    setting.steps = setting.steps < 10000 ? setting.steps : 10000;
+    set_variables("YAK_PROFILE=0 YAK_FIXED_PLACEMENT=1");
+#endif
     size_t total = thread_count * setting.steps;
     shadows = calloc(total + 1, sizeof *shadows);
     shared = door_start(SHARED, total / WATCH_INTERVAL / pause_rarity + 1);

@@ -93,7 +93,7 @@ static const yak_schema *rich_schema(void) {
 
 static int add_point(yak_container *points, int number, int length) {
     static double values[20000];
-    static char name[16];
+    static char name[32];
     static char *aliases[] = {name, "", NULL};
     snprintf(name, sizeof name, "point %d", number);
     for (int i = 0; i < length || i < 2; i++)
@@ -115,7 +115,7 @@ static int length_for(int number) {
 }
 
 static void check_point(const struct point *point, int number) {
-    char name[16];
+    char name[32];
     snprintf(name, sizeof name, "point %d", number);
     EXPECT(point->tag == (char)number && point->triple[2] == number && !point->next);
     EXPECT(number % 5 ? strcmp(point->name, name) == 0 : !point->name);

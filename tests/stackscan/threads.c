@@ -54,10 +54,12 @@ static void spin_in_a_handler(int signal_number) {
 
 static void spin_on_a_signal_stack(void) {
     static char stack[256 * KB];
-    sigaltstack(&(stack_t){.ss_sp = stack, .ss_size = sizeof stack}, NULL);
+    stack_t before;
+    sigaltstack(&(stack_t){.ss_sp = stack, .ss_size = sizeof stack}, &before);
     sigaction(SIGUSR1, &(struct sigaction){.sa_handler = spin_in_a_handler, .sa_flags = SA_ONSTACK},
               NULL);
     raise(SIGUSR1);
+    sigaltstack(&before, NULL);
 }
 
 static void (*const ways_to_wait[])(void) = {spin, read_the_pipe, poll_in_a_blocking_section,

@@ -100,7 +100,7 @@ const char *scratch_path(const char *name) {
     return path;
 }
 
-NOINLINE_TEST void scrub_stack(void) {
+NOINLINE_TEST __attribute__((no_sanitize("address"))) void scrub_stack(void) {
     char dead[64 << 10];
     explicit_bzero(dead, sizeof dead);
 }
