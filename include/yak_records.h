@@ -184,10 +184,10 @@ YAK_API int yak_facade_unlock(yak_facade *facade);
 
 #define YAK_INLINE_NUMBER(type, field, item)                                                       \
     YAK_INLINE_MEMBER(type, field,                                                                 \
-                      __builtin_classify_type(item) == 5           ? YAK_MEMBER_POINTER            \
-                      : __builtin_classify_type(item) == 8         ? YAK_MEMBER_FLOAT              \
-                      : (__typeof__(item))-1 < (__typeof__(item))1 ? YAK_MEMBER_SIGNED             \
-                                                                   : YAK_MEMBER_UNSIGNED,          \
+                      __builtin_classify_type((__typeof__(item))0) == 5   ? YAK_MEMBER_POINTER     \
+                      : __builtin_classify_type((__typeof__(item))0) == 8 ? YAK_MEMBER_FLOAT       \
+                      : (__typeof__(item))-1 < (__typeof__(item))1        ? YAK_MEMBER_SIGNED      \
+                                                                          : YAK_MEMBER_UNSIGNED,          \
                       item)
 
 YAK_API void *yak_inline_facade_turn(yak_facade *facade);

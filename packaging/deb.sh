@@ -34,7 +34,7 @@ Architecture: $architecture
 Maintainer: ${DEBFULLNAME:-the builder of this package} <${DEBEMAIL:-$(id -un)@localhost}>
 Installed-Size: $(du -sk "$root/usr" | cut -f 1)
 Depends: ${depends#shlibs:Depends=}, libunwind8
-Suggests: guile-3.0, liblz4-dev
+Suggests: guile-3.0, liblz4-dev, libxxhash-dev
 Section: devel
 Priority: optional
 Description: hybrid garbage collector for C runtimes

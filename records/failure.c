@@ -8,12 +8,11 @@
 
 static __thread char cause[400];
 
-bool fail(const char *format, ...) {
+void failure_note(const char *format, ...) {
     va_list args;
     va_start(args, format);
     vsnprintf(cause, sizeof cause, format, args);
     va_end(args);
-    return false;
 }
 
 const char *failure_cause(void) {

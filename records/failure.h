@@ -5,8 +5,13 @@
 
 #include <stdbool.h>
 
-/* Returns false. */
-bool fail(const char *format, ...) PRINTF_LIKE(1, 2);
+void failure_note(const char *format, ...) PRINTF_LIKE(1, 2);
+
+static inline bool failure_result(void) {
+    return false;
+}
+
+#define fail(...) (failure_note(__VA_ARGS__), failure_result())
 
 /* The last cause that this thread noted. */
 const char *failure_cause(void);

@@ -1,7 +1,6 @@
 #include "records/key.h"
 
 #include <string.h>
-#define XXH_INLINE_ALL
 #include <xxhash.h>
 
 #define TOP_BIT (UINT64_C(1) << 63)

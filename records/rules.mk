@@ -1,7 +1,7 @@
 # libyak-records, which uses only the public API of libyak.
 
 RECORDS_OBJECTS = $(patsubst %.c,$(BUILD)/%.o,$(wildcard records/*.c))
-RECORDS_LIBS = $(LZ4_LIBS)
+RECORDS_LIBS = $(LZ4_LIBS) $(XXHASH_LIBS)
 
 $(RECORDS_OBJECTS): EXTRA_CFLAGS = $(LIBRARY_CFLAGS) $(call need,LZ4,liblz4-dev) \
 	$(call need,XXHASH,libxxhash-dev) $(LZ4_CFLAGS) $(XXHASH_CFLAGS)

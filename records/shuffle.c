@@ -105,9 +105,11 @@ static bool merge_runs(struct shuffle *shuffle, size_t first, size_t count) {
     struct store result = {.schema = runs->schema};
     struct merge merge = {.batch = &shuffle->batch};
     bool is_done = true;
-    for (; is_done && merge.count < count; merge.count++) {
-        merge.ways[merge.count].run = &runs[merge.count];
-        is_done = advance(&shuffle->batch.key, &merge.ways[merge.count]);
+    for (size_t i = 0; is_done && i < count; i++) {
+        struct way *way = &merge.ways[merge.count];
+        *way = (struct way){.run = &runs[i]};
+        is_done = advance(&shuffle->batch.key, way);
+        merge.count += way->page != NULL;
     }
     if (!is_done || !drain(&merge, &result)) {
         for (size_t i = 0; i < merge.count; i++)

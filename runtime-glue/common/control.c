@@ -30,6 +30,7 @@ static struct control {
     struct descriptor channels[CHANNEL_COUNT];
     uint64_t heard_ns[CHANNEL_COUNT];
     uint64_t ordered_ns;
+    struct descriptor *shared;
 } control;
 
 static char manager_name[128];
@@ -48,7 +49,7 @@ static bool connect_to_manager(void) {
         return false;
     }
     *copy = control.channels[MANAGER];
-    steering_set_manager(copy);
+    steering_set_manager(control.shared = copy);
     return true;
 }
 
