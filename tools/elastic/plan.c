@@ -17,7 +17,8 @@
 #define RESERVE_SHARE 32
 #define TABLE_SHARE 8
 
-double plan_allowance(const struct node *node) {
+/* What a job is taken to need before it has shown. */
+static double allowance_of(const struct node *node) {
     return fmin(24.0 * MIB, node->memory / 4);
 }
 
@@ -63,7 +64,7 @@ static double capacity_for_heaps(const struct node *node) {
     FOR_EACH_JOB (job, &node->jobs)
         if (job_is_alive(job))
             capacity -= fmax(job->outside + job->outside_growth,
-                             now - job->start_ns < START_UP_NS ? plan_allowance(node) : 0);
+                             now - job->start_ns < START_UP_NS ? allowance_of(node) : 0);
     FOR_EACH_HEAP (heap, node)
         capacity -= OS_HUGE_PAGE + unseen_tables(heap);
     return capacity;
@@ -205,7 +206,7 @@ bool plan_decide(struct node *node, bool wants_room) {
     solver_solve(items, node->heaps.count, fmax(capacity, least + 1),
                  solver_units_for(node->heaps.count));
 
-    double leftover = capacity - (wants_room ? plan_allowance(node) : 0);
+    double leftover = capacity - (wants_room ? allowance_of(node) : 0);
     node->is_short = false;
     FOR_EACH_HEAP (heap, node) {
         leftover -= items[heap_at].chosen.bytes;
@@ -216,8 +217,8 @@ bool plan_decide(struct node *node, bool wants_room) {
         unclaimed -=
             carry_out(heap, items[heap_at].chosen, unclaimed, leftover / (double)node->heaps.count);
     free(items);
-    if (node->is_short || (wants_room && unclaimed < plan_allowance(node)))
+    if (node->is_short || (wants_room && unclaimed < allowance_of(node)))
         collect_for_others(node);
     break_deadlock(node);
-    return !node->is_short && unclaimed >= plan_allowance(node);
+    return !node->is_short && unclaimed >= allowance_of(node);
 }

@@ -12,9 +12,6 @@ struct node {
     bool is_short;         /* a heap is waiting for memory that there is not */
 };
 
-/* What a job is taken to need before it has shown. */
-double plan_allowance(const struct node *node);
-
 /* Once a step, after jobs_sample: what each job holds outside its heaps. */
 void plan_measure(struct node *node);
 
