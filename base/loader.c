@@ -24,6 +24,15 @@ void loader_hold(void (*body)(void *context), void *context) {
     dl_iterate_phdr(run_held, &(struct held_call){body, context});
 }
 
+uintptr_t loader_fingerprint(void) {
+    uintptr_t sum = 0;
+    if (_r_debug.r_state != RT_CONSISTENT)
+        return 0;
+    for (const struct link_map *module = _r_debug.r_map; module; module = module->l_next)
+        sum = (sum ^ (uintptr_t)module->l_ld) * UINT64_C(0x9e3779b97f4a7c15);
+    return sum | 1;
+}
+
 static void read_build_id(uintptr_t notes, const ElfW(Phdr) * segment, char *text) {
     size_t alignment = segment->p_align == 8 ? 8 : 4;
     for (uintptr_t at = notes; at + sizeof(ElfW(Nhdr)) <= notes + segment->p_memsz;) {

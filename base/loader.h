@@ -7,6 +7,10 @@
 /* Runs `body` while no library can be loaded or unloaded. It may walk the list itself. */
 void loader_hold(void (*body)(void *context), void *context);
 
+/* Changes whenever the list does, and is 0 in the middle of a change. Takes no lock, and so is for
+ * loader_hold or a stopped world. */
+uintptr_t loader_fingerprint(void);
+
 enum {
     MODULE_PATH_SIZE = 1024,
     BUILD_ID_SIZE = 65

@@ -37,6 +37,7 @@ static struct {
     struct beacon arrivals; /* a thread left ASKED or RESUMED */
     struct beacon releases; /* a pause ended, or the gate opened */
     size_t cpu_count;
+    bool has_asked; /* every thread to stop; under the lock */
 } world = {.lock = PTHREAD_MUTEX_INITIALIZER};
 
 static THREAD_LOCAL unsigned lock_depth;
@@ -198,16 +199,20 @@ static void send_signal(const struct thread *thread) {
         report_fatal("cannot stop thread %d: error %d", thread->kernel_id, error);
 }
 
+static void resend_if_wanted(struct thread *thread) {
+    if (__atomic_exchange_n(&thread->wants_new_signal, false, __ATOMIC_SEQ_CST)) {
+        os_sleep_ns(GRACE_NS);
+        send_signal(thread);
+    }
+}
+
 static void wait_while_in(struct thread *thread, enum thread_state state) {
     uint64_t complain_at = 0;
     for (;;) {
         uint32_t seen = beacon_read(&world.arrivals);
         if (state_of(thread) != state)
             return;
-        if (__atomic_exchange_n(&thread->wants_new_signal, false, __ATOMIC_SEQ_CST)) {
-            os_sleep_ns(GRACE_NS);
-            send_signal(thread);
-        }
+        resend_if_wanted(thread);
         uint64_t now = os_now_ns();
         if (!complain_at) {
             complain_at = now + PATIENCE_NS;
@@ -231,10 +236,31 @@ static void ask_to_stop(struct thread *thread) {
     send_signal(thread);
 }
 
-bool world_stop(const struct thread *self) {
+static void ask_all_to_stop(const struct thread *self) {
     FOR_EACH_THREAD (thread)
-        if (thread != self && !thread->is_suspended)
+        if (!world.has_asked && thread != self && !thread->is_suspended)
             ask_to_stop(thread);
+    world.has_asked = true;
+}
+
+bool world_stop_within(const struct thread *self, uint64_t patience_ns) {
+    ask_all_to_stop(self);
+    uint64_t deadline = 0;
+    FOR_EACH_THREAD (thread)
+        for (uint32_t seen;
+             seen = beacon_read(&world.arrivals), state_of(thread) == THREAD_ASKED;) {
+            uint64_t now = os_now_ns();
+            deadline = deadline ? deadline : now + patience_ns;
+            if (now >= deadline)
+                return false;
+            resend_if_wanted(thread);
+            beacon_wait(&world.arrivals, seen, spin_ns(), deadline - now);
+        }
+    return true;
+}
+
+bool world_stop(const struct thread *self) {
+    ask_all_to_stop(self);
     FOR_EACH_THREAD (thread)
         wait_while_in(thread, THREAD_ASKED);
     return thread_count > (self ? 1U : 0U);
@@ -246,6 +272,7 @@ static void release(struct thread *thread) {
 }
 
 void world_resume(const struct thread *self) {
+    world.has_asked = false;
     FOR_EACH_THREAD (thread)
         if (thread != self && !thread->is_suspended)
             release(thread);

@@ -34,6 +34,11 @@ bool world_lock_is_mine(void);
 
 /* Under the world lock. Returns whether there was another thread to stop. */
 bool world_stop(const struct thread *self);
+
+/* Begins a stop, and says whether it was complete in time. world_stop must follow in either case.
+ */
+bool world_stop_within(const struct thread *self, uint64_t patience_ns);
+
 void world_resume(const struct thread *self);
 
 /* Under the world lock: keeps one thread stopped until further notice. To suspend itself, a thread

@@ -73,7 +73,7 @@ NOINLINE void lead_start_marking(struct thread *self) {
                   background_prepare();
     lead.started_at = usage_occupied_bytes();
     if (starts)
-        roots_hold(take_seeds, &seeding);
+        roots_hold(self, take_seeds, &seeding);
     world_unlock();
     if (starts)
         pause_finish(&seeding.event);

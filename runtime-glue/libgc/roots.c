@@ -6,6 +6,7 @@
 #include "runtime-glue/libgc/print.h"
 #include "runtime-glue/libgc/settings.h"
 #include "runtime-glue/libgc/thread_locals.h"
+#include "stackscan/world.h"
 
 #include <string.h>
 
@@ -129,24 +130,44 @@ static int note_module(struct dl_phdr_info *object, size_t size, void *unused) {
     return 0;
 }
 
+#define LOADER_PATIENCE_NS (10 * NS_PER_MS)
+
 struct held_call {
+    const struct thread *self;
     void (*body)(void *context);
     void *context;
+    uintptr_t modules;
+    bool has_run;
 };
 
 static void list_and_run(void *context) {
-    const struct held_call *call = context;
+    struct held_call *call = context;
     spans.count = job_ends.count = span_bytes = 0;
     list_is_short = false;
     each_span(list_span, NULL);
     close_job();
     thread_locals_forget_modules();
     dl_iterate_phdr(note_module, NULL);
-    call->body(call->context);
+    call->modules = loader_fingerprint();
+    call->has_run = world_stop_within(call->self, LOADER_PATIENCE_NS);
+    if (call->has_run)
+        call->body(call->context);
 }
 
-void roots_hold(void (*body)(void *context), void *context) {
-    loader_hold(list_and_run, &(struct held_call){body, context});
+/* A thread may be waiting for the loader's lock with its signals blocked, as libunwind does. Then
+ * the lock is let go, and the list still serves if the modules prove unchanged once all have
+ * stopped. */
+void roots_hold(const struct thread *self, void (*body)(void *context), void *context) {
+    for (struct held_call call = {self, body, context, 0, false};; world_resume(self)) {
+        loader_hold(list_and_run, &call);
+        if (call.has_run)
+            return;
+        world_stop(self);
+        if (call.modules && call.modules == loader_fingerprint()) {
+            body(context);
+            return;
+        }
+    }
 }
 
 static void scan_span(struct span span, void *tracer) {

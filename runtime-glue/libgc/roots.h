@@ -4,8 +4,9 @@
 #include "gc/tracer.h"
 #include "stackscan/stack.h"
 
-/* Lists the roots for a cycle, and runs `body` while no library can be loaded or unloaded. */
-void roots_hold(void (*body)(void *context), void *context);
+/* Lists the roots for a cycle, and runs `body` with the world stopped and that list true. `body`
+ * calls world_stop, which returns at once, and world_resume. */
+void roots_hold(const struct thread *self, void (*body)(void *context), void *context);
 
 /* Inside roots_hold, on its thread. Returns the number of jobs, for tracer_drain_jobs. */
 size_t roots_begin_scan(struct tracer *tracer);

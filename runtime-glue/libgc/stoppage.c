@@ -104,7 +104,6 @@ static void run_cycle(struct progress *progress) {
 static void stop_and_run_cycle(void *context) {
     struct progress *progress = context;
     struct stoppage *stoppage = progress->stoppage;
-    announce(GC_EVENT_PRE_STOP_WORLD);
     pause_stop_world(progress->self, &stoppage->event);
     announce_threads(progress->self, GC_EVENT_THREAD_SUSPENDED);
     announce(GC_EVENT_POST_STOP_WORLD);
@@ -129,7 +128,8 @@ void stoppage_run(struct thread *self, struct stoppage *stoppage) {
     toggles_ask_program();
     progress.has_helpers =
         pause_prepare(self, event, marking_may_use_helpers() ? pool_used_bytes() : 0);
-    roots_hold(stop_and_run_cycle, &progress);
+    announce(GC_EVENT_PRE_STOP_WORLD);
+    roots_hold(self, stop_and_run_cycle, &progress);
     progress.cost.ns += events_now_ns() - event->start_ns;
     mode_describe(event);
     mode_learn(&progress.cost);

@@ -4,6 +4,8 @@
 
 #include <dlfcn.h>
 #include <fcntl.h>
+#include <link.h>
+#include <signal.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
 #include <sys/wait.h>
@@ -252,4 +254,38 @@ static void push_outside_a_callback(void) {
 TEST(misuse_is_named) {
     ck_assert_contains(last_words_of(allocate_unknown_kind), "no object kind 40");
     ck_assert_contains(last_words_of(push_outside_a_callback), "roots callback");
+}
+
+static volatile int has_collected;
+
+static int visit_module(struct dl_phdr_info *module, size_t size, void *data) {
+    (void)module, (void)size, (void)data;
+    return 0;
+}
+
+/* As libunwind does at each step. */
+static void *walk_modules_with_signals_blocked(void *unused) {
+    sigset_t all;
+    sigset_t before;
+    sigfillset(&all);
+    struct cell *list = make_list(100);
+    for (step_reach(1); !has_collected; sigprocmask(SIG_SETMASK, &before, NULL)) {
+        sigprocmask(SIG_BLOCK, &all, &before);
+        usleep(200);
+        dl_iterate_phdr(visit_module, NULL);
+    }
+    check_list(list, 100);
+    return unused;
+}
+
+TEST(a_thread_that_awaits_the_loader_with_signals_blocked_is_no_deadlock) {
+    static struct cell *in_static_data;
+    pthread_t walker;
+    in_static_data = make_list(100);
+    GC_pthread_create(&walker, NULL, walk_modules_with_signals_blocked, NULL);
+    step_await(1);
+    churn(10);
+    has_collected = true;
+    GC_pthread_join(walker, NULL);
+    check_list(in_static_data, 100);
 }
