@@ -66,6 +66,27 @@ TEST(a_minor_collection_frees_only_the_young) {
     ck_assert(!is_alive(0));
 }
 
+static void store_in_the_middle_of_the_old_list(void) {
+    struct cell *cell = old;
+    for (int i = 0; i < 50000; i++)
+        cell = cell->next;
+    cell->value = (long)watch(0, make_list(100));
+}
+
+/* Under stress a page is guarded as soon as it can be. */
+TEST(a_store_into_a_guarded_page_is_seen) {
+    setenv("YAK_MODE", "generational", 1);
+    setenv("YAK_STRESS", "1000000000", 1);
+    setenv("YAK_GC_THREADS", "1", 1);
+    old = make_list(100000);
+    GC_gcollect();
+    churn(4);
+    uint64_t major_count = yak_get_stats().major_count;
+    unseen(store_in_the_middle_of_the_old_list);
+    churn(1);
+    ck_assert(is_alive(0) && yak_get_stats().major_count == major_count);
+}
+
 static int finalized;
 
 static void count(void *object, void *data) {
