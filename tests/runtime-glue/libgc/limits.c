@@ -64,9 +64,11 @@ static void fill_200_megabytes(void) {
 }
 
 TEST(an_emptied_heap_goes_back_while_the_program_sleeps) {
+    GC_init();
+    size_t at_the_start = resident_bytes(); /* an emulator's own is much */
     unseen(fill_200_megabytes);
     GC_gcollect();
-    while (resident_bytes() > 40 << 20)
+    while (resident_bytes() > at_the_start + (32 << 20))
         usleep(10000);
 }
 
