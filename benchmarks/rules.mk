@@ -106,7 +106,7 @@ bench: $(BENCH_BINARIES) text graph
 bench-clients: export BUILD_CACHE = $(abspath $(BENCH))
 bench-clients: ROUNDS = 9
 bench-clients: $(CLIENT_RUNNER)
-	@$(BENCH)/compare_clients $(ROUNDS) boehm yak yak-untracked -- benchmarks/clients/*.sh
+	@$(BENCH)/compare_clients $(ROUNDS) boehm yak $(PEERS) -- benchmarks/clients/*.sh
 	@$(BENCH)/compare_clients $(ROUNDS) boehm yak-no-epochs yak -- benchmarks/guile-orders.sh
 
 $(BENCH)/vm-%: $(BUILD)/yakvm

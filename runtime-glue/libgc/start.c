@@ -41,6 +41,7 @@ static void start(void) {
     if (start_collector(&(yak_options){
             .min_heap = SMALLEST_HEAP,
             .nursery = LARGEST_HEAP,
+            .concurrent_from = LARGEST_HEAP, /* its page faults cost most programs too much */
             .gc_threads = min_size(settings.markers, MOST_MARKERS),
             .stop_signal = settings.suspend_signal > 0 ? (size_t)settings.suspend_signal : 0}) != 0)
         give_up();
