@@ -29,7 +29,7 @@ mixed_jobs_share_a_budget_that_equal_shares_would_not() {
     fresh mixed
     printf '\357\273\277# A comment\r\nhoarder 50 200\r\n\r\n  suite-yak trees 2 14\r\nhoarder 2 200\r\n' >list
     echo "guile -c '(display (length (iota 200000)))' | cat; echo late >&2; exit 7" >>list
-    fails watch_memory peak "$yak" elastic --memory 128m --output out list >summary
+    fails watch_memory peak timeout 100 "$yak" elastic --memory 128m --output out list >summary
     [ "$(cat out/1.status out/2.status out/3.status out/4.status | xargs)" = '0 0 0 7' ]
     [ "$(cat out/1.out out/4.out out/4.err | xargs)" = 'holding whole 200000late' ]
     suite-arena trees 2 14 | cmp - out/2.out
@@ -42,18 +42,18 @@ mixed_jobs_share_a_budget_that_equal_shares_would_not() {
     "$yak" report --group all out/*.log | grep 'hoarder 50 200'
 }
 
-# Each holds a third of the budget, and then, once both do, needs as much again.
+# Each holds nearly a third of the budget, and then, once both do, needs as much again.
 a_deadlock_kills_one_job_which_is_run_again_alone() {
     fresh deadlock
     for name in a b; do
-        echo "echo first; hoarder 45 0 $name.done >$name & until [ -s a ] && [ -s b ]; do sleep 0.05; done;" \
-            "hoarder 45 0; touch $name.done; wait; rm $name.done"
+        echo "echo first; hoarder 35 0 $name.done >$name & until [ -s a ] && [ -s b ]; do sleep 0.05; done;" \
+            "hoarder 35 0; touch $name.done; wait; rm $name.done"
     done >list
-    watch_memory peak "$yak" elastic --memory 136m --output out list >summary
+    watch_memory peak timeout 100 "$yak" elastic --memory 120m --output out list >summary
     [ "$(grep -c 'killed for memory, run again alone: done' summary)" = 1 ]
     [ "$(cat out/*.killed.out | head -n 1)" = first ]
     [ "$(cat out/1.out out/2.out | grep -c whole)" = 2 ]
-    [ "$(cat peak)" -le $((136 << 20)) ]
+    [ "$(cat peak)" -le $((120 << 20)) ]
 }
 
 a_crash_frees_its_share_and_other_memory_counts() {

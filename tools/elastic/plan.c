@@ -9,8 +9,8 @@
 #include <stdlib.h>
 
 #define START_UP_NS 3e8
-#define STUCK_NS (2 * STEP_NS)
-#define PARTLY_STUCK_NS 2e9 /* for a job that has a heap that is not waiting */
+#define STUCK_NS (START_UP_NS + 4 * STEP_NS) /* so that no passing reserve gets a job killed */
+#define PARTLY_STUCK_NS 2e9                  /* for a job that has a heap that is not waiting */
 
 /* Held back from the heaps, for what grows unasked: a share of the budget, and of each claim for
  * the collector's tables, and a huge page for each heap. */
