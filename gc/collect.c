@@ -75,38 +75,54 @@ static void look_for_stranded_room(void) {
     owner_has_stranded_room = room > least;
 }
 
-static void collect_stopped(struct thread *self, const struct collection *collection,
-                            bool has_helpers, yak_event *event) {
+static void finish_major(struct thread *self, const struct collection *collection,
+                         bool was_premarked, yak_event *event) {
+    event->premarked_bytes = was_premarked ? premark_black_bytes() : 0;
+    background_end();
+    adopt_long_epochs();
+    if (collection->compaction == COMPACT_LATER)
+        compact_defer();
+    else
+        event->moved_bytes = compact(&self->allocator, collection->compaction);
+    event->survived_bytes = (size_t)(usage.old_bytes + usage.region_bytes);
+    look_for_stranded_room();
+    sizing_after_major(was_premarked);
+    pool_drain_caches();
+}
+
+static void collect_stopped(struct thread *self, struct collection collection, bool has_helpers,
+                            yak_event *event) {
     static ptrdiff_t allocated_before;
     allocator_retire_all_lanes(&self->allocator);
-    size_t young_bytes = usage.young_bytes > 0 ? (size_t)usage.young_bytes : 0;
+    size_t old_bytes = usage_of(&usage.old_bytes);
+    size_t young_bytes = usage_of(&usage.young_bytes);
     if (usage.allocated_bytes > allocated_before) {
         event->allocated_bytes = (size_t)(usage.allocated_bytes - allocated_before);
         allocated_before = usage.allocated_bytes;
+    }
+    if (collection.compaction == COMPACT_LATER && compact_is_overdue()) {
+        collection.is_major = true;
+        collection.compaction = COMPACT_IF_IT_PAYS;
+        event->kind = YAK_EVENT_MAJOR;
+        event->cause = "gaps";
     }
 
     struct cycle cycle;
     cycle_begin(&cycle, &self->allocator);
     cycle.may_use_helpers = has_helpers;
-    bool is_premarked = collection->is_major && collection->is_routine && background_finish();
-    condemn(&cycle, collection->is_major, is_premarked);
-    mark_from_roots(&cycle, collection->is_major, is_premarked);
+    cycle.may_waste = collection.is_routine;
+    bool is_premarked = collection.is_major && collection.is_routine && background_finish();
+    condemn(&cycle, collection.is_major, is_premarked);
+    mark_from_roots(&cycle, collection.is_major, is_premarked);
     forget_dead_samples(&cycle);
     cycle_settle(&cycle);
     cycle_finish(&cycle, NULL);
-    sizing_note_survival(young_bytes, cycle.survived_bytes);
+    sizing_note_survival(old_bytes, young_bytes, cycle.survived_bytes);
     event->survived_bytes = event->promoted_bytes = cycle.survived_bytes;
 
-    if (collection->is_major) {
+    if (collection.is_major) {
         event->survived_objects = cycle.kept_objects;
-        event->premarked_bytes = is_premarked ? premark_black_bytes() : 0;
-        background_end();
-        adopt_long_epochs();
-        event->moved_bytes = compact(&self->allocator, collection->compaction);
-        event->survived_bytes = (size_t)(usage.old_bytes + usage.region_bytes);
-        look_for_stranded_room();
-        sizing_after_major();
-        pool_drain_caches();
+        finish_major(self, &collection, is_premarked, event);
     }
     if (sizing_wants_marking() && background_mark())
         roots_visit_all_but(NULL, (struct root_sink){&premark_seeder, premark_seed_range, NULL});
@@ -122,7 +138,7 @@ static void collect_locked(struct thread *self, struct collection collection) {
     if (sizing_may_want_marking())
         background_prepare();
     pause_stop_world(self, &event);
-    collect_stopped(self, &collection, has_helpers, &event);
+    collect_stopped(self, collection, has_helpers, &event);
     if (collection.before_resume)
         collection.before_resume(collection.context);
     pause_resume_world(self, &event);
@@ -137,16 +153,17 @@ void collect(struct thread *self, const struct stack_view *view, struct collecti
 }
 
 void collect_if_needed(struct thread *self, const struct stack_view *view) {
-    static const struct collection for_need[] = {
-        [NEED_MINOR] = {.cause = "nursery"},
-        [NEED_MAJOR] = {.is_major = true, .is_routine = true, .cause = "growth"},
-        [NEED_MAJOR_FOR_REGIONS] = {.is_major = true, .is_routine = true, .cause = "regions"}};
+    static const char *const causes[] = {
+        [NEED_MINOR] = "nursery", [NEED_MAJOR] = "growth", [NEED_MAJOR_FOR_REGIONS] = "regions"};
     world_lock(self, view);
     enum collection_need need = sizing_need();
     if (need == NEED_NOTHING)
         world_unlock();
     else
-        collect_locked(self, for_need[need]);
+        collect_locked(self, (struct collection){.is_major = need != NEED_MINOR,
+                                                 .is_routine = true,
+                                                 .compaction = COMPACT_LATER,
+                                                 .cause = causes[need]});
 }
 
 void collect_release_spare_pages(void *unused) {

@@ -6,8 +6,11 @@
 /* Updating references walks the whole heap, so a routine compaction must free this share of it. */
 enum {
     LEAST_GAIN_SHARE = 4,
-    LEAST_GAIN = 1 << 20
+    LEAST_GAIN = 1 << 20,
+    LEAST_UPTAKE_SHARE = 64 /* of the sparse pages, that lanes fill between two collections */
 };
+
+static size_t deferred_gain;
 
 static bool is_sparse(const struct page *page, enum compaction how) {
     size_t quarters = how == COMPACT_IF_IT_PAYS ? 1 : 3;
@@ -62,10 +65,25 @@ static void update_references(struct cycle *cycle) {
         relocate_update_page(&updater, page);
 }
 
+/* 0 unless it is worth the walk. */
+static size_t paying_gain(void) {
+    size_t gain = choose_pages(COMPACT_IF_IT_PAYS, NULL);
+    return gain >= max_size(pool_used_bytes() / LEAST_GAIN_SHARE, LEAST_GAIN) ? gain : 0;
+}
+
+void compact_defer(void) {
+    deferred_gain = paying_gain();
+}
+
+bool compact_is_overdue(void) {
+    size_t before = deferred_gain;
+    deferred_gain = before ? paying_gain() : 0;
+    return deferred_gain > before - before / LEAST_UPTAKE_SHARE;
+}
+
 size_t compact(struct allocator *self, enum compaction how) {
-    size_t gain = choose_pages(how, NULL);
-    if (!gain || (how == COMPACT_IF_IT_PAYS &&
-                  gain < max_size(pool_used_bytes() / LEAST_GAIN_SHARE, LEAST_GAIN)))
+    deferred_gain = 0;
+    if (!(how == COMPACT_IF_IT_PAYS ? paying_gain() : choose_pages(how, NULL)))
         return 0;
     struct cycle cycle;
     cycle_begin(&cycle, self);

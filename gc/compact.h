@@ -5,9 +5,17 @@
 
 enum compaction {
     COMPACT_IF_IT_PAYS, /* very sparse pages, if that frees much of the heap */
+    COMPACT_LATER,      /* the same, once they have proved idle */
     COMPACT_THOROUGHLY, /* as many pages as the gaps can take */
     COMPACT_EVERYTHING  /* every page with a gap, to shake out references that the program hides */
 };
 
-/* In a stopped world, straight after a major collection. Returns the bytes that moved. */
+/* Lanes take sparse pages before free ones, which may spare a compaction. So a routine major
+ * collection only calls the first, in its place. The second, before each later one of either kind,
+ * says whether the pages are being left idle. Both in a stopped world. */
+void compact_defer(void);
+bool compact_is_overdue(void);
+
+/* In a stopped world, straight after a major collection, and not for COMPACT_LATER. Returns the
+ * bytes that moved. */
 size_t compact(struct allocator *self, enum compaction how);

@@ -7,9 +7,11 @@
 
 #include <string.h>
 
-/* A page with less room than one slot in this many is not worth a lane's while. */
+/* A page with less room than one slot in this many is not worth a lane's while. Its runs are a slot
+ * or two long, and new objects among old ones keep the page from ever being freed whole. */
 enum {
-    LEAST_ROOM_SHARE = 8
+    LEAST_ROOM_SHARE = 8,
+    LEAST_ROOM_SHARE_AT_EASE = 4
 };
 
 void cycle_begin(struct cycle *cycle, struct allocator *self) {
@@ -50,9 +52,15 @@ static void mark_in_advance(struct page *page, const uint64_t *spared) {
         mark_waste(page, 1);
 }
 
+static ptrdiff_t room_bytes(const struct page *page) {
+    return (ptrdiff_t)((page->slot_count - page->live_count) * page->slot_size);
+}
+
 void cycle_condemn_page(struct cycle *cycle, struct page *page, const uint64_t *spared) {
     owner_remove_page(page);
     owner_count_old(page->owner, -page_old_bytes(page));
+    if (page->room == ROOM_WASTED)
+        ADD_RELAXED(usage.wasted_bytes, -room_bytes(page));
     page_list_push(&cycle->condemned, page);
     STORE_RELAXED(page->cycle, cycle);
     cycle->has_pins |= page->has_pins;
@@ -175,13 +183,19 @@ static void clear_scratch(struct page *page) {
     STORE_RELAXED(page->cycle, NULL);
 }
 
-static void keep(struct page *page) {
+static void keep(const struct cycle *cycle, struct page *page) {
     owner_count_old(page->owner, page_old_bytes(page));
     owner_add_page(page->owner, page, page->lane);
     size_t room = page->slot_count - page->live_count;
-    if (!page->lane && page->room != ROOM_WITHHELD && room &&
-        room >= page->slot_count / LEAST_ROOM_SHARE)
+    if (page->lane || page->room == ROOM_WITHHELD || !room ||
+        room < page->slot_count / LEAST_ROOM_SHARE)
+        return;
+    if (cycle->may_waste && room < page->slot_count / LEAST_ROOM_SHARE_AT_EASE) {
+        page->room = ROOM_WASTED;
+        ADD_RELAXED(usage.wasted_bytes, room_bytes(page));
+    } else {
         owner_offer_partial(page);
+    }
 }
 
 /* A conservative heap's free slots stay readable, since a guard's checks read whole pages. */
@@ -206,7 +220,7 @@ void cycle_finish(struct cycle *cycle, struct page_cache *cache) {
             poison_free_slots(page);
         if (page->live_count || page->lane) {
             cycle->kept_objects += page->live_count;
-            keep(page);
+            keep(cycle, page);
         } else {
             allocator_disown(page);
             page_list_push(&empty, page);

@@ -27,6 +27,7 @@ struct cycle {
     struct allocator *self; /* of the thread that leads it */
     bool may_move;
     bool may_use_helpers;
+    bool may_waste; /* memory is not short: see ROOM_WASTED */
     struct page_list condemned;
     bool has_pins, has_finalizers; /* among the condemned pages */
     uint64_t pass;                 /* over remembered slots; unique among all cycles */

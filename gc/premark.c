@@ -226,7 +226,7 @@ size_t premark_clean_page(size_t page_number) {
 /* ---- The major collection ---- */
 
 static bool is_all_black(const struct page *page) {
-    return !page->is_young && page->room == ROOM_OFFERED &&
+    return !page->is_young && (page->room == ROOM_OFFERED || page->room == ROOM_WASTED) &&
            memcmp(page_bitmap(page, BITS_LIVE), page_bitmap(page, BITS_BLACK),
                   bit_words(page->slot_count) * sizeof(uint64_t)) == 0;
 }

@@ -1,10 +1,11 @@
 #include "gc/sizing.h"
 
 #include "base/options.h"
+#include "base/os.h"
 #include "gc/background.h"
 #include "gc/limits.h"
 #include "gc/premark.h"
-#include "heap/owner.h"
+#include "stackscan/thread.h"
 
 enum {
     SURVIVAL_SCALE = 1024,
@@ -19,10 +20,12 @@ static struct {
     size_t target;      /* for old and young bytes together */
     size_t headroom;    /* what the target left for them after the last major collection */
     size_t recent_live; /* decays, so that one collection at a low ebb does not shrink the heap */
-    size_t region_limit;
+    size_t region_limit, processors;
     size_t survival; /* of young bytes in the last collection, out of SURVIVAL_SCALE */
+    size_t live;     /* at the last major collection */
+    size_t lasting;  /* the share of the growth in old bytes that it found to be growth in `live` */
     size_t lead;     /* how far old data grew while the last marking caught up */
-    size_t old_at_marking, overdraft, last_growth;
+    size_t old_before, old_at_marking, overdraft, last_growth;
     bool has_caught_up; /* since the marking started */
 } plan;
 
@@ -35,7 +38,20 @@ static size_t grown(size_t live) {
 
 void sizing_init(void) {
     plan.lead = SIZE_MAX / 4;
-    sizing_after_major();
+    plan.processors = os_cpu_count();
+    sizing_after_major(false);
+}
+
+/* Gaps that no lane is offered take up the heap as old objects do. */
+static size_t old_bytes(void) {
+    return usage_of(&usage.old_bytes) + usage_of(&usage.wasted_bytes);
+}
+
+/* Threads fill their regions side by side, so each that can run has the option's worth. */
+static bool regions_are_full(size_t in_regions) {
+    return in_regions > plan.region_limit &&
+           in_regions / options.region_limit >=
+               min_size(LOAD_RELAXED(thread_count), plan.processors);
 }
 
 /* The heap may grow in proportion to all that it holds, and regions are part of that. */
@@ -55,11 +71,11 @@ enum collection_need sizing_need(void) {
     if (limits_are_managed())
         return NEED_NOTHING;
     size_t in_regions = usage_of(&usage.region_bytes);
-    if (in_regions > plan.region_limit)
+    if (regions_are_full(in_regions))
         return NEED_MAJOR_FOR_REGIONS;
     if (in_regions > LOAD_RELAXED(region_peak))
         STORE_RELAXED(region_peak, in_regions);
-    size_t old = usage_of(&usage.old_bytes);
+    size_t old = old_bytes();
     size_t young = usage_of(&usage.young_bytes);
     size_t target = plan.target + allowance() + plan.overdraft;
     bool records_cost_more =
@@ -81,20 +97,25 @@ bool sizing_may_want_marking(void) {
            usage_of(&usage.old_bytes) + usage_of(&usage.young_bytes) >= options.concurrent_from;
 }
 
+static size_t expected_live(void) {
+    return plan.live +
+           excess_of(usage_of(&usage.old_bytes), plan.live) / SURVIVAL_SCALE * plan.lasting;
+}
+
 /* What has been premarked is mostly alive, so the heap would be let grow for it in any case. While
  * the marker is behind, that growth is advanced. */
 bool sizing_wants_marking(void) {
-    size_t old = usage_of(&usage.old_bytes);
+    size_t old = old_bytes();
     if (!background_is_marking()) {
         plan.old_at_marking = old;
         plan.has_caught_up = false;
         return options_mode != MODE_FULL && !limits_are_managed() &&
-               old >= options.concurrent_from &&
+               (options.stress ? old : expected_live()) >= options.concurrent_from &&
                (options.stress ||
                 old + plan.lead + plan.last_growth + least_young() >= plan.target + allowance());
     }
     if (!plan.has_caught_up)
-        plan.lead = old - min_size(old, plan.old_at_marking);
+        plan.lead = excess_of(old, plan.old_at_marking);
     plan.has_caught_up |= background_has_caught_up();
     size_t earned = grown(premark_black_bytes());
     plan.overdraft = background_has_caught_up()
@@ -104,19 +125,32 @@ bool sizing_wants_marking(void) {
     return true;
 }
 
-void sizing_note_survival(size_t young_bytes, size_t survived_bytes) {
+void sizing_note_survival(size_t old_before, size_t young_bytes, size_t survived_bytes) {
+    plan.old_before = old_before + survived_bytes;
     plan.recent_live = max_size(plan.recent_live, survived_bytes);
     plan.last_growth = survived_bytes;
     if (young_bytes)
         plan.survival = min_size(survived_bytes, young_bytes) * SURVIVAL_SCALE / young_bytes;
 }
 
-/* The plan takes no account of max_heap: an allocation that meets it collects anyway. */
-void sizing_after_major(void) {
+/* What became old while the marker ran may have been marked and died since. The part of it that
+ * is not expected to last earns no growth. The plan takes no account of max_heap: an allocation
+ * that meets it collects anyway. */
+void sizing_after_major(bool was_premarked) {
     size_t live = usage_of(&usage.old_bytes);
-    plan.recent_live = max_size(live, plan.recent_live - plan.recent_live / 8);
-    plan.target = max_size(options.min_heap, grown(plan.recent_live));
-    plan.headroom = plan.target - live;
+    size_t promoted = was_premarked ? excess_of(plan.old_before, plan.old_at_marking) : 0;
+    size_t doubtful = promoted / SURVIVAL_SCALE * (SURVIVAL_SCALE - plan.lasting);
+    size_t certain = max_size(excess_of(live, doubtful), min_size(live, plan.live));
+    size_t growth = excess_of(plan.old_before, plan.live);
+    plan.lasting = growth
+                       ? min_size(excess_of(certain, plan.live), growth) * SURVIVAL_SCALE / growth
+                       : SURVIVAL_SCALE;
+    plan.live = certain;
+    plan.recent_live = max_size(certain, plan.recent_live - plan.recent_live / 8);
+    size_t least_headroom = (grown(plan.recent_live) - plan.recent_live) / 2;
+    plan.target =
+        max_size(max_size(options.min_heap, grown(plan.recent_live)), old_bytes() + least_headroom);
+    plan.headroom = plan.target - old_bytes();
     plan.overdraft = 0;
     /* Collecting regions traces the control space too, so a large one must make it rarer. */
     size_t region_live = usage_of(&usage.region_bytes);

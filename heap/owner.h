@@ -27,11 +27,19 @@ struct card_set {
 struct sample {
     uintptr_t address;
     size_t bytes; /* that it stands for */
+    size_t slot_size;
     uint16_t site, route;
     int target; /* the depth that it escaped to, or -1 */
 };
 
 typedef VECTOR(struct sample) sample_vector;
+
+/* What regions/placement.c is to know of an epoch at its end. */
+struct course {
+    bool was_studied;
+    bool was_first;   /* studied from part way, before its name had any verdict */
+    unsigned lessons; /* the studies of its name that it could profit by */
+};
 
 /* Never freed, only reused: a racing barrier may follow a stale pointer to one. */
 struct owner {
@@ -57,7 +65,8 @@ struct owner {
     ptrdiff_t bytes_before; /* old and young, when the last collection began */
 
     bool places; /* its thread's other banks of lanes are in use */
-    bool is_studied;
+    bool awaits_study;
+    struct course course;
     size_t sample_interval; /* 0 for none */
     sample_vector samples;  /* not roots: a collection forgets those that die */
 
@@ -73,7 +82,7 @@ struct usage {
     CACHE_ALIGNED ptrdiff_t old_bytes; /* these two of the generational owners */
     ptrdiff_t young_bytes;
     ptrdiff_t region_bytes; /* all of the others */
-    ptrdiff_t allocated_bytes;
+    ptrdiff_t allocated_bytes, wasted_bytes;
     ptrdiff_t young_records;                  /* made by regions, since the last collection */
     ptrdiff_t block_bytes, taken_block_bytes; /* now, and in all */
 };

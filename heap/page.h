@@ -53,6 +53,7 @@ enum column {
 enum __attribute__((packed)) room {
     ROOM_OFFERED,
     ROOM_COUNTED, /* offered, but part of its owner's old_bytes */
+    ROOM_WASTED,  /* not offered, and part of the usage's wasted_bytes */
     ROOM_WITHHELD
 };
 

@@ -2,6 +2,7 @@
 
 #include "base/event_log.h"
 #include "base/options.h"
+#include "base/os.h"
 #include "base/report.h"
 #include "gc/pause.h"
 #include "gc/roots.h"
@@ -69,7 +70,11 @@ static bool end_alone(struct thread *self, const struct stack_view *view, struct
     }
     if (alone)
         close_region(self, event);
+    /* Another thread's pause that was waiting for this one has a line of its own in the log. */
+    uint64_t held_from = world_awaits(self) ? os_now_ns() : 0;
     no_stop_leave(self);
+    if (held_from)
+        event->start_ns += os_now_ns() - held_from;
     return alone;
 }
 
@@ -109,7 +114,7 @@ static bool end_innermost(struct thread *self, const struct stack_view *view) {
     const struct owner *region = self->allocator.region;
     char name[OWNER_NAME_SIZE]; /* the event's handler may reuse the region */
     memcpy(name, region->name, sizeof name);
-    bool was_studied = region->is_studied;
+    struct course course = region->course;
     struct ending ending = {{.kind = YAK_EVENT_EPOCH, .name = name, .depth = region->depth},
                             .fates.finds_routes = options.profile && event_log_is_on()};
     yak_event *event = &ending.event;
@@ -121,7 +126,7 @@ static bool end_innermost(struct thread *self, const struct stack_view *view) {
         pause_to_verify(self, view, "after the end of an epoch");
     event->escapes = ending.escapes.items;
     event->escape_count = ending.escapes.count;
-    placement_learn(self, &ending, was_studied);
+    placement_learn(self, &ending, course);
     profile_log_escapes(self, &ending);
     pause_finish(event);
     if (ending.escapes.items || ending.fates.samples.items) {

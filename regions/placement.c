@@ -13,8 +13,9 @@ enum {
     LEAST_INTERVAL = 512,
     NOTABLE_SHARE = 128,      /* of an epoch's bytes: escapes that cost about what its end does */
     NOTABLE_BYTES = 32 << 10, /* over as many epochs as it takes */
-    FIRST_STUDIES = 2,
-    FIRST_GAP = 32, /* epochs between later studies, which doubles */
+    WORTH_A_STUDY = 1 << 20,  /* bytes, which take far longer to allocate than to sample */
+    FIRST_STUDIES = 2,        /* that need not wait, if escapes go on */
+    FIRST_GAP = 32,           /* epochs between later studies, which doubles */
     LONGEST_GAP = 256,
     LOSING_SHARE = 4,
     LOSSES_TO_IGNORE = 4
@@ -23,9 +24,10 @@ enum {
 /* Of the epochs of one name. Names that differ only in their digits share one. */
 struct history {
     uint64_t name_hash;
-    size_t escaped_bytes; /* notably, since the last study began */
+    size_t escaped_bytes; /* notably, from epochs that began after the last study */
     size_t usual_bytes;
-    unsigned studies, gap, epochs_to_study;
+    unsigned studies, lessons; /* that have begun; and that had, when one last ended */
+    unsigned gap, epochs_to_study;
     unsigned losses; /* in a row */
     bool is_ignored, has_placed;
 };
@@ -66,20 +68,31 @@ static void close_history(struct thread *self) {
     no_stop_leave(self);
 }
 
-static bool begins_study(struct history *history) {
+static bool study_is_due(struct history *history) {
+    bool is_losing = history->escaped_bytes >= NOTABLE_BYTES;
+    if (is_losing && history->studies < FIRST_STUDIES)
+        return true;
     if (history->epochs_to_study) {
         history->epochs_to_study--;
         return false;
     }
-    if (history->escaped_bytes < NOTABLE_BYTES && !history->has_placed && !history->is_ignored)
-        return false;
-    if (++history->studies >= FIRST_STUDIES) {
-        history->gap =
-            history->gap ? (unsigned)min_size(2 * (size_t)history->gap, LONGEST_GAP) : FIRST_GAP;
-        history->epochs_to_study = history->gap;
-        history->escaped_bytes = 0;
-    }
-    return true;
+    return is_losing || history->has_placed || history->is_ignored;
+}
+
+static size_t interval_for(size_t epoch_bytes) {
+    size_t interval = max_size(epoch_bytes / STUDY_SAMPLES, LEAST_INTERVAL);
+    return options.profile ? min_size(interval, options.profile_interval) : interval;
+}
+
+static void begin_study(struct history *history, struct owner *region) {
+    history->gap = ++history->studies <= FIRST_STUDIES
+                       ? FIRST_GAP
+                       : (unsigned)min_size(2 * (size_t)history->gap, LONGEST_GAP);
+    history->epochs_to_study = history->gap;
+    history->escaped_bytes = 0;
+    region->course.was_studied = true;
+    region->places = history->is_ignored = false;
+    region->sample_interval = interval_for(history->usual_bytes);
 }
 
 void placement_start_epoch(struct thread *self) {
@@ -89,15 +102,14 @@ void placement_start_epoch(struct thread *self) {
     region->places = true;
     region->sample_interval = options.profile ? options.profile_interval : 0;
     struct history *history = open_history(self, region->name, false);
+    region->awaits_study = !options.fixed_placement;
+    region->course.lessons = history ? history->lessons : 0;
     if (!history)
         return;
-    region->is_studied = begins_study(history);
-    bool is_retry = region->is_studied && history->is_ignored;
-    if (region->is_studied) {
-        region->places = history->is_ignored = false;
-        region->sample_interval = max_size(history->usual_bytes / STUDY_SAMPLES, LEAST_INTERVAL);
-        if (options.profile)
-            region->sample_interval = min_size(region->sample_interval, options.profile_interval);
+    bool is_retry = false;
+    if (study_is_due(history)) {
+        is_retry = history->is_ignored;
+        begin_study(history, region);
     } else if (history->is_ignored) {
         region->home = region->parent->home;
         region->sample_interval = 0;
@@ -107,13 +119,38 @@ void placement_start_epoch(struct thread *self) {
         profile_log_decision(region->name, &(struct decision){.action = "retry"});
 }
 
+/* Until one has ended there is no verdict to suspend or to forget, and each thread's may see what
+ * the others' do not. */
+static void join_first_study(struct thread *self, struct owner *region) {
+    struct history *history = open_history(self, region->name, true);
+    if (!history->lessons && history->studies <= 1) {
+        history->studies = 1;
+        history->epochs_to_study = history->gap = FIRST_GAP;
+        region->course.was_studied = region->course.was_first = true;
+    }
+    close_history(self);
+}
+
+/* The epoch's size is not known yet, so the samples thin out as it grows. */
+void placement_watch(struct thread *self) {
+    struct owner *region = self->allocator.region;
+    if (region->allocated_bytes < WORTH_A_STUDY)
+        return;
+    if (region->awaits_study && !region->course.was_studied)
+        join_first_study(self, region);
+    region->awaits_study = false;
+    if (region->course.was_first)
+        region->sample_interval = interval_for((size_t)region->allocated_bytes);
+}
+
 /* Returns whether the epochs are ignored from now on. */
-static bool note_outcome(struct history *history, const yak_event *event, bool was_studied,
+static bool note_outcome(struct history *history, const yak_event *event, struct course course,
                          bool is_notable) {
-    history->escaped_bytes += is_notable ? event->escaped_bytes : 0;
-    if (was_studied || !history->studies)
+    if (is_notable && !course.was_studied && course.lessons == history->studies)
+        history->escaped_bytes += event->escaped_bytes;
+    if (course.was_studied || !history->studies)
         history->usual_bytes = event->allocated_bytes;
-    if (was_studied || history->is_ignored || history->studies < FIRST_STUDIES)
+    if (course.was_studied || history->is_ignored || history->studies < FIRST_STUDIES)
         return false;
     /* What is left of a placed epoch may be a sliver, so it is judged against the whole. */
     bool lost = event->escaped_bytes * LOSING_SHARE >=
@@ -123,18 +160,21 @@ static bool note_outcome(struct history *history, const yak_event *event, bool w
     return history->is_ignored = history->losses >= LOSSES_TO_IGNORE;
 }
 
-void placement_learn(struct thread *self, const struct ending *ending, bool was_studied) {
+void placement_learn(struct thread *self, const struct ending *ending, struct course course) {
     const yak_event *event = &ending->event;
     if (options.fixed_placement)
         return;
-    bool has_placed = was_studied && verdicts_update(self, event, &ending->fates.samples);
+    bool has_placed = course.was_studied &&
+                      verdicts_update(self, event, &ending->fates.samples, !course.was_first);
     bool is_notable = event->escaped_bytes * NOTABLE_SHARE > event->allocated_bytes;
     struct history *history = open_history(self, event->name, is_notable);
     if (!history)
         return;
-    if (was_studied)
-        history->has_placed = has_placed;
-    bool ignores = note_outcome(history, event, was_studied, is_notable);
+    if (course.was_studied) {
+        history->has_placed = has_placed || (course.was_first && history->has_placed);
+        history->lessons = history->studies;
+    }
+    bool ignores = note_outcome(history, event, course, is_notable);
     close_history(self);
     if (ignores)
         profile_log_decision(

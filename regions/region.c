@@ -49,7 +49,8 @@ struct owner *region_open(struct thread *thread, const char *name) {
     region->home = options.ignore_epochs ? region->parent->home : region;
     region->allocator = allocator;
     region->depth = allocator->region->depth + 1;
-    region->is_generational = region->places = region->is_studied = false;
+    region->is_generational = region->places = region->awaits_study = false;
+    region->course = (struct course){0};
     region->sample_interval = 0;
     region->allocated_bytes = 0;
     region->serial = ++thread->epochs_started;

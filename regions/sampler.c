@@ -37,7 +37,7 @@ void sampler_after(struct thread *self, const struct request *request, enum samp
         return;
     size_t distance = chance == CHANCE_CERTAIN ? 0 : draw(interval, request->slot_size);
     struct sample sample = {(uintptr_t)object, max_size(interval, request->slot_size),
-                            .target = -1};
+                            request->slot_size, .target = -1};
     if (!distance)
         sample.site = sites_learn(self, call);
     no_stop_enter(self);

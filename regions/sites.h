@@ -30,10 +30,10 @@ struct site {
     uint32_t key_offset;
     uintptr_t answers[SITE_ANSWERS];
 
-    /* For regions/placement.c, under sites_lock. */
+    /* For regions/verdicts.c, under sites_lock. */
     enum bank announced;
     uint32_t study;
-    float sampled, escaped[BANK_ASK], gain_of_children;
+    float sampled, calls, escaped[BANK_ASK], gain_of_children;
 
     int described_by; /* the process whose log has it */
 };

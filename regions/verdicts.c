@@ -1,13 +1,16 @@
-/* A verdict is the one that gains most. Placing an object that would have escaped gains 1, placing
- * one that would not loses as much, and asking costs a little for each frame. */
+/* A verdict is the one that gains most. Placing an object that would not have escaped loses 1, and
+ * asking costs a little for each frame. Placing one that would gains more, so that the arrays of a
+ * lasting table that doubles, of which half the bytes escape, are not left to chance. */
 #include "regions/verdicts.h"
 
 #include "regions/profile.h"
 #include "regions/sites.h"
 #include "stackscan/world.h"
 
+#define ESCAPE_GAIN 1.33F
 #define LEAST_SAMPLES 2.5F
-#define MEMORY 0.25F /* the weight that earlier studies keep */
+#define MEMORY 0.25F  /* the weight that earlier studies keep */
+#define USUAL_SLOT 32 /* the costs of asking are those for objects of this size */
 #define FIRST_ASK_COST 0.12F
 #define NEXT_ASK_COST 0.03F
 
@@ -15,7 +18,7 @@ static uint32_t study_count;
 
 /* Of the whole tree of each root that has a sample, so that a node stays the sum of its children.
  */
-static void fade(const sample_vector *samples) {
+static void fade(const sample_vector *samples, float memory) {
     study_count++;
     for (size_t i = 0; i < samples->count; i++)
         for (uint16_t number = samples->items[i].site; number; number = sites[number].parent)
@@ -25,9 +28,10 @@ static void fade(const sample_vector *samples) {
             site->study = sites[site->parent].study;
         if (site->study != study_count)
             continue;
-        site->sampled *= MEMORY;
+        site->sampled *= memory;
+        site->calls *= memory;
         for (size_t i = 0; i < COUNT_OF(site->escaped); i++)
-            site->escaped[i] *= MEMORY;
+            site->escaped[i] *= memory;
     }
 }
 
@@ -42,8 +46,10 @@ static void count_samples(const sample_vector *samples, int depth) {
         if (sample->target > 0 && sample->target == depth - 1)
             bank = BANK_PARENT;
         float weight = (float)sample->bytes / (float)unit;
+        float calls = weight * USUAL_SLOT / (float)max_size(sample->slot_size, USUAL_SLOT);
         for (uint16_t number = sample->site; number; number = sites[number].parent) {
             sites[number].sampled += weight;
+            sites[number].calls += calls;
             sites[number].escaped[bank] += weight;
         }
     }
@@ -57,10 +63,11 @@ static float escaped_share(const struct site *site) {
 static void choose_banks(void) {
     for (size_t number = site_count - 1; number; number--) {
         struct site *site = &sites[number];
+        float staying = site->escaped[BANK_HOME];
         float placing =
-            site->sampled < LEAST_SAMPLES ? 0 : site->sampled - 2 * site->escaped[BANK_HOME];
-        float asking = site->gain_of_children -
-                       site->sampled * (site->parent ? NEXT_ASK_COST : FIRST_ASK_COST);
+            site->sampled < LEAST_SAMPLES ? 0 : ESCAPE_GAIN * (site->sampled - staying) - staying;
+        float asking =
+            site->gain_of_children - site->calls * (site->parent ? NEXT_ASK_COST : FIRST_ASK_COST);
         enum bank bank =
             site->escaped[BANK_PARENT] > site->escaped[BANK_CONTROL] ? BANK_PARENT : BANK_CONTROL;
         float gain = placing > asking ? placing : asking;
@@ -107,11 +114,12 @@ static bool take_change(struct thread *self, uint16_t *number, struct decision *
     return found;
 }
 
-bool verdicts_update(struct thread *self, const yak_event *event, const sample_vector *samples) {
+bool verdicts_update(struct thread *self, const yak_event *event, const sample_vector *samples,
+                     bool supersedes) {
     if (!samples->count || LOAD_RELAXED(site_count) == 1)
         return false;
     lock_sites(self);
-    fade(samples);
+    fade(samples, supersedes ? MEMORY : 1);
     count_samples(samples, event->depth);
     choose_banks();
     bool has_placed = false;

@@ -3,6 +3,7 @@
 
 #include "stackscan/thread.h"
 
-/* Takes in one study, and logs what it changes. Returns whether any of its sites is placed. Hold no
- * lock. */
-bool verdicts_update(struct thread *self, const yak_event *event, const sample_vector *samples);
+/* Takes in one study, which may supersede earlier ones, and logs what it changes. Returns whether
+ * any of its sites is placed. Hold no lock. */
+bool verdicts_update(struct thread *self, const yak_event *event, const sample_vector *samples,
+                     bool supersedes);

@@ -60,6 +60,11 @@ extern HIDDEN bool world_gate_is_shut;
 void world_wait_at_gate(struct thread *self);
 void world_stop_late(struct thread *self);
 
+/* Whether a pause is waiting for the calling thread to stop. */
+static inline bool world_awaits(const struct thread *self) {
+    return LOAD_RELAXED(self->state) == THREAD_ASKED;
+}
+
 /* No pause can begin between these two. They do not nest. */
 static inline void no_stop_enter(struct thread *self) {
     STORE_RELAXED(self->no_stop, 1);
@@ -72,7 +77,7 @@ static inline void no_stop_leave(struct thread *self) {
     __atomic_signal_fence(__ATOMIC_SEQ_CST);
     STORE_RELAXED(self->no_stop, 0);
     __atomic_signal_fence(__ATOMIC_SEQ_CST);
-    if (unlikely(LOAD_RELAXED(self->state) == THREAD_ASKED))
+    if (unlikely(world_awaits(self)))
         world_stop_late(self);
 }
 

@@ -4,6 +4,7 @@
 #include "gc/collect.h"
 #include "gc/limits.h"
 #include "gc/sizing.h"
+#include "regions/placement.h"
 #include "regions/sampler.h"
 #include "runtime-glue/common/steering.h"
 #include "runtime-glue/native/room.h"
@@ -80,6 +81,7 @@ static NOINLINE void *allocate_and_sample(const yak_type *view, enum yak_inline_
         type_request(type, form > YAK_INLINE_FLEX ? YAK_INLINE_ARRAY : form, count, &request) != 0)
         return NULL;
     request.bank = bank;
+    placement_watch(self);
     if (!self->allocator.region->sample_interval)
         return allocate(self, request);
     enum sampler_chance chance = sampler_before(self, &request);

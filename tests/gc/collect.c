@@ -131,13 +131,59 @@ TEST(sparse_pages_are_compacted_around_what_cannot_move) {
     check_list(root, 4000);
 }
 
-TEST(a_routine_collection_compacts_when_it_pays) {
+static void await_major(void) {
+    for (uint64_t majors = yak_get_stats().major_count; yak_get_stats().major_count == majors;)
+        yak_store(&root->right, yak_new_bytes(MB / 2));
+}
+
+TEST(sparse_pages_that_stay_idle_are_compacted_unasked) {
     start_with((yak_options){0});
     apart(thin_out);
-    for (uint64_t majors = yak_get_stats().major_count; yak_get_stats().major_count == majors;)
-        yak_store(&root->right, yak_new_bytes(4 * MB));
+    await_major();
+    ck_assert_uint_eq(yak_get_stats().moved_bytes, 0);
+    for (size_t bytes = 0; bytes < 40 * MB; bytes += KB)
+        keep_alive(yak_new_bytes(KB));
     ck_assert_uint_gt(yak_get_stats().moved_bytes, 0);
     check_list(root, 4000);
+}
+
+TEST(sparse_pages_that_fill_again_are_not_compacted) {
+    start_with((yak_options){0});
+    apart(thin_out);
+    await_major();
+    yak_store(&root->right, new_list(600000));
+    ck_assert_uint_eq(yak_get_stats().moved_bytes, 0);
+    check_list(root, 4000);
+}
+
+static void drop_one_in_six(void) {
+    for (int i = 0; i < 10000; i++) {
+        struct node *kept = new_node(root ? root->value + 1 : 1);
+        yak_store(&kept->left, root);
+        root = kept;
+        if (i % 5 == 0)
+            new_node(0);
+    }
+}
+
+static bool is_beside_the_root(const struct node *node) {
+    for (const struct node *kept = root; kept; kept = kept->left)
+        if (kept + 1 == node && kept->value < 9000)
+            return true;
+    return false;
+}
+
+TEST(small_gaps_are_left_until_a_collection_is_not_routine) {
+    start_with((yak_options){.verify = true, .nursery = MB});
+    apart(drop_one_in_six);
+    while (!yak_get_stats().minor_count)
+        keep_alive(yak_new_bytes(KB));
+    size_t reused[2] = {0};
+    for (int round = 0; round < 2; round++, yak_collect())
+        for (int i = 0; i < 2000; i++)
+            reused[round] += is_beside_the_root(new_node(0));
+    ck_assert_uint_eq(reused[0], 0);
+    ck_assert_uint_gt(reused[1], 0);
 }
 
 TEST(an_explicit_collection_gives_memory_back_at_once) {

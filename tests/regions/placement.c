@@ -62,6 +62,22 @@ TEST(a_site_goes_back_when_it_stops_escaping) {
     }
 }
 
+static void make_many_lists(void) {
+    for (int i = 0; i < 10; i++) {
+        make_two_lists();
+        yak_store(&holder->right->right, root);
+        root = holder->right;
+    }
+}
+
+TEST(a_large_epoch_is_studied_the_first_time) {
+    start();
+    yak_pin(holder = new_node(0));
+    keeps = true;
+    run_epochs(2, make_many_lists);
+    ck_assert(kept_depth == 0 && dropped_depth == 1);
+}
+
 TEST(an_option_fixes_the_placement) {
     start_with((yak_options){.fixed_placement = true});
     yak_pin(holder = new_node(0));

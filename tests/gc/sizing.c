@@ -1,0 +1,50 @@
+#include "base/os.h"
+#include "gc/background.h"
+#include "tests/support/native.h"
+
+static void fill_a_region(void) {
+    keep_alive(new_list(3 * MB / sizeof(struct node)));
+}
+
+static void fill_and_wait(void) {
+    yak_epoch_start("beside");
+    fill_a_region();
+    step_reach(1);
+    step_await(2);
+}
+
+TEST(each_thread_that_can_run_has_the_region_limit) {
+    start_with((yak_options){.region_limit = 4 * MB});
+    pthread_t other = spawn(fill_and_wait);
+    step_await(1);
+    in_epoch(fill_a_region);
+    ck_assert_uint_eq(yak_get_stats().major_count, os_cpu_count() == 1);
+    step_reach(2);
+    pthread_join(other, NULL);
+    yak_epoch_start("alone");
+    for (int i = 0; i < 4; i++)
+        fill_a_region();
+    ck_assert_uint_gt(yak_get_stats().major_count, 0);
+}
+
+static bool has_marked;
+
+static void note_marking(const yak_event *event, void *data) {
+    (void)event, (void)data;
+    has_marked |= background_is_marking();
+}
+
+/* Each list grows old, and then is dropped or kept. */
+TEST_LOOP(marking_starts_for_data_that_lasts_and_not_for_old_garbage, 2) {
+    start_with((yak_options){
+        .min_heap = 16 * MB, .concurrent_from = 8 * MB, .nursery = MB, .gc_threads = 2});
+    yak_on_event(note_marking, NULL);
+    for (int round = 0; round < 60; round++) {
+        struct node *holder = new_node(0);
+        yak_store(&holder->right, _i ? root : NULL);
+        root = holder;
+        yak_store(&holder->left, new_list(MB / sizeof(struct node)));
+        has_marked &= yak_get_stats().major_count > 1 || _i;
+    }
+    ck_assert_int_eq(has_marked, _i);
+}
