@@ -128,6 +128,16 @@ void remembered_prune(const word *card, unsigned reasons) {
     }
 }
 
+bool remembered_prune_empty(const word *card) {
+    uint64_t slots = remembered_slots(card);
+    uint64_t kept = 0;
+    FOR_EACH_BIT (i, slots, 0)
+        kept |= (uint64_t)heap_contains(untagged(card[i])) << i;
+    if (kept != slots)
+        STORE_RELAXED(table.slots[slot_number(card) / 64], kept);
+    return kept;
+}
+
 static void each_card_of_page(size_t number, card_fn *visit, void *context) {
     uintptr_t start = heap.base + (number << heap.page_shift);
     for (uintptr_t card = start; card < start + heap.page_size; card += CARD_BYTES)

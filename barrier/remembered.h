@@ -71,6 +71,9 @@ uint64_t remembered_slots(const word *card);
 /* Forgets those of the card's slots that have none of `reasons` left. */
 void remembered_prune(const word *card, unsigned reasons);
 
+/* The same for those that no longer point into the heap. Returns whether any slot is left. */
+bool remembered_prune_empty(const word *card);
+
 void remembered_each_card_into(const struct owner *region, card_fn *visit, void *context);
 void remembered_clear_set(struct owner *region);
 

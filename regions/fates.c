@@ -125,7 +125,9 @@ bool fates_decide(struct fates *fates, struct tracer *tracer, const struct owner
     bool any = false;
     for (size_t i = 0; tracer->cycle->reached && i < fates->samples.count; i++) {
         struct sample *sample = &fates->samples.items[i];
-        if (sample->target < 0 && cycle_page_of(tracer->cycle, sample->address) &&
+        /* The marks of a page that has none may never have been touched, and would fault. */
+        const struct page *page = cycle_page_of(tracer->cycle, sample->address);
+        if (sample->target < 0 && page && page->has_marks &&
             !cycle_dooms(tracer->cycle, sample->address)) {
             sample->target = target->depth;
             sample->route = (uint16_t)route;

@@ -18,7 +18,7 @@ static void visit_if_outside(word *card, void *context) {
     const struct owner *holder = holder_of(card);
     if (!holder || (walk->sources->is_private && holder->allocator != region->allocator))
         return;
-    if (!page_of((uintptr_t)card)->cycle)
+    if (!page_of((uintptr_t)card)->cycle && remembered_prune_empty(card))
         walk->visit(card, walk->context);
 }
 
