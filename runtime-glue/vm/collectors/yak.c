@@ -43,9 +43,9 @@ void collector_detach(struct stack *stack) {
     yak_thread_detach();
 }
 
-/* yak stops a waiting thread without its help. */
+/* yak could stop a waiting thread without this, but would have to wake it for each pause. */
 void collector_block(void (*wait)(void *context), void *context) {
-    wait(context);
+    yak_blocking(wait, context);
 }
 
 bool collector_pin(value reference) {
