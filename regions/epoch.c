@@ -102,7 +102,7 @@ static void end_with_world_stopped(struct thread *self, const struct stack_view 
         max_size(size / GUESSED_ESCAPE_SHARE, min_size(size, self->last_escaped_bytes));
     struct stopped_end end = {self, ending, pause_prepare(self, &ending->event, may_escape)};
     if (ending->fates.finds_routes && region->samples.count)
-        backtrace_hold(stop_and_evacuate, &end);
+        backtrace_hold(self, stop_and_evacuate, &end);
     else
         stop_and_evacuate(&end);
     self->last_escaped_bytes = ending->event.escaped_bytes;

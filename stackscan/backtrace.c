@@ -21,6 +21,7 @@ static struct {
     __typeof__(unw_step) *step;
     __typeof__(unw_get_reg) *get;
     struct descriptor pipe[2]; /* its own, which the program may close and reuse */
+    bool has_loader;           /* under the world lock */
 } unwinder = {.lock = PTHREAD_MUTEX_INITIALIZER};
 
 static size_t unwind(const struct stack_view *view, uintptr_t address, struct frame *frames,
@@ -113,11 +114,31 @@ NOINLINE size_t backtrace_own(struct thread *self, uintptr_t address, struct fra
 size_t backtrace_stopped(const struct thread *thread, uintptr_t address, struct frame *frames,
                          size_t most) {
     PRESERVE_ERRNO;
-    return is_usable() && thread->view.ip ? unwind(&thread->view, address, frames, most) : 0;
+    return unwinder.has_loader && is_usable() && thread->view.ip
+               ? unwind(&thread->view, address, frames, most)
+               : 0;
 }
 
-void backtrace_hold(void (*body)(void *context), void *context) {
+struct held_call {
+    const struct thread *self;
+    void (*body)(void *context);
+    void *context;
+    bool has_run;
+};
+
+static void run_if_stopped(void *context) {
+    struct held_call *call = context;
+    unwinder.has_loader = call->has_run = world_stop_within(call->self, LOADER_PATIENCE_NS);
+    if (call->has_run)
+        call->body(call->context);
+    unwinder.has_loader = false;
+}
+
+void backtrace_hold(const struct thread *self, void (*body)(void *context), void *context) {
+    struct held_call call = {self, body, context, false};
     backtrace_lock();
-    loader_hold(body, context);
+    loader_hold(run_if_stopped, &call);
     backtrace_unlock();
+    if (!call.has_run)
+        body(context);
 }

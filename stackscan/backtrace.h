@@ -18,8 +18,9 @@ size_t backtrace_own(struct thread *self, uintptr_t address, struct frame *frame
 size_t backtrace_stopped(const struct thread *thread, uintptr_t address, struct frame *frames,
                          size_t most);
 
-/* Under the world lock: runs `body`, which may stop the world. */
-void backtrace_hold(void (*body)(void *context), void *context);
+/* Under the world lock: begins a stop, and runs `body`, which calls world_stop and world_resume. If
+ * the stop is slow the loader's lock is let go first, and backtrace_stopped finds no frames. */
+void backtrace_hold(const struct thread *self, void (*body)(void *context), void *context);
 
 /* Under the world lock, around a fork. */
 void backtrace_lock(void);

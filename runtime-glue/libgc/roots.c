@@ -130,8 +130,6 @@ static int note_module(struct dl_phdr_info *object, size_t size, void *unused) {
     return 0;
 }
 
-#define LOADER_PATIENCE_NS (10 * NS_PER_MS)
-
 struct held_call {
     const struct thread *self;
     void (*body)(void *context);
@@ -154,9 +152,8 @@ static void list_and_run(void *context) {
         call->body(call->context);
 }
 
-/* A thread may be waiting for the loader's lock with its signals blocked, as libunwind does. Then
- * the lock is let go, and the list still serves if the modules prove unchanged once all have
- * stopped. */
+/* If the stop takes too long the loader's lock is let go, and the list still serves if the modules
+ * prove unchanged once all have stopped. */
 void roots_hold(const struct thread *self, void (*body)(void *context), void *context) {
     for (struct held_call call = {self, body, context, 0, false};; world_resume(self)) {
         loader_hold(list_and_run, &call);

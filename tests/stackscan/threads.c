@@ -2,6 +2,7 @@
 #include "tests/support/native.h"
 
 #include <errno.h>
+#include <link.h>
 #include <poll.h>
 #include <signal.h>
 #include <stdio.h>
@@ -150,6 +151,37 @@ TEST(threads_come_and_go_during_pauses) {
     yak_collect();
     check_list(root, 100);
     ck_assert_uint_lt(yak_get_stats().heap_bytes, MB);
+}
+
+static int visit_module(struct dl_phdr_info *module, size_t size, void *data) {
+    (void)module, (void)size, (void)data;
+    return 0;
+}
+
+/* As libunwind does at each step. */
+static void walk_modules_with_signals_blocked(void) {
+    sigset_t all;
+    sigset_t before;
+    sigfillset(&all);
+    for (step_reach(1); !is_done; pthread_sigmask(SIG_SETMASK, &before, NULL)) {
+        pthread_sigmask(SIG_BLOCK, &all, &before);
+        usleep(200);
+        dl_iterate_phdr(visit_module, NULL);
+    }
+}
+
+TEST(the_profile_is_no_deadlock_with_a_thread_that_awaits_the_loader) {
+    start_with((yak_options){.profile = true,
+                             .profile_interval = 64,
+                             .fixed_placement = true,
+                             .log = scratch_path("log")});
+    pthread_t walker = spawn(walk_modules_with_signals_blocked);
+    step_await(1);
+    for (int i = 0; i < 10; i++)
+        in_epoch(leak_one);
+    is_done = true;
+    pthread_join(walker, NULL);
+    check_list(root, 100);
 }
 
 static ucontext_t main_context, fiber_context;
