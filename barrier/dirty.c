@@ -50,7 +50,7 @@ size_t dirty_clean_page(size_t number, void (*visit)(uintptr_t start, uintptr_t 
             count++;
         }
     __atomic_thread_fence(__ATOMIC_SEQ_CST);
-    uintptr_t page = heap.base + (number << heap.page_shift);
+    uintptr_t page = heap_page_address(number);
     for (size_t end = 0, first;
          (first = bit_find(cleaned, end, cards_per_page(), true)) < cards_per_page();) {
         end = bit_find(cleaned, first, cards_per_page(), false);

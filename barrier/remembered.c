@@ -139,7 +139,7 @@ bool remembered_prune_empty(const word *card) {
 }
 
 static void each_card_of_page(size_t number, card_fn *visit, void *context) {
-    uintptr_t start = heap.base + (number << heap.page_shift);
+    uintptr_t start = heap_page_address(number);
     for (uintptr_t card = start; card < start + heap.page_size; card += CARD_BYTES)
         if (remembered_slots((word *)card))
             visit((word *)card, context);

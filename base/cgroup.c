@@ -137,7 +137,7 @@ size_t cgroup_room(void) {
     for (size_t i = 0; i < COUNT_OF(tightest.version->usage_keys); i++) {
         const char *key = tightest.version->usage_keys[i];
         const char *found = strstr(text, key);
-        room -= min_size(room, found ? strtoul(found + strlen(key), NULL, 10) : 0);
+        room = excess_of(room, found ? strtoul(found + strlen(key), NULL, 10) : 0);
     }
     return room;
 }

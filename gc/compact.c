@@ -34,7 +34,7 @@ static size_t choose_from_lane(struct page *first, enum compaction how, struct c
             room += page->slot_count - page->live_count;
             continue;
         }
-        room -= min_size(page->live_count, room);
+        room = excess_of(room, page->live_count);
         bytes += heap.page_size;
         if (cycle)
             cycle_condemn_page(cycle, page, page_bitmap(page, BITS_LIVE));

@@ -29,10 +29,6 @@ static struct {
     unsigned wait; /* the age at which a page that was never written is guarded */
 } guards;
 
-static uintptr_t address_of(size_t number) {
-    return heap.base + (number << heap.page_shift);
-}
-
 static void forget_all(void) {
     for (size_t number = guards.first; number < guards.end; number++)
         guards.of_page[number].is_set = false;
@@ -63,7 +59,7 @@ bool guards_cover(size_t page_number) {
 
 /* 0 for a page of zeros, which one that was freed and given back has become without a write. */
 static READS_ANY_MEMORY uint64_t checksum_of(size_t number) {
-    const word *words = (const word *)address_of(number);
+    const word *words = (const word *)heap_page_address(number);
     uint64_t sum = 0;
     for (size_t i = 0; i < heap.page_size / sizeof(word); i++)
         sum = (sum ^ sum >> 29) * UINT64_C(0x9e3779b97f4a7c15) + words[i];
@@ -75,19 +71,19 @@ static void verify_unwritten(void) {
         uint64_t sum = guards.of_page[number].is_set ? checksum_of(number) : 0;
         if (sum && sum != guards.checksums[number])
             report_fatal("verify: the page at %p has changed, but the kernel saw no write to it",
-                         (void *)address_of(number));
+                         (void *)heap_page_address(number));
     }
 }
 
 /* The rest of a written page stays protected, so each write so far was a fault. */
 void guards_lift_written(uintptr_t start, uintptr_t end) {
-    for (size_t number = (start - heap.base) >> heap.page_shift; address_of(number) < end;
+    for (size_t number = (start - heap.base) >> heap.page_shift; heap_page_address(number) < end;
          number++) {
         struct guard *guard = &guards.of_page[number];
         if (!guard->is_set)
             continue;
-        guards.written_bytes +=
-            min_size(end, address_of(number + 1)) - max_size(start, address_of(number));
+        guards.written_bytes += min_size(end, heap_page_address(number + 1)) -
+                                max_size(start, heap_page_address(number));
         if (guard->age >= FORGIVING_WAITS * guards.wait)
             guard->backoff /= 2;
         else if (guard->backoff < MOST_BACKOFF)
@@ -101,8 +97,8 @@ uint64_t guards_refresh(void) {
     if (guards.first == guards.end)
         return 0;
     guards.written_bytes = 0;
-    if (!written_is_open() ||
-        !written_each(address_of(guards.first), address_of(guards.end), guards_lift_written))
+    if (!written_is_open() || !written_each(heap_page_address(guards.first),
+                                            heap_page_address(guards.end), guards_lift_written))
         forget_all();
     if (guards.checksums)
         verify_unwritten();
@@ -118,7 +114,7 @@ static bool is_eligible(size_t number) {
 
 /* Straight after a cycle, only a region can hold an object that is not tenured. */
 static bool points_into_region(size_t number) {
-    const word *words = (const word *)address_of(number);
+    const word *words = (const word *)heap_page_address(number);
     for (size_t i = 0; i < heap.page_size / sizeof(word); i++) {
         if (!heap_contains(words[i]))
             continue;
@@ -152,8 +148,8 @@ struct change {
 
 static bool apply(struct change change) {
     return change.first == change.end ||
-           written_protect(address_of(change.first), (change.end - change.first) << heap.page_shift,
-                           change.is_set);
+           written_protect(heap_page_address(change.first),
+                           (change.end - change.first) << heap.page_shift, change.is_set);
 }
 
 /* Stress is for finding faults in the guards, not for sparing the program. */

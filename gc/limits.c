@@ -26,6 +26,10 @@ size_t limits_young(void) {
     return LOAD_RELAXED(limits.young);
 }
 
+size_t limits_young_in_force(void) {
+    return limits_young() < limits_heap() ? limits_young() : 0;
+}
+
 bool limits_are_managed(void) {
     return LOAD_RELAXED(limits.are_managed);
 }

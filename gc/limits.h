@@ -15,6 +15,7 @@ void limits_start(void);
 size_t limits_ceiling(void);
 size_t limits_heap(void);
 size_t limits_young(void);
+size_t limits_young_in_force(void); /* 0 if the heap's limit comes first */
 bool limits_are_managed(void);
 
 /* Each gives back the free pages that no longer fit. */

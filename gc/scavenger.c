@@ -11,7 +11,7 @@ static bool is_running;
 
 static size_t spare_bytes(void) {
     size_t resident = pool_used_bytes() + pool_warm_bytes();
-    return min_size(pool_warm_bytes(), resident - min_size(resident, options.min_heap));
+    return min_size(pool_warm_bytes(), excess_of(resident, options.min_heap));
 }
 
 /* The world lock keeps forks and pauses away from the pool's lock. */

@@ -7,10 +7,6 @@
 
 #define STRETCH_BYTES (16 * MIB)
 
-static uintptr_t address_of(size_t number) {
-    return heap.base + (number << heap.page_shift);
-}
-
 static size_t stretch_end(size_t first_page) {
     return min_size(first_page + (STRETCH_BYTES >> heap.page_shift), pool_page_extent());
 }
@@ -54,7 +50,8 @@ static void renew_written(uintptr_t start, uintptr_t end) {
 
 size_t watch_renew(size_t first_page) {
     size_t end = stretch_end(first_page);
-    if (!written_is_open() || !written_each(address_of(first_page), address_of(end), renew_written))
+    if (!written_is_open() ||
+        !written_each(heap_page_address(first_page), heap_page_address(end), renew_written))
         premark_spoil();
     return end;
 }
@@ -65,7 +62,8 @@ size_t watch_lift(size_t first_page) {
     for (size_t run = first_page, number = first_page; is_open && number <= end; number++)
         if (number == end || guards_cover(number)) {
             if (run < number)
-                written_protect(address_of(run), address_of(number) - address_of(run), false);
+                written_protect(heap_page_address(run),
+                                heap_page_address(number) - heap_page_address(run), false);
             run = number + 1;
         }
     return end;
@@ -73,6 +71,6 @@ size_t watch_lift(size_t first_page) {
 
 void watch_finish(void) {
     if (!written_is_open() ||
-        !written_each(heap.base, address_of(pool_page_extent()), dirty_written))
+        !written_each(heap.base, heap_page_address(pool_page_extent()), dirty_written))
         premark_spoil();
 }

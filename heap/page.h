@@ -141,6 +141,10 @@ static inline uint32_t *heap_owner_tag(uintptr_t address) {
     return &heap.owner_tags[address >> YAK_INLINE_TAG_SHIFT & heap.owner_tag_mask];
 }
 
+static inline uintptr_t heap_page_address(size_t number) {
+    return heap.base + (number << heap.page_shift);
+}
+
 static inline size_t page_number(const struct page *page) {
     return (size_t)(page - heap.pages);
 }

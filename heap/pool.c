@@ -48,10 +48,6 @@ void pool_destroy(void) {
     pool.taken = pool.warm = NULL;
 }
 
-static char *address_of(size_t number) {
-    return (char *)heap.base + (number << heap.page_shift);
-}
-
 static void put_warm(size_t number) {
     bit_clear(pool.taken, number);
     bit_set(pool.warm, number);
@@ -100,7 +96,7 @@ static bool cgroup_allows(size_t count) {
     if (resident + count <= pool.approved)
         return true;
     size_t room = cgroup_room() >> heap.page_shift;
-    room -= min_size(room, (CGROUP_MARGIN >> heap.page_shift) + resident / 32);
+    room = excess_of(room, (CGROUP_MARGIN >> heap.page_shift) + resident / 32);
     pool.approved = resident + min_size(room / 2, COMMIT_STEP >> heap.page_shift);
     return count + count / 8 <= room;
 }
@@ -112,8 +108,8 @@ static size_t find_any(size_t count) {
     if (first == SIZE_MAX || first + count <= pool.committed)
         return first;
     size_t end = min_size(round_up(first + count, COMMIT_STEP >> heap.page_shift), heap.page_count);
-    if (!os_commit(address_of(pool.committed), (end - pool.committed) << heap.page_shift,
-                   heap.is_executable))
+    if (!os_commit((char *)heap_page_address(pool.committed),
+                   (end - pool.committed) << heap.page_shift, heap.is_executable))
         return SIZE_MAX;
     STORE_RELAXED(pool.committed, end);
     return first;
@@ -137,7 +133,7 @@ static size_t release(size_t most) {
             bit_clear(pool.warm, end - 1);
     }
     count_warm_gone(released);
-    pool.approved -= min_size(pool.approved, released);
+    pool.approved = excess_of(pool.approved, released);
     return released;
 }
 
@@ -171,7 +167,7 @@ static struct page *take(struct page_cache *cache, size_t count) {
         return NULL;
     for (size_t number = first; number < first + count; number++) {
         bool warm = bit_test(pool.warm, number);
-        heap.pages[number].start = address_of(number);
+        heap.pages[number].start = (char *)heap_page_address(number);
         heap.pages[number].is_dirty = warm;
         bit_set(pool.taken, number);
         bit_clear(pool.warm, number);

@@ -81,6 +81,8 @@ static int check_field(const yak_layout *layout, const char *name, size_t offset
 }
 
 static int check_layout(const yak_layout *layout, const char *name) {
+    if (!bytes_are_zero(layout->reserved, sizeof layout->reserved))
+        return report_error("bad layout %s: the reserved bytes are not zero", name);
     if (!layout->size || layout->size > LARGEST_TYPE)
         return report_error("bad layout %s: its size of %zu is not between 1 byte and 1 TiB", name,
                             layout->size);
@@ -157,10 +159,6 @@ const yak_type *yak_define(const yak_layout *layout) {
         return NULL;
     }
     const char *name = layout->name ? layout->name : "(unnamed)";
-    if (!bytes_are_zero(layout->reserved, sizeof layout->reserved)) {
-        report_error("bad layout %s: the reserved bytes are not zero", name);
-        return NULL;
-    }
     uint32_t lane = check_layout(layout, name) == 0 ? take_lanes(1, name) : 0;
     if (!lane)
         return NULL;

@@ -1,6 +1,7 @@
 #include "records/pager.h"
 
-#include <errno.h>
+#include "base/os.h"
+
 #include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -41,7 +42,7 @@ static void dequeue(struct page *page) {
 /* If the disk is full, the pages that are on it already can still go. */
 static bool relieve(size_t bytes, void *unused) {
     (void)unused;
-    int saved_errno = errno;
+    PRESERVE_ERRNO;
     size_t freed = 0;
     bool can_write = true;
     lock();
@@ -59,7 +60,6 @@ static bool relieve(size_t bytes, void *unused) {
     has_failed_to_spill |= !can_write;
     if (!can_write && !freed && !is_taking)
         failure_report_unless(false, "make room for objects");
-    errno = saved_errno;
     return freed;
 }
 

@@ -30,7 +30,6 @@ static struct control {
     struct descriptor channels[CHANNEL_COUNT];
     uint64_t heard_ns[CHANNEL_COUNT];
     uint64_t ordered_ns;
-    struct descriptor *shared;
 } control;
 
 static char manager_name[128];
@@ -49,8 +48,8 @@ static bool connect_to_manager(void) {
         return false;
     }
     *copy = control.channels[MANAGER];
-    steering_set_manager(control.shared = copy);
-    return true;
+    steering_set_manager(copy);
+    return true; /* NOLINT(clang-analyzer-unix.Malloc): steering keeps it */
 }
 
 static void lose_manager(void) {

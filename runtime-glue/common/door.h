@@ -1,7 +1,7 @@
 /* What differs between the two libraries in the code that they share. Each defines `door`. */
 #pragma once
 
-#include "stackscan/thread.h"
+#include "runtime-glue/common/attempt.h"
 
 /* A collection that is asked for from outside the process. Each includes those before it. */
 enum order {
@@ -17,6 +17,9 @@ struct door {
 
     /* As epoch_end_from in regions/epoch.h. */
     void (*end_epochs)(struct thread *self, const struct stack_view *view, uint64_t serial);
+
+    /* Collects, ever harder, until the attempt has its memory or nothing is left to try. */
+    void (*collect_for_room)(struct attempt *attempt);
 
     /* The first runs the collection, or the nearest that it can, and the second the finalizers,
      * which may themselves have to wait for memory. They hold no lock. */

@@ -44,8 +44,7 @@ static const char *parse_limits(char **rest, size_t *values) {
 }
 
 static const char *set_limits(const size_t *values, bool is_from_manager) {
-    size_t young = limits_young() < limits_heap() ? limits_young() : 0;
-    young = values[KEY_YOUNG] ? values[KEY_YOUNG] : young;
+    size_t young = values[KEY_YOUNG] ? values[KEY_YOUNG] : limits_young_in_force();
     size_t total = values[KEY_OLD] ? young + values[KEY_OLD] : values[KEY_HEAP];
     if (!is_from_manager && total && total < yak_get_stats().live_bytes)
         return "that is less than the heap had alive at its last full collection";

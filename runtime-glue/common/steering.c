@@ -71,7 +71,7 @@ void steering_describe(struct line *line) {
     yak_stats stats = yak_get_stats();
     line_add_number(line, "ceiling", limits_ceiling());
     line_add_number(line, "heap_limit", limits_heap());
-    line_add_number(line, "young_limit", limits_young() < limits_heap() ? limits_young() : 0);
+    line_add_number(line, "young_limit", limits_young_in_force());
     line_add_number(line, "heap_bytes", stats.heap_bytes);
     line_add_number(line, "resident_bytes", stats.resident_bytes);
     line_add_number(line, "young_bytes", usage_of(&usage.young_bytes));
@@ -88,7 +88,6 @@ void steering_describe(struct line *line) {
     line_add_number(line, "epoch_count", stats.epoch_count);
     line_add_number(line, "pause_ns", stats.minor_ns + stats.major_ns + stats.epoch_ns);
     line_add_number(line, "longest_pause_ns", stats.longest_pause_ns);
-    line_add_number(line, "cpu_ns", os_cpu_ns());
     describe_sample(line);
     line_add(line, "}\n");
 }
@@ -182,7 +181,8 @@ static NOINLINE void overdraw(struct thread *self, size_t bytes) {
     world_unlock();
 }
 
-void steering_wait_for_room(struct attempt *attempt) {
+/* Returns at once, or later, if waiting cannot help the attempt. */
+static void wait_for_room(struct attempt *attempt) {
     if (!limits_are_managed())
         return;
     void (*restart)(void) = __atomic_exchange_n(&steering.restart, NULL, __ATOMIC_RELAXED);
@@ -208,10 +208,19 @@ void steering_wait_for_room(struct attempt *attempt) {
         steering_wake_waiters();
 }
 
-bool steering_may_yet_give_room(const struct attempt *attempt) {
+/* Whether the limit was lowered while the collections ran. */
+static bool may_yet_get_room(const struct attempt *attempt) {
     return !attempt_has_memory(attempt) && limits_are_managed() &&
            limits_heap() < limits_ceiling() &&
            !pool_has_room(round_up(attempt->request.slot_size, heap.page_size));
+}
+
+void steering_make_room(struct attempt *attempt) {
+    do {
+        wait_for_room(attempt);
+        if (!attempt_has_memory(attempt))
+            door.collect_for_room(attempt);
+    } while (may_yet_get_room(attempt));
 }
 
 void steering_set_manager(const struct descriptor *channel) {

@@ -22,12 +22,9 @@ static inline void steering_poll(struct thread *self) {
         steering_obey(self);
 }
 
-/* After an attempt has failed. Returns at once, or later, if waiting cannot help it. */
-void steering_wait_for_room(struct attempt *attempt);
-
-/* After all else has failed too: whether the limit was lowered meanwhile, so that it is to wait
- * again. */
-bool steering_may_yet_give_room(const struct attempt *attempt);
+/* After the attempt has failed: waits for a manager, or collects. If it has no memory after this,
+ * there is none. */
+void steering_make_room(struct attempt *attempt);
 
 /* ---- For the control thread ---- */
 

@@ -2,6 +2,7 @@
 
 #include "gc/limits.h"
 #include "heap/column.h"
+#include "runtime-glue/common/steering.h"
 #include "runtime-glue/libgc/client.h"
 #include "runtime-glue/libgc/collection.h"
 #include "runtime-glue/libgc/print.h"
@@ -48,7 +49,7 @@ static NOINLINE void *take_more(struct thread *self, struct request request) {
     struct attempt attempt = {.thread = self, .request = request};
     collection_run_if_due(self);
     if (!attempt_now(&attempt))
-        collection_make_room(&attempt);
+        steering_make_room(&attempt);
     if (attempt.pages) {
         if (request.shape->kind != SHAPE_OPAQUE || kind_of_shape(request.shape)->is_cleared)
             allocator_zero_large(attempt.pages, &request);

@@ -84,7 +84,7 @@ void collection_run_if_due(struct thread *self) {
 }
 
 /* Again only if finalizers have let go of something meanwhile. */
-static void collect_for_room(struct attempt *attempt) {
+void collection_make_room(struct attempt *attempt) {
     uint64_t finalized = UINT64_MAX;
     for (int tries = 0; tries < MOST_TRIES_FOR_ROOM && !attempt_has_memory(attempt) &&
                         finalized != finalizers_run_count();
@@ -94,13 +94,6 @@ static void collect_for_room(struct attempt *attempt) {
         if (!attempt_has_memory(attempt))
             attempt_now(attempt);
     }
-}
-
-void collection_make_room(struct attempt *attempt) {
-    do {
-        steering_wait_for_room(attempt);
-        collect_for_room(attempt);
-    } while (steering_may_yet_give_room(attempt));
 }
 
 void collection_forget_pending(void) {

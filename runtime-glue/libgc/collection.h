@@ -7,10 +7,8 @@
 /* Before an allocation takes more memory. */
 void collection_run_if_due(struct thread *self);
 
-/* After it has failed to. */
-void collection_make_room(struct attempt *attempt);
-
 /* For the door. */
+void collection_make_room(struct attempt *attempt);
 void collection_obey(struct thread *self, enum order order);
 
 /* When the thread that was about to collect may be gone, or suspended. */

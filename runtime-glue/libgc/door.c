@@ -32,6 +32,7 @@ static void after_fork_in_child(void) {
 
 const struct door door = {.require_thread = epochs_require_thread,
                           .end_epochs = epochs_end_from,
+                          .collect_for_room = collection_make_room,
                           .obey = collection_obey,
                           .follow_order = finalizers_dispatch,
                           .adopt_thread = adopt_thread,

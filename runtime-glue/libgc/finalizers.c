@@ -5,7 +5,7 @@
 #include "runtime-glue/libgc/settings.h"
 #include "runtime-glue/libgc/start.h"
 
-enum order {
+enum finalizer_order {
     ORDER_TOPOLOGICAL, /* before the finalizers of all that the object reaches */
     ORDER_IGNORE_SELF, /* the same, but its pointers to itself make no cycle */
     ORDER_NONE,
@@ -170,8 +170,9 @@ void finalizers_forget(uintptr_t object) {
 }
 
 /* What is not in the heap is never collected, and so needs no finalizer. */
-static void replace(void *object, GC_finalization_proc finalizer, void *data, enum order order,
-                    GC_finalization_proc *old_finalizer, void **old_data) {
+static void replace(void *object, GC_finalization_proc finalizer, void *data,
+                    enum finalizer_order order, GC_finalization_proc *old_finalizer,
+                    void **old_data) {
     if (GC_find_leak)
         return;
     uintptr_t base = (uintptr_t)GC_base(object);

@@ -82,16 +82,15 @@ NOINLINE void lead_start_marking(struct thread *self) {
 void lead_before_cycle(void) {
     size_t occupied = usage_occupied_bytes();
     if (background_is_marking() && premark_black_bytes())
-        lead.share = min_size((occupied - min_size(occupied, lead.started_at)) * LEAD_SCALE /
-                                  premark_black_bytes(),
-                              LEAD_SCALE);
+        lead.share = min_size(
+            excess_of(occupied, lead.started_at) * LEAD_SCALE / premark_black_bytes(), LEAD_SCALE);
 }
 
 /* The end of an epoch would undo the marking. Watching costs in proportion to the whole heap, and
  * so does not pay where the program has asked for one that is far larger than its data. */
 void lead_after_cycle(yak_event_kind kind) {
     size_t occupied = usage_occupied_bytes();
-    size_t headroom = pacing_target() - min_size(pacing_target(), occupied);
+    size_t headroom = excess_of(pacing_target(), occupied);
     bool pays = occupied >= options.concurrent_from && pacing_floor() <= MOST_WATCHED * occupied &&
                 !limits_are_managed() && kind != YAK_EVENT_EPOCH && !lead.had_epoch;
     lead.had_epoch = kind == YAK_EVENT_EPOCH;

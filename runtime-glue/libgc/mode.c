@@ -55,7 +55,7 @@ static double room_above(double occupied) {
 
 static double expected_survivors(void) {
     size_t occupied = usage_occupied_bytes();
-    return (double)(occupied - min_size(occupied, model.occupied)) * model.survival;
+    return (double)excess_of(occupied, model.occupied) * model.survival;
 }
 
 static double expected_yield(void) {

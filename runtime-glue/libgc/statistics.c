@@ -20,10 +20,6 @@ static struct {
 static size_t uncounted_bytes; /* that the program says it allocated from lists of its own */
 static uint64_t major_ns_before = UINT64_MAX;
 
-static size_t since(size_t now, const size_t *then) {
-    return now - min_size(now, LOAD_RELAXED(*then));
-}
-
 size_t GC_get_total_bytes(void) {
     size_t unused = this_thread ? allocator_unused_bytes(&this_thread->allocator) : 0;
     return (size_t)LOAD_RELAXED(usage.allocated_bytes) - unused + freed_totals().reused_bytes +
@@ -31,11 +27,11 @@ size_t GC_get_total_bytes(void) {
 }
 
 size_t GC_get_bytes_since_gc(void) {
-    return since(GC_get_total_bytes(), &last.allocated);
+    return excess_of(GC_get_total_bytes(), LOAD_RELAXED(last.allocated));
 }
 
 size_t GC_get_expl_freed_bytes_since_gc(void) {
-    return since(freed_totals().freed_bytes, &last.freed);
+    return excess_of(freed_totals().freed_bytes, LOAD_RELAXED(last.freed));
 }
 
 void GC_incr_bytes_allocd(size_t bytes) {
@@ -56,8 +52,7 @@ size_t GC_get_heap_size(void) {
 }
 
 size_t GC_get_free_bytes(void) {
-    size_t used = pool_used_bytes();
-    return since(GC_get_heap_size(), &used);
+    return excess_of(GC_get_heap_size(), pool_used_bytes());
 }
 
 size_t GC_get_obtained_from_os_bytes(void) {
@@ -65,8 +60,7 @@ size_t GC_get_obtained_from_os_bytes(void) {
 }
 
 size_t GC_get_unmapped_bytes(void) {
-    size_t size = GC_get_heap_size();
-    return since(GC_get_obtained_from_os_bytes(), &size);
+    return excess_of(GC_get_obtained_from_os_bytes(), GC_get_heap_size());
 }
 
 void GC_get_heap_usage_safe(GC_word *size, GC_word *free_bytes, GC_word *unmapped,
@@ -116,7 +110,7 @@ void GC_start_performance_measurement(void) {
 }
 
 unsigned long GC_get_full_gc_total_time(void) {
-    return since(yak_get_stats().major_ns, &major_ns_before) / NS_PER_MS;
+    return excess_of(yak_get_stats().major_ns, LOAD_RELAXED(major_ns_before)) / NS_PER_MS;
 }
 
 void statistics_after_cycle(yak_event *event, size_t reclaimed_bytes) {
@@ -126,7 +120,8 @@ void statistics_after_cycle(yak_event *event, size_t reclaimed_bytes) {
     last.reclaimed = reclaimed_bytes;
     STORE_RELAXED(GC_gc_no, GC_gc_no + 1);
     if (event->kind != YAK_EVENT_EPOCH) {
-        event->allocated_bytes = since(last.allocated, &last.allocated_at_collection);
+        event->allocated_bytes =
+            excess_of(last.allocated, LOAD_RELAXED(last.allocated_at_collection));
         last.allocated_at_collection += event->allocated_bytes;
     }
 }

@@ -97,8 +97,7 @@ static void run_cycle(struct progress *progress) {
     event->promoted_bytes = cycle.survived_bytes;
     event->escaped_bytes = cycle.escaped_bytes;
     event->heap_after = pool_used_bytes();
-    statistics_after_cycle(event,
-                           occupied_before - min_size(occupied_before, usage_occupied_bytes()));
+    statistics_after_cycle(event, excess_of(occupied_before, usage_occupied_bytes()));
 }
 
 static void stop_and_run_cycle(void *context) {

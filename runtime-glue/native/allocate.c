@@ -57,7 +57,7 @@ static void *allocate(struct thread *self, struct request request) {
         collect_on_schedule(self);
 
     if (!attempt_now(&attempt))
-        room_make(&attempt);
+        steering_make_room(&attempt);
     if (!attempt_has_memory(&attempt))
         report_out_of_memory(&request);
     if (!attempt.pages)

@@ -41,7 +41,7 @@ void *yak_block_new(size_t *size) {
     if (!limits_are_managed() && !pool_has_room(bytes + room_reserve()))
         room_from_blocks(bytes);
     if (!attempt_now(&attempt))
-        room_make(&attempt);
+        steering_make_room(&attempt);
     if (!attempt.pages)
         return NULL;
     STORE_RELAXED(attempt.pages->lane_index, BLOCK_MARK);

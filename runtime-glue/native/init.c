@@ -1,3 +1,4 @@
+#include "base/os.h"
 #include "base/report.h"
 #include "gc/pause.h"
 #include "gc/sizing.h"
@@ -9,12 +10,11 @@
 #include "runtime-glue/native/room.h"
 #include "stackscan/caller.h"
 
-#include <errno.h>
-
 ALLOCATOR_DEFINE_LANES(BANK_COUNT *LANE_LIMIT);
 
 const struct door door = {.require_thread = thread_require,
                           .end_epochs = epoch_end_from,
+                          .collect_for_room = room_collect,
                           .obey = room_obey,
                           .follow_order = pause_follow_up};
 
@@ -40,12 +40,11 @@ static int start(const yak_options *given) {
 }
 
 int yak_init(const yak_options *given) {
-    int saved_errno = errno;
+    PRESERVE_ERRNO;
     pthread_mutex_lock(&init_lock);
     bool was_started = is_started;
     int result = was_started ? 0 : start(given);
     pthread_mutex_unlock(&init_lock);
-    errno = saved_errno;
     if (was_started && given)
         return report_error("cannot apply options: yak_init has run already");
     return result == 0 ? yak_thread_attach() : -1;

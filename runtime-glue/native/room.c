@@ -4,7 +4,6 @@
 #include "gc/collect.h"
 #include "gc/finalizer.h"
 #include "gc/limits.h"
-#include "runtime-glue/common/steering.h"
 
 enum {
     MOST_HANDLERS = 8,
@@ -54,7 +53,7 @@ static void take_from_blocks(struct attempt *attempt) {
 
 /* Ever harder: a minor collection, a major one, the pressure handlers, a collection that compacts,
  * and if finalizers have let go of anything by then, one more. */
-static NOINLINE void collect_for_room(struct attempt *attempt) {
+NOINLINE void room_collect(struct attempt *attempt) {
     struct thread *self = attempt->thread;
     struct stack_view view;
     view_capture(&view);
@@ -73,14 +72,6 @@ static NOINLINE void collect_for_room(struct attempt *attempt) {
         finalized = finalizer_run_count();
         collect(self, &view, collection);
     }
-}
-
-void room_make(struct attempt *attempt) {
-    do {
-        steering_wait_for_room(attempt);
-        if (!attempt_has_memory(attempt))
-            collect_for_room(attempt);
-    } while (steering_may_yet_give_room(attempt));
 }
 
 NOINLINE void room_obey(struct thread *self, enum order order) {

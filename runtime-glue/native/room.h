@@ -10,8 +10,6 @@ size_t room_reserve(void);
 /* Asks the pressure handlers to free blocks. Returns whether one did. */
 bool room_from_blocks(size_t bytes);
 
-/* After the attempt has failed. If it has no memory after this, there is none. */
-void room_make(struct attempt *attempt);
-
 /* For the door. */
+void room_collect(struct attempt *attempt);
 void room_obey(struct thread *self, enum order order);

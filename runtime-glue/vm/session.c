@@ -29,10 +29,6 @@ extern HIDDEN const char prelude[];
 
 static value port_in_hand; /* pinned; its line counts while `source.line` is 0 */
 
-static value from_prelude(const char *name) {
-    return fields_of(symbol_box(symbol_named(name), true))[0];
-}
-
 /* For a failure of the reader or the compiler. */
 static void report_failure(void) {
     int line = source.line ? source.line : (int)fixnum_of(fields_of(port_in_hand)[PORT_LINE]);
@@ -41,7 +37,8 @@ static void report_failure(void) {
     fprintf(stderr, "%s:%d: %s", source.file ? source.file : "prelude", line, failure.message);
     if (irritant != UNDEFINED && source.file) {
         *failure.irritant = UNDEFINED;
-        fprintf(stderr, " %s", text_of(machine_call(from_prelude("%abridged"), &irritant, 1)));
+        fprintf(stderr, " %s",
+                text_of(machine_call(symbol_system_value("%abridged"), &irritant, 1)));
     }
     fputc('\n', stderr);
 }
@@ -63,7 +60,7 @@ static value read_form(void) {
 static value evaluate(value numbered_form) {
     source.line = (int)fixnum_of(car(numbered_form));
     value thunk = compile(cdr(numbered_form));
-    return source.file ? machine_call(from_prelude("%run"), &thunk, 1)
+    return source.file ? machine_call(symbol_system_value("%run"), &thunk, 1)
                        : cons(machine_call(thunk, NULL, 0), NIL);
 }
 
@@ -111,7 +108,7 @@ static int run_repl(void) {
     static jmp_buf landing;
     volatile int code = EXIT_SUCCESS;
     bool is_interactive = isatty(STDIN_FILENO);
-    begin_source("stdin", machine_call(from_prelude("current-input-port"), NULL, 0));
+    begin_source("stdin", machine_call(symbol_system_value("current-input-port"), NULL, 0));
     failure.landing = &landing;
     if (setjmp(landing)) {
         report_failure();
@@ -126,7 +123,7 @@ static int run_repl(void) {
         if (form == END_OF_FILE)
             break;
         value results = evaluate(form);
-        if (results == FALSE || machine_call(from_prelude("%show"), &results, 1) == FALSE)
+        if (results == FALSE || machine_call(symbol_system_value("%show"), &results, 1) == FALSE)
             code = EXIT_FAILURE;
     }
     fputs(is_interactive ? "\n" : "", stdout);

@@ -2,6 +2,7 @@
 
 #include "base/channel.h"
 #include "base/os.h"
+#include "tools/launch/trial.h"
 
 #include <dirent.h>
 #include <errno.h>
@@ -34,20 +35,12 @@ static bool redirect(int descriptor, const char *path, int flags) {
            (opened == descriptor || close(opened) == 0);
 }
 
-static char *log_pattern(const struct job *job, const char *folder) {
-    char *escaped = allocate(2 * strlen(folder) + 1, 1);
-    for (char *at = escaped; *folder; folder++)
-        if ((*at++ = *folder) == '%')
-            *at++ = '%';
-    return path_of(job, escaped, "%p.log");
-}
-
 static _Noreturn void become(const struct job *job, const char *folder, const char *manager) {
     const int flags = O_WRONLY | O_CREAT | O_TRUNC;
     sigset_t none;
     sigemptyset(&none);
     setenv("YAK_MANAGER", manager, 1);
-    setenv("YAK_LOG", log_pattern(job, folder), 1);
+    trial_log_to(folder, formatted("%zu", job->number));
     if (setsid() >= 0 && redirect(STDIN_FILENO, "/dev/null", O_RDONLY) &&
         redirect(STDOUT_FILENO, path_of(job, folder, "out"), flags) &&
         redirect(STDERR_FILENO, path_of(job, folder, "err"), flags) &&

@@ -186,9 +186,11 @@ static double carry_out(struct heap *heap, struct choice choice, double unclaime
 
 /* The knapsack looks one step ahead, and so misses what one heap's collection does for another. */
 static void collect_for_others(const struct node *node) {
-    FOR_EACH_HEAP (heap, node)
-        if (choices_favour(heap) != ACTION_KEEP)
-            order(heap, choices_favour(heap));
+    FOR_EACH_HEAP (heap, node) {
+        enum action favour = choices_favour(heap);
+        if (favour != ACTION_KEEP)
+            order(heap, favour);
+    }
 }
 
 bool plan_decide(struct node *node, bool wants_room) {

@@ -7,15 +7,18 @@
 #include <string.h>
 #include <sys/stat.h>
 
-void trial_run(struct child *child, const char *log_prefix) {
-    const char *folder = child_scratch_folder();
+void trial_log_to(const char *folder, const char *prefix) {
     char *escaped = allocate(2 * strlen(folder) + 1, 1);
     for (char *to = escaped; *folder; folder++)
         to = *folder == '%' ? stpcpy(to, "%%") : mempcpy(to, folder, 1);
-    char *pattern = formatted("%s/%s.%%p", escaped, log_prefix);
+    char *pattern = formatted("%s/%s.%%p.log", escaped, prefix);
     setenv("YAK_LOG", pattern, 1);
     free(pattern);
     free(escaped);
+}
+
+void trial_run(struct child *child, const char *log_prefix) {
+    trial_log_to(child_scratch_folder(), log_prefix);
     child_run(child);
     if (child->signal_seen)
         child_exit_like(child->signal_seen);

@@ -4,6 +4,9 @@
 #include "tools/figures/summary.h"
 #include "tools/launch/child.h"
 
+/* Sets YAK_LOG, so that each process started from now on writes FOLDER/PREFIX.PID.log. */
+void trial_log_to(const char *folder, const char *prefix);
+
 /* Runs the child with YAK_LOG set, and exits if this process is told to meanwhile. `log_prefix`
  * tells this trial's logs from others in the scratch folder. */
 void trial_run(struct child *child, const char *log_prefix);

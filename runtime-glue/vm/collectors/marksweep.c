@@ -134,7 +134,7 @@ static void collect(void) {
             free(mutator);
         }
     }
-    size_t room = heap.limit - min_size(heap.bytes, heap.limit);
+    size_t room = excess_of(heap.limit, heap.bytes);
     heap.threshold = min_size(max_size(2 * heap.bytes, SMALLEST_THRESHOLD),
                               heap.bytes + max_size(room / 2, heap.limit / 16));
     foreign_log_end_pause(YAK_EVENT_MAJOR, heap.bytes, heap.bytes + heap.freed_bytes);

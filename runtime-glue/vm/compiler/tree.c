@@ -280,13 +280,9 @@ static bool passes_tail_calls(value name) {
            is_named(name, "%guard");
 }
 
-static value system_value(const char *name) {
-    return fields_of(symbol_box(symbol_named(name), true))[0];
-}
-
 static struct node *parse_cache(value form, struct variable *scope) {
     struct node *node = parse_each(NODE_PRIMITIVE, cdr(form), scope, 1);
-    node->datum = system_value("%cache");
+    node->datum = symbol_system_value("%cache");
     node->children[1] = constant(foreign(sites_for(form, source.file, node->line)));
     return node;
 }
@@ -295,7 +291,7 @@ static struct node *parse_cache(value form, struct variable *scope) {
 static struct node *parse_access(value form, struct variable *scope) {
     const struct symbol *accessor = symbol_of(car(form));
     struct node *node = parse_each(NODE_PRIMITIVE, cdr(form), scope, 2);
-    node->datum = system_value("%record-ref");
+    node->datum = symbol_system_value("%record-ref");
     node->children[1] = new_node(NODE_GLOBAL, 0);
     node->children[1]->datum = accessor->record_type_box;
     node->children[2] = constant(accessor->field_index);

@@ -13,7 +13,6 @@
 #define COMMENT IMMEDIATE(IMMEDIATE_CONSTANT, 102)
 
 enum {
-    BYTE_ORDER_MARK = 0xfeff,
     NO_BREAK_SPACE = 0xa0
 };
 

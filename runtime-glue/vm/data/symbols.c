@@ -59,6 +59,10 @@ value symbol_named(const char *name) {
     return IMMEDIATE(IMMEDIATE_SYMBOL, or_fail(symbol));
 }
 
+value symbol_system_value(const char *name) {
+    return fields_of(symbol_box(symbol_named(name), true))[0];
+}
+
 value symbol_box(value identifier, bool is_system) {
     struct symbol *symbol = symbol_of(identifier);
     value *box = is_system ? &symbol->system_box : &symbol->user_box;

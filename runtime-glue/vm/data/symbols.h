@@ -29,3 +29,6 @@ static inline bool is_named(value v, const char *name) {
 
 /* A box whose second field is the symbol. The program's starts with the prelude's value. */
 value symbol_box(value identifier, bool is_system);
+
+/* What the name means in the prelude, or UNDEFINED. */
+value symbol_system_value(const char *name);

@@ -4,6 +4,7 @@
 #include "runtime-glue/vm/memory/objects.h"
 
 enum {
+    BYTE_ORDER_MARK = 0xfeff,
     REPLACEMENT_CHARACTER = 0xfffd,
     LONGEST_SEQUENCE = 4
 };

@@ -5,10 +5,6 @@
 #include <errno.h>
 #include <unistd.h>
 
-enum {
-    BYTE_ORDER_MARK = 0xfeff
-};
-
 PREDICATE(test_end, v == END_OF_FILE)
 PREDICATE(test_input, is_object(v, TYPE_PORT) && fields_of(v)[PORT_IS_INPUT] == TRUE)
 PREDICATE(test_output, is_object(v, TYPE_PORT) && fields_of(v)[PORT_IS_INPUT] == FALSE)

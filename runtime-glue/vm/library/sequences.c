@@ -128,7 +128,7 @@ PRIMITIVE(bytevector_set) {
 static uint8_t *place_of_double(const value *arguments) {
     size_t length = length_of(arguments[0]);
     return bytes_of(arguments[0]) +
-           primitive_index(arguments[1], length - min_size(length, sizeof(double) - 1));
+           primitive_index(arguments[1], excess_of(length, sizeof(double) - 1));
 }
 
 PRIMITIVE(double_ref) {

@@ -140,7 +140,7 @@ static void prepare_call(value procedure, const value *arguments, size_t count) 
 
 /* The prelude's %raise-failure never returns. */
 static NOINLINE void prepare_raise(void) {
-    value raise = fields_of(symbol_box(symbol_named("%raise-failure"), true))[0];
+    value raise = symbol_system_value("%raise-failure");
     if (failure.is_for_memory) {
         failure.is_for_memory = false;
         if (__atomic_exchange_n(&fields_of(spare)[0], FALSE, __ATOMIC_RELAXED) == FALSE)

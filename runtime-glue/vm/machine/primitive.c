@@ -78,8 +78,7 @@ void primitive_define_all(const struct primitive *table) {
 }
 
 value primitive_call_named(const char *name, const value *arguments, size_t count) {
-    return primitive_call(primitive_of(fields_of(symbol_box(symbol_named(name), true))[0]),
-                          arguments, count);
+    return primitive_call(primitive_of(symbol_system_value(name)), arguments, count);
 }
 
 size_t primitive_index(value index, size_t limit) {

@@ -72,7 +72,7 @@ static const char *model_for(const char *name) {
     for (size_t i = 0; i < COUNT_OF(models); i++)
         if (is_among(name, models[i].names))
             return models[i].model;
-    value procedure = fields_of(symbol_box(symbol_named(name), true))[0];
+    value procedure = symbol_system_value(name);
     const char *signature =
         is_immediate(procedure, IMMEDIATE_PRIMITIVE) ? primitive_of(procedure)->signature : ".";
     return !signature[strspn(signature, "ikncsyb/*")] || name[strlen(name) - 1] == '?' ? "_*:_"
