@@ -67,10 +67,9 @@ static inline READS_ANY_MEMORY bool step_out(const struct thread *self, const st
 }
 
 /* The first few stay, so that threads do not fight over the line. */
-static void remember(struct site *root, uint32_t key_offset, uintptr_t answer) {
+static void remember(struct site *root, uintptr_t answer) {
     for (size_t i = 0; i < SITE_ANSWERS; i++)
-        if (!LOAD_RELAXED(root->answers[i])) {
-            STORE_RELAXED(root->key_offset, key_offset);
+        if (!LOAD_RELAXED(root->answers[i]) || LOAD_RELAXED(root->answers[i]) == answer) {
             STORE_RELAXED(root->answers[i], answer);
             return;
         }
@@ -84,13 +83,15 @@ enum bank sites_choose(const struct thread *self, struct call call) {
     if (bank != BANK_ASK || !self->allocator.region->places)
         return bank == BANK_ASK ? BANK_HOME : bank;
     struct site *root = &sites[number];
-    const struct site *first =
-        &sites[number = find(number, sites_vm_current ? sites_vm_current() : call.return_address)];
-    size_t steps = 0;
-    for (; (bank = LOAD_RELAXED(sites[number].bank)) == BANK_ASK; steps++)
+    uintptr_t first_low = call.frame_low;
+    size_t key_offset = SIZE_MAX;
+    number = find(number, sites_vm_current ? sites_vm_current() : call.return_address);
+    while ((bank = LOAD_RELAXED(sites[number].bank)) == BANK_ASK) {
+        key_offset = call.frame_low + sites[number].return_offset - first_low;
         number = step_out(self, &sites[number], &call) ? find(number, call.return_address) : 0;
-    if (steps == 1 && number)
-        remember(root, first->return_offset, call.return_address << SITE_BANK_BITS | bank);
+    }
+    if (number && key_offset <= UINT16_MAX)
+        remember(root, call.return_address << SITE_KEY_SHIFT | key_offset | bank);
     return bank;
 }
 

@@ -14,7 +14,7 @@ enum {
     SITE_LIMIT = 1 << 14,
     SITE_FRAMES = 8,
     SITE_ANSWERS = 4,
-    SITE_BANK_BITS = 2
+    SITE_KEY_SHIFT = 16
 };
 
 struct site {
@@ -24,10 +24,9 @@ struct site {
     enum bank bank;
     bool is_vm_word;
 
-    /* Of a root that asks: recent answers that the caller's return address, at
-     * this offset in the frame, was enough for. Each is that key, shifted, with a bank. Any answer
-     * is safe, so races do no harm. */
-    uint32_t key_offset;
+    /* Of a root that asks: the first few answers. From the top bits down, each holds the return
+     * address that decided, how far up the stack that lay, and the bank. Any answer is safe, so
+     * neither races nor the frames in between matter. */
     uintptr_t answers[SITE_ANSWERS];
 
     /* For regions/verdicts.c, under sites_lock. */
@@ -62,15 +61,15 @@ enum bank sites_choose(const struct thread *self, struct call call);
 /* The same from the root's recent answers, or BANK_ASK if they do not tell. */
 ALWAYS_INLINE READS_ANY_MEMORY enum bank sites_recall(const struct thread *self, struct call call) {
     const struct site *root = &sites[__atomic_load_n(&call.site->number, __ATOMIC_ACQUIRE)];
-    uintptr_t place = call.frame_low + LOAD_RELAXED(root->key_offset);
-    if (!self->allocator.region->places || place == call.frame_low || place < self->stack_low ||
-        place >= self->stack_high)
+    if (!self->allocator.region->places || call.frame_low < self->stack_low)
         return BANK_ASK;
-    uintptr_t key = *(const word *)place << SITE_BANK_BITS;
     for (size_t i = 0; i < SITE_ANSWERS; i++) {
-        uintptr_t bank = LOAD_RELAXED(root->answers[i]) ^ key;
-        if (bank < BANK_ASK)
-            return (enum bank)bank;
+        uintptr_t answer = LOAD_RELAXED(root->answers[i]);
+        uintptr_t place = call.frame_low + ((uint16_t)answer & ~(sizeof(word) - 1));
+        if (!answer || place >= self->stack_high)
+            break;
+        if (*(const word *)place == answer >> SITE_KEY_SHIFT)
+            return (enum bank)(answer % sizeof(word));
     }
     return BANK_ASK;
 }
