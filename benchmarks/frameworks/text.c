@@ -8,6 +8,9 @@
 #include <unistd.h>
 
 enum {
+    /* Read before a split, to see whether a line starts with it. One byte would do, but some
+     * processors then copy to a page-aligned buffer at a fifth of the speed. */
+    LOOK_BACK = 64,
     FIRST_OVERRUN = 4096 /* read past a split, for the end of its last line */
 };
 
@@ -107,7 +110,7 @@ struct string *text_words_of(const struct string *line) {
     return words.first;
 }
 
-/* From the byte before the split to a line's end at or after its last. */
+/* From just before the split to a line's end at or after its last. */
 static char *read_around(size_t from, size_t last, size_t *size) {
     for (size_t overrun = FIRST_OVERRUN;; overrun *= 8) {
         size_t end = last + overrun < input_size ? last + overrun : input_size;
@@ -124,7 +127,7 @@ static char *read_around(size_t from, size_t last, size_t *size) {
 struct string *text_read_lines(size_t split) {
     size_t start = split * SPLIT_BYTES;
     size_t end = start + SPLIT_BYTES < input_size ? start + SPLIT_BYTES : input_size;
-    size_t from = start - (start > 0);
+    size_t from = start ? start - LOOK_BACK : 0;
     size_t size;
     const char *bytes = read_around(from, end - 1, &size);
     struct list lines = {0};
