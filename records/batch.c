@@ -5,6 +5,8 @@
 
 enum {
     FIRST_TABLE_SIZE = 2048,
+    MOST_UNCOMBINED =
+        1 << 18, /* records: their index takes 32 bytes each, and outgrows the cache */
     DIGIT_BITS = 8,
     DIGITS = 1 << DIGIT_BITS
 };
@@ -80,6 +82,8 @@ static void count_bytes(struct batch *batch, size_t bytes) {
 
 /* All batches together may have half of what objects leave, and each half of what the others do. */
 bool batch_is_full(struct batch *batch) {
+    if (!batch->combine && batch->store.count >= MOST_UNCOMBINED)
+        return true;
     size_t bytes =
         batch->store.bytes + (batch->table_size + 2 * batch->store.count) * sizeof(struct entry);
     if (bytes < batch->counted_bytes + PAGE_BYTES / 2)
