@@ -143,9 +143,9 @@ enum {
 
 /* The fields are the library's. */
 typedef struct yak_facade {
-    char *base;
-    const uint32_t *offsets;
-    size_t stride, at, end;
+    char *next, *limit;
+    size_t stride;          /* 0 if the records differ in size */
+    const uint32_t *offset; /* then that of `next`, in the page's index */
     yak_container *container;
     struct yak_cursor *cursor;
 } yak_facade;
@@ -193,11 +193,18 @@ YAK_API int yak_facade_unlock(yak_facade *facade);
 YAK_API void *yak_inline_facade_turn(yak_facade *facade);
 
 static inline void *yak_facade_next(yak_facade *facade) {
-    size_t at = facade->at;
-    if (__builtin_expect(at >= facade->end, 0))
+    char *record = facade->next;
+    if (__builtin_expect(record == facade->limit, 0))
         return yak_inline_facade_turn(facade);
-    facade->at = at + 1;
-    return facade->base + (facade->offsets ? facade->offsets[at] : at * facade->stride);
+    size_t size = facade->stride;
+    if (__builtin_expect(!size, 0)) {
+        size = facade->offset[1] - facade->offset[0];
+        facade->offset++;
+    }
+    facade->next = record + size;
+    if (!record)
+        __builtin_unreachable();
+    return record;
 }
 
 #ifdef __cplusplus

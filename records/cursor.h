@@ -10,6 +10,7 @@ struct yak_cursor {
     int flags;
     struct page *page; /* pinned; NULL before the first and after the last */
     size_t next_shelf;
+    size_t passed; /* of the page's records; in rows, the facade may have gone on */
     bool *is_held; /* by shelf, with YAK_HOLD */
     bool has_failed;
 

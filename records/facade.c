@@ -1,5 +1,5 @@
-/* A facade's `at` counts the records of its page that it has passed. The inline path runs up to
- * `end`, which is the end of the page or of a group. For columns it is 0. */
+/* The inline path runs up to a facade's `limit`, which is the end of its page or of a group. For
+ * columns it never runs. */
 #include "records/columns.h"
 #include "records/container.h"
 
@@ -61,40 +61,58 @@ int yak_facade_close(yak_facade *facade) {
 
 /* ---- Moving ---- */
 
+static char *row_at(const struct yak_cursor *cursor, size_t number) {
+    return cursor->page->bytes + page_offset(cursor->page, number);
+}
+
+/* The number of records on its page that the facade has passed. */
+static size_t passed(const yak_facade *facade) {
+    const struct yak_cursor *cursor = facade->cursor;
+    if (!facade->next)
+        return cursor->passed;
+    return facade->stride ? (size_t)(facade->next - cursor->page->bytes) / facade->stride
+                          : (size_t)(facade->offset - page_index(cursor->page));
+}
+
+static void stand_before(yak_facade *facade, size_t number) {
+    struct yak_cursor *cursor = facade->cursor;
+    cursor->passed = number;
+    if (cursor->store->in_columns)
+        return;
+    facade->next = row_at(cursor, number);
+    facade->offset = facade->stride ? NULL : page_index(cursor->page) + number;
+}
+
 static bool move_to(yak_facade *facade, size_t shelf) {
     struct yak_cursor *cursor = facade->cursor;
-    facade->at = facade->end = 0;
+    facade->next = facade->limit = NULL;
+    cursor->passed = 0;
     cursor->has_row = false;
     if (!cursor_move(cursor, shelf))
         return false;
-    facade->base = cursor->page->bytes;
-    facade->offsets = page_index(cursor->page);
     facade->stride = cursor->page->stride;
-    facade->end = cursor->store->in_columns ? 0 : cursor->page->count;
+    facade->limit = cursor->store->in_columns ? NULL : row_at(cursor, cursor->page->count);
+    stand_before(facade, 0);
     return true;
 }
 
 /* Makes sure that the page has a record that the facade has not passed. */
 static bool has_more(yak_facade *facade) {
     const struct yak_cursor *cursor = facade->cursor;
-    return (cursor->page && facade->at < cursor->page->count) ||
+    return (cursor->page && passed(facade) < cursor->page->count) ||
            move_to(facade, cursor->next_shelf);
 }
 
-static char *row_at(const struct yak_cursor *cursor, size_t number) {
-    return cursor->page->bytes + page_offset(cursor->page, number);
-}
-
-static void *take(yak_facade *facade) {
+static void *take(yak_facade *facade, size_t number) {
     struct yak_cursor *cursor = facade->cursor;
-    if (!cursor->store->in_columns)
-        return row_at(cursor, facade->at++);
-    if (cursor->flags & YAK_WRITE) {
+    if (cursor->store->in_columns && cursor->flags & YAK_WRITE) {
         refuse(cursor, "read a record", "columns are written through yak_facade_column");
         return NULL;
     }
-    cursor->has_row =
-        columns_gather(cursor->store->schema, cursor->page, facade->at++, &cursor->row);
+    stand_before(facade, number + 1);
+    if (!cursor->store->in_columns)
+        return row_at(cursor, number);
+    cursor->has_row = columns_gather(cursor->store->schema, cursor->page, number, &cursor->row);
     cursor->has_failed |= failure_report_unless(cursor->has_row, "read a record") != 0;
     return cursor->has_row ? cursor->row.bytes : NULL;
 }
@@ -102,10 +120,11 @@ static void *take(yak_facade *facade) {
 static void find_end_of_group(yak_facade *facade) {
     const struct yak_cursor *cursor = facade->cursor;
     const struct key *key = &facade->container->contents->shuffle.batch.key;
-    for (facade->end = facade->at;
-         facade->end < cursor->page->count &&
-         key_compare(key, cursor->row.bytes, row_at(cursor, facade->end)) == 0;)
-        facade->end++;
+    size_t end = passed(facade);
+    while (end < cursor->page->count &&
+           key_compare(key, cursor->row.bytes, row_at(cursor, end)) == 0)
+        end++;
+    facade->limit = row_at(cursor, end);
 }
 
 void *yak_inline_facade_turn(yak_facade *facade) {
@@ -114,7 +133,8 @@ void *yak_inline_facade_turn(yak_facade *facade) {
         return NULL;
     if (cursor->is_grouping)
         find_end_of_group(facade);
-    return cursor->is_grouping && facade->at == facade->end ? NULL : take(facade);
+    return cursor->is_grouping && facade->next == facade->limit ? NULL
+                                                                : take(facade, passed(facade));
 }
 
 void *yak_facade_seek(yak_facade *facade, size_t index) {
@@ -126,8 +146,7 @@ void *yak_facade_seek(yak_facade *facade, size_t index) {
     size_t shelf = store_find(cursor->store, index);
     if ((!cursor->page || shelf + 1 != cursor->next_shelf) && !move_to(facade, shelf))
         return NULL;
-    facade->at = index - cursor->store->shelves[shelf].first;
-    return take(facade);
+    return take(facade, index - cursor->store->shelves[shelf].first);
 }
 
 bool yak_facade_next_group(yak_facade *facade) {
@@ -136,16 +155,16 @@ bool yak_facade_next_group(yak_facade *facade) {
         refuse(cursor, "read a group", "the container has no key");
     if (!cursor || cursor->has_failed)
         return false;
-    while (cursor->is_grouping && yak_facade_next(facade))
-        facade->at = facade->end;
+    while (cursor->is_grouping && yak_facade_next(facade)) {
+    }
     if (!has_more(facade))
         return false;
-    size_t size = page_offset(cursor->page, facade->at + 1) - page_offset(cursor->page, facade->at);
+    size_t size = (size_t)(row_at(cursor, passed(facade) + 1) - facade->next);
     if (!RESERVE(cursor->row.bytes, cursor->row.capacity, size)) {
         refuse(cursor, "read a group", "malloc has no memory");
         return false;
     }
-    memcpy(cursor->row.bytes, row_at(cursor, facade->at), size);
+    memcpy(cursor->row.bytes, facade->next, size);
     cursor->is_grouping = true;
     find_end_of_group(facade);
     return true;
@@ -177,8 +196,8 @@ static const char *record_of(const yak_facade *facade, const char *action) {
     const struct yak_cursor *cursor = cursor_of(facade, action);
     if (!cursor)
         return NULL;
-    if (cursor->page && facade->at && (!cursor->store->in_columns || cursor->has_row))
-        return cursor->store->in_columns ? cursor->row.bytes : row_at(cursor, facade->at - 1);
+    if (cursor->page && passed(facade) && (!cursor->store->in_columns || cursor->has_row))
+        return cursor->store->in_columns ? cursor->row.bytes : row_at(cursor, passed(facade) - 1);
     failure_report_unless(fail("the facade is at no record"), action);
     return NULL;
 }
@@ -196,7 +215,7 @@ int yak_facade_lock(yak_facade *facade) {
     struct yak_cursor *cursor = facade->cursor;
     return failure_report_unless(
         cursor->lock ? fail("the facade holds a lock already")
-                     : (cursor->lock = locks_take(cursor->page, facade->at - 1)) != NULL,
+                     : (cursor->lock = locks_take(cursor->page, passed(facade) - 1)) != NULL,
         "lock a record");
 }
 

@@ -95,7 +95,7 @@ struct page *pager_new(size_t size) {
     struct page *page = allocate(1, sizeof *page);
     if (!page)
         return NULL;
-    *page = (struct page){.capacity = max_size(size, PAGE_BYTES), .references = 1, .pins = 1};
+    *page = (struct page){.capacity = size, .references = 1, .pins = 1};
     page->bytes = pager_take_block(&page->capacity);
     if (page->bytes)
         return page;

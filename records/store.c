@@ -5,6 +5,14 @@
 #include <stdlib.h>
 #include <string.h>
 
+#define LARGEST_PAGE_BYTES (512 * KIB)
+
+/* A page is at most these shares of its store so far, and of the heap's limit. */
+enum {
+    STORE_SHARE = 32,
+    HEAP_SHARE = 1024
+};
+
 static void note_page(const struct page *page, ptrdiff_t sign) {
     yak_note_contents(sign * (ptrdiff_t)page->count, sign * (ptrdiff_t)page->used);
 }
@@ -55,10 +63,19 @@ static void note_sizes(struct store *store, size_t least, size_t most) {
     store->most_size = max_size(store->most_size, most);
 }
 
+/* To turn a page costs a scan as much as several KiB of records, so a large store has larger ones,
+ * unless memory is short. */
+static size_t page_size(const struct store *store) {
+    if (store->bytes < 2 * PAGE_BYTES * STORE_SHARE)
+        return PAGE_BYTES;
+    size_t size = min_size(store->bytes / STORE_SHARE, yak_get_stats().limit_bytes / HEAP_SHARE);
+    return min_size((size_t)1 << floor_log2(max_size(size, PAGE_BYTES)), LARGEST_PAGE_BYTES);
+}
+
 static bool open_page(struct store *store, size_t size) {
     if (!store_close_page(store) ||
         !RESERVE(store->shelves, store->shelf_capacity, store->shelf_count + 1) ||
-        !(store->open = pager_new(size + overhead(store, 1))))
+        !(store->open = pager_new(max_size(size + overhead(store, 1), page_size(store)))))
         return false;
     shelve(store, store->open);
     return true;

@@ -170,3 +170,20 @@ TEST(each_misuse_of_a_container_is_named) {
     ck_assert_error(yak_container_seal(pairs), "has been freed");
     ck_assert_error(yak_container_add(NULL, &facade), "is NULL");
 }
+
+TEST_LOOP(only_a_large_container_with_ample_memory_has_large_pages, 2) {
+    start_with((yak_options){.max_heap = _i ? 64 * MB : 4096 * MB});
+    yak_container *pairs = new_pairs(MB, &(yak_container_options){.in_columns = true});
+    size_t most = 0;
+    size_t total = 0;
+    yak_facade facade;
+    yak_facade_open(&facade, pairs, YAK_READ);
+    for (size_t count; (count = yak_facade_next_columns(&facade)); total += count) {
+        EXPECT(total || count * sizeof(struct pair) <= 64 * KB);
+        most = count > most ? count : most;
+    }
+    yak_facade_close(&facade);
+    ck_assert_uint_eq(total, MB);
+    ck_assert_int_eq(most * sizeof(struct pair) > 64 * KB, !_i);
+    check_pairs(pairs, MB);
+}
