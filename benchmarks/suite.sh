@@ -77,6 +77,12 @@ part_cached() {
     race_each scan scan 1 array yak-records
     for baseline in boehm yak array; do show "Cached data" cached yak-records $baseline; done
     show "A scan" scan yak-records array
+    printf '\n%-12s %12s %12s %8s\n' 'Held, MiB' boehm yak-records ratio
+    for program in logistic kmeans cachedrank reduce; do
+        for peer in boehm yak-records; do
+            { HELD=1 ./suite-$peer $program 1 "$(input_of $program)" >/dev/null; } 2>&1
+        done | paste - - | awk -v name=$program '{ printf "%-12s %12.1f %12.1f %8.2f\n", name, $1 / 2^20, $2 / 2^20, $2 / $1 }'
+    done
     race spill logistic 1 1000000 yak-records yak-records+MAX_HEAP=28m
     show "Three times the limit" spill yak-records+MAX_HEAP=28m yak-records
 }

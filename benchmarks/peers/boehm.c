@@ -3,7 +3,15 @@
 
 #include "runtime-glue/recorder/libgc_events.h"
 
+#include <stdio.h>
 #include <stdlib.h>
+
+/* The second collection finishes the first one's sweep. */
+static void print_held(void) {
+    GC_gcollect();
+    GC_gcollect();
+    fprintf(stderr, "%zu\n", GC_get_memory_use());
+}
 
 void collector_start(const char *peer) {
     (void)peer;
@@ -13,6 +21,8 @@ void collector_start(const char *peer) {
             (struct libgc_gauges){GC_get_heap_size, GC_get_free_bytes, GC_get_total_bytes}) != 0)
         exit(EXIT_FAILURE);
     GC_set_on_collection_event(libgc_events_note);
+    if (getenv("HELD"))
+        atexit(print_held);
 }
 
 /* gc.h has redirected pthread_create, which registers each thread. */

@@ -17,7 +17,8 @@
 
 #define COLLECTOR_REF(type, field) (UINT64_C(1) << offsetof(type, field) / sizeof(void *))
 
-/* Each exits if it fails. One build may serve several peers, and `peer` says which it is. */
+/* Each exits if it fails. One build may serve several peers, and `peer` says which it is.
+ * With HELD set, a collector ends by printing the bytes of the pages that stay in use. */
 void collector_start(const char *peer);
 void collector_attach_thread(void);
 

@@ -1,6 +1,8 @@
 #include "benchmarks/peers/collector.h"
 #include "benchmarks/support.h"
 
+#include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 enum {
@@ -21,6 +23,11 @@ static void die_of_error(const char *message, void *data) {
     die("%s", message);
 }
 
+static void print_held(void) {
+    yak_collect();
+    fprintf(stderr, "%zu\n", yak_get_stats().heap_bytes);
+}
+
 /* Without a barrier a run is right only if nothing escapes and no collection is minor, so that is
  * also how yak-barrier runs, to be set against it. */
 void collector_start(const char *peer) {
@@ -29,6 +36,8 @@ void collector_start(const char *peer) {
     takes_hints = measures_barrier || strcmp(peer, "yak-hints") == 0;
     yak_on_error(die_of_error, NULL);
     yak_init(&(yak_options){.mode = measures_barrier ? "full" : NULL});
+    if (getenv("HELD"))
+        atexit(print_held);
 }
 
 void collector_attach_thread(void) {
