@@ -111,6 +111,7 @@ static void *hold_a_list(void *unused) {
     return unused;
 }
 
+/* Unless epochs are private, each thread's exit is one more pause, which visits all the others. */
 static size_t many_threads(void) {
     pthread_t *threads = calloc(size, sizeof *threads);
     pthread_barrier_init(&all_started, NULL, (unsigned)size + 1);
@@ -197,16 +198,18 @@ static const struct shape {
     const char *name;
     size_t (*build)(void);
     size_t full_size;
-} shapes[] = {{"escaping_list", escaping_list, 50000000},
-              {"reference_array", reference_array, 128 << 20},
-              {"one_slot", one_slot, 1000000000},
-              {"ephemeron_chain", ephemeron_chain, 1000000},
-              {"many_threads", many_threads, 1000},
-              {"nested_epochs", nested_epochs, 10000},
-              {"through_every_level", through_every_level, 10000},
-              {"pinned_survivors", pinned_survivors, 1000000},
-              {"many_types", many_types, 10000},
-              {"huge_heap", huge_heap, (size_t)12 << 30}};
+    bool has_private_epochs;
+} shapes[] = {{"escaping_list", escaping_list, 50000000, false},
+              {"reference_array", reference_array, 128 << 20, false},
+              {"one_slot", one_slot, 1000000000, false},
+              {"ephemeron_chain", ephemeron_chain, 1000000, false},
+              {"many_threads", many_threads, 1000, false},
+              {"private_threads", many_threads, 1000, true},
+              {"nested_epochs", nested_epochs, 10000, false},
+              {"through_every_level", through_every_level, 10000, false},
+              {"pinned_survivors", pinned_survivors, 1000000, false},
+              {"many_types", many_types, 10000, false},
+              {"huge_heap", huge_heap, (size_t)12 << 30, false}};
 
 static double now(void) {
     struct timespec time;
@@ -216,15 +219,18 @@ static double now(void) {
 
 static _Noreturn void build(const struct shape *shape) {
     double start = now();
-    REQUIRE(yak_init(NULL) == 0 && yak_root_add(&root) == 0);
+    REQUIRE(yak_init(&(yak_options){.private_epochs = shape->has_private_epochs}) == 0 &&
+            yak_root_add(&root) == 0);
     cell_type = yak_define(&(yak_layout){.size = sizeof(struct cell), .refs = 1});
     size_t asked = size;
     size_t bound = shape->build() + SLACK;
     struct rusage usage;
     getrusage(RUSAGE_SELF, &usage);
     bool fits = (size_t)usage.ru_maxrss << 10 <= bound;
-    printf("%s %-20s %12zu %8.3f s %7ld MiB\n", fits ? "ok" : "not ok", shape->name, asked,
-           now() - start, usage.ru_maxrss >> 10);
+    printf("%s %-20s %12zu %8.3f s %8.3f s outside the kernel %7ld MiB\n", fits ? "ok" : "not ok",
+           shape->name, asked, now() - start,
+           (double)usage.ru_utime.tv_sec + (double)usage.ru_utime.tv_usec / 1e6,
+           usage.ru_maxrss >> 10);
     exit(!fits);
 }
 
