@@ -11,12 +11,14 @@ static struct owner *holder_of(const word *card) {
 }
 
 /* A stale card may by now lie in the region itself, or in a page that a running thread is using.
- * The true holders of a private region are its own thread's. */
+ * The true holders of a private region are its own thread's unpublished ones. */
 static void visit_if_outside(word *card, void *context) {
     const struct card_walk *walk = context;
     const struct owner *region = walk->sources->region;
     const struct owner *holder = holder_of(card);
-    if (!holder || (walk->sources->is_private && holder->allocator != region->allocator))
+    if (!holder ||
+        (walk->sources->is_private && (holder->allocator != region->allocator ||
+                                       holder->depth <= region->allocator->published_depth)))
         return;
     if (!page_of((uintptr_t)card)->cycle && remembered_prune_empty(card))
         walk->visit(card, walk->context);
