@@ -100,7 +100,8 @@ static void collect_stopped(struct thread *self, struct collection collection, b
         event->allocated_bytes = (size_t)(usage.allocated_bytes - allocated_before);
         allocated_before = usage.allocated_bytes;
     }
-    if (collection.compaction == COMPACT_LATER && compact_is_overdue()) {
+    bool is_at_ease = collection.compaction == COMPACT_LATER;
+    if (is_at_ease && compact_is_overdue()) {
         collection.is_major = true;
         collection.compaction = COMPACT_IF_IT_PAYS;
         event->kind = YAK_EVENT_MAJOR;
@@ -110,14 +111,14 @@ static void collect_stopped(struct thread *self, struct collection collection, b
     struct cycle cycle;
     cycle_begin(&cycle, &self->allocator);
     cycle.may_use_helpers = has_helpers;
-    cycle.may_waste = collection.is_routine;
+    cycle.may_waste = is_at_ease;
     bool is_premarked = collection.is_major && collection.is_routine && background_finish();
     condemn(&cycle, collection.is_major, is_premarked);
     mark_from_roots(&cycle, collection.is_major, is_premarked);
     forget_dead_samples(&cycle);
     cycle_settle(&cycle);
     cycle_finish(&cycle, NULL);
-    sizing_note_survival(old_bytes, young_bytes, cycle.survived_bytes);
+    sizing_note_survival(old_bytes + cycle.tenured_bytes, young_bytes, cycle.survived_bytes);
     event->survived_bytes = event->promoted_bytes = cycle.survived_bytes;
 
     if (collection.is_major) {

@@ -11,7 +11,7 @@
 
 struct collection {
     bool is_major;
-    bool is_routine; /* may spare what died after it was premarked, and leave small gaps unused */
+    bool is_routine; /* may spare what was premarked, though it has died since */
     enum compaction compaction;
     const char *cause;
     /* Runs at the end of the pause, before any other thread can take the memory. May be NULL. */

@@ -10,7 +10,8 @@ enum {
     LEAST_UPTAKE_SHARE = 64 /* of the sparse pages, that lanes fill between two collections */
 };
 
-static size_t deferred_gain;
+/* The second is fixed when it is deferred, since later the heap also holds young garbage. */
+static size_t deferred_gain, deferred_least;
 
 static bool is_sparse(const struct page *page, enum compaction how) {
     size_t quarters = how == COMPACT_IF_IT_PAYS ? 1 : 3;
@@ -65,25 +66,29 @@ static void update_references(struct cycle *cycle) {
         relocate_update_page(&updater, page);
 }
 
-/* 0 unless it is worth the walk. */
-static size_t paying_gain(void) {
+static size_t least_gain(void) {
+    return max_size(pool_used_bytes() / LEAST_GAIN_SHARE, LEAST_GAIN);
+}
+
+static size_t gain_if_at_least(size_t least) {
     size_t gain = choose_pages(COMPACT_IF_IT_PAYS, NULL);
-    return gain >= max_size(pool_used_bytes() / LEAST_GAIN_SHARE, LEAST_GAIN) ? gain : 0;
+    return gain >= least ? gain : 0;
 }
 
 void compact_defer(void) {
-    deferred_gain = paying_gain();
+    deferred_least = least_gain();
+    deferred_gain = gain_if_at_least(deferred_least);
 }
 
 bool compact_is_overdue(void) {
     size_t before = deferred_gain;
-    deferred_gain = before ? paying_gain() : 0;
+    deferred_gain = before ? gain_if_at_least(deferred_least) : 0;
     return deferred_gain > before - before / LEAST_UPTAKE_SHARE;
 }
 
 size_t compact(struct allocator *self, enum compaction how) {
     deferred_gain = 0;
-    if (!(how == COMPACT_IF_IT_PAYS ? paying_gain() : choose_pages(how, NULL)))
+    if (!(how == COMPACT_IF_IT_PAYS ? gain_if_at_least(least_gain()) : choose_pages(how, NULL)))
         return 0;
     struct cycle cycle;
     cycle_begin(&cycle, self);

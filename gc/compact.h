@@ -5,7 +5,7 @@
 
 enum compaction {
     COMPACT_IF_IT_PAYS, /* very sparse pages, if that frees much of the heap */
-    COMPACT_LATER,      /* the same, once they have proved idle */
+    COMPACT_LATER,      /* the same, once they have proved idle; small gaps go unused meanwhile */
     COMPACT_THOROUGHLY, /* as many pages as the gaps can take */
     COMPACT_EVERYTHING  /* every page with a gap, to shake out references that the program hides */
 };

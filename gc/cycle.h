@@ -32,6 +32,7 @@ struct cycle {
     bool has_pins, has_finalizers; /* among the condemned pages */
     uint64_t pass;                 /* over remembered slots; unique among all cycles */
     size_t survived_bytes;         /* of objects that were not live before */
+    size_t tenured_bytes;          /* those of them that have a generational owner */
     size_t kept_objects;
     size_t escaped_bytes; /* of those that cycle_condemn_in_place condemned */
     size_t moved_bytes;

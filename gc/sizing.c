@@ -107,7 +107,7 @@ static size_t expected_live(void) {
 bool sizing_wants_marking(void) {
     size_t old = old_bytes();
     if (!background_is_marking()) {
-        plan.old_at_marking = old;
+        plan.old_at_marking = usage_of(&usage.old_bytes);
         plan.has_caught_up = false;
         return options_mode != MODE_FULL && !limits_are_managed() &&
                (options.stress ? old : expected_live()) >= options.concurrent_from &&
@@ -115,7 +115,7 @@ bool sizing_wants_marking(void) {
                 old + plan.lead + plan.last_growth + least_young() >= plan.target + allowance());
     }
     if (!plan.has_caught_up)
-        plan.lead = excess_of(old, plan.old_at_marking);
+        plan.lead = excess_of(usage_of(&usage.old_bytes), plan.old_at_marking);
     plan.has_caught_up |= background_has_caught_up();
     size_t earned = grown(premark_black_bytes());
     plan.overdraft = background_has_caught_up()
@@ -125,8 +125,8 @@ bool sizing_wants_marking(void) {
     return true;
 }
 
-void sizing_note_survival(size_t old_before, size_t young_bytes, size_t survived_bytes) {
-    plan.old_before = old_before + survived_bytes;
+void sizing_note_survival(size_t unswept_old, size_t young_bytes, size_t survived_bytes) {
+    plan.old_before = unswept_old;
     plan.recent_live = max_size(plan.recent_live, survived_bytes);
     plan.last_growth = survived_bytes;
     if (young_bytes)

@@ -20,6 +20,7 @@ enum collection_need sizing_need(void);
 bool sizing_may_want_marking(void);
 bool sizing_wants_marking(void);
 
-/* In a stopped world, after each collection. The first two are what there was before it. */
-void sizing_note_survival(size_t old_before, size_t young_bytes, size_t survived_bytes);
+/* In a stopped world, after each collection. The first is the old bytes with those that it
+ * tenured, as if none had died. The second is what was young before it. */
+void sizing_note_survival(size_t unswept_old, size_t young_bytes, size_t survived_bytes);
 void sizing_after_major(bool was_premarked);

@@ -58,7 +58,7 @@ uint16_t sites_learn(struct thread *self, struct call call);
  * which is done only here, since its library may be unloaded at any other time. */
 enum bank sites_choose(const struct thread *self, struct call call);
 
-/* The same from the root's recent answers, or BANK_ASK if they do not tell. */
+/* The same from the root's answers, or BANK_ASK if they do not tell. */
 ALWAYS_INLINE READS_ANY_MEMORY enum bank sites_recall(const struct thread *self, struct call call) {
     const struct site *root = &sites[__atomic_load_n(&call.site->number, __ATOMIC_ACQUIRE)];
     if (!self->allocator.region->places || call.frame_low < self->stack_low)

@@ -136,8 +136,9 @@ static void await_major(void) {
         yak_store(&root->right, yak_new_bytes(MB / 2));
 }
 
-TEST(sparse_pages_that_stay_idle_are_compacted_unasked) {
+TEST_LOOP(sparse_pages_that_stay_idle_are_compacted_unasked, 2) {
     start_with((yak_options){0});
+    void *dense = yak_new_bytes(_i ? 16 * MB : 1);
     apart(thin_out);
     await_major();
     ck_assert_uint_eq(yak_get_stats().moved_bytes, 0);
@@ -145,6 +146,7 @@ TEST(sparse_pages_that_stay_idle_are_compacted_unasked) {
         keep_alive(yak_new_bytes(KB));
     ck_assert_uint_gt(yak_get_stats().moved_bytes, 0);
     check_list(root, 4000);
+    keep_alive(dense);
 }
 
 TEST(sparse_pages_that_fill_again_are_not_compacted) {
