@@ -92,6 +92,11 @@ ALWAYS_INLINE void shade_slot(word *slot, void *unused) {
 
 /* ---- Scanning ---- */
 
+/* A word that may be plain data, which the program writes as it likes. Such a value is dropped. */
+READS_ANY_MEMORY static inline uintptr_t peek(const word *slot) {
+    return LOAD_RELAXED(*slot);
+}
+
 /* The references among the words from `from` to `to` of an object. Each is read once, for the
  * program may be changing it between an immediate and an address. */
 ALWAYS_INLINE void each_reference(const struct page *page, char *object, word *from, const word *to,
@@ -99,7 +104,7 @@ ALWAYS_INLINE void each_reference(const struct page *page, char *object, word *f
                                   void *context) {
     bool are_all_references = page->scan_code > SCAN_WORDS && page->scan_code != SCAN_BY_SHAPE;
     for (word *slot = from; slot < to; slot++) {
-        uintptr_t value = LOAD_RELAXED(*slot);
+        uintptr_t value = peek(slot);
         if (heap_contains(value) &&
             (are_all_references || heap.is_conservative ||
              shape_field_at(page->shape, (size_t)((char *)slot - object), value)))

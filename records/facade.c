@@ -159,12 +159,13 @@ bool yak_facade_next_group(yak_facade *facade) {
     }
     if (!has_more(facade))
         return false;
-    size_t size = (size_t)(row_at(cursor, passed(facade) + 1) - facade->next);
+    const char *first = row_at(cursor, passed(facade));
+    size_t size = (size_t)(row_at(cursor, passed(facade) + 1) - first);
     if (!RESERVE(cursor->row.bytes, cursor->row.capacity, size)) {
         refuse(cursor, "read a group", "malloc has no memory");
         return false;
     }
-    memcpy(cursor->row.bytes, facade->next, size);
+    memcpy(cursor->row.bytes, first, size);
     cursor->is_grouping = true;
     find_end_of_group(facade);
     return true;
