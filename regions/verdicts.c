@@ -1,6 +1,8 @@
-/* A verdict is the one that gains most. Placing an object that would not have escaped loses 1, and
- * asking costs a little for each frame. Placing one that would gains more, so that the arrays of a
- * lasting table that doubles, of which half the bytes escape, are not left to chance. */
+/* A verdict is the one that gains most. Placing an object that would not have escaped loses 1 for
+ * its bytes, and more if it is small: each such object is recorded, and drags what it points at out
+ * of the region. Asking costs a little for each frame. Placing one that would escape gains over 1,
+ * so that the arrays of a lasting table that doubles, of which half the bytes escape, are not left
+ * to chance. */
 #include "regions/verdicts.h"
 
 #include "regions/profile.h"
@@ -10,7 +12,8 @@
 #define ESCAPE_GAIN 1.33F
 #define LEAST_SAMPLES 2.5F
 #define MEMORY 0.25F  /* the weight that earlier studies keep */
-#define USUAL_SLOT 32 /* the costs of asking are those for objects of this size */
+#define USUAL_SLOT 32 /* the costs below are those for objects of this size */
+#define STRAY_COST 2.0F
 #define FIRST_ASK_COST 0.12F
 #define NEXT_ASK_COST 0.03F
 
@@ -59,13 +62,19 @@ static float escaped_share(const struct site *site) {
     return site->sampled > 0 ? 1 - site->escaped[BANK_HOME] / site->sampled : 0;
 }
 
+static float gain_of_placing(const struct site *site) {
+    if (site->sampled < LEAST_SAMPLES)
+        return 0;
+    float share = escaped_share(site);
+    return share * ESCAPE_GAIN * site->sampled -
+           (1 - share) * (site->sampled + STRAY_COST * site->calls);
+}
+
 /* Children come after their parents. */
 static void choose_banks(void) {
     for (size_t number = site_count - 1; number; number--) {
         struct site *site = &sites[number];
-        float staying = site->escaped[BANK_HOME];
-        float placing =
-            site->sampled < LEAST_SAMPLES ? 0 : ESCAPE_GAIN * (site->sampled - staying) - staying;
+        float placing = gain_of_placing(site);
         float asking =
             site->gain_of_children - site->calls * (site->parent ? NEXT_ASK_COST : FIRST_ASK_COST);
         enum bank bank =

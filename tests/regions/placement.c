@@ -102,6 +102,30 @@ static void keep_some(void) {
     ignored_count += !yak_depth_of(new_node(0));
 }
 
+static int placed_count;
+
+static void keep_half(void) {
+    static uint64_t random;
+    root = NULL;
+    for (int i = 0; i < 3 * CELLS; i++) {
+        struct node *node = push(NULL);
+        for (int j = 0; j < 3; j++)
+            new_node(j);
+        placed_count += !yak_depth_of(node);
+        if (next_random(&random) % 20 < 11) {
+            yak_store(&node->left, root);
+            root = node;
+        }
+    }
+}
+
+/* Those that would have died would keep what they point at. */
+TEST(a_site_of_small_objects_is_not_placed_for_a_bare_majority) {
+    start();
+    run_epochs(10, keep_half);
+    ck_assert_int_eq(placed_count, 0);
+}
+
 TEST(an_epoch_that_keeps_losing_is_ignored_and_then_tried_again) {
     start();
     keeps = true;
