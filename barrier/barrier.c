@@ -46,8 +46,9 @@ static NOINLINE void record_now(const word *slot, uintptr_t address) {
  * section, for the same reason that the inline one does not. */
 static inline bool is_young_beside(const word *slot, uintptr_t address) {
     const struct page *page = page_of((uintptr_t)slot);
+    uint32_t tag = LOAD_RELAXED(*heap_owner_tag(address));
     return LOAD_RELAXED(page->owner) == &control_space &&
-           LOAD_RELAXED(*heap_owner_tag(address)) == control_space.tag &&
+           (tag == control_space.tag || tag == TAG_SETTLED) &&
            !bit_test(page_bitmap(page, BITS_LIVE), page_slot_index(page, (uintptr_t)slot));
 }
 

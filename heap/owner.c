@@ -5,7 +5,8 @@
 #include <string.h>
 
 /* A number beside its complement, so that each tag has a bit that any other lacks. */
-#define TAG_FOR(number) ((number) | ~(number) << 16)
+#define LAST_NUMBER 0x7fffU
+#define TAG_FOR(number) ((number) | ((number) ^ LAST_NUMBER) << 15)
 #define ALWAYS_SLOW UINT32_MAX
 
 struct owner control_space = {.home = &control_space,
@@ -20,7 +21,7 @@ struct owner *owner_create(void) {
     struct owner *owner = metadata_allocate(sizeof *owner);
     if (owner) {
         uint32_t number = ADD_RELAXED(created, 1) + 1;
-        owner->tag = number <= UINT16_MAX ? TAG_FOR(number) : ALWAYS_SLOW;
+        owner->tag = number <= LAST_NUMBER ? TAG_FOR(number) : ALWAYS_SLOW;
         pthread_mutex_init(&owner->lock, NULL);
     }
     return owner;
@@ -65,11 +66,15 @@ uint32_t page_holder_tag(const struct page *page) {
     const struct owner *owner = page->owner;
     if (owner->tag == ALWAYS_SLOW || (owner->is_generational && page->live_count))
         return ALWAYS_SLOW;
-    return ~owner->tag;
+    return ~(owner->tag | TAG_SETTLED);
+}
+
+uint32_t page_owner_tag(const struct page *page) {
+    return page->owner == &control_space && !page->is_young ? TAG_SETTLED : page->owner->tag;
 }
 
 void page_update_tags(const struct page *page) {
-    uint32_t owner = page->owner->tag;
+    uint32_t owner = page_owner_tag(page);
     uint32_t holder = page_holder_tag(page);
     uintptr_t start = (uintptr_t)page->start;
     for (uintptr_t at = start; at < start + page_bytes(page); at += 1U << YAK_INLINE_TAG_SHIFT)
@@ -117,6 +122,7 @@ struct page *owner_take_partial(struct owner *owner, uint32_t lane_index, bool f
             page_list_remove(&owner->settled, page);
             page_list_push(&owner->young, page);
             page->is_young = true;
+            page_update_tags(page);
         }
     }
     pthread_mutex_unlock(&owner->lock);

@@ -152,11 +152,17 @@ void owner_forget_young(struct owner *owner);
 /* In a stopped world, straight after a major collection. */
 void owner_make_generational(struct owner *owner);
 
-/* The bits that send a store into this page to the barrier's slow path. */
-uint32_t page_holder_tag(const struct page *page);
+/* The owner tag of a control page that has no young objects. A reference to one needs no record,
+ * so only old holders, whose stores the marker must hear of, take it to the slow path. */
+#define TAG_SETTLED (UINT32_C(1) << 31)
 
-/* Brings the barrier's tags in line with the page's owner and live count. A free page keeps its
- * tags: it tends to go back to the same region, and every thread reads their cache lines. */
+/* A store takes the barrier's slow path if the slot's holder tag and the value's owner tag share a
+ * bit. */
+uint32_t page_holder_tag(const struct page *page);
+uint32_t page_owner_tag(const struct page *page);
+
+/* Brings the barrier's tags in line with the page's owner, age and live count. A free page keeps
+ * its tags: it tends to go back to the same region, and every thread reads their cache lines. */
 void page_update_tags(const struct page *page);
 
 /* Adds a page that is on no list, and sets its owner. */

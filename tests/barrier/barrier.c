@@ -95,3 +95,30 @@ TEST(a_dead_holder_is_forgotten) {
     in_epoch(store_and_let_the_holder_die);
     ck_assert_uint_eq(last_event()->escaped_bytes, 0);
 }
+
+static bool takes_the_slow_path(const void *holder, const void *value) {
+    const struct yak_inline_heap *heap = &yak_inline_heap;
+    return heap->holder_tags[((uintptr_t)holder - heap->base) >> YAK_INLINE_TAG_SHIFT] &
+           heap->owner_tags[(uintptr_t)value >> YAK_INLINE_TAG_SHIFT & heap->owner_tag_mask];
+}
+
+static struct node *in_region;
+
+static void store_a_young_neighbour(void) {
+    struct node *young = yak_new(control_node_type);
+    young->value = 7;
+    EXPECT((uintptr_t)young >> YAK_INLINE_TAG_SHIFT == (uintptr_t)root >> YAK_INLINE_TAG_SHIFT);
+    yak_store(&in_region->left, young);
+}
+
+TEST(a_region_points_at_an_old_page_for_free_until_its_gaps_are_used) {
+    start_with((yak_options){0});
+    root = yak_new(control_node_type);
+    yak_collect();
+    yak_epoch_start("holder");
+    struct node *volatile holder = in_region = new_node(0);
+    EXPECT(!takes_the_slow_path(holder, root) && takes_the_slow_path(root, root));
+    apart(store_a_young_neighbour);
+    yak_collect_minor();
+    EXPECT(yak_depth_of(holder->left) == 0 && holder->left->value == 7);
+}
