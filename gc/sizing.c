@@ -133,18 +133,18 @@ void sizing_note_survival(size_t unswept_old, size_t young_bytes, size_t survive
         plan.survival = min_size(survived_bytes, young_bytes) * SURVIVAL_SCALE / young_bytes;
 }
 
-/* What became old while the marker ran may have been marked and died since. The part of it that
- * is not expected to last earns no growth. The plan takes no account of max_heap: an allocation
- * that meets it collects anyway. */
+/* What became old while the marker ran may have been marked and died since, so its survival shows
+ * nothing. It is expected to last as the growth before it did, and the rest of it earns no growth.
+ * The plan takes no account of max_heap: an allocation that meets it collects anyway. */
 void sizing_after_major(bool was_premarked) {
     size_t live = usage_of(&usage.old_bytes);
     size_t promoted = was_premarked ? excess_of(plan.old_before, plan.old_at_marking) : 0;
+    size_t growth = excess_of(plan.old_before, promoted + plan.live);
+    plan.lasting =
+        growth ? min_size(excess_of(live, promoted + plan.live), growth) * SURVIVAL_SCALE / growth
+               : SURVIVAL_SCALE;
     size_t doubtful = promoted / SURVIVAL_SCALE * (SURVIVAL_SCALE - plan.lasting);
     size_t certain = max_size(excess_of(live, doubtful), min_size(live, plan.live));
-    size_t growth = excess_of(plan.old_before, plan.live);
-    plan.lasting = growth
-                       ? min_size(excess_of(certain, plan.live), growth) * SURVIVAL_SCALE / growth
-                       : SURVIVAL_SCALE;
     plan.live = certain;
     plan.recent_live = max_size(certain, plan.recent_live - plan.recent_live / 8);
     size_t least_headroom = (grown(plan.recent_live) - plan.recent_live) / 2;

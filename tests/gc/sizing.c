@@ -1,5 +1,6 @@
 #include "base/os.h"
 #include "gc/background.h"
+#include "gc/premark.h"
 #include "tests/support/native.h"
 
 static void fill_a_region(void) {
@@ -34,17 +35,24 @@ static void note_marking(const yak_event *event, void *data) {
     has_marked |= background_is_marking();
 }
 
-/* Each list grows old, and then is dropped or kept. */
-TEST_LOOP(marking_starts_for_data_that_lasts_and_not_for_old_garbage, 2) {
+/* Each list grows old, and then is dropped or kept. In the last two runs the test stands in for a
+ * marker that marks every list but never catches up. */
+TEST_LOOP(marking_starts_for_data_that_lasts_and_not_for_old_garbage, 4) {
+    bool lasts = _i % 2;
+    bool lags = _i / 2;
     start_with((yak_options){
         .min_heap = 16 * MB, .concurrent_from = 8 * MB, .nursery = MB, .gc_threads = 2});
     yak_on_event(note_marking, NULL);
+    if (lags)
+        background_hold();
     for (int round = 0; round < 60; round++) {
         struct node *holder = new_node(0);
-        yak_store(&holder->right, _i ? root : NULL);
+        yak_store(&holder->right, lasts ? root : NULL);
         root = holder;
         yak_store(&holder->left, new_list(MB / sizeof(struct node)));
-        has_marked &= yak_get_stats().major_count > 1 || _i;
+        has_marked &= yak_get_stats().major_count > 1 || lasts;
+        while (lags && background_is_marking() && premark_advance()) {
+        }
     }
-    ck_assert_int_eq(has_marked, _i);
+    ck_assert_int_eq(has_marked, lasts);
 }
