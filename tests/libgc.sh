@@ -32,7 +32,7 @@ every_symbol_of_libgc_is_exported_and_no_other() {
 
 a_process_that_never_calls_libgc_is_untouched() {
     # shellcheck disable=SC2016 # for the inner shell
-    footprint='ls /proc/$$/fd /proc/$$/task | wc -l; grep SigCgt /proc/$$/status; ulimit -v 30000; /bin/echo'
+    footprint='set -- /proc/$$/fd/* /proc/$$/task/*; echo $#; grep SigCgt /proc/$$/status; ulimit -v 30000; /bin/echo'
     [ "$(YAK_LOG=$scratch/log $preload sh -c "$footprint")" = "$(sh -c "$footprint")" ]
     [ ! -e "$scratch/log" ]
 }
