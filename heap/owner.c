@@ -77,11 +77,12 @@ void page_update_tags(const struct page *page) {
     uint32_t owner = page_owner_tag(page);
     uint32_t holder = page_holder_tag(page);
     uintptr_t start = (uintptr_t)page->start;
-    for (uintptr_t at = start; at < start + page_bytes(page); at += 1U << YAK_INLINE_TAG_SHIFT)
-        if (*heap_owner_tag(at) != owner || *heap_holder_tag(at) != holder) {
+    for (uintptr_t at = start; at < start + page_bytes(page); at += 1U << YAK_INLINE_TAG_SHIFT) {
+        if (*heap_holder_tag(at) != holder)
             STORE_RELAXED(*heap_holder_tag(at), holder);
+        if (*heap_owner_tag(at) != owner)
             STORE_RELAXED(*heap_owner_tag(at), owner);
-        }
+    }
 }
 
 static struct page_list *list_of(const struct page *page) {

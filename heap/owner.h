@@ -153,7 +153,8 @@ void owner_forget_young(struct owner *owner);
 void owner_make_generational(struct owner *owner);
 
 /* The owner tag of a control page that has no young objects. A reference to one needs no record,
- * so only old holders, whose stores the marker must hear of, take it to the slow path. */
+ * so only old holders, whose stores the marker must hear of, take it to the slow path. A page loses
+ * it before its first young object exists, and for its old ones either tag is right. */
 #define TAG_SETTLED (UINT32_C(1) << 31)
 
 /* A store takes the barrier's slow path if the slot's holder tag and the value's owner tag share a

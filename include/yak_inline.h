@@ -170,15 +170,19 @@ YAK_INLINE void *yak_new_flex(const yak_type *type, size_t tail_count) {
     return yak_inline_new(type, YAK_INLINE_FLEX, tail_count);
 }
 
+YAK_INLINE uint32_t yak_inline_owner_tag(const struct yak_inline_heap *heap, uintptr_t value) {
+    return __atomic_load_n(&heap->owner_tags[value >> YAK_INLINE_TAG_SHIFT & heap->owner_tag_mask],
+                           __ATOMIC_RELAXED);
+}
+
 YAK_INLINE void yak_inline_after_store(uintptr_t *slot, uintptr_t value) {
     __atomic_signal_fence(__ATOMIC_SEQ_CST);
     const struct yak_inline_heap *heap = &yak_inline_heap;
     uintptr_t slot_offset = (uintptr_t)slot - heap->base;
-    if (__builtin_expect(
-            slot_offset >= heap->size ||
-                heap->holder_tags[slot_offset >> YAK_INLINE_TAG_SHIFT] &
-                    heap->owner_tags[value >> YAK_INLINE_TAG_SHIFT & heap->owner_tag_mask],
-            0))
+    if (__builtin_expect(slot_offset >= heap->size ||
+                             heap->holder_tags[slot_offset >> YAK_INLINE_TAG_SHIFT] &
+                                 yak_inline_owner_tag(heap, value),
+                         0))
         yak_inline_record(slot, value);
 }
 

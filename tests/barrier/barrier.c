@@ -99,7 +99,7 @@ TEST(a_dead_holder_is_forgotten) {
 static bool takes_the_slow_path(const void *holder, const void *value) {
     const struct yak_inline_heap *heap = &yak_inline_heap;
     return heap->holder_tags[((uintptr_t)holder - heap->base) >> YAK_INLINE_TAG_SHIFT] &
-           heap->owner_tags[(uintptr_t)value >> YAK_INLINE_TAG_SHIFT & heap->owner_tag_mask];
+           yak_inline_owner_tag(heap, (uintptr_t)value);
 }
 
 static struct node *in_region;
