@@ -83,10 +83,9 @@ ALWAYS_INLINE bool shade(uintptr_t address) {
     return true;
 }
 
-ALWAYS_INLINE void shade_slot(word *slot, void *unused) {
-    (void)unused;
+ALWAYS_INLINE void shade_slot(word *slot, unsigned immediate_tags) {
     uintptr_t value = LOAD_RELAXED(*slot);
-    if (heap_contains(value) && !shade(value))
+    if (heap_contains(value) && !is_immediate_by(immediate_tags, value) && !shade(value))
         dirty_note((uintptr_t)slot);
 }
 
@@ -102,7 +101,7 @@ READS_ANY_MEMORY static inline uintptr_t peek(const word *slot) {
 ALWAYS_INLINE void each_reference(const struct page *page, char *object, word *from, const word *to,
                                   void (*visit)(word *slot, uintptr_t value, void *context),
                                   void *context) {
-    bool are_all_references = page->scan_code > SCAN_WORDS && page->scan_code != SCAN_BY_SHAPE;
+    bool are_all_references = page->scan_code > SCAN_WORDS && page->scan_code < SCAN_TAGGED;
     for (word *slot = from; slot < to; slot++) {
         uintptr_t value = peek(slot);
         if (heap_contains(value) &&
@@ -133,23 +132,31 @@ static NOINLINE void scan_by_shape(char *at) {
     each_reference(page, object, (word *)at, (const word *)end, shade_value, NULL);
 }
 
+ALWAYS_INLINE void scan_by_code(word *words, size_t scan_code, unsigned immediate_tags) {
+    size_t low_bits = scan_code % SCAN_WORDS;
+    if (!(scan_code & SCAN_WORDS)) {
+        FOR_EACH_BIT (i, low_bits, 0)
+            shade_slot(words + i, immediate_tags);
+        return;
+    }
+    size_t count = low_bits;
+    if (unlikely(count > SLICE_BYTES / sizeof(word))) {
+        count = SLICE_BYTES / sizeof(word);
+        push(words + count, scan_code - count);
+    }
+    for (size_t i = 0; i < count; i++)
+        shade_slot(words + i, immediate_tags);
+}
+
 ALWAYS_INLINE void scan(uintptr_t entry) {
     size_t scan_code = entry >> SCAN_CODE_SHIFT;
-    word *words = (word *)untagged(entry);
-    if (scan_code < SCAN_WORDS) {
-        FOR_EACH_BIT (i, scan_code, 0)
-            shade_slot(words + i, NULL);
-    } else if (likely(scan_code != SCAN_BY_SHAPE)) {
-        size_t count = scan_code - SCAN_WORDS;
-        if (unlikely(count > SLICE_BYTES / sizeof(word))) {
-            count = SLICE_BYTES / sizeof(word);
-            push(words + count, scan_code - count);
-        }
-        for (size_t i = 0; i < count; i++)
-            shade_slot(words + i, NULL);
-    } else {
-        scan_by_shape((char *)words);
-    }
+    uintptr_t at = untagged(entry);
+    if (likely(scan_code < SCAN_TAGGED))
+        scan_by_code((word *)at, scan_code, 0);
+    else if (scan_code != SCAN_BY_SHAPE)
+        scan_by_code((word *)at, scan_code, shape_immediate_tags(page_of(at)->shape));
+    else
+        scan_by_shape((char *)at);
 }
 
 bool premark_advance(void) {

@@ -156,33 +156,44 @@ struct batch {
 };
 
 /* Marks the word at once if there is no batch. */
-ALWAYS_INLINE void take_word(const struct marking *marking, struct batch *batch, uintptr_t value) {
-    if (!batch) {
-        mark(marking, value);
+ALWAYS_INLINE void take_word(const struct marking *marking, struct batch *batch, uintptr_t value,
+                             unsigned immediate_tags) {
+    bool is_address = in_heap(marking, value) & !is_immediate_by(immediate_tags, value);
+    if (batch) {
+        batch->words[batch->count] = value;
+        batch->count += is_address;
+    } else if (is_address) {
+        mark_in_heap(marking, value);
+    }
+}
+
+ALWAYS_INLINE void scan_by_code(const struct marking *marking, struct batch *batch,
+                                const word *words, size_t scan_code, unsigned immediate_tags) {
+    size_t low_bits = scan_code % SCAN_WORDS;
+    if (!(scan_code & SCAN_WORDS)) {
+        FOR_EACH_BIT (i, low_bits, 0)
+            take_word(marking, batch, words[i], immediate_tags);
         return;
     }
-    batch->words[batch->count] = value;
-    batch->count += in_heap(marking, value);
+    size_t count = low_bits;
+    if (unlikely(count > BATCH_WORDS)) {
+        push(marking->tracer, words + BATCH_WORDS, scan_code - BATCH_WORDS);
+        count = BATCH_WORDS;
+    }
+    for (size_t i = 0; i < count; i++)
+        take_word(marking, batch, words[i], immediate_tags);
 }
 
 ALWAYS_INLINE void scan_entry(const struct marking *marking, struct batch *batch, uintptr_t entry) {
-    struct tracer *tracer = marking->tracer;
     size_t scan_code = entry >> SCAN_CODE_SHIFT;
-    word *words = (word *)untagged(entry);
-    if (scan_code < SCAN_WORDS) {
-        FOR_EACH_BIT (i, scan_code, 0)
-            take_word(marking, batch, words[i]);
-    } else if (likely(scan_code != SCAN_BY_SHAPE)) {
-        size_t count = scan_code - SCAN_WORDS;
-        if (unlikely(count > BATCH_WORDS)) {
-            push(tracer, words + BATCH_WORDS, scan_code - BATCH_WORDS);
-            count = BATCH_WORDS;
-        }
-        for (size_t i = 0; i < count; i++)
-            take_word(marking, batch, words[i]);
-    } else {
-        scan_by_shape(tracer, (char *)words);
-    }
+    uintptr_t at = untagged(entry);
+    if (likely(scan_code < SCAN_TAGGED))
+        scan_by_code(marking, batch, (const word *)at, scan_code, 0);
+    else if (scan_code != SCAN_BY_SHAPE)
+        scan_by_code(marking, batch, (const word *)at, scan_code,
+                     shape_immediate_tags(page_at(marking, at)->shape));
+    else
+        scan_by_shape(marking->tracer, (char *)at);
 }
 
 /* Without the pipeline, for words that are in the heap and mostly need nothing done. */
@@ -206,7 +217,7 @@ READS_ANY_MEMORY void tracer_scan_words(struct tracer *tracer, const word *begin
         struct batch batch = {0, words};
         for (const word *stop = begin + min_size((size_t)(end - begin), COUNT_OF(words));
              begin < stop; begin++)
-            take_word(&marking, &batch, *begin);
+            take_word(&marking, &batch, *begin, 0);
         mark_batch(&marking, batch);
     }
 }
@@ -248,8 +259,8 @@ ALWAYS_INLINE void fetch_objects(struct tracer *tracer, struct pipeline *line) {
         uintptr_t entry = tracer->stack[--depth];
         const word *words = (const word *)untagged(entry);
         __builtin_prefetch(words);
-        __builtin_prefetch(words +
-                           min_size((entry >> SCAN_CODE_SHIFT) - SCAN_WORDS - 1, LINE_WORDS - 1));
+        size_t count = (entry >> SCAN_CODE_SHIFT) % SCAN_TAGGED - SCAN_WORDS;
+        __builtin_prefetch(words + min_size(count - 1, LINE_WORDS - 1));
         line->entries[at % COUNT_OF(line->entries)] = entry;
     }
     line->fetched = at;

@@ -1,24 +1,29 @@
 #include "heap/shape.h"
 
+static bool is_all_references(const struct ref_map *map) {
+    return map->count * sizeof(word) == map->size;
+}
+
 uint16_t shape_scan_code(const struct shape *shape, size_t slot_size) {
     const struct ref_map *head = &shape->head;
     const struct ref_map *element = &shape->element;
     if (shape->kind == SHAPE_OPAQUE)
         return SCAN_NOTHING;
-    if (shape->kind != SHAPE_FIELDS || head->immediate_tags || element->immediate_tags)
+    unsigned tags = shape_immediate_tags(shape);
+    if (shape->kind != SHAPE_FIELDS || (head->count && head->immediate_tags != tags))
         return SCAN_BY_SHAPE;
+    size_t scan_code = tags ? SCAN_TAGGED : 0;
     if (element->count) {
-        size_t scan_code = SCAN_WORDS + slot_size / sizeof(word);
-        bool all_refs = head->count * sizeof(word) == head->size &&
-                        element->count * sizeof(word) == element->size;
-        return all_refs && scan_code < SCAN_BY_SHAPE ? (uint16_t)scan_code : SCAN_BY_SHAPE;
+        size_t count = slot_size / sizeof(word);
+        return is_all_references(head) && is_all_references(element) && count < SCAN_WORDS - 1
+                   ? (uint16_t)(scan_code + SCAN_WORDS + count)
+                   : SCAN_BY_SHAPE;
     }
     if (head->fields[head->count - 1].offset >= floor_log2(SCAN_WORDS) * sizeof(word))
         return SCAN_BY_SHAPE;
-    unsigned refs = 0;
     for (size_t i = 0; i < head->count; i++)
-        refs |= 1U << head->fields[i].offset / sizeof(word);
-    return (uint16_t)refs;
+        scan_code |= 1U << head->fields[i].offset / sizeof(word);
+    return (uint16_t)scan_code;
 }
 
 static const yak_field *ref_map_find(const struct ref_map *map, size_t offset) {
@@ -44,7 +49,7 @@ const yak_field *shape_field_at(const struct shape *shape, size_t offset, uintpt
             return NULL;
         offset = map->size == sizeof(word) ? 0 : (offset - shape->head.size) % map->size;
     }
-    return ref_map_is_immediate(map, value) ? NULL : ref_map_find(map, offset);
+    return is_immediate_by(map->immediate_tags, value) ? NULL : ref_map_find(map, offset);
 }
 
 static void show_to_visitor(word *slot, void *visitor) {

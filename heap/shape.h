@@ -28,15 +28,20 @@ struct shape {
 
 /* How to scan an object, in 16 bits that the mark stack carries beside its address. */
 enum scan_code {
-    SCAN_NOTHING,           /* and up: a bit for each of the first 15 words that is a reference */
-    SCAN_WORDS = 1 << 15,   /* plus the number of words, which are all references */
+    SCAN_NOTHING,           /* and up: a bit for each of the first 14 words that is a reference */
+    SCAN_WORDS = 1 << 14,   /* plus the number of words, which are all references */
+    SCAN_TAGGED = 1 << 15,  /* added to either: those with shape_immediate_tags are not */
     SCAN_BY_SHAPE = 0xffff, /* anything else */
 };
 
 uint16_t shape_scan_code(const struct shape *shape, size_t slot_size);
 
-static inline bool ref_map_is_immediate(const struct ref_map *map, uintptr_t value) {
-    return map->immediate_tags >> (value & 7) & 1;
+static inline unsigned shape_immediate_tags(const struct shape *shape) {
+    return shape->element.count ? shape->element.immediate_tags : shape->head.immediate_tags;
+}
+
+static inline bool is_immediate_by(unsigned tags, uintptr_t value) {
+    return tags >> (value & 7) & 1;
 }
 
 typedef void slot_fn(word *slot, void *context);
@@ -46,7 +51,7 @@ ALWAYS_INLINE void ref_map_each(const struct ref_map *map, char *start, slot_fn 
     const yak_field *end = map->fields + map->count;
     for (const yak_field *field = map->fields; field < end; field++) {
         word *slot = (word *)(start + field->offset);
-        if (likely(!map->immediate_tags) || !ref_map_is_immediate(map, *slot))
+        if (likely(!map->immediate_tags) || !is_immediate_by(map->immediate_tags, *slot))
             visit(slot, context);
     }
 }
