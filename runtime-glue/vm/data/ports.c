@@ -6,6 +6,10 @@
 
 #define FIELD(name) fields_of(port)[PORT_##name]
 
+enum {
+    LONGEST_RUN = 256
+};
+
 value port_new(FILE *file, value text, bool is_input) {
     const value fields[] = {
         file ? foreign(file) : FALSE, text, fixnum(0), FALSE, fixnum(1), boolean(is_input), TRUE};
@@ -111,4 +115,30 @@ void port_put_text(value port, const char *text) {
     value string = string_from(text);
     for (size_t i = 0; i < length_of(string); i++)
         port_put(port, characters_of(string)[i]);
+}
+
+/* Takes the file's lock once for many characters. Nothing may be allocated under it, since a thread
+ * that waits for the lock cannot stop for every collector. */
+static void copy_ascii_run(FILE *file, value line) {
+    unsigned char run[LONGEST_RUN];
+    size_t count = 0;
+    int byte;
+    flockfile(file);
+    while ((byte = getc_unlocked(file)) != EOF && byte != '\n' && byte < 0x80 && count < sizeof run)
+        run[count++] = (unsigned char)byte;
+    ungetc(byte, file);
+    funlockfile(file);
+    for (size_t i = 0; i < count; i++)
+        port_put(line, run[i]);
+}
+
+value port_take_line(value port) {
+    value line = port_new_collecting();
+    for (int code; (code = port_take(port)) != EOF && code != '\n';) {
+        port_put(line, (uint32_t)code);
+        FILE *file = open_file_of(port);
+        if (file)
+            copy_ascii_run(file, line);
+    }
+    return port_collected(line);
 }

@@ -28,6 +28,9 @@ value port_await(value port);
 int port_peek(value port);
 int port_take(value port);
 
+/* The rest of the line, without its end. */
+value port_take_line(value port);
+
 void port_put(value port, uint32_t code);
 void port_put_text(value port, const char *text);
 

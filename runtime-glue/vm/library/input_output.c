@@ -83,12 +83,7 @@ PRIMITIVE(peek_character) {
 
 PRIMITIVE(read_line) {
     value port = port_await(arguments[0]);
-    if (port_peek(port) == EOF)
-        return END_OF_FILE;
-    value line = port_new_collecting();
-    for (int code; (code = port_take(port)) != EOF && code != '\n';)
-        port_put(line, (uint32_t)code);
-    return port_collected(line);
+    return port_peek(port) == EOF ? END_OF_FILE : port_take_line(port);
 }
 
 PRIMITIVE(read_one) {

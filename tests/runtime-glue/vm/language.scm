@@ -94,5 +94,13 @@
 (let* ((port (open-input-file "language.tmp")) (line (read-line port)) (datum (read port)) (c (peek-char port)))
   (show line datum c (read-string 3 port))
   (close-port port))
+(call-with-output-file "language.tmp"
+  (lambda (port)
+    (for-each (lambda (n) (display (make-string n #\a) port) (display "λb\n\n" port)) '(0 1 256 257 258 1000))
+    (display "no end" port)))
+(call-with-input-file "language.tmp"
+  (lambda (port)
+    (do ((line (read-line port) (read-line port))) ((eof-object? line))
+      (show (string-length line) (filter (lambda (c) (not (eqv? c #\a))) (string->list line))))))
 (delete-file "language.tmp")
 (show (file-exists? "language.tmp") (fails? (lambda () (open-input-file "language.tmp"))))
