@@ -25,7 +25,7 @@ fixed() {
             'YAK_LOG=$PWD/out/$0.%p.log LD_PRELOAD=$PWD/../libyak-gc.so sh -c "$1" >out/$0.out 2>out/$0.err; echo $? >out/$0.status'
 }
 
-# Appends a line to elastic.runs.
+# Appends a line to elastic.runs, for elastic.awk.
 measure() {
     rm -rf out
     start=$(date +%s.%N)
@@ -48,14 +48,8 @@ for setting in "$@"; do
     for _ in $(seq "$ROUNDS"); do
         for peer in $PEERS; do measure "$peer"; done
     done
-    printf '\n%s MiB, started %s s apart; the run of median time, and the worst of all for failures and RSS\n' "$budget" "$stagger"
-    printf '| shares | failed | killed and rerun | elapsed, s | GC time, s | summed RSS, MiB |\n|---|---|---|---|---|---|\n'
-    for peer in $PEERS; do
-        awk -v peer="$peer" '$1 == peer { print $5 - $4, $0 }' elastic.runs | sort -n | awk -v middle=$(((ROUNDS + 1) / 2)) '
-            { if ($3 > failed) failed = $3; if ($7 > peak) peak = $7 }
-            NR == middle { name = $2; killed = $4; elapsed = $1; paused = $8 }
-            END { printf "| %s | %d | %d | %.1f | %.2f | %.0f |\n", name, failed, killed, elapsed, paused / 1e9, peak / 1048576 }'
-    done
+    printf '\n%s MiB, started %s s apart; medians, and the worst run for failures and RSS\n' "$budget" "$stagger"
+    awk -v peers="$PEERS" -f "$(dirname "$0")/elastic.awk" elastic.runs
     grep 'Relative absolute' summary || :
 done
 ./solver_cost
