@@ -9,9 +9,15 @@
 #define LEAST_LIMIT MIBS(1)
 #define FIRST_LESSON_BYTES MIBS(16)
 
+/* A heap may grow by so many times its survivors on a forecast alone. A minor collection traces an
+ * object only once, so one that frees nothing has wasted less than a full one. */
 enum {
-    LEAST_GAIN_SHARE = 8,
-    LESSON_GROWTH = 8 /* times its live data, that a heap may grow on a forecast alone */
+    MINOR_LESSON_GROWTH = 2,
+    FULL_LESSON_GROWTH = 8
+};
+
+enum {
+    LEAST_GAIN_SHARE = 8
 };
 
 static double touch_ns_per_byte = 0.3;
@@ -75,10 +81,10 @@ static bool needs_lesson(const struct heap *heap, enum action collection) {
     if (state->allocated_bytes - heap->allocated_at_collection < FIRST_LESSON_BYTES / 2)
         return false;
     if (collection == ACTION_MINOR)
-        return young > FIRST_LESSON_BYTES + LESSON_GROWTH * forecast->minor.last.young;
+        return young > FIRST_LESSON_BYTES + MINOR_LESSON_GROWTH * forecast->minor.last.young;
     return collection == ACTION_FULL &&
            state_occupied(state) - young >
-               FIRST_LESSON_BYTES + (1 + LESSON_GROWTH) * forecast->full.last.occupied;
+               FIRST_LESSON_BYTES + (1 + FULL_LESSON_GROWTH) * forecast->full.last.occupied;
 }
 
 struct item choices_for(const struct heap *heap) {
