@@ -257,13 +257,17 @@ static NOINLINE_TEST void take_step(struct mutator *self) {
     keep_alive(other);
 }
 
-/* It leaves its epochs open. */
+/* It leaves its epochs open. A short run may draw no collection of some kind, so each thread adds
+ * one halfway. */
 static void mutate(struct object **roots) {
     static uint64_t started;
-    struct mutator self = {seed << 32 | __atomic_add_fetch(&started, 1, __ATOMIC_RELAXED), roots,
-                           .pin = 0};
-    for (size_t i = 0; i < setting.steps / SHIFTS; i++)
+    uint64_t number = __atomic_add_fetch(&started, 1, __ATOMIC_RELAXED);
+    struct mutator self = {seed << 32 | number, roots, .pin = 0};
+    for (size_t i = 0; i < setting.steps / SHIFTS; i++) {
         take_step(&self);
+        if (i == setting.steps / SHIFTS / 2)
+            door_collect(number % 4 == 0);
+    }
     swap_pin(&self, NULL);
 }
 
