@@ -158,7 +158,7 @@ struct batch {
 /* Marks the word at once if there is no batch. */
 ALWAYS_INLINE void take_word(const struct marking *marking, struct batch *batch, uintptr_t value,
                              unsigned immediate_tags) {
-    bool is_address = in_heap(marking, value) & !is_immediate_by(immediate_tags, value);
+    bool is_address = (int)in_heap(marking, value) & !is_immediate_by(immediate_tags, value);
     if (batch) {
         batch->words[batch->count] = value;
         batch->count += is_address;
