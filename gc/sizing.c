@@ -23,6 +23,7 @@ static struct {
     size_t region_limit, processors;
     size_t survival; /* of young bytes in the last collection, out of SURVIVAL_SCALE */
     size_t live;     /* at the last major collection */
+    size_t proven;   /* of that, what the marker's own garbage cannot account for */
     size_t lasting;  /* the share of the growth in old bytes that it found to be growth in `live` */
     size_t lead;     /* how far old data grew while the last marking caught up */
     size_t old_before, old_at_marking, overdraft, last_growth;
@@ -97,9 +98,10 @@ bool sizing_may_want_marking(void) {
            usage_of(&usage.old_bytes) + usage_of(&usage.young_bytes) >= options.concurrent_from;
 }
 
+/* From what is proven, or a marker that lags would keep itself going on its own garbage. */
 static size_t expected_live(void) {
-    return plan.live +
-           excess_of(usage_of(&usage.old_bytes), plan.live) / SURVIVAL_SCALE * plan.lasting;
+    return plan.proven +
+           excess_of(usage_of(&usage.old_bytes), plan.proven) / SURVIVAL_SCALE * plan.lasting;
 }
 
 /* What has been premarked is mostly alive, so the heap would be let grow for it in any case. While
@@ -144,9 +146,9 @@ void sizing_after_major(bool was_premarked) {
         growth ? min_size(excess_of(live, promoted + plan.live), growth) * SURVIVAL_SCALE / growth
                : SURVIVAL_SCALE;
     size_t doubtful = promoted / SURVIVAL_SCALE * (SURVIVAL_SCALE - plan.lasting);
-    size_t certain = max_size(excess_of(live, doubtful), min_size(live, plan.live));
-    plan.live = certain;
-    plan.recent_live = max_size(certain, plan.recent_live - plan.recent_live / 8);
+    plan.proven = excess_of(live, doubtful);
+    plan.live = max_size(plan.proven, min_size(live, plan.live));
+    plan.recent_live = max_size(plan.live, plan.recent_live - plan.recent_live / 8);
     size_t least_headroom = (grown(plan.recent_live) - plan.recent_live) / 2;
     plan.target =
         max_size(max_size(options.min_heap, grown(plan.recent_live)), old_bytes() + least_headroom);

@@ -35,17 +35,28 @@ static void note_marking(const yak_event *event, void *data) {
     has_marked |= background_is_marking();
 }
 
-/* Each list grows old, and then is dropped or kept. In the last two runs the test stands in for a
- * marker that marks every list but never catches up. */
-TEST_LOOP(marking_starts_for_data_that_lasts_and_not_for_old_garbage, 4) {
+static struct node *early;
+
+static void make_early(void) {
+    early = new_list(2 * MB / sizeof(struct node));
+}
+
+/* Each list grows old, and then is dropped or kept. From the third run on, the test stands in for a
+ * marker that marks every list but never catches up. In the last, some data lasts only at first. */
+TEST_LOOP(marking_starts_for_data_that_lasts_and_not_for_old_garbage, 5) {
     bool lasts = _i % 2;
-    bool lags = _i / 2;
+    bool lags = _i >= 2;
     start_with((yak_options){
         .min_heap = 16 * MB, .concurrent_from = 8 * MB, .nursery = MB, .gc_threads = 2});
     yak_on_event(note_marking, NULL);
     if (lags)
         background_hold();
+    yak_root_add(&early);
+    if (_i == 4)
+        apart(make_early);
     for (int round = 0; round < 60; round++) {
+        if (yak_get_stats().major_count)
+            early = NULL;
         struct node *holder = new_node(0);
         yak_store(&holder->right, lasts ? root : NULL);
         root = holder;
