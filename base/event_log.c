@@ -42,11 +42,22 @@ static int write_line(const struct line *line) {
     return os_write_all(event_log.file.number, line->bytes, line->length);
 }
 
+/* The holder may be stopped, since a write can block for long. So a waiter must take the stop
+ * signal, which ThreadSanitizer holds back in pthread_mutex_lock. */
+static void lock_log(void) {
+#ifdef __SANITIZE_THREAD__
+    while (pthread_mutex_trylock(&event_log.lock) != 0)
+        sched_yield();
+#else
+    pthread_mutex_lock(&event_log.lock);
+#endif
+}
+
 /* One write to a line loses none in a crash. */
 void event_log_finish(struct line *line) {
     line_add(line, "}\n");
     ASSERT(line->length < line->capacity);
-    pthread_mutex_lock(&event_log.lock);
+    lock_log();
     int error = event_log.is_on ? write_line(line) : 0;
     if (error)
         STORE_RELAXED(event_log.is_on, false);
