@@ -49,7 +49,13 @@ static inline bool is_young_beside(const word *slot, uintptr_t address) {
     uint32_t tag = LOAD_RELAXED(*heap_owner_tag(address));
     return LOAD_RELAXED(page->owner) == &control_space &&
            (tag == control_space.tag || tag == TAG_SETTLED) &&
-           !bit_test(page_bitmap(page, BITS_LIVE), page_slot_index(page, (uintptr_t)slot));
+           !page_holds_old(page, (uintptr_t)slot);
+}
+
+static NOINLINE void answer_summons(void) {
+    struct thread *self = this_thread;
+    if (self && !LOAD_RELAXED(self->no_stop) && world_awaits(self))
+        world_stop_late(self);
 }
 
 void yak_inline_record(const uintptr_t *slot, uintptr_t value) {
@@ -57,6 +63,8 @@ void yak_inline_record(const uintptr_t *slot, uintptr_t value) {
     if (heap_contains(address) &&
         !(heap_contains((uintptr_t)slot) && is_young_beside(slot, address)))
         record_now(slot, address);
+    else if (unlikely(world_is_summoning()))
+        answer_summons();
 }
 
 /* Word by word, so that no thread sees half a reference. Which words are references is settled when

@@ -3,7 +3,8 @@
 #include "base/os.h"
 
 enum {
-    CARD_BATCH = 16,
+    GROUP_BYTES = 64 * CARD_BYTES,
+    CARDS_AHEAD = 16,
     RECORD_BATCH = 1024
 };
 
@@ -65,12 +66,28 @@ void remembered_publish(struct allocator *self, uintptr_t address) {
         publish(self, owner);
 }
 
+static uintptr_t group_of(uintptr_t card) {
+    return card & ~(uintptr_t)(GROUP_BYTES - 1);
+}
+
+static uint64_t bit_in_group(uintptr_t card) {
+    return UINT64_C(1) << card % GROUP_BYTES / CARD_BYTES;
+}
+
+static bool has_card(const struct card_set *set, uintptr_t card) {
+    const struct word_map_entry *group = word_map_find(&set->groups, group_of(card));
+    return set->overflowed || (group && group->value & bit_in_group(card));
+}
+
 static void add_card(struct owner *region, uintptr_t card) {
     struct card_set *set = &region->remembered;
     if (LOAD_RELAXED(set->newest) == card)
         return;
     pthread_mutex_lock(&region->lock);
-    if (!word_map_insert(&set->cards, card))
+    struct word_map_entry *group = word_map_insert(&set->groups, group_of(card));
+    if (group)
+        group->value |= bit_in_group(card);
+    else
         set->overflowed = true;
     STORE_RELAXED(set->newest, card);
     pthread_mutex_unlock(&region->lock);
@@ -112,8 +129,7 @@ bool remembered_has(const word *slot, uintptr_t address, unsigned reasons) {
         return true;
     return bit_test(table.slots, slot_number(slot)) &&
            (!(reasons & REMEMBER_FOR_YOUNG) || table.flags[page_number_of(slot)].is_dirty) &&
-           (!(reasons & REMEMBER_FOR_REGION) || set->overflowed ||
-            word_map_find(&set->cards, card_of(slot)));
+           (!(reasons & REMEMBER_FOR_REGION) || has_card(set, card_of(slot)));
 }
 
 uint64_t remembered_slots(const word *card) {
@@ -153,22 +169,25 @@ void remembered_each_card_into(const struct owner *region, card_fn *visit, void 
                 each_card_of_page(number, visit, context);
         return;
     }
-    /* Holders are scattered and cold, so their slots are fetched a batch ahead of the visits. */
-    for (size_t i = 0; set->cards.count && i < set->cards.capacity;) {
-        word *batch[CARD_BATCH];
-        size_t count = 0;
-        for (; i < set->cards.capacity && count < CARD_BATCH; i++) {
-            word *card = (word *)set->cards.entries[i].key;
-            uint64_t slots = card ? remembered_slots(card) : 0;
-            if (slots) {
-                __builtin_prefetch(card + __builtin_ctzl(slots));
-                __builtin_prefetch(card + floor_log2(slots));
-                batch[count++] = card;
-            }
+    /* Holders are scattered and cold, so their slots are fetched some cards ahead of the visits. */
+    word *ring[CARDS_AHEAD];
+    size_t fetched = 0;
+    for (size_t i = 0; set->groups.count && i < set->groups.capacity; i++) {
+        struct word_map_entry group = set->groups.entries[i];
+        FOR_EACH_BIT (number, group.value, 0) {
+            word *card = (word *)(group.key + number * CARD_BYTES);
+            uint64_t slots = remembered_slots(card);
+            if (!slots)
+                continue;
+            __builtin_prefetch(card + __builtin_ctzl(slots));
+            __builtin_prefetch(card + floor_log2(slots));
+            if (fetched >= CARDS_AHEAD)
+                visit(ring[fetched % CARDS_AHEAD], context);
+            ring[fetched++ % CARDS_AHEAD] = card;
         }
-        for (size_t j = 0; j < count; j++)
-            visit(batch[j], context);
     }
+    for (size_t i = excess_of(fetched, CARDS_AHEAD); i < fetched; i++)
+        visit(ring[i % CARDS_AHEAD], context);
 }
 
 void remembered_clear_set(struct owner *region) {
@@ -176,7 +195,7 @@ void remembered_clear_set(struct owner *region) {
     if (!LOAD_RELAXED(set->newest))
         return;
     pthread_mutex_lock(&region->lock);
-    word_map_clear(&set->cards);
+    word_map_clear(&set->groups);
     set->overflowed = false;
     STORE_RELAXED(set->newest, 0);
     pthread_mutex_unlock(&region->lock);

@@ -139,7 +139,7 @@ static void settle_live_bits(struct cycle *cycle, struct page *page) {
     if (elders && page->heir && !escaped && 2 * count >= page->slot_count &&
         page->shape->kind == SHAPE_FIELDS)
         page->room = ROOM_WITHHELD;
-    page->live_count = (uint32_t)count;
+    STORE_RELAXED(page->live_count, (uint32_t)count);
     cycle->survived_bytes += newly_live * page->slot_size;
     cycle->tenured_bytes += page->owner->is_generational ? newly_live * page->slot_size : 0;
     cycle->escaped_bytes += escaped * page->slot_size;

@@ -52,7 +52,7 @@ static bool move_object(struct cycle *cycle, struct object from, struct destinat
     bit_set(page_bitmap(from.page, BITS_MOVED), from.index);
     from.page->has_moved = true;
     bit_set(page_bitmap(page, BITS_LIVE), to->next_free);
-    page->live_count++;
+    STORE_RELAXED(page->live_count, page->live_count + 1);
     to->added++;
     to->next_free = page_next_free(page, to->next_free + 1);
     cycle->moved_bytes += page->slot_size;

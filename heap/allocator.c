@@ -180,7 +180,7 @@ void allocator_free_large(struct page *page) {
         owner_count_old(owner, -page_old_bytes(page));
     else
         owner_count_young(owner, -(ptrdiff_t)page_bytes(page));
-    page->live_count = 0;
+    STORE_RELAXED(page->live_count, 0);
     bit_clear(page_bitmap(page, BITS_LIVE), 0);
     allocator_disown(page);
     struct page_list freed = {0};

@@ -18,7 +18,7 @@ enum {
 
 /* The cards that may hold references into a region: see barrier/remembered.h. */
 struct card_set {
-    struct word_map cards;
+    struct word_map groups; /* of 64 cards: from the address of the first to a bit for each */
     uintptr_t newest;
     bool overflowed; /* a card could not be added, so every card counts as a member */
 };
@@ -122,11 +122,16 @@ static inline bool owner_has_pages(const struct owner *owner) {
     return owner->young.first || owner->settled.first;
 }
 
+/* The count spares a look at bits that may never have been touched, and would fault. */
+static inline bool page_holds_old(const struct page *page, uintptr_t address) {
+    return LOAD_RELAXED(page->live_count) &&
+           bit_test(page_bitmap(page, BITS_LIVE), page_slot_index(page, address));
+}
+
 /* Whether the next minor collection decides the fate of the object at `address` on `page`. */
 static inline bool page_holds_young(const struct page *page, const struct owner *owner,
                                     uintptr_t address) {
-    return owner->is_generational &&
-           !bit_test(page_bitmap(page, BITS_LIVE), page_slot_index(page, address));
+    return owner->is_generational && !page_holds_old(page, address);
 }
 
 /* Whether only a major collection can free the object. */

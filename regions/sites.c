@@ -75,7 +75,8 @@ static void remember(struct site *root, uintptr_t answer) {
         }
 }
 
-enum bank sites_choose(const struct thread *self, struct call call) {
+enum bank sites_choose(const struct thread *self, const struct call *first) {
+    struct call call = {first->site, first->return_address, first->frame_low};
     uint16_t number = (uint16_t)__atomic_load_n(&call.site->number, __ATOMIC_ACQUIRE);
     enum bank bank = LOAD_RELAXED(sites[number].bank);
     if (unlikely(LOAD_RELAXED(call.site->lane_offset) != bank * LANE_LIMIT))

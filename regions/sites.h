@@ -56,7 +56,7 @@ uint16_t sites_learn(struct thread *self, struct call call);
 
 /* The bank for this call, whose site has been learnt. Also brings the site's own choice up to date,
  * which is done only here, since its library may be unloaded at any other time. */
-enum bank sites_choose(const struct thread *self, struct call call);
+enum bank sites_choose(const struct thread *self, const struct call *first);
 
 /* The same from the root's answers, or BANK_ASK if they do not tell. */
 ALWAYS_INLINE READS_ANY_MEMORY enum bank sites_recall(const struct thread *self, struct call call) {

@@ -1,7 +1,7 @@
 /* Note [Stopping]. Each change of a thread's state has one party that may make it.
  *
  *   the leader of the pause                 the thread itself
- *   RUNNING -> ASKED, then signals it       ASKED -> STOPPED, after it has set its view
+ *   RUNNING -> ASKED, then prompts it       ASKED -> STOPPED, after it has set its view
  *   BLOCKED -> HELD                         RUNNING -> BLOCKED, after it has set its view
  *   STOPPED -> RESUMED, at the end          BLOCKED -> RUNNING
  *   HELD -> BLOCKED, at the end             HELD -> STOPPED, when it wants to come back
@@ -10,6 +10,10 @@
  * The state is the truth and the signal only a prompt, so a late or stray one does nothing. In a
  * no-stop section the handler returns at once, and the thread finds ASKED on its way out. A leader
  * waits out RESUMED, which lets a thread make progress between pauses that come back to back.
+ *
+ * A signal takes tens of microseconds to arrive, so the first prompt is a summons: the barrier is
+ * told that the heap is empty, which takes the next store of a reference to the slow path, where
+ * the thread finds ASKED. The signal follows if it does not come soon, or did not last time.
  *
  * A thread that is stopped, or waits for the world lock, has every signal blocked. The program's
  * handlers could move a reference behind the tracer's back, and a cancellation would unwind it. */
@@ -27,6 +31,7 @@
 
 /* Longer than a short pause, and about what a sleep and a wake cost. */
 #define SPIN_NS UINT64_C(50000)
+#define SUMMONS_NS UINT64_C(8000)
 #define GRACE_NS UINT64_C(50000)
 #define PATIENCE_NS (5 * NS_PER_SECOND)
 
@@ -91,6 +96,7 @@ static void on_stop_signal(int signal_number) {
     view_capture(&view);
     view.low = (uintptr_t)__builtin_frame_address(0);
     memset(view.registers, 0, sizeof view.registers);
+    STORE_RELAXED(self->answers_summons, false);
     stop_at(self, &view);
 }
 
@@ -104,8 +110,10 @@ NOINLINE void world_stop_late(struct thread *self) {
     struct stack_view view;
     view_capture(&view);
     uint64_t mask = os_block_signals();
-    if (state_of(self) == THREAD_ASKED)
+    if (state_of(self) == THREAD_ASKED) {
+        STORE_RELAXED(self->answers_summons, true);
         stop_at(self, &view);
+    }
     os_restore_signals(mask);
 }
 
@@ -225,22 +233,41 @@ static void wait_while_in(struct thread *thread, enum thread_state state) {
     }
 }
 
-static void ask_to_stop(struct thread *thread) {
+/* Returns whether the thread has yet to stop. */
+static bool ask_to_stop(struct thread *thread) {
     for (;;) {
         wait_while_in(thread, THREAD_RESUMED);
         if (change_state(thread, THREAD_BLOCKED, THREAD_HELD))
-            return;
+            return false;
         if (change_state(thread, THREAD_RUNNING, THREAD_ASKED))
-            break;
+            return true;
     }
-    send_signal(thread);
+}
+
+static void summon(void) {
+    STORE_RELAXED(yak_inline_heap.size, 0);
+    uint64_t deadline = os_now_ns() + SUMMONS_NS;
+    FOR_EACH_THREAD (thread)
+        while (state_of(thread) == THREAD_ASKED && LOAD_RELAXED(thread->answers_summons) &&
+               os_now_ns() < deadline)
+            cpu_relax();
 }
 
 static void ask_all_to_stop(const struct thread *self) {
-    FOR_EACH_THREAD (thread)
-        if (!world.has_asked && thread != self && !thread->is_suspended)
-            ask_to_stop(thread);
+    if (world.has_asked)
+        return;
     world.has_asked = true;
+    bool any_running = false;
+    FOR_EACH_THREAD (thread)
+        if (thread != self && !thread->is_suspended)
+            any_running |= ask_to_stop(thread);
+    if (!any_running)
+        return;
+    if (!heap.is_conservative)
+        summon();
+    FOR_EACH_THREAD (thread)
+        if (state_of(thread) == THREAD_ASKED)
+            send_signal(thread);
 }
 
 bool world_stop_within(const struct thread *self, uint64_t patience_ns) {
@@ -263,6 +290,8 @@ bool world_stop(const struct thread *self) {
     ask_all_to_stop(self);
     FOR_EACH_THREAD (thread)
         wait_while_in(thread, THREAD_ASKED);
+    if (world_is_summoning()) /* or the barrier's cache line would be taken from every reader */
+        STORE_RELAXED(yak_inline_heap.size, heap.size);
     return thread_count > (self ? 1U : 0U);
 }
 
@@ -282,7 +311,8 @@ void world_resume(const struct thread *self) {
 void world_suspend_thread(struct thread *thread) {
     if (thread->is_suspended)
         return;
-    ask_to_stop(thread);
+    if (ask_to_stop(thread))
+        send_signal(thread);
     wait_while_in(thread, THREAD_ASKED);
     thread->is_suspended = true;
 }

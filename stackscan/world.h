@@ -35,8 +35,7 @@ bool world_lock_is_mine(void);
 /* Under the world lock. Returns whether there was another thread to stop. */
 bool world_stop(const struct thread *self);
 
-/* Begins a stop, and says whether it was complete in time. world_stop must follow in either case.
- */
+/* Begins a stop, and says whether it was complete in time. world_stop must follow either way. */
 bool world_stop_within(const struct thread *self, uint64_t patience_ns);
 
 void world_resume(const struct thread *self);
@@ -63,6 +62,11 @@ void world_stop_late(struct thread *self);
 /* Whether a pause is waiting for the calling thread to stop. */
 static inline bool world_awaits(const struct thread *self) {
     return LOAD_RELAXED(self->state) == THREAD_ASKED;
+}
+
+/* Whether every store takes the barrier's slow path, to stop there: see Note [Stopping]. */
+static inline bool world_is_summoning(void) {
+    return !LOAD_RELAXED(yak_inline_heap.size);
 }
 
 /* No pause can begin between these two. They do not nest. */

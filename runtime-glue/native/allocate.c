@@ -1,5 +1,6 @@
 /* The allocator's slow path: when it collects, and how it runs out of memory. */
 #include "base/options.h"
+#include "base/os.h"
 #include "base/report.h"
 #include "gc/collect.h"
 #include "gc/limits.h"
@@ -43,6 +44,26 @@ static void report_out_of_memory(const struct request *request) {
                      request->slot_size, request->shape->name, pool_used_bytes(), limits_heap());
 }
 
+/* The first write to a huge page can keep a thread in the kernel for milliseconds, deaf to a pause.
+ * So it is made here, where the thread counts as stopped. The bytes are zeros, and the caller's. */
+static NOINLINE READS_ANY_MEMORY void touch_first(struct thread *self, volatile char *start,
+                                                  size_t size) {
+    if (LOAD_RELAXED(thread_count) == 1 || size > OS_HUGE_PAGE)
+        return;
+    struct stack_view view;
+    view_capture(&view);
+    uint64_t mask = os_block_signals();
+    world_enter_blocking(self, &view);
+    start[0] = start[size - 1] = 0;
+    world_leave_blocking(self);
+    os_restore_signals(mask);
+}
+
+static bool opens_fresh_page(const char *object) {
+    const struct page *page = page_of((uintptr_t)object);
+    return object == page->start && !page->is_dirty;
+}
+
 static void *allocate(struct thread *self, struct request request) {
     struct attempt attempt = {.thread = self, .request = request};
     if (request.slot_size > limits_ceiling()) { /* no collection could help */
@@ -60,9 +81,13 @@ static void *allocate(struct thread *self, struct request request) {
         steering_make_room(&attempt);
     if (!attempt_has_memory(&attempt))
         report_out_of_memory(&request);
+    if (attempt.object && opens_fresh_page(attempt.object))
+        touch_first(self, attempt.object, 1);
     if (!attempt.pages)
         return attempt.object;
 
+    if (!attempt.pages[attempt.pages->span - 1].is_dirty)
+        touch_first(self, attempt.pages->start, request.slot_size);
     allocator_zero_large(attempt.pages, &request);
     no_stop_enter(self);
     void *object = allocator_install_large(&self->allocator, attempt.pages, &request);
@@ -104,7 +129,7 @@ static NOINLINE void *choose_and_allocate(const yak_type *type, enum yak_inline_
                                           uintptr_t return_address, uintptr_t frame_low) {
     struct thread *self = this_thread;
     struct call call = {site, return_address, frame_low};
-    enum bank bank = self && LOAD_RELAXED(site->number) ? sites_choose(self, call) : BANK_HOME;
+    enum bank bank = self && LOAD_RELAXED(site->number) ? sites_choose(self, &call) : BANK_HOME;
     size_t lane;
     size_t slot_size;
     void *object;

@@ -49,6 +49,24 @@ TEST_LOOP(each_kind_of_store_is_remembered, 3) {
     apart(check_table);
 }
 
+static size_t stride;
+
+static void store_sparsely(void) {
+    for (size_t i = 0; i < SLOTS * stride; i += stride * stride)
+        yak_store(&table[i], new_node((long)i));
+}
+
+/* From thousands of cards side by side, down to a few that are far apart. */
+TEST_LOOP(every_card_that_points_into_a_region_is_found, 10) {
+    stride = ((size_t)1 << _i) + 1;
+    start_with_an_old_table();
+    table = yak_new_refs(SLOTS * stride);
+    in_epoch(store_sparsely);
+    churn(MB);
+    for (size_t i = 0; i < SLOTS * stride; i += stride * stride)
+        EXPECT(yak_depth_of(table[i]) == 0 && table[i]->value == (long)i);
+}
+
 static void shift_there_and_back(void) {
     store_each();
     yak_copy(table + 1, table, SLOTS * sizeof(void *));

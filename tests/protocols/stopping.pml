@@ -82,6 +82,7 @@ active [THREADS] proctype thread() {
     byte other;
     do
     :: assert(leader == THREADS); take_signal()
+    :: state[_pid] == ASKED -> stop_here() /* at a summons */
     :: no_stop[_pid] = true;
         in_section[_pid] = true;
         take_signal();
