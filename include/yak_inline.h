@@ -25,6 +25,14 @@
 
 #define YAK_INLINE static inline __attribute__((always_inline))
 
+/* GCC weighs a function once all that is forced into it is there, so a small one that allocates or
+ * stores would no longer be inlined itself. Left to choose, it inlines that one, and then these. */
+#if defined(__OPTIMIZE__) && !defined(__clang__)
+#define YAK_INLINE_LATE static inline
+#else
+#define YAK_INLINE_LATE YAK_INLINE
+#endif
+
 enum {
     YAK_INLINE_TAG_SHIFT = 15,   /* one tag covers 32 KiB, whatever the page size */
     YAK_INLINE_CLASS_STEP = 16,  /* between the size classes that are allocated inline */
@@ -88,9 +96,9 @@ YAK_API void yak_inline_record(const uintptr_t *slot, uintptr_t value);
 /* Unlike a static variable, this is a new one wherever the code is inlined. */
 YAK_INLINE struct yak_inline_site *yak_inline_site_here(void) {
     struct yak_inline_site *site;
-    __asm__ volatile(".pushsection .bss\n\t.balign 8\n.Lyak_site%=: .zero "
-                     "8\n\t.popsection\n\t" YAK_INLINE_SITE_ASM
-                     : "=r"(site));
+    __asm__ __inline__ volatile(".pushsection .bss\n\t.balign 8\n.Lyak_site%=: .zero "
+                                "8\n\t.popsection\n\t" YAK_INLINE_SITE_ASM
+                                : "=r"(site));
     return site;
 }
 
@@ -136,8 +144,8 @@ YAK_INLINE bool yak_inline_find_lane(const yak_type *type, enum yak_inline_form 
     return (count | size) < YAK_INLINE_CLASS_LIMIT;
 }
 
-YAK_INLINE void *yak_inline_new(const yak_type *type, enum yak_inline_form form, size_t count) {
-    struct yak_inline_site *site = yak_inline_site_here();
+YAK_INLINE_LATE void *yak_inline_new_at(const yak_type *type, enum yak_inline_form form,
+                                        size_t count, struct yak_inline_site *site) {
     size_t lane;
     size_t slot_size;
     void *object;
@@ -148,6 +156,10 @@ YAK_INLINE void *yak_inline_new(const yak_type *type, enum yak_inline_form form,
     object = yak_inline_new_slow(type, form, count, site);
     __asm__ volatile(""); /* no tail call, which would hide this function from a backtrace */
     return object;
+}
+
+YAK_INLINE void *yak_inline_new(const yak_type *type, enum yak_inline_form form, size_t count) {
+    return yak_inline_new_at(type, form, count, yak_inline_site_here());
 }
 
 YAK_INLINE void *yak_new(const yak_type *type) {
@@ -179,7 +191,7 @@ YAK_INLINE void yak_inline_after_store(uintptr_t *slot, uintptr_t value) {
     __atomic_signal_fence(__ATOMIC_SEQ_CST);
     const struct yak_inline_heap *heap = &yak_inline_heap;
     uintptr_t slot_offset = (uintptr_t)slot - heap->base;
-    if (__builtin_expect(slot_offset >= heap->size ||
+    if (__builtin_expect(slot_offset >= __atomic_load_n(&heap->size, __ATOMIC_RELAXED) ||
                              heap->holder_tags[slot_offset >> YAK_INLINE_TAG_SHIFT] &
                                  yak_inline_owner_tag(heap, value),
                          0))
@@ -188,7 +200,7 @@ YAK_INLINE void yak_inline_after_store(uintptr_t *slot, uintptr_t value) {
 
 /* The empty asm hides where the operands came from, so the compiler must keep these very words for
  * the call to yak_inline_record, and cannot derive them again from something the scan misses. */
-YAK_INLINE void yak_store_word(uintptr_t *slot, uintptr_t value) {
+YAK_INLINE_LATE void yak_store_word(uintptr_t *slot, uintptr_t value) {
     __asm__("" : "+r"(slot), "+r"(value));
     __atomic_store_n(slot, value, __ATOMIC_RELEASE);
     yak_inline_after_store(slot, value);

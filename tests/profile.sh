@@ -82,6 +82,7 @@ placement_spares_nine_tenths_of_the_evacuation() {
 
 check each_route_is_named_with_its_site -O0
 check each_route_is_named_with_its_site -O2
+check each_route_is_named_with_its_site -Os
 check a_module_that_is_rebuilt_or_gone_gives_addresses
 check nothing_is_sampled_unless_asked
 check the_vm_reports_scheme_lines
