@@ -3,8 +3,6 @@
 #include "base/os.h"
 #include "heap/shape.h"
 
-/* A small heap keeps small pages, so that it is charged only for what it touches. */
-#define HUGE_PAGES_FROM (2 * MIB)
 #define HUGE_MARKS_FROM (2 * MIB)
 
 _Static_assert(sizeof(struct page) == 192, "a page is described in three cache lines");
@@ -90,11 +88,17 @@ static void format_slots(struct page *page, const struct shape *shape, size_t sl
     page->young_begin = page->young_end = 0;
 }
 
+/* A spent lane's cursor lingers in registers and frames. At the very end of its page it would point
+ * at the first object of the next, and so small slots stop short of that. */
+static size_t room_for_slots(size_t slot_size) {
+    return heap.page_size - (slot_size <= YAK_INLINE_CLASS_LIMIT);
+}
+
 void page_format(struct page *page, const struct shape *shape, size_t slot_size,
                  uint32_t lane_index) {
     if (page->slot_size != slot_size || page_is_large(page)) { /* else spare two divisions */
         page->reciprocal = ((UINT64_C(1) << RECIPROCAL_SHIFT) + slot_size - 1) / slot_size;
-        page->slot_count = (uint32_t)(heap.page_size / slot_size);
+        page->slot_count = (uint32_t)(room_for_slots(slot_size) / slot_size);
     }
     format_slots(page, shape, slot_size);
     page->lane_index = lane_index;

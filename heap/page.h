@@ -20,6 +20,9 @@
 #include "base/bits.h"
 #include "yak.h"
 
+/* A small heap keeps small pages, so that it is charged only for what it touches. */
+#define HUGE_PAGES_FROM (2 * MIB)
+
 struct cycle;
 struct owner;
 struct shape;

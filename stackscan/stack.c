@@ -80,8 +80,35 @@ static NOINLINE READS_ANY_MEMORY void zero_a_frame(void) {
     __asm__ volatile("" : : "r"(dead) : "memory");
 }
 
+/* A long memcpy leaves words in vector registers that little else uses, and a signal's frame shows
+ * them to every later pause. A call may change them all, so the caller loses nothing. */
+#ifdef __x86_64__
+static NOINLINE __attribute__((target("avx"))) void zero_low_vectors(void) {
+    __builtin_ia32_vzeroall();
+}
+
+static NOINLINE __attribute__((target("avx512vl"))) void zero_high_vectors(void) {
+    __asm__ volatile(".irp n,16,17,18,19,20,21,22,23,24,25,26,27,28,29,30,31\n"
+                     "vpxord %%xmm\\n, %%xmm\\n, %%xmm\\n\n"
+                     ".endr" ::
+                         : "xmm16", "xmm17", "xmm18", "xmm19", "xmm20", "xmm21", "xmm22", "xmm23",
+                           "xmm24", "xmm25", "xmm26", "xmm27", "xmm28", "xmm29", "xmm30", "xmm31");
+}
+
+static void zero_vectors(void) {
+    if (__builtin_cpu_supports("avx"))
+        zero_low_vectors();
+    if (__builtin_cpu_supports("avx512vl"))
+        zero_high_vectors();
+}
+#else
+static void zero_vectors(void) {
+}
+#endif
+
 void stack_scrub(const struct thread *thread) {
     uintptr_t here = (uintptr_t)__builtin_frame_address(0);
     if (stack_contains(thread, here) && here - thread->stack_low > SCRUB_BYTES + SCRUB_HEADROOM)
         zero_a_frame();
+    zero_vectors();
 }

@@ -1,3 +1,4 @@
+#include "stackscan/stack.h"
 #include "stackscan/world.h"
 #include "tests/support/native.h"
 
@@ -183,6 +184,24 @@ TEST(the_profile_is_no_deadlock_with_a_thread_that_awaits_the_loader) {
     pthread_join(walker, NULL);
     check_list(root, 100);
 }
+
+#ifdef __x86_64__
+#define SCRUB_WITH_ONES_IN(vector)                                                                 \
+    __extension__({                                                                                \
+        uint64_t left;                                                                             \
+        __asm__ volatile("vmovq %0, %%" vector : : "r"(UINT64_MAX));                               \
+        stack_scrub(this_thread);                                                                  \
+        __asm__ volatile("vmovq %%" vector ", %0" : "=r"(left));                                   \
+        left;                                                                                      \
+    })
+
+/* A signal's frame would show them to the next pause. */
+TEST_LOOP(scrubbing_clears_the_vector_registers,
+          !!__builtin_cpu_supports("avx") + !!__builtin_cpu_supports("avx512vl")) {
+    start();
+    ck_assert_uint_eq(_i ? SCRUB_WITH_ONES_IN("xmm31") : SCRUB_WITH_ONES_IN("xmm15"), 0);
+}
+#endif
 
 static ucontext_t main_context, fiber_context;
 
