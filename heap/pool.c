@@ -7,6 +7,8 @@
 #include <pthread.h>
 
 #define COMMIT_STEP (8 * MIB)
+#define SMALL_PAGES_KEPT (256 * KIB)
+#define AMPLE_LIMIT (64 * MIB)
 
 /* Left free in the cgroup, with a thirty-second of the heap: for huge pages that are partly used,
  * the kernel's own tables, and a collection. */
@@ -18,6 +20,7 @@ static struct {
     uint64_t *warm;                /* free, and in no cache */
     size_t first_free, first_warm; /* nothing lower is */
     size_t committed;
+    size_t first_huge; /* if not 0, a request that runs across it skips the small pages instead */
     size_t limit, used;
     size_t approved;   /* pages that may be resident before the cgroup is asked again */
     size_t warm_count; /* those in caches too */
@@ -40,6 +43,21 @@ bool pool_create(size_t limit_bytes) {
     pool.taken = os_map(bitmap_size());
     pool.warm = os_map(bitmap_size());
     return pool.taken && pool.warm;
+}
+
+/* Puts the cold pages below `end` out of use for good. */
+static void skip_to(size_t end) {
+    for (size_t number = pool.first_free; number < end; number++)
+        if (!bit_test(pool.warm, number))
+            bit_set(pool.taken, number);
+}
+
+void pool_start_near_huge_pages(void) {
+    size_t limit = pool.limit << heap.page_shift;
+    if (limit < AMPLE_LIMIT || heap.size - limit < HUGE_PAGES_FROM)
+        return;
+    skip_to((HUGE_PAGES_FROM - SMALL_PAGES_KEPT) >> heap.page_shift);
+    pool.first_huge = HUGE_PAGES_FROM >> heap.page_shift;
 }
 
 void pool_destroy(void) {
@@ -105,6 +123,10 @@ static size_t find_any(size_t count) {
     if (!cgroup_allows(count))
         return SIZE_MAX;
     size_t first = find_run(pool.taken, false, &pool.first_free, heap.page_count, count);
+    if (first < pool.first_huge && first + count > pool.first_huge) {
+        skip_to(pool.first_huge);
+        first = find_run(pool.taken, false, &pool.first_free, heap.page_count, count);
+    }
     if (first == SIZE_MAX || first + count <= pool.committed)
         return first;
     size_t end = min_size(round_up(first + count, COMMIT_STEP >> heap.page_shift), heap.page_count);

@@ -18,6 +18,10 @@ struct page_cache {
 bool pool_create(size_t limit_bytes);
 void pool_destroy(void);
 
+/* Leaves most of the small pages unused, if the heap can spare them: their faults cost far more
+ * than a huge page's. Before any page is taken. */
+void pool_start_near_huge_pages(void);
+
 /* A limit below what is in use only refuses more. */
 void pool_set_limit(size_t bytes);
 

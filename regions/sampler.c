@@ -3,6 +3,7 @@
 #include "stackscan/world.h"
 
 enum {
+    STUDY_ROOM = 4096, /* at once, since each growth would touch fresh memory */
     MOST_SAMPLES = 1 << 20
 };
 
@@ -41,6 +42,8 @@ void sampler_after(struct thread *self, const struct request *request, enum samp
     if (!distance)
         sample.site = sites_learn(self, call);
     no_stop_enter(self);
+    if (region->course.was_studied && !region->samples.items)
+        (void)VECTOR_RESERVE(&region->samples, STUDY_ROOM);
     if (!distance && region->samples.count < MOST_SAMPLES)
         (void)VECTOR_PUSH(&region->samples, sample);
     if (request->lane)

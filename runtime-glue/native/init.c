@@ -32,6 +32,7 @@ static void call_each_narrowing_function(void) {
 static int start(const yak_options *given) {
     if (start_collector(given) != 0)
         return -1;
+    pool_start_near_huge_pages();
     sizing_init();
     caller_learn(call_each_narrowing_function);
     __atomic_store_n(&is_started, true, __ATOMIC_RELEASE);
