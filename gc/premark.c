@@ -83,9 +83,10 @@ ALWAYS_INLINE bool shade(uintptr_t address) {
     return true;
 }
 
-ALWAYS_INLINE void shade_slot(word *slot, unsigned immediate_tags) {
+ALWAYS_INLINE void shade_slot(word *slot, void *immediate_tags) {
     uintptr_t value = LOAD_RELAXED(*slot);
-    if (heap_contains(value) && !is_immediate_by(immediate_tags, value) && !shade(value))
+    if (heap_contains(value) && !is_immediate_by(*(const unsigned *)immediate_tags, value) &&
+        !shade(value))
         dirty_note((uintptr_t)slot);
 }
 
@@ -132,20 +133,14 @@ static NOINLINE void scan_by_shape(char *at) {
     each_reference(page, object, (word *)at, (const word *)end, shade_value, NULL);
 }
 
+ALWAYS_INLINE void push_rest(const word *rest, size_t scan_code, void *unused) {
+    (void)unused;
+    push(rest, scan_code);
+}
+
 ALWAYS_INLINE void scan_by_code(word *words, size_t scan_code, unsigned immediate_tags) {
-    size_t low_bits = scan_code % SCAN_WORDS;
-    if (!(scan_code & SCAN_WORDS)) {
-        FOR_EACH_BIT (i, low_bits, 0)
-            shade_slot(words + i, immediate_tags);
-        return;
-    }
-    size_t count = low_bits;
-    if (unlikely(count > SLICE_BYTES / sizeof(word))) {
-        count = SLICE_BYTES / sizeof(word);
-        push(words + count, scan_code - count);
-    }
-    for (size_t i = 0; i < count; i++)
-        shade_slot(words + i, immediate_tags);
+    scan_code_each(words, scan_code, SLICE_BYTES / sizeof(word), push_rest, shade_slot,
+                   &immediate_tags);
 }
 
 ALWAYS_INLINE void scan(uintptr_t entry) {

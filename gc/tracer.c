@@ -167,31 +167,34 @@ ALWAYS_INLINE void take_word(const struct marking *marking, struct batch *batch,
     }
 }
 
-ALWAYS_INLINE void scan_by_code(const struct marking *marking, struct batch *batch,
-                                const word *words, size_t scan_code, unsigned immediate_tags) {
-    size_t low_bits = scan_code % SCAN_WORDS;
-    if (!(scan_code & SCAN_WORDS)) {
-        FOR_EACH_BIT (i, low_bits, 0)
-            take_word(marking, batch, words[i], immediate_tags);
-        return;
-    }
-    size_t count = low_bits;
-    if (unlikely(count > BATCH_WORDS)) {
-        push(marking->tracer, words + BATCH_WORDS, scan_code - BATCH_WORDS);
-        count = BATCH_WORDS;
-    }
-    for (size_t i = 0; i < count; i++)
-        take_word(marking, batch, words[i], immediate_tags);
+struct coded_scan {
+    const struct marking *marking;
+    struct batch *batch;
+    unsigned immediate_tags;
+};
+
+ALWAYS_INLINE void take_slot(word *slot, void *context) {
+    const struct coded_scan *scan = context;
+    take_word(scan->marking, scan->batch, *slot, scan->immediate_tags);
+}
+
+ALWAYS_INLINE void push_rest(const word *rest, size_t scan_code, void *context) {
+    push(((const struct coded_scan *)context)->marking->tracer, rest, scan_code);
+}
+
+ALWAYS_INLINE void scan_by_code(word *words, size_t scan_code, struct coded_scan scan) {
+    scan_code_each(words, scan_code, BATCH_WORDS, push_rest, take_slot, &scan);
 }
 
 ALWAYS_INLINE void scan_entry(const struct marking *marking, struct batch *batch, uintptr_t entry) {
     size_t scan_code = entry >> SCAN_CODE_SHIFT;
     uintptr_t at = untagged(entry);
     if (likely(scan_code < SCAN_TAGGED))
-        scan_by_code(marking, batch, (const word *)at, scan_code, 0);
+        scan_by_code((word *)at, scan_code, (struct coded_scan){marking, batch, 0});
     else if (scan_code != SCAN_BY_SHAPE)
-        scan_by_code(marking, batch, (const word *)at, scan_code,
-                     shape_immediate_tags(page_at(marking, at)->shape));
+        scan_by_code(
+            (word *)at, scan_code,
+            (struct coded_scan){marking, batch, shape_immediate_tags(page_at(marking, at)->shape)});
     else
         scan_by_shape(marking->tracer, (char *)at);
 }

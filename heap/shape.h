@@ -1,7 +1,7 @@
 /* Where the references in an object are. */
 #pragma once
 
-#include "base/compiler.h"
+#include "base/bits.h"
 #include "yak.h"
 
 enum shape_kind {
@@ -75,6 +75,27 @@ ALWAYS_INLINE void shape_each_field(const struct shape *shape, char *object, siz
     ref_map_each(&shape->head, object, visit, context);
     if (shape->element.count)
         shape_each_element(shape, object + shape->head.size, object + size, visit, context);
+}
+
+typedef void rest_fn(const word *rest, size_t scan_code, void *context);
+
+/* Visits the words that a scan code names, which is not SCAN_BY_SHAPE. Of a run longer than `most`,
+ * the rest first goes to `defer`. The visitor must tell the immediates itself. */
+ALWAYS_INLINE void scan_code_each(word *words, size_t scan_code, size_t most, rest_fn *defer,
+                                  slot_fn *visit, void *context) {
+    size_t low_bits = scan_code % SCAN_WORDS;
+    if (!(scan_code & SCAN_WORDS)) {
+        FOR_EACH_BIT (i, low_bits, 0)
+            visit(words + i, context);
+        return;
+    }
+    size_t count = low_bits;
+    if (unlikely(count > most)) {
+        defer(words + most, scan_code - most, context);
+        count = most;
+    }
+    for (size_t i = 0; i < count; i++)
+        visit(words + i, context);
 }
 
 /* The reference field at `offset`, or NULL if there is none or `value` is an immediate there. */
