@@ -4,6 +4,7 @@
 #include "base/options.h"
 #include "base/os.h"
 #include "base/report.h"
+#include "base/sanitizer.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -42,22 +43,12 @@ static int write_line(const struct line *line) {
     return os_write_all(event_log.file.number, line->bytes, line->length);
 }
 
-/* The holder may be stopped, since a write can block for long. So a waiter must take the stop
- * signal, which ThreadSanitizer holds back in pthread_mutex_lock. */
-static void lock_log(void) {
-#ifdef __SANITIZE_THREAD__
-    while (pthread_mutex_trylock(&event_log.lock) != 0)
-        sched_yield();
-#else
-    pthread_mutex_lock(&event_log.lock);
-#endif
-}
-
-/* One write to a line loses none in a crash. */
+/* One write to a line loses none in a crash. It can block for long, so a thread may be stopped in
+ * it. */
 void event_log_finish(struct line *line) {
     line_add(line, "}\n");
     ASSERT(line->length < line->capacity);
-    lock_log();
+    sanitizer_lock_stoppably(&event_log.lock);
     int error = event_log.is_on ? write_line(line) : 0;
     if (error)
         STORE_RELAXED(event_log.is_on, false);

@@ -4,6 +4,7 @@
 
 #include "base/compiler.h"
 
+#include <pthread.h>
 #include <stdbool.h>
 
 extern HIDDEN bool sanitizer_is_present;
@@ -34,3 +35,14 @@ void sanitizer_copy_quietly(word *to, const word *from, size_t count);
 void *sanitizer_fake_stack(void);
 bool sanitizer_find_fake_frame(void *fake_stack, uintptr_t address, const word **begin,
                                const word **end);
+
+/* For a mutex whose holder may be stopped, so that a waiter must take the stop signal.
+ * ThreadSanitizer would hold that back in pthread_mutex_lock. */
+static inline void sanitizer_lock_stoppably(pthread_mutex_t *lock) {
+#ifdef __SANITIZE_THREAD__
+    while (pthread_mutex_trylock(lock) != 0)
+        sched_yield();
+#else
+    pthread_mutex_lock(lock);
+#endif
+}

@@ -1,6 +1,4 @@
-#include "gc/premark.h"
-#include "gc/background.h"
-#include "tests/support/native.h"
+#include "tests/support/marking.h"
 
 #include <sys/wait.h>
 #include <unistd.h>
@@ -17,26 +15,11 @@ static void build(void) {
 
 /* Then `root` is black, and the weak list is old and white. */
 static void start_and_premark(bool verifies) {
-    start_with((yak_options){
-        .concurrent_from = 1, .nursery = 256 * KB, .gc_threads = 2, .verify = verifies});
-    apart(build);
-    background_hold();
-    yak_collect();
-    root->right = NULL;
-    ck_assert(background_prepare() && background_mark());
-    premark_seed_range((word *)&root, (word *)(&root + 1), NULL);
-    background_release();
-}
-
-static void wait_for_the_marker(void) {
-    ck_assert(background_is_marking());
-    while (!background_has_caught_up())
-        usleep(100);
+    start_marking(verifies, build, &root);
 }
 
 static void finish_the_collection(void) {
-    for (uint64_t before = yak_get_stats().major_count; yak_get_stats().major_count == before;)
-        churn(KB);
+    churn_to_a_major_collection();
     ck_assert_uint_ge(last_event()->premarked_bytes, 100000 * sizeof(struct node));
     check_list(root->left, 100000);
 }

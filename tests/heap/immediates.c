@@ -1,6 +1,4 @@
-#include "gc/background.h"
-#include "gc/premark.h"
-#include "tests/support/native.h"
+#include "tests/support/marking.h"
 
 enum {
     ODD_TAGS = 0xaa,
@@ -42,9 +40,9 @@ static void build(void) {
     yak_root_add(&imitated);
     holder = new_holder();
     root = new_node(0);
-    yak_store(&root->left, new_node(0));
-    imitated = yak_weak_new(root->left);
-    yak_store_word(last_two(), (uintptr_t)root->left + 1);
+    yak_store(&root->right, new_node(0));
+    imitated = yak_weak_new(root->right);
+    yak_store_word(last_two(), (uintptr_t)root->right + 1);
     yak_store_word(last_two() + 1, (uintptr_t)new_list(LIST_LENGTH) + 2);
 }
 
@@ -59,7 +57,7 @@ TEST_LOOP(an_immediate_that_looks_like_an_address_holds_nothing, COUNT_OF(forms)
     form = forms[_i];
     start();
     apart(build);
-    root->left = NULL;
+    root->right = NULL;
     yak_collect();
     churn(MB);
     check();
@@ -67,18 +65,9 @@ TEST_LOOP(an_immediate_that_looks_like_an_address_holds_nothing, COUNT_OF(forms)
 
 TEST_LOOP(nor_does_it_for_the_marker_beside_the_program, COUNT_OF(forms)) {
     form = forms[_i];
-    start_with((yak_options){.concurrent_from = 1, .nursery = 256 * KB, .gc_threads = 2});
-    apart(build);
-    background_hold();
-    yak_collect();
-    root->left = NULL;
-    ck_assert(background_prepare() && background_mark());
-    premark_seed_range((word *)&holder, (word *)(&holder + 1), NULL);
-    background_release();
-    while (!background_has_caught_up())
-        sched_yield();
-    for (uint64_t before = yak_get_stats().major_count; yak_get_stats().major_count == before;)
-        churn(KB);
+    start_marking(false, build, &holder);
+    wait_for_the_marker();
+    churn_to_a_major_collection();
     ck_assert_uint_ge(last_event()->premarked_bytes, LIST_LENGTH * sizeof(struct node));
     check();
 }

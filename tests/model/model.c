@@ -2,6 +2,7 @@
  * Whatever they reach must match the copy, and in the end exactly what the copy reaches is alive.
  *
  * SEED=N runs other seeds; a failure names its own. SOAK=1 adds threads, and a long calm run. */
+#include "base/sanitizer.h"
 #include "tests/model/door.h"
 
 #include <stdio.h>
@@ -77,18 +78,8 @@ static struct object *read_edge(struct object *from, size_t edge) {
     return to;
 }
 
-/* ThreadSanitizer holds back the stop signal from a thread that waits in pthread_mutex_lock. */
-static void take_lock(pthread_mutex_t *lock) {
-#ifdef UNDER_SANITIZER
-    while (pthread_mutex_trylock(lock) != 0)
-        sched_yield();
-#else
-    pthread_mutex_lock(lock);
-#endif
-}
-
 static struct object *load_edge(struct object *from, size_t edge) {
-    take_lock(lock_of(from));
+    sanitizer_lock_stoppably(lock_of(from));
     struct object *to = read_edge(from, edge);
     pthread_mutex_unlock(lock_of(from));
     return to;
@@ -99,7 +90,7 @@ static uintptr_t word_for(const struct object *from, const void *to) {
 }
 
 static void store_edge(struct object *from, size_t edge, struct object *to, uint64_t how) {
-    take_lock(lock_of(from));
+    sanitizer_lock_stoppably(lock_of(from));
     door_store(&edges_of(from)[edge], word_for(from, to), how);
     shadows[from->id].edges[edge] = id_of(to);
     pthread_mutex_unlock(lock_of(from));
@@ -108,7 +99,7 @@ static void store_edge(struct object *from, size_t edge, struct object *to, uint
 /* By one place either way, so that the two ranges overlap. */
 static void shift_edges(struct object *object, bool is_upwards) {
     uint32_t *copies = shadows[object->id].edges;
-    take_lock(lock_of(object));
+    sanitizer_lock_stoppably(lock_of(object));
     door_copy(edges_of(object) + is_upwards, edges_of(object) + !is_upwards, EDGES - 1);
     memmove(copies + is_upwards, copies + !is_upwards, (EDGES - 1) * sizeof *copies);
     pthread_mutex_unlock(lock_of(object));
@@ -116,7 +107,7 @@ static void shift_edges(struct object *object, bool is_upwards) {
 
 static void store_ephemeron(struct object *holder, struct object *key, struct object *value) {
     uintptr_t ephemeron = key ? door_new_ephemeron(key, value) : 0;
-    take_lock(lock_of(holder));
+    sanitizer_lock_stoppably(lock_of(holder));
     door_store(&edges_of(holder)[EDGES], word_for(holder, (void *)ephemeron), 2);
     shadows[holder->id].key = ephemeron ? key->id : 0;
     shadows[holder->id].value = ephemeron ? id_of(value) : 0;
@@ -127,7 +118,7 @@ static void store_ephemeron(struct object *holder, struct object *key, struct ob
 static struct object *load_ephemeron(struct object *holder, uint32_t known, struct object **key) {
     const struct shadow *shadow = &shadows[holder->id];
     struct object *value = NULL;
-    take_lock(lock_of(holder));
+    sanitizer_lock_stoppably(lock_of(holder));
     uintptr_t ephemeron = edges_of(holder)[EDGES] & ~(uintptr_t)7;
     *key = ephemeron ? door_open_ephemeron(ephemeron, &value) : NULL;
     if (*key || shadow->key == known || shadow->key == holder->id) {
