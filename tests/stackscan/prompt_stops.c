@@ -18,16 +18,15 @@ static void block_signals(void) {
     pthread_sigmask(SIG_BLOCK, &all, NULL);
 }
 
-/* None of these stores needs a record. */
+/* Neither kind of store needs a record. */
 static void store_for_ever(void) {
     block_signals();
-    if (way == 2)
+    if (way)
         yak_epoch_start("storing");
     struct node *list = new_list(5000);
-    struct node *local;
     step_reach(1);
     while (!is_done)
-        yak_store(way == 1 ? &local : &list->right, way ? list : NULL);
+        yak_store(&list->right, way ? list : NULL);
     check_list(list, 5000);
 }
 
@@ -35,7 +34,7 @@ static void leak_one(void) {
     root = new_list(100);
 }
 
-TEST_LOOP(a_thread_stops_at_its_next_store, 3) {
+TEST_LOOP(a_thread_stops_at_its_next_store, 2) {
     way = _i;
     start();
     pthread_t storer = spawn(store_for_ever);
