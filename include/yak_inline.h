@@ -141,7 +141,7 @@ YAK_INLINE bool yak_inline_find_lane(const yak_type *type, enum yak_inline_form 
     }
     *lane += size / YAK_INLINE_CLASS_STEP;
     *slot_size = (size / YAK_INLINE_CLASS_STEP + 1) * YAK_INLINE_CLASS_STEP;
-    return (count | size) < YAK_INLINE_CLASS_LIMIT;
+    return __builtin_expect((count | size) < YAK_INLINE_CLASS_LIMIT, 1);
 }
 
 YAK_INLINE_LATE void *yak_inline_new_at(const yak_type *type, enum yak_inline_form form,
