@@ -48,13 +48,16 @@ static void report_out_of_memory(const struct request *request) {
  * So it is made here, where the thread counts as stopped. The bytes are zeros, and the caller's. */
 static NOINLINE READS_ANY_MEMORY void touch_first(struct thread *self, volatile char *start,
                                                   size_t size) {
-    if (LOAD_RELAXED(thread_count) == 1 || size > OS_HUGE_PAGE)
+    static uintptr_t touched; /* the huge page that was last, where most fresh pages lie */
+    uintptr_t last = (uintptr_t)(start + size - 1) / OS_HUGE_PAGE;
+    if (LOAD_RELAXED(thread_count) == 1 || size > OS_HUGE_PAGE || last == LOAD_RELAXED(touched))
         return;
     struct stack_view view;
     view_capture(&view);
     uint64_t mask = os_block_signals();
     world_enter_blocking(self, &view);
     start[0] = start[size - 1] = 0;
+    STORE_RELAXED(touched, last);
     world_leave_blocking(self);
     os_restore_signals(mask);
 }
