@@ -9,15 +9,20 @@ enum {
     COPY_CHUNK = 1024 /* words between chances for a pause */
 };
 
-static inline void record_in_heap(struct allocator *self, const word *slot, uintptr_t address) {
+/* A block lies in the heap's range, but has no owner. */
+static inline bool is_in_object(const word *slot) {
+    return heap_contains((uintptr_t)slot) && LOAD_RELAXED(page_of((uintptr_t)slot)->owner);
+}
+
+static inline void record_in_object(struct allocator *self, const word *slot, uintptr_t address) {
     remembered_note(self, slot, address);
     if (unlikely(LOAD_RELAXED(dirty.is_on)) && object_is_tenured(object_at((uintptr_t)slot)))
         dirty_note((uintptr_t)slot);
 }
 
 static inline void record(struct thread *self, const word *slot, uintptr_t address) {
-    if (likely(heap_contains((uintptr_t)slot)))
-        record_in_heap(&self->allocator, slot, address);
+    if (likely(is_in_object(slot)))
+        record_in_object(&self->allocator, slot, address);
     else if (!stack_contains(self, (uintptr_t)slot))
         remembered_publish(&self->allocator, address);
 }
@@ -25,8 +30,8 @@ static inline void record(struct thread *self, const word *slot, uintptr_t addre
 /* The store has happened, so it is recorded even though it was a mistake. */
 static NOINLINE void record_unattached(const word *slot, uintptr_t address) {
     world_lock(NULL, NULL);
-    if (heap_contains((uintptr_t)slot))
-        record_in_heap(NULL, slot, address);
+    if (is_in_object(slot))
+        record_in_object(NULL, slot, address);
     world_unlock();
     thread_require("store a reference");
 }

@@ -73,9 +73,7 @@ uint32_t page_owner_tag(const struct page *page) {
     return page->owner == &control_space && !page->is_young ? TAG_SETTLED : page->owner->tag;
 }
 
-void page_update_tags(const struct page *page) {
-    uint32_t owner = page_owner_tag(page);
-    uint32_t holder = page_holder_tag(page);
+static void set_tags(const struct page *page, uint32_t holder, uint32_t owner) {
     uintptr_t start = (uintptr_t)page->start;
     for (uintptr_t at = start; at < start + page_bytes(page); at += 1U << YAK_INLINE_TAG_SHIFT) {
         if (*heap_holder_tag(at) != holder)
@@ -83,6 +81,14 @@ void page_update_tags(const struct page *page) {
         if (*heap_owner_tag(at) != owner)
             STORE_RELAXED(*heap_owner_tag(at), owner);
     }
+}
+
+void page_update_tags(const struct page *page) {
+    set_tags(page, page_holder_tag(page), page_owner_tag(page));
+}
+
+void page_tag_as_outside(const struct page *page) {
+    set_tags(page, ALWAYS_SLOW, 0);
 }
 
 static struct page_list *list_of(const struct page *page) {

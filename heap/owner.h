@@ -171,6 +171,10 @@ uint32_t page_owner_tag(const struct page *page);
  * its tags: it tends to go back to the same region, and every thread reads their cache lines. */
 void page_update_tags(const struct page *page);
 
+/* For pages that are taken but get no owner: the barrier then treats them as it does any memory
+ * outside the heap. */
+void page_tag_as_outside(const struct page *page);
+
 /* Adds a page that is on no list, and sets its owner. */
 void owner_add_page(struct owner *owner, struct page *page, bool is_young);
 

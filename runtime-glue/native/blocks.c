@@ -44,6 +44,7 @@ void *yak_block_new(size_t *size) {
         steering_make_room(&attempt);
     if (!attempt.pages)
         return NULL;
+    page_tag_as_outside(attempt.pages);
     STORE_RELAXED(attempt.pages->lane_index, BLOCK_MARK);
     ADD_RELAXED(usage.block_bytes, (ptrdiff_t)bytes);
     ADD_RELAXED(usage.taken_block_bytes, (ptrdiff_t)bytes);

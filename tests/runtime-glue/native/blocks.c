@@ -1,4 +1,4 @@
-#include "tests/support/native.h"
+#include "tests/support/marking.h"
 
 #include <string.h>
 
@@ -40,4 +40,43 @@ TEST(reserved_bytes_must_be_zero) {
     ck_assert_error(yak_init(&(yak_options){.reserved[7] = 1}), "reserved");
     start();
     ck_assert_error(!yak_define(&(yak_layout){.size = 8, .reserved[0] = 1}), "reserved");
+}
+
+static struct node **last_slot;
+
+static void take_a_block(void) {
+    size_t size = 100 * KB;
+    char *block = yak_block_new(&size);
+    last_slot = (struct node **)(block + size) - 1;
+}
+
+static void store_in_the_block(void) {
+    yak_store(last_slot, new_node(1));
+}
+
+static void fill_a_region(void) {
+    churn(MB);
+}
+
+/* Its pages are fresh, or still have the tags of the very region. */
+TEST_LOOP(a_store_into_a_block_publishes, 2) {
+    start_with((yak_options){.private_epochs = true});
+    if (_i)
+        in_epoch(fill_a_region);
+    take_a_block();
+    in_epoch(store_in_the_block);
+    ck_assert(last_event()->stopped_world);
+}
+
+static void make_a_root(void) {
+    root = new_node(0);
+}
+
+TEST(a_store_into_a_block_is_nothing_to_the_marker) {
+    start_marking(false, make_a_root, &root);
+    take_a_block();
+    yak_copy(last_slot, &root, sizeof root);
+    store_in_the_block();
+    ck_assert(background_is_marking());
+    ck_assert_int_eq((*last_slot)->value, 1);
 }
