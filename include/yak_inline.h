@@ -49,7 +49,7 @@ struct yak_inline_lane {
  * kind of word it is. That of a word outside the heap is nearly always 0. */
 struct __attribute__((aligned(64))) yak_inline_heap {
     uintptr_t base;
-    size_t size;
+    size_t size; /* 0 while a pause summons the threads, so that every store takes the slow path */
     const uint32_t *holder_tags, *owner_tags;
     size_t owner_tag_mask;
 };
@@ -153,13 +153,13 @@ YAK_INLINE_LATE void *yak_inline_new_at(const yak_type *type, enum yak_inline_fo
         yak_inline_bump(lane + __atomic_load_n(&site->lane_offset, __ATOMIC_RELAXED), slot_size,
                         &object))
         return object;
-    object = yak_inline_new_slow(type, form, count, site);
-    __asm__ volatile(""); /* no tail call, which would hide this function from a backtrace */
-    return object;
+    return yak_inline_new_slow(type, form, count, site);
 }
 
 YAK_INLINE void *yak_inline_new(const yak_type *type, enum yak_inline_form form, size_t count) {
-    return yak_inline_new_at(type, form, count, yak_inline_site_here());
+    void *object = yak_inline_new_at(type, form, count, yak_inline_site_here());
+    __asm__ volatile(""); /* no tail call, which would hide the caller from a backtrace */
+    return object;
 }
 
 YAK_INLINE void *yak_new(const yak_type *type) {

@@ -23,7 +23,7 @@ each_route_is_named_with_its_site() {
     escapes_of planted | tee escapes
     at='\(routes\.c:[0-9]+\)'
     while read -r site rest; do
-        grep -E "^$site $at < plant $at; $rest; [2-5]\$" escapes
+        grep -E "^new_cell $at < $site $at < plant $at; $rest; [2-5]\$" escapes
     done <<END
 for_field field cargo of cell; depth 1
 for_root root planted_root; control

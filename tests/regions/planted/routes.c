@@ -16,11 +16,16 @@ static struct cell *planted_root, *planted_range[4], *called_back;
 static uintptr_t handed;
 static sem_t is_handed, is_held, is_over;
 
+/* It must not be lost to a tail call. */
+static NOINLINE struct cell *new_cell(void) {
+    return yak_new(cell_type);
+}
+
 #define SITE(name)                                                                                 \
     static NOINLINE struct cell *name(void) {                                                      \
         struct cell *list = NULL;                                                                  \
         for (int i = 0; i < 2000; i++) {                                                           \
-            struct cell *cell = yak_new(cell_type);                                                \
+            struct cell *cell = new_cell();                                                        \
             yak_store(&cell->next, list);                                                          \
             list = cell;                                                                           \
         }                                                                                          \
