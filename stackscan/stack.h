@@ -24,6 +24,6 @@ void stack_visit_range(const struct thread *thread, uintptr_t low, uintptr_t hig
 /* Shows everything in the thread's view. */
 void stack_each_range(const struct thread *thread, word_range_fn *visit, void *context);
 
-/* Zeroes the dead stack just below the caller, and the vector registers, so that neither the gaps
+/* Zeroes the dead stack just below the caller, and AVX's registers, so that neither the gaps
  * in later frames nor a signal's bring old addresses back into view. */
 void stack_scrub(const struct thread *thread);

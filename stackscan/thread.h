@@ -30,7 +30,7 @@ struct thread {
     enum thread_state state;
     bool is_suspended;                  /* stays stopped between pauses */
     bool is_in_grace, wants_new_signal; /* see world_unlock_with_grace */
-    bool answers_summons;               /* it did at its last stop */
+    bool answers_summons;               /* its last stop was not in the handler */
     int no_stop;
     struct stack_view view;      /* valid while stopped or blocked, or while it leads a pause */
     uintptr_t signal_stack_high; /* the top of the alternate stack that `view` is on, or 0 */
