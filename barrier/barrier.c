@@ -20,7 +20,7 @@ static inline void record_in_object(struct allocator *self, const word *slot, ui
         dirty_note((uintptr_t)slot);
 }
 
-static inline void record(struct thread *self, const word *slot, uintptr_t address) {
+static NOINLINE void record(struct thread *self, const word *slot, uintptr_t address) {
     if (likely(is_in_object(slot)))
         record_in_object(&self->allocator, slot, address);
     else if (!stack_contains(self, (uintptr_t)slot))
