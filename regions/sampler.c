@@ -42,7 +42,7 @@ void sampler_after(struct thread *self, const struct request *request, enum samp
     if (!distance)
         sample.site = sites_learn(self, call);
     no_stop_enter(self);
-    if (region->course.was_studied && !region->samples.items)
+    if (region->course.was_studied && !region->samples.capacity)
         (void)VECTOR_RESERVE(&region->samples, STUDY_ROOM);
     if (!distance && region->samples.count < MOST_SAMPLES)
         (void)VECTOR_PUSH(&region->samples, sample);
