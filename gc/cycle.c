@@ -30,7 +30,7 @@ static size_t bitmap_bytes(const struct page *page) {
 
 /* A word in the waste at the end of a page gives the index after the last slot. */
 static void mark_waste(struct page *page, uint8_t mark) {
-    if (page->slot_count < heap.page_size / SMALLEST_SLOT)
+    if (page->slot_count < page_mark_count(page))
         page->marks[page->slot_count] = mark;
 }
 

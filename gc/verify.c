@@ -113,9 +113,10 @@ static void check_bookkeeping(const struct page *page, const struct owner *owner
         live += bit_count(page_bitmap(page, BITS_LIVE)[i]);
         ASSERT(!(page_bitmap(page, BITS_ELDER)[i] &
                  ~(owner->depth ? page_bitmap(page, BITS_LIVE)[i] : 0)));
-        ASSERT(!(page_mark_word(page, i) | page_bitmap(page, BITS_FIXED)[i] |
-                 page_bitmap(page, BITS_MOVED)[i]));
+        ASSERT(!(page_bitmap(page, BITS_FIXED)[i] | page_bitmap(page, BITS_MOVED)[i]));
     }
+    for (size_t i = 0; i < bit_words(page_mark_count(page)); i++)
+        ASSERT(!page_mark_word(page, i));
     ASSERT(live == page->live_count);
     ASSERT(*heap_owner_tag((uintptr_t)page->start) == page_owner_tag(page));
     ASSERT(*heap_holder_tag((uintptr_t)page->start) == page_holder_tag(page));

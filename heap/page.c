@@ -22,16 +22,12 @@ static size_t bitmap_size(void) {
     return heap.page_count * heap.bitmap_words * sizeof(uint64_t);
 }
 
-static size_t mark_table_size(void) {
-    return heap.size / SMALLEST_SLOT;
-}
-
 static void prefer_huge_pages_beyond(size_t small_bytes, void *start, size_t size) {
     if (size > small_bytes)
         os_prefer_huge_pages((char *)start + small_bytes, size - small_bytes);
 }
 
-bool heap_reserve(size_t size, size_t page_size) {
+bool heap_reserve(size_t size, size_t page_size, size_t smallest_slot) {
     heap =
         (struct heap){.base = (uintptr_t)os_reserve(size, OS_HUGE_PAGE),
                       .size = size,
@@ -39,12 +35,17 @@ bool heap_reserve(size_t size, size_t page_size) {
                       .page_size = page_size,
                       .page_count = size / page_size,
                       .owner_tag_mask = ((size_t)4 << floor_log2(size >> YAK_INLINE_TAG_SHIFT)) - 1,
-                      .bitmap_words = bit_words(page_size / SMALLEST_SLOT)};
+                      .bitmap_words = bit_words(page_size / smallest_slot)};
     heap.pages = os_map(page_table_size());
     heap.holder_tags = os_map(tag_table_size());
     heap.owner_tags = os_map(tag_table_size());
-    heap.marks = os_map(mark_table_size());
-    bool complete = heap.base && heap.pages && heap.holder_tags && heap.owner_tags && heap.marks;
+    heap.granule_marks = os_map(size / GRANULE);
+    bool complete =
+        heap.base && heap.pages && heap.holder_tags && heap.owner_tags && heap.granule_marks;
+    if (smallest_slot < GRANULE) {
+        heap.word_marks = os_map(size / sizeof(word));
+        complete = complete && heap.word_marks;
+    }
     for (size_t i = 0; i < BITMAP_COUNT; i++) {
         heap.bitmaps[i] = os_map(bitmap_size());
         complete = complete && heap.bitmaps[i];
@@ -52,7 +53,7 @@ bool heap_reserve(size_t size, size_t page_size) {
     if (!complete)
         return false;
     prefer_huge_pages_beyond(HUGE_PAGES_FROM, (void *)heap.base, heap.size);
-    prefer_huge_pages_beyond(HUGE_MARKS_FROM, heap.marks, mark_table_size());
+    prefer_huge_pages_beyond(HUGE_MARKS_FROM, heap.granule_marks, size / GRANULE);
     yak_inline_heap = (struct yak_inline_heap){heap.base, heap.size, heap.holder_tags,
                                                heap.owner_tags, heap.owner_tag_mask};
     return true;
@@ -63,25 +64,34 @@ void heap_unreserve(void) {
     os_unmap(heap.pages, page_table_size());
     os_unmap(heap.holder_tags, tag_table_size());
     os_unmap(heap.owner_tags, tag_table_size());
-    os_unmap(heap.marks, mark_table_size());
+    os_unmap(heap.granule_marks, heap.size / GRANULE);
+    os_unmap(heap.word_marks, heap.size / sizeof(word));
     for (size_t i = 0; i < BITMAP_COUNT; i++)
         os_unmap(heap.bitmaps[i], bitmap_size());
     heap = (struct heap){0};
     yak_inline_heap = (struct yak_inline_heap){0};
 }
 
+/* Only whole pages of the table, since its others also serve the neighbours. */
+static void discard_marks(uint8_t *table, size_t from, size_t to) {
+    from = round_up(from, os_page_size());
+    to &= ~(os_page_size() - 1);
+    if (table && from < to)
+        os_discard(table + from, to - from);
+}
+
 bool heap_discard(size_t first_page, size_t count) {
     size_t offset = first_page << heap.page_shift;
     size_t size = count << heap.page_shift;
-    size_t first_mark = round_up(offset / SMALLEST_SLOT, os_page_size());
-    size_t end_mark = (offset + size) / SMALLEST_SLOT & ~(os_page_size() - 1);
-    if (first_mark < end_mark)
-        os_discard(heap.marks + first_mark, end_mark - first_mark);
+    discard_marks(heap.granule_marks, offset / GRANULE, (offset + size) / GRANULE);
+    discard_marks(heap.word_marks, offset / sizeof(word), (offset + size) / sizeof(word));
     return os_discard((char *)heap.base + offset, size);
 }
 
 static void format_slots(struct page *page, const struct shape *shape, size_t slot_size) {
-    page->marks = heap.marks + ((uintptr_t)page->start - heap.base) / SMALLEST_SLOT;
+    size_t offset = (uintptr_t)page->start - heap.base;
+    page->marks = slot_size < GRANULE ? heap.word_marks + offset / sizeof(word)
+                                      : heap.granule_marks + offset / GRANULE;
     page->shape = shape;
     page->scan_code = shape_scan_code(shape, slot_size);
     page->slot_size = slot_size;

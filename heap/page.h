@@ -28,7 +28,7 @@ struct owner;
 struct shape;
 
 enum {
-    SMALLEST_SLOT = 16,
+    GRANULE = 16, /* no slot is smaller, but for those of one word */
     DISPLACEMENT_LIMIT = 4096,
     RECIPROCAL_SHIFT = 40 /* exact while the offset times the slot size stays below 2^40 */
 };
@@ -107,7 +107,9 @@ struct heap {
     uint32_t *holder_tags, *owner_tags; /* see struct yak_inline_heap */
     size_t owner_tag_mask;
     uint64_t *bitmaps[BITMAP_COUNT];
-    uint8_t *marks;
+    /* A byte for each granule, and for each word. Only pages of one-word slots use the second, so
+     * that the marks of all others lie twice as close. It is NULL if the heap has no such slots. */
+    uint8_t *granule_marks, *word_marks;
 
     /* These may be set once the heap is reserved, and before it is used. */
     bool is_conservative, is_executable;
@@ -119,8 +121,8 @@ struct heap {
 extern HIDDEN struct heap heap;
 
 /* Reserves `size` bytes, a multiple of the huge page size. heap_unreserve undoes it, even after a
- * failure. */
-bool heap_reserve(size_t size, size_t page_size);
+ * failure. `smallest_slot` is a word or a granule. */
+bool heap_reserve(size_t size, size_t page_size, size_t smallest_slot);
 void heap_unreserve(void);
 
 /* Gives back the memory behind free pages, and their marks. */
@@ -184,6 +186,11 @@ static inline bool page_is_large(const struct page *page) {
 
 static inline size_t page_bytes(const struct page *page) {
     return (size_t)page->span << heap.page_shift;
+}
+
+/* How many marks the page has, which may be more than its slots. */
+static inline size_t page_mark_count(const struct page *page) {
+    return heap.page_size / (page->slot_size < GRANULE ? sizeof(word) : GRANULE);
 }
 
 static inline bool page_is_marked(const struct page *page, size_t index) {

@@ -10,7 +10,14 @@
 #define LARGEST_TYPE (1024 * GIB)
 #define LARGEST_OBJECT ((size_t)PTRDIFF_MAX)
 
-_Static_assert((int)SIZE_CLASS_COUNT <= (int)YAK_INLINE_BYTES_LANES, "built-in lanes overlap");
+/* An array or flexible form is known by the lane of its first size class. The lane before that is
+ * for objects smaller than a word. */
+enum {
+    LANES_PER_FORM = 1 + SIZE_CLASS_COUNT,
+    NO_LANES_YET = 1
+};
+
+_Static_assert((int)LANES_PER_FORM < (int)YAK_INLINE_BYTES_LANES, "built-in lanes overlap");
 
 static const yak_field whole_word[] = {{0, NULL}};
 static const yak_field ephemeron_fields[] = {YAK_FIELD(struct yak_ephemeron, key),
@@ -50,7 +57,7 @@ static uint32_t take_lanes(uint32_t count, const char *name) {
         if (first + count > LANE_LIMIT) {
             report_error("too many types: no allocation lane is left for %s (there are %d; a type "
                          "takes one, and %d for each of its array and flexible forms)",
-                         name, LANE_LIMIT, SIZE_CLASS_COUNT);
+                         name, LANE_LIMIT, LANES_PER_FORM);
             return 0;
         }
     } while (!__atomic_compare_exchange_n(&lanes_taken, &first, first + count, true,
@@ -179,28 +186,33 @@ const yak_type *yak_define(const yak_layout *layout) {
     const struct ref_map own = {layout->size, defined->fields,
                                 gather_fields(layout, defined->fields, &names),
                                 layout->immediate_tags};
-    defined->type = (struct type){
-        .inline_view = {.slot_size = max_size(round_up(layout->size, sizeof(word)), SMALLEST_SLOT),
-                        .size = layout->size,
-                        .tail_size = layout->tail ? layout->tail->size : 1,
-                        .lane = lane},
-        .single = make_shape(layout, name, own, none),
-        .array = make_shape(layout, name, none, own),
-        .flex = make_shape(layout, name, own,
-                           layout->tail ? type_of(layout->tail)->single.head : none)};
+    defined->type =
+        (struct type){.inline_view = {.slot_size = round_up(layout->size, sizeof(word)),
+                                      .size = layout->size,
+                                      .tail_size = layout->tail ? layout->tail->size : 1,
+                                      .lane = lane,
+                                      .array_lanes = NO_LANES_YET,
+                                      .flex_lanes = NO_LANES_YET},
+                      .single = make_shape(layout, name, own, none),
+                      .array = make_shape(layout, name, none, own),
+                      .flex = make_shape(layout, name, own,
+                                         layout->tail ? type_of(layout->tail)->single.head : none)};
     defined->next = __atomic_exchange_n(&defined_types, defined, __ATOMIC_RELAXED);
     return &defined->type.inline_view;
 }
 
-/* A form gets its lanes on first use. Only defined types lack them, and those are writable. */
+/* A form gets its lanes on first use. Only defined types lack them, and those are writable.
+ * Returns 0 if none are left. */
 static uint32_t lanes_of_form(const uint32_t *lanes, const char *name) {
     uint32_t first = LOAD_RELAXED(*lanes);
-    if (first)
+    if (first != NO_LANES_YET)
         return first;
-    uint32_t taken = take_lanes(SIZE_CLASS_COUNT, name);
-    bool won = __atomic_compare_exchange_n((uint32_t *)(uintptr_t)lanes, &first, taken, false,
+    uint32_t taken = take_lanes(LANES_PER_FORM, name);
+    if (!taken)
+        return 0;
+    bool won = __atomic_compare_exchange_n((uint32_t *)(uintptr_t)lanes, &first, taken + 1, false,
                                            __ATOMIC_RELAXED, __ATOMIC_RELAXED);
-    return won ? taken : first;
+    return won ? taken + 1 : first;
 }
 
 int type_request(const struct type *type, enum yak_inline_form form, size_t count,
@@ -228,8 +240,11 @@ int type_request(const struct type *type, enum yak_inline_form form, size_t coun
         return 0;
     }
     uint32_t first = lanes_of_form(is_array ? &view->array_lanes : &view->flex_lanes, shape->name);
+    if (!first)
+        return -1;
     size_t size_class = size_class_above(size);
-    *request = (struct request){shape, size_class_bytes(size_class), first + (uint32_t)size_class,
-                                BANK_HOME};
-    return first ? 0 : -1;
+    *request = size < sizeof(word) ? (struct request){shape, sizeof(word), first - 1, BANK_HOME}
+                                   : (struct request){shape, size_class_bytes(size_class),
+                                                      first + (uint32_t)size_class, BANK_HOME};
+    return 0;
 }

@@ -110,8 +110,8 @@ YAK_API const yak_type *yak_define(const yak_layout *layout);
 /* ---- Allocation ----
  * Objects are zeroed, and belong to the thread's innermost epoch or else to the control space.
  * Those from a site whose objects keep escaping start out where they would end up. They are aligned
- * to 16 bytes, or to 8 from yak_new if the size is no multiple of 16. A pointer one past the end
- * keeps an object alive, except one from yak_new. */
+ * to 16 bytes, but to 8 if smaller than 8, or from yak_new if the size is no multiple of 16. A
+ * pointer one past the end keeps an object alive, except one from yak_new. */
 
 static inline void *yak_new(const yak_type *type);
 static inline void *yak_new_refs(size_t count);

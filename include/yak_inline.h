@@ -54,7 +54,7 @@ struct __attribute__((aligned(64))) yak_inline_heap {
     size_t owner_tag_mask;
 };
 
-/* Lanes from 0 up are never filled, so a type that has none yet takes the slow path. */
+/* Lanes from 0 up are never filled, so a form that has none yet takes the slow path. */
 struct yak_type {
     size_t slot_size, size, tail_size;
     uint32_t lane, array_lanes, flex_lanes;
@@ -118,7 +118,10 @@ YAK_INLINE bool yak_inline_bump(size_t lane_index, size_t slot_size, void **obje
 /* Whether the object has an inline lane, which is then given with its slot size.
  *
  * An array's class is the next one above its size, which leaves room for a pointer one past the
- * end. A small count cannot overflow the size, since yak_define limits a type's. */
+ * end. One that is smaller than a word gets half a step, in the lane before the first. That is
+ * arithmetic, since the lengths of strings defeat a branch predictor.
+ *
+ * A small count cannot overflow the size, since yak_define limits a type's. */
 YAK_INLINE bool yak_inline_find_lane(const yak_type *type, enum yak_inline_form form, size_t count,
                                      size_t *lane, size_t *slot_size) {
     size_t size = count;
@@ -139,8 +142,9 @@ YAK_INLINE bool yak_inline_find_lane(const yak_type *type, enum yak_inline_form 
         *lane = __atomic_load_n(&type->flex_lanes, __ATOMIC_RELAXED);
         size = type->size + count * type->tail_size;
     }
-    *lane += size / YAK_INLINE_CLASS_STEP;
-    *slot_size = (size / YAK_INLINE_CLASS_STEP + 1) * YAK_INLINE_CLASS_STEP;
+    size_t is_tiny = size < sizeof(void *);
+    *lane += size / YAK_INLINE_CLASS_STEP - is_tiny;
+    *slot_size = (size | (YAK_INLINE_CLASS_STEP - 1)) + 1 - is_tiny * sizeof(void *);
     return __builtin_expect((count | size) < YAK_INLINE_CLASS_LIMIT, 1);
 }
 

@@ -34,11 +34,11 @@ static size_t wanted_reservation(void) {
     return size;
 }
 
-static int reserve_heap(void) {
+static int reserve_heap(size_t smallest_slot) {
     for (size_t size = wanted_reservation(); size >= SMALLEST_RESERVATION; size /= 2) {
         size_t rounded = round_up(size, OS_HUGE_PAGE);
-        if (heap_reserve(rounded, options.page_size) && pool_create(options.max_heap) &&
-            remembered_create()) {
+        if (heap_reserve(rounded, options.page_size, smallest_slot) &&
+            pool_create(options.max_heap) && remembered_create()) {
             options.max_heap = min_size(options.max_heap, rounded);
             return 0;
         }
@@ -48,8 +48,8 @@ static int reserve_heap(void) {
                         SMALLEST_RESERVATION / MIB);
 }
 
-int start_collector(const yak_options *given) {
-    if (options_resolve(given) != 0 || reserve_heap() != 0)
+int start_collector(const yak_options *given, size_t smallest_slot) {
+    if (options_resolve(given) != 0 || reserve_heap(smallest_slot) != 0)
         return -1;
     if (world_init() != 0 || (options.log && event_log_open(options.log, "yak") != 0)) {
         release_heap();

@@ -54,7 +54,7 @@ static NOINLINE void *take_more(struct thread *self, struct request request) {
         if (request.shape->kind != SHAPE_OPAQUE || kind_of_shape(request.shape)->is_cleared)
             allocator_zero_large(attempt.pages, &request);
         else
-            memset(attempt.pages->start, 0, SMALLEST_SLOT); /* it might look freed */
+            memset(attempt.pages->start, 0, GRANULE); /* it might look freed */
         no_stop_enter(self);
         attempt.object = allocator_install_large(&self->allocator, attempt.pages, &request);
         no_stop_leave(self);

@@ -39,9 +39,9 @@ ALWAYS_INLINE void free_small(struct thread *self, struct object object) {
     const struct page *page = object.page;
     if (unlikely(is_pinned(object)))
         allocate_set_pinned(object, false);
-    if (page->slot_size > SMALLEST_SLOT &&
+    if (page->slot_size > GRANULE &&
         (page->shape->kind != SHAPE_OPAQUE || kind_of(page)->is_cleared))
-        memset(object_start(object) + SMALLEST_SLOT, 0, page->slot_size - SMALLEST_SLOT);
+        memset(object_start(object) + GRANULE, 0, page->slot_size - GRANULE);
     freed_put(self ? self->client : NULL, object);
 }
 

@@ -38,12 +38,13 @@ static _Noreturn void give_up(void) {
 static void start(void) {
     launcher_note_use();
     struct environment environment = environment_read();
-    if (start_collector(&(yak_options){
-            .min_heap = SMALLEST_HEAP,
-            .nursery = LARGEST_HEAP,
-            .concurrent_from = LARGEST_HEAP, /* its page faults cost most programs too much */
-            .gc_threads = min_size(settings.markers, MOST_MARKERS),
-            .stop_signal = settings.suspend_signal > 0 ? (size_t)settings.suspend_signal : 0}) != 0)
+    const yak_options defaults = {
+        .min_heap = SMALLEST_HEAP,
+        .nursery = LARGEST_HEAP,
+        .concurrent_from = LARGEST_HEAP, /* its page faults cost most programs too much */
+        .gc_threads = min_size(settings.markers, MOST_MARKERS),
+        .stop_signal = settings.suspend_signal > 0 ? (size_t)settings.suspend_signal : 0};
+    if (start_collector(&defaults, GRANULE) != 0)
         give_up();
     heap.is_conservative = true;
     heap.is_executable = settings.pages_are_executable;

@@ -30,7 +30,7 @@ static void call_each_narrowing_function(void) {
 }
 
 static int start(const yak_options *given) {
-    if (start_collector(given) != 0)
+    if (start_collector(given, sizeof(word)) != 0)
         return -1;
     pool_start_near_huge_pages();
     sizing_init();

@@ -2,8 +2,8 @@
 #include "tests/support/native.h"
 
 /* Such an end is where a spent cursor points, and would keep the next page's first object alive. */
-TEST_LOOP(no_small_object_ends_where_a_page_begins, 5) {
-    size_t size = (size_t)16 << _i;
+TEST_LOOP(no_small_object_ends_where_a_page_begins, 6) {
+    size_t size = (size_t)8 << _i;
     start();
     const yak_type *type = yak_define(&(yak_layout){.size = size});
     for (size_t done = 0; done < 4 * heap.page_size; done += size)

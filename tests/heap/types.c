@@ -136,7 +136,7 @@ TEST_LOOP(objects_of_every_size_are_zeroed_aligned_and_apart, 2) {
         unsigned char *first = yak_new_bytes(size);
         memset(first, 0xff, size);
         unsigned char *second = yak_new_bytes(size);
-        EXPECT((uintptr_t)second % 16 == 0 && first != second);
+        EXPECT((uintptr_t)second % (size < 8 ? 8 : 16) == 0 && first != second);
         for (size_t i = 0; i < size; i++)
             EXPECT(!second[i] && first[i] == 0xff);
     }
