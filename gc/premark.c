@@ -39,7 +39,7 @@ bool premark_begin(void) {
 
 void premark_end(void) {
     dirty_turn_off();
-    memset(heap.bitmaps[BITS_BLACK], 0, pool_page_extent() * heap.bitmap_words * sizeof(uint64_t));
+    heap_clear_bitmap(BITS_BLACK, pool_page_extent());
     VECTOR_FREE(&state.grey);
     VECTOR_FREE(&state.seeds);
     state.black_bytes = 0;

@@ -109,14 +109,13 @@ static void check_bookkeeping(const struct page *page, const struct owner *owner
     ASSERT(!page->lane || (page->lane->page == page && !page->is_partial));
     ASSERT(!page->is_partial || page_next_free(page, 0) < page->slot_count);
     size_t live = 0;
-    for (size_t i = 0; i < heap.bitmap_words; i++) {
+    for (size_t i = 0; i < bit_words(page_mark_count(page)); i++) {
         live += bit_count(page_bitmap(page, BITS_LIVE)[i]);
         ASSERT(!(page_bitmap(page, BITS_ELDER)[i] &
                  ~(owner->depth ? page_bitmap(page, BITS_LIVE)[i] : 0)));
-        ASSERT(!(page_bitmap(page, BITS_FIXED)[i] | page_bitmap(page, BITS_MOVED)[i]));
+        ASSERT(!(page_mark_word(page, i) | page_bitmap(page, BITS_FIXED)[i] |
+                 page_bitmap(page, BITS_MOVED)[i]));
     }
-    for (size_t i = 0; i < bit_words(page_mark_count(page)); i++)
-        ASSERT(!page_mark_word(page, i));
     ASSERT(live == page->live_count);
     ASSERT(*heap_owner_tag((uintptr_t)page->start) == page_owner_tag(page));
     ASSERT(*heap_holder_tag((uintptr_t)page->start) == page_holder_tag(page));

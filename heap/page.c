@@ -3,6 +3,8 @@
 #include "base/os.h"
 #include "heap/shape.h"
 
+#include <string.h>
+
 #define HUGE_MARKS_FROM (2 * MIB)
 
 _Static_assert(sizeof(struct page) == 192, "a page is described in three cache lines");
@@ -19,7 +21,20 @@ static size_t tag_table_size(void) {
 }
 
 static size_t bitmap_size(void) {
-    return heap.page_count * heap.bitmap_words * sizeof(uint64_t);
+    return heap.mark_count / 8;
+}
+
+/* Where the marks of the page at `offset` start, for slots of a granule or more and of a word. */
+static size_t granule_mark(size_t offset) {
+    return offset / GRANULE;
+}
+
+static size_t word_mark(size_t offset) {
+    return granule_mark(heap.size) + offset / sizeof(word);
+}
+
+static bool has_word_marks(void) {
+    return heap.mark_count > word_mark(0);
 }
 
 static void prefer_huge_pages_beyond(size_t small_bytes, void *start, size_t size) {
@@ -28,24 +43,19 @@ static void prefer_huge_pages_beyond(size_t small_bytes, void *start, size_t siz
 }
 
 bool heap_reserve(size_t size, size_t page_size, size_t smallest_slot) {
-    heap =
-        (struct heap){.base = (uintptr_t)os_reserve(size, OS_HUGE_PAGE),
-                      .size = size,
-                      .page_shift = floor_log2(page_size),
-                      .page_size = page_size,
-                      .page_count = size / page_size,
-                      .owner_tag_mask = ((size_t)4 << floor_log2(size >> YAK_INLINE_TAG_SHIFT)) - 1,
-                      .bitmap_words = bit_words(page_size / smallest_slot)};
+    heap = (struct heap){.base = (uintptr_t)os_reserve(size, OS_HUGE_PAGE),
+                         .size = size,
+                         .page_shift = floor_log2(page_size),
+                         .page_size = page_size,
+                         .page_count = size / page_size,
+                         .owner_tag_mask =
+                             ((size_t)4 << floor_log2(size >> YAK_INLINE_TAG_SHIFT)) - 1};
+    heap.mark_count = smallest_slot < GRANULE ? word_mark(size) : granule_mark(size);
     heap.pages = os_map(page_table_size());
     heap.holder_tags = os_map(tag_table_size());
     heap.owner_tags = os_map(tag_table_size());
-    heap.granule_marks = os_map(size / GRANULE);
-    bool complete =
-        heap.base && heap.pages && heap.holder_tags && heap.owner_tags && heap.granule_marks;
-    if (smallest_slot < GRANULE) {
-        heap.word_marks = os_map(size / sizeof(word));
-        complete = complete && heap.word_marks;
-    }
+    heap.marks = os_map(heap.mark_count);
+    bool complete = heap.base && heap.pages && heap.holder_tags && heap.owner_tags && heap.marks;
     for (size_t i = 0; i < BITMAP_COUNT; i++) {
         heap.bitmaps[i] = os_map(bitmap_size());
         complete = complete && heap.bitmaps[i];
@@ -53,7 +63,7 @@ bool heap_reserve(size_t size, size_t page_size, size_t smallest_slot) {
     if (!complete)
         return false;
     prefer_huge_pages_beyond(HUGE_PAGES_FROM, (void *)heap.base, heap.size);
-    prefer_huge_pages_beyond(HUGE_MARKS_FROM, heap.granule_marks, size / GRANULE);
+    prefer_huge_pages_beyond(HUGE_MARKS_FROM, heap.marks, granule_mark(size));
     yak_inline_heap = (struct yak_inline_heap){heap.base, heap.size, heap.holder_tags,
                                                heap.owner_tags, heap.owner_tag_mask};
     return true;
@@ -64,8 +74,7 @@ void heap_unreserve(void) {
     os_unmap(heap.pages, page_table_size());
     os_unmap(heap.holder_tags, tag_table_size());
     os_unmap(heap.owner_tags, tag_table_size());
-    os_unmap(heap.granule_marks, heap.size / GRANULE);
-    os_unmap(heap.word_marks, heap.size / sizeof(word));
+    os_unmap(heap.marks, heap.mark_count);
     for (size_t i = 0; i < BITMAP_COUNT; i++)
         os_unmap(heap.bitmaps[i], bitmap_size());
     heap = (struct heap){0};
@@ -73,25 +82,37 @@ void heap_unreserve(void) {
 }
 
 /* Only whole pages of the table, since its others also serve the neighbours. */
-static void discard_marks(uint8_t *table, size_t from, size_t to) {
+static void discard_marks(size_t from, size_t to) {
     from = round_up(from, os_page_size());
     to &= ~(os_page_size() - 1);
-    if (table && from < to)
-        os_discard(table + from, to - from);
+    if (from < to)
+        os_discard(heap.marks + from, to - from);
 }
 
 bool heap_discard(size_t first_page, size_t count) {
     size_t offset = first_page << heap.page_shift;
     size_t size = count << heap.page_shift;
-    discard_marks(heap.granule_marks, offset / GRANULE, (offset + size) / GRANULE);
-    discard_marks(heap.word_marks, offset / sizeof(word), (offset + size) / sizeof(word));
+    discard_marks(granule_mark(offset), granule_mark(offset + size));
+    if (has_word_marks())
+        discard_marks(word_mark(offset), word_mark(offset + size));
     return os_discard((char *)heap.base + offset, size);
+}
+
+/* Most heaps use few of the bits for one-word slots, and writing zeros would make all resident. */
+void heap_clear_bitmap(enum bitmap which, size_t page_count) {
+    size_t extent = page_count << heap.page_shift;
+    memset(heap.bitmaps[which], 0, granule_mark(extent) / 8);
+    if (!has_word_marks())
+        return;
+    char *word_bits = (char *)heap.bitmaps[which] + word_mark(0) / 8;
+    size_t size = (word_mark(extent) - word_mark(0)) / 8;
+    if (!os_discard(word_bits, size))
+        memset(word_bits, 0, size);
 }
 
 static void format_slots(struct page *page, const struct shape *shape, size_t slot_size) {
     size_t offset = (uintptr_t)page->start - heap.base;
-    page->marks = slot_size < GRANULE ? heap.word_marks + offset / sizeof(word)
-                                      : heap.granule_marks + offset / GRANULE;
+    page->marks = heap.marks + (slot_size < GRANULE ? word_mark(offset) : granule_mark(offset));
     page->shape = shape;
     page->scan_code = shape_scan_code(shape, slot_size);
     page->slot_size = slot_size;

@@ -102,14 +102,14 @@ struct heap {
     size_t size;
     unsigned page_shift;
     size_t page_size, page_count;
-    size_t bitmap_words; /* per page */
     struct page *pages;
     uint32_t *holder_tags, *owner_tags; /* see struct yak_inline_heap */
     size_t owner_tag_mask;
-    uint64_t *bitmaps[BITMAP_COUNT];
-    /* A byte for each granule, and for each word. Only pages of one-word slots use the second, so
-     * that the marks of all others lie twice as close. It is NULL if the heap has no such slots. */
-    uint8_t *granule_marks, *word_marks;
+    /* A byte for each granule. If the heap has slots of one word, a byte for each word follows.
+     * Only pages of such slots use those, so that the marks of all others lie twice as close. */
+    uint8_t *marks;
+    size_t mark_count;
+    uint64_t *bitmaps[BITMAP_COUNT]; /* a bit for each of the marks */
 
     /* These may be set once the heap is reserved, and before it is used. */
     bool is_conservative, is_executable;
@@ -127,6 +127,9 @@ void heap_unreserve(void);
 
 /* Gives back the memory behind free pages, and their marks. */
 bool heap_discard(size_t first_page, size_t count);
+
+/* Clears a bitmap that has no bits set beyond the first `page_count` pages. */
+void heap_clear_bitmap(enum bitmap which, size_t page_count);
 
 static inline bool heap_contains(uintptr_t address) {
     return address - heap.base < heap.size;
@@ -168,8 +171,9 @@ static inline struct page *page_of(uintptr_t address) {
     return page_head(&heap.pages[(address - heap.base) >> heap.page_shift]);
 }
 
+/* The page must have been formatted, since its slot size decides where its bits lie. */
 static inline uint64_t *page_bitmap(const struct page *page, enum bitmap which) {
-    return heap.bitmaps[which] + page_number(page) * heap.bitmap_words;
+    return heap.bitmaps[which] + (size_t)(page->marks - heap.marks) / 64;
 }
 
 static inline size_t page_slot_index(const struct page *page, uintptr_t address) {

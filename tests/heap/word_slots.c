@@ -1,8 +1,10 @@
 /* Objects of one word, whose pages have twice the slots and marks of any other. */
 #include "heap/page.h"
+#include "heap/pool.h"
 #include "tests/support/marking.h"
 
 #include <string.h>
+#include <sys/syscall.h>
 
 enum {
     COUNT = 50000, /* several full pages of each type */
@@ -117,4 +119,18 @@ TEST(one_word_objects_survive_marking_beside_the_program) {
     ck_assert_uint_ge(last_event()->premarked_bytes, COUNT * (3 * sizeof(word)));
     apart(refill);
     apart(check_boxes);
+}
+
+TEST_LOOP(a_bitmap_is_cleared_for_slots_of_every_size, 2) {
+    start_boxes((yak_options){0});
+    apart(build);
+    const struct object objects[] = {object_at((uintptr_t)boxes[COUNT - 1]),
+                                     object_at((uintptr_t)new_node(0))};
+    for (size_t i = 0; i < 2; i++)
+        bit_set(page_bitmap(objects[i].page, BITS_BLACK), objects[i].index);
+    if (_i) /* the kernel then refuses to discard it */
+        ck_assert_int_eq(syscall(SYS_mlock, page_bitmap(objects[0].page, BITS_BLACK), 1), 0);
+    heap_clear_bitmap(BITS_BLACK, pool_page_extent());
+    for (size_t i = 0; i < 2; i++)
+        ck_assert(!bit_test(page_bitmap(objects[i].page, BITS_BLACK), objects[i].index));
 }
