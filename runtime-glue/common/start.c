@@ -22,20 +22,21 @@ static void release_heap(void) {
     heap_unreserve();
 }
 
-/* Twice the limit, so that large objects find room among scattered pages. Under `ulimit -v`, half
- * of the address space is left to the program. A limit that can be changed may rise to all memory.
- */
-static size_t wanted_reservation(void) {
+/* Twice the limit, so that large objects find room among scattered pages. A limit that can be
+ * changed may rise to all memory. Under `ulimit -v` the heap and its tables leave nearly half of
+ * the address space to the program, and the tables are larger with slots of one word. */
+static size_t wanted_reservation(size_t smallest_slot) {
     size_t most = options.control ? min_size(os_physical_memory(), LARGEST_HEAP) : 0;
     size_t size = max_size(2 * max_size(options.max_heap, most), SMALLEST_RESERVATION);
     struct rlimit limit;
     if (getrlimit(RLIMIT_AS, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY)
-        size = min_size(size, limit.rlim_cur / 2);
+        size =
+            min_size(size, smallest_slot < GRANULE ? limit.rlim_cur / 5 * 2 : limit.rlim_cur / 2);
     return size;
 }
 
 static int reserve_heap(size_t smallest_slot) {
-    for (size_t size = wanted_reservation(); size >= SMALLEST_RESERVATION; size /= 2) {
+    for (size_t size = wanted_reservation(smallest_slot); size >= SMALLEST_RESERVATION; size /= 2) {
         size_t rounded = round_up(size, OS_HUGE_PAGE);
         if (heap_reserve(rounded, options.page_size, smallest_slot) &&
             pool_create(options.max_heap) && remembered_create()) {
