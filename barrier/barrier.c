@@ -51,7 +51,7 @@ static NOINLINE void record_now(const word *slot, uintptr_t address) {
  * section, for the same reason that the inline one does not. */
 static inline bool is_young_beside(const word *slot, uintptr_t address) {
     const struct page *page = page_of((uintptr_t)slot);
-    uint32_t tag = LOAD_RELAXED(*heap_owner_tag(address));
+    uint32_t tag = tags_owner_of(address);
     return LOAD_RELAXED(page->owner) == &control_space &&
            (tag == control_space.tag || tag == TAG_SETTLED) &&
            !page_holds_old(page, (uintptr_t)slot);

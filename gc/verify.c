@@ -117,8 +117,7 @@ static void check_bookkeeping(const struct page *page, const struct owner *owner
                  page_bitmap(page, BITS_MOVED)[i]));
     }
     ASSERT(live == page->live_count);
-    ASSERT(*heap_owner_tag((uintptr_t)page->start) == page_owner_tag(page));
-    ASSERT(*heap_holder_tag((uintptr_t)page->start) == page_holder_tag(page));
+    ASSERT(tags_are((uintptr_t)page->start, page_tags(page)));
 }
 
 static void check_pages(struct checker *checker, const struct owner *owner,

@@ -7,7 +7,7 @@
 /* A number beside its complement, so that each tag has a bit that any other lacks. */
 #define LAST_NUMBER 0x7fffU
 #define TAG_FOR(number) ((number) | ((number) ^ LAST_NUMBER) << 15)
-#define ALWAYS_SLOW UINT32_MAX
+#define ALWAYS_SLOW ((UINT32_C(1) << TAG_BITS) - 1)
 
 struct owner control_space = {.home = &control_space,
                               .tag = TAG_FOR(0U),
@@ -62,33 +62,19 @@ void owner_make_generational(struct owner *owner) {
         page_update_tags(page);
 }
 
-uint32_t page_holder_tag(const struct page *page) {
+struct tags page_tags(const struct page *page) {
     const struct owner *owner = page->owner;
-    if (owner->tag == ALWAYS_SLOW || (owner->is_generational && page->live_count))
-        return ALWAYS_SLOW;
-    return ~(owner->tag | TAG_SETTLED);
-}
-
-uint32_t page_owner_tag(const struct page *page) {
-    return page->owner == &control_space && !page->is_young ? TAG_SETTLED : page->owner->tag;
-}
-
-static void set_tags(const struct page *page, uint32_t holder, uint32_t owner) {
-    uintptr_t start = (uintptr_t)page->start;
-    for (uintptr_t at = start; at < start + page_bytes(page); at += 1U << YAK_INLINE_TAG_SHIFT) {
-        if (*heap_holder_tag(at) != holder)
-            STORE_RELAXED(*heap_holder_tag(at), holder);
-        if (*heap_owner_tag(at) != owner)
-            STORE_RELAXED(*heap_owner_tag(at), owner);
-    }
+    bool is_slow = owner->tag == ALWAYS_SLOW || (owner->is_generational && page->live_count);
+    return (struct tags){is_slow ? ALWAYS_SLOW : ALWAYS_SLOW & ~(owner->tag | TAG_SETTLED),
+                         owner == &control_space && !page->is_young ? TAG_SETTLED : owner->tag};
 }
 
 void page_update_tags(const struct page *page) {
-    set_tags(page, page_holder_tag(page), page_owner_tag(page));
+    tags_set((uintptr_t)page->start, page_bytes(page), page_tags(page));
 }
 
 void page_tag_as_outside(const struct page *page) {
-    set_tags(page, ALWAYS_SLOW, 0);
+    tags_set((uintptr_t)page->start, page_bytes(page), (struct tags){ALWAYS_SLOW, 0});
 }
 
 static struct page_list *list_of(const struct page *page) {

@@ -7,6 +7,7 @@
 #include "base/vector.h"
 #include "base/word_map.h"
 #include "heap/page.h"
+#include "heap/tags.h"
 
 #include <pthread.h>
 
@@ -160,12 +161,11 @@ void owner_make_generational(struct owner *owner);
 /* The owner tag of a control page that has no young objects. A reference to one needs no record,
  * so only old holders, whose stores the marker must hear of, take it to the slow path. A page loses
  * it before its first young object exists, and for its old ones either tag is right. */
-#define TAG_SETTLED (UINT32_C(1) << 31)
+#define TAG_SETTLED (UINT32_C(1) << (TAG_BITS - 1))
 
 /* A store takes the barrier's slow path if the slot's holder tag and the value's owner tag share a
  * bit. */
-uint32_t page_holder_tag(const struct page *page);
-uint32_t page_owner_tag(const struct page *page);
+struct tags page_tags(const struct page *page);
 
 /* Brings the barrier's tags in line with the page's owner, age and live count. A free page keeps
  * its tags: it tends to go back to the same region, and every thread reads their cache lines. */

@@ -2,6 +2,7 @@
 
 #include "base/os.h"
 #include "heap/shape.h"
+#include "heap/tags.h"
 
 #include <string.h>
 
@@ -10,14 +11,9 @@
 _Static_assert(sizeof(struct page) == 192, "a page is described in three cache lines");
 
 struct heap heap;
-struct yak_inline_heap yak_inline_heap;
 
 static size_t page_table_size(void) {
     return heap.page_count * sizeof *heap.pages;
-}
-
-static size_t tag_table_size(void) {
-    return (heap.owner_tag_mask + 1) * sizeof *heap.owner_tags;
 }
 
 static size_t bitmap_size(void) {
@@ -47,15 +43,11 @@ bool heap_reserve(size_t size, size_t page_size, size_t smallest_slot) {
                          .size = size,
                          .page_shift = floor_log2(page_size),
                          .page_size = page_size,
-                         .page_count = size / page_size,
-                         .owner_tag_mask =
-                             ((size_t)4 << floor_log2(size >> YAK_INLINE_TAG_SHIFT)) - 1};
+                         .page_count = size / page_size};
     heap.mark_count = smallest_slot < GRANULE ? word_mark(size) : granule_mark(size);
     heap.pages = os_map(page_table_size());
-    heap.holder_tags = os_map(tag_table_size());
-    heap.owner_tags = os_map(tag_table_size());
     heap.marks = os_map(heap.mark_count);
-    bool complete = heap.base && heap.pages && heap.holder_tags && heap.owner_tags && heap.marks;
+    bool complete = heap.base && heap.pages && heap.marks && tags_create(size);
     for (size_t i = 0; i < BITMAP_COUNT; i++) {
         heap.bitmaps[i] = os_map(bitmap_size());
         complete = complete && heap.bitmaps[i];
@@ -64,21 +56,17 @@ bool heap_reserve(size_t size, size_t page_size, size_t smallest_slot) {
         return false;
     prefer_huge_pages_beyond(HUGE_PAGES_FROM, (void *)heap.base, heap.size);
     prefer_huge_pages_beyond(HUGE_MARKS_FROM, heap.marks, granule_mark(size));
-    yak_inline_heap = (struct yak_inline_heap){heap.base, heap.size, heap.holder_tags,
-                                               heap.owner_tags, heap.owner_tag_mask};
     return true;
 }
 
 void heap_unreserve(void) {
     os_unmap((void *)heap.base, heap.size);
     os_unmap(heap.pages, page_table_size());
-    os_unmap(heap.holder_tags, tag_table_size());
-    os_unmap(heap.owner_tags, tag_table_size());
+    tags_destroy();
     os_unmap(heap.marks, heap.mark_count);
     for (size_t i = 0; i < BITMAP_COUNT; i++)
         os_unmap(heap.bitmaps[i], bitmap_size());
     heap = (struct heap){0};
-    yak_inline_heap = (struct yak_inline_heap){0};
 }
 
 /* Only whole pages of the table, since its others also serve the neighbours. */

@@ -103,8 +103,6 @@ struct heap {
     unsigned page_shift;
     size_t page_size, page_count;
     struct page *pages;
-    uint32_t *holder_tags, *owner_tags; /* see struct yak_inline_heap */
-    size_t owner_tag_mask;
     /* A byte for each granule. If the heap has slots of one word, a byte for each word follows.
      * Only pages of such slots use those, so that the marks of all others lie twice as close. */
     uint8_t *marks;
@@ -139,14 +137,6 @@ static inline bool heap_contains(uintptr_t address) {
 static inline bool heap_counts_offset(size_t offset) {
     return !heap.displacements ||
            (offset < DISPLACEMENT_LIMIT && bit_test(heap.displacements, offset));
-}
-
-static inline uint32_t *heap_holder_tag(uintptr_t address) {
-    return &heap.holder_tags[(address - heap.base) >> YAK_INLINE_TAG_SHIFT];
-}
-
-static inline uint32_t *heap_owner_tag(uintptr_t address) {
-    return &heap.owner_tags[address >> YAK_INLINE_TAG_SHIFT & heap.owner_tag_mask];
 }
 
 static inline uintptr_t heap_page_address(size_t number) {

@@ -33,6 +33,14 @@
 #define YAK_INLINE_LATE YAK_INLINE
 #endif
 
+/* A racing load where any of the values will do, even one for each use. GCC makes an instruction of
+ * its own for an atomic one. */
+#if defined(__clang__) || defined(__SANITIZE_THREAD__)
+#define YAK_INLINE_PEEK(place) __atomic_load_n(&(place), __ATOMIC_RELAXED)
+#else
+#define YAK_INLINE_PEEK(place) (place)
+#endif
+
 enum {
     YAK_INLINE_TAG_SHIFT = 15,   /* one tag covers 32 KiB, whatever the page size */
     YAK_INLINE_CLASS_STEP = 16,  /* between the size classes that are allocated inline */
@@ -44,12 +52,25 @@ struct yak_inline_lane {
     uintptr_t library[2];
 };
 
-/* A store needs no record when the slot's holder tag and the value's owner tag share no bit. Owner
- * tags are indexed by masked address, so any word has one, and the barrier need not branch on what
- * kind of word it is. That of a word outside the heap is nearly always 0. */
+/* Note [Tags]. Each stretch of 32 KiB has a holder tag and an owner tag. A store needs no record
+ * when the slot's holder tag and the value's owner tag share no bit.
+ *
+ * The tags are the top bits of words that are indexed by the low bits of the stretch's number. So
+ * any address has them, and the barrier takes one branch, whatever the slot and the value are. An
+ * owner word of a value outside the heap is nearly always 0. A slot outside the heap must not pass
+ * for one inside, so a holder word has its stretch's whole number below the tag. That cancels only
+ * against the same number, and an owner word has all of those bits set. */
+struct __attribute__((aligned(64))) yak_inline_barrier {
+    const uint64_t *words; /* owner words from here up, and holder words below */
+    uintptr_t holder_fill; /* makes a number negative: see Note [Stopping] for when it changes */
+    uintptr_t owner_mask;
+};
+
+/* For code from a header whose barrier checked the slot against this range. It stays empty, which
+ * takes each such store to the slow path. */
 struct __attribute__((aligned(64))) yak_inline_heap {
     uintptr_t base;
-    size_t size; /* 0 while a pause summons the threads, so that every store takes the slow path */
+    size_t size;
     const uint32_t *holder_tags, *owner_tags;
     size_t owner_tag_mask;
 };
@@ -79,6 +100,7 @@ enum {
     YAK_INLINE_REFS_LANES = 128
 };
 
+extern YAK_API struct yak_inline_barrier yak_inline_barrier;
 extern YAK_API struct yak_inline_heap yak_inline_heap;
 extern YAK_API __thread struct yak_inline_lane *yak_inline_lanes
     __attribute__((tls_model("initial-exec")));
@@ -142,9 +164,9 @@ YAK_INLINE bool yak_inline_find_lane(const yak_type *type, enum yak_inline_form 
         *lane = __atomic_load_n(&type->flex_lanes, __ATOMIC_RELAXED);
         size = type->size + count * type->tail_size;
     }
-    size_t is_tiny = size < sizeof(void *);
-    *lane += size / YAK_INLINE_CLASS_STEP - is_tiny;
-    *slot_size = (size | (YAK_INLINE_CLASS_STEP - 1)) + 1 - is_tiny * sizeof(void *);
+    size_t minus_is_tiny = -(size_t)(size < sizeof(void *));
+    *slot_size = (size | (YAK_INLINE_CLASS_STEP - 1)) + 1 + minus_is_tiny * sizeof(void *);
+    *lane += *slot_size / YAK_INLINE_CLASS_STEP - 1;
     return __builtin_expect((count | size) < YAK_INLINE_CLASS_LIMIT, 1);
 }
 
@@ -186,19 +208,21 @@ YAK_INLINE void *yak_new_flex(const yak_type *type, size_t tail_count) {
     return yak_inline_new(type, YAK_INLINE_FLEX, tail_count);
 }
 
-YAK_INLINE uint32_t yak_inline_owner_tag(const struct yak_inline_heap *heap, uintptr_t value) {
-    return __atomic_load_n(&heap->owner_tags[value >> YAK_INLINE_TAG_SHIFT & heap->owner_tag_mask],
-                           __ATOMIC_RELAXED);
+YAK_INLINE uint64_t yak_inline_owner_word(uintptr_t value) {
+    const struct yak_inline_barrier *barrier = &yak_inline_barrier;
+    return YAK_INLINE_PEEK(barrier->words[value >> YAK_INLINE_TAG_SHIFT & barrier->owner_mask]);
+}
+
+YAK_INLINE bool yak_inline_may_need_record(const uintptr_t *slot, uintptr_t value) {
+    const struct yak_inline_barrier *barrier = &yak_inline_barrier;
+    uintptr_t number = (uintptr_t)slot >> YAK_INLINE_TAG_SHIFT;
+    intptr_t index = (intptr_t)(number | YAK_INLINE_PEEK(barrier->holder_fill));
+    return (YAK_INLINE_PEEK(barrier->words[index]) ^ number) & yak_inline_owner_word(value);
 }
 
 YAK_INLINE void yak_inline_after_store(uintptr_t *slot, uintptr_t value) {
     __atomic_signal_fence(__ATOMIC_SEQ_CST);
-    const struct yak_inline_heap *heap = &yak_inline_heap;
-    uintptr_t slot_offset = (uintptr_t)slot - heap->base;
-    if (__builtin_expect(slot_offset >= __atomic_load_n(&heap->size, __ATOMIC_RELAXED) ||
-                             heap->holder_tags[slot_offset >> YAK_INLINE_TAG_SHIFT] &
-                                 yak_inline_owner_tag(heap, value),
-                         0))
+    if (__builtin_expect(yak_inline_may_need_record(slot, value), 0))
         yak_inline_record(slot, value);
 }
 

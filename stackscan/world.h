@@ -64,9 +64,9 @@ static inline bool world_awaits(const struct thread *self) {
     return LOAD_RELAXED(self->state) == THREAD_ASKED;
 }
 
-/* Whether every store takes the barrier's slow path, to stop there: see Note [Stopping]. */
+/* Whether stores take the barrier's slow path, to stop there: see Note [Stopping]. */
 static inline bool world_is_summoning(void) {
-    return !LOAD_RELAXED(yak_inline_heap.size);
+    return tags_holders_are_hidden();
 }
 
 /* No pause can begin between these two. They do not nest. */

@@ -1,3 +1,5 @@
+#include "heap/page.h"
+#include "heap/tags.h"
 #include "tests/support/native.h"
 
 enum {
@@ -115,9 +117,7 @@ TEST(a_dead_holder_is_forgotten) {
 }
 
 static bool takes_the_slow_path(const void *holder, const void *value) {
-    const struct yak_inline_heap *heap = &yak_inline_heap;
-    return heap->holder_tags[((uintptr_t)holder - heap->base) >> YAK_INLINE_TAG_SHIFT] &
-           yak_inline_owner_tag(heap, (uintptr_t)value);
+    return yak_inline_may_need_record(holder, (uintptr_t)value);
 }
 
 static struct node *in_region;
@@ -139,4 +139,53 @@ TEST(a_region_points_at_an_old_page_for_free_until_its_gaps_are_used) {
     apart(store_a_young_neighbour);
     yak_collect_minor();
     EXPECT(yak_depth_of(holder->left) == 0 && holder->left->value == 7);
+}
+
+/* Whichever bit of its address tells the slot from one of the region's own, and in a summons too.
+ */
+TEST_LOOP(no_slot_passes_for_one_that_shares_its_tags, 2) {
+    start_with((yak_options){0});
+    yak_epoch_start("holder");
+    struct node *holder = new_node(0);
+    EXPECT(!takes_the_slow_path(holder, holder));
+    tags_hide_holders(_i);
+    for (int bit = YAK_INLINE_TAG_SHIFT; bit < 48; bit++) {
+        const void *elsewhere = (void *)((uintptr_t)holder ^ (uintptr_t)1 << bit);
+        ck_assert_msg(takes_the_slow_path(elsewhere, holder), "bit %d", bit);
+        EXPECT(!takes_the_slow_path(elsewhere, (void *)(heap.base - 1)));
+    }
+}
+
+/* Its word is the one that all slots share in a summons. */
+TEST(the_last_stretch_lends_its_tags_to_no_other) {
+    ck_assert(tags_create(16 * MB));
+    const size_t stretch = (size_t)1 << YAK_INLINE_TAG_SHIFT;
+    const char *last = (char *)((uintptr_t)1 << 46) - stretch;
+    const char *before = last - stretch;
+    tags_set((uintptr_t)before, 2 * stretch, (struct tags){.holder = 1, .owner = 2});
+    EXPECT(!takes_the_slow_path(before, last));
+    tags_hide_holders(true);
+    EXPECT(takes_the_slow_path(before, last) && !takes_the_slow_path(last, before));
+    tags_hide_holders(false);
+    EXPECT(!takes_the_slow_path(before, last));
+}
+
+TEST(a_store_before_the_start_is_a_plain_one) {
+    struct node local = {0};
+    yak_store(&local.left, &local);
+    EXPECT(local.left == &local);
+}
+
+static void store_each_as_an_earlier_header_does(void) {
+    for (long i = 0; i < SLOTS; i++) {
+        table[i] = new_node(i);
+        if ((uintptr_t)&table[i] - yak_inline_heap.base >= yak_inline_heap.size)
+            yak_inline_record((uintptr_t *)&table[i], (uintptr_t)table[i]);
+    }
+}
+
+TEST(the_range_check_of_an_earlier_header_records_every_store) {
+    start_with_an_old_table();
+    in_epoch(store_each_as_an_earlier_header_does);
+    check_table();
 }

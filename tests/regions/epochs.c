@@ -259,6 +259,11 @@ static void store_in_a_global(void) {
     root = new_node(1);
 }
 
+static void store_in_a_mailbox(void) {
+    static struct node *mailbox; /* no root */
+    yak_store(&mailbox, new_node(1));
+}
+
 static void publish_by_hand(void) {
     yak_publish(new_node(1));
 }
@@ -282,8 +287,8 @@ TEST(only_a_published_region_stops_the_world) {
 
     yak_store(&root->left, private_holder);
     void (*const publishers[])(void) = {store_in_parent, store_in_control, publish_by_hand,
-                                        store_in_a_global};
-    for (size_t i = 0; i < 4; i++) {
+                                        store_in_a_global, store_in_a_mailbox};
+    for (size_t i = 0; i < sizeof publishers / sizeof *publishers; i++) {
         in_epoch(publishers[i]);
         ck_assert_msg(last_event()->stopped_world, "publisher %zu", i);
     }

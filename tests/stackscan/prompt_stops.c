@@ -1,5 +1,5 @@
 /* How a pause avoids waiting for the stop signal. The other thread blocks it in each case. */
-#include "stackscan/thread.h"
+#include "stackscan/world.h"
 #include "tests/support/native.h"
 
 #include <fcntl.h>
@@ -18,7 +18,7 @@ static void block_signals(void) {
     pthread_sigmask(SIG_BLOCK, &all, NULL);
 }
 
-/* Neither kind of store needs a record. */
+/* The store needs no record, in a region or outside one. */
 static void store_for_ever(void) {
     block_signals();
     if (way)
@@ -26,7 +26,7 @@ static void store_for_ever(void) {
     struct node *list = new_list(5000);
     step_reach(1);
     while (!is_done)
-        yak_store(&list->right, way ? list : NULL);
+        yak_store(&list->right, list);
     check_list(list, 5000);
 }
 
@@ -42,7 +42,7 @@ TEST_LOOP(a_thread_stops_at_its_next_store, 2) {
     for (int i = 0; i < 20; i++) {
         in_epoch(leak_one);
         yak_collect();
-        ck_assert_uint_eq(yak_inline_heap.size, heap.size);
+        ck_assert(!world_is_summoning());
         churn(100 * KB);
     }
     is_done = true;
