@@ -9,20 +9,26 @@ enum {
     COPY_CHUNK = 1024 /* words between chances for a pause */
 };
 
-/* A block lies in the heap's range, but has no owner. */
-static inline bool is_in_object(const word *slot) {
-    return heap_contains((uintptr_t)slot) && LOAD_RELAXED(page_of((uintptr_t)slot)->owner);
+/* NULL for a slot that is in no object. A block lies in the heap's range, but has no owner. */
+static inline const struct page *holder_page_of(const word *slot) {
+    if (!heap_contains((uintptr_t)slot))
+        return NULL;
+    const struct page *page = page_of((uintptr_t)slot);
+    return LOAD_RELAXED(page->owner) ? page : NULL;
 }
 
-static inline void record_in_object(struct allocator *self, const word *slot, uintptr_t address) {
-    remembered_note(self, slot, address);
+ALWAYS_INLINE void record_in_object(struct allocator *self, const struct page *page,
+                                    const word *slot, uintptr_t address) {
+    remembered_note_on(self, page, slot, address);
     if (unlikely(LOAD_RELAXED(dirty.is_on)) && object_is_tenured(object_at((uintptr_t)slot)))
         dirty_note((uintptr_t)slot);
 }
 
-static NOINLINE void record(struct thread *self, const word *slot, uintptr_t address) {
-    if (likely(is_in_object(slot)))
-        record_in_object(&self->allocator, slot, address);
+/* `address` is in the heap. */
+ALWAYS_INLINE void record(struct thread *self, const word *slot, uintptr_t address) {
+    const struct page *page = holder_page_of(slot);
+    if (likely(page))
+        record_in_object(&self->allocator, page, slot, address);
     else if (!stack_contains(self, (uintptr_t)slot))
         remembered_publish(&self->allocator, address);
 }
@@ -30,31 +36,34 @@ static NOINLINE void record(struct thread *self, const word *slot, uintptr_t add
 /* The store has happened, so it is recorded even though it was a mistake. */
 static NOINLINE void record_unattached(const word *slot, uintptr_t address) {
     world_lock(NULL, NULL);
-    if (is_in_object(slot))
-        record_in_object(NULL, slot, address);
+    const struct page *page = holder_page_of(slot);
+    if (page)
+        record_in_object(NULL, page, slot, address);
     world_unlock();
     thread_require("store a reference");
 }
 
-static NOINLINE void record_now(const word *slot, uintptr_t address) {
+static NOINLINE void record_now(const word *slot, uintptr_t value) {
     struct thread *self = this_thread;
+    if (!heap_contains(untagged(value)))
+        return;
     if (unlikely(!self)) {
-        record_unattached(slot, address);
+        record_unattached(slot, untagged(value));
         return;
     }
     no_stop_enter(self);
-    record(self, slot, address);
+    record(self, slot, untagged(value));
     no_stop_leave(self);
 }
 
 /* A new object in a gap among old ones comes here with every store. The test needs no no-stop
- * section, for the same reason that the inline one does not. */
-static inline bool is_young_beside(const word *slot, uintptr_t address) {
-    const struct page *page = page_of((uintptr_t)slot);
-    uint32_t tag = tags_owner_of(address);
-    return LOAD_RELAXED(page->owner) == &control_space &&
-           (tag == control_space.tag || tag == TAG_SETTLED) &&
-           !page_holds_old(page, (uintptr_t)slot);
+ * section, for the same reason that the inline one does not. The later pages of a large object have
+ * no owner, so there is no need to find its first. */
+static inline bool is_young_beside(const word *slot, uintptr_t value) {
+    if (!heap_contains((uintptr_t)slot) || tags_owner_of(value) & ~(TAG_CONTROL | TAG_SETTLED))
+        return false;
+    const struct page *page = page_under((uintptr_t)slot);
+    return LOAD_RELAXED(page->owner) == &control_space && !page_holds_old(page, (uintptr_t)slot);
 }
 
 static NOINLINE void answer_summons(void) {
@@ -64,10 +73,8 @@ static NOINLINE void answer_summons(void) {
 }
 
 void yak_inline_record(const uintptr_t *slot, uintptr_t value) {
-    uintptr_t address = untagged(value);
-    if (heap_contains(address) &&
-        !(heap_contains((uintptr_t)slot) && is_young_beside(slot, address)))
-        record_now(slot, address);
+    if (!is_young_beside(slot, value))
+        record_now(slot, value);
     else if (unlikely(world_is_summoning()))
         answer_summons();
 }

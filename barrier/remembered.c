@@ -79,10 +79,8 @@ static bool has_card(const struct card_set *set, uintptr_t card) {
     return set->overflowed || (group && group->value & bit_in_group(card));
 }
 
-static void add_card(struct owner *region, uintptr_t card) {
+static NOINLINE void add_card(struct owner *region, uintptr_t card) {
     struct card_set *set = &region->remembered;
-    if (LOAD_RELAXED(set->newest) == card)
-        return;
     pthread_mutex_lock(&region->lock);
     struct word_map_entry *group = word_map_insert(&set->groups, group_of(card));
     if (group)
@@ -94,13 +92,13 @@ static void add_card(struct owner *region, uintptr_t card) {
 }
 
 /* A region that uses young data pays for each reference, until a collection makes that data old. */
-static void count_young_record(struct allocator *self, const word *slot) {
-    if (self && !page_of((uintptr_t)slot)->owner->is_generational &&
-        ++self->young_records % RECORD_BATCH == 0)
+static void count_young_record(struct allocator *self, const struct owner *holder) {
+    if (self && !holder->is_generational && ++self->young_records % RECORD_BATCH == 0)
         ADD_RELAXED(usage.young_records, RECORD_BATCH);
 }
 
-void remembered_add(struct allocator *self, const word *slot, uintptr_t address, unsigned reasons) {
+void remembered_add(struct allocator *self, const word *slot, const struct owner *holder,
+                    struct owner *target, unsigned reasons) {
     struct page_flags *flags = &table.flags[page_number_of(slot)];
     if (!bit_test(table.slots, slot_number(slot))) {
         bit_claim(table.slots, slot_number(slot));
@@ -111,16 +109,13 @@ void remembered_add(struct allocator *self, const word *slot, uintptr_t address,
         !__atomic_exchange_n(&flags->is_dirty, true, __ATOMIC_RELAXED))
         table.dirty_pages[ADD_RELAXED(table.dirty_count, 1)] = (uint32_t)page_number_of(slot);
     if (!(reasons & REMEMBER_FOR_REGION)) {
-        count_young_record(self, slot);
+        count_young_record(self, holder);
         return;
     }
-    struct owner *region = LOAD_RELAXED(page_of(address)->owner);
-    if (!region || !region->depth) /* an integer, and the page has changed hands meanwhile */
-        return;
-    add_card(region, card_of(slot));
-    const struct owner *holder = page_of((uintptr_t)slot)->owner;
     if (self && (holder->allocator != self || holder->depth <= self->published_depth))
-        publish(self, region);
+        publish(self, target);
+    if (LOAD_RELAXED(target->remembered.newest) != card_of(slot))
+        add_card(target, card_of(slot));
 }
 
 bool remembered_has(const word *slot, uintptr_t address, unsigned reasons) {

@@ -26,30 +26,45 @@ enum remember_for {
     REMEMBER_FOR_YOUNG = 2
 };
 
-/* Why a slot that points at `address` must be remembered, as a set of the above. Both are in the
- * heap. `address` may be an integer that only looks like one. */
-static inline unsigned remembered_reasons(const word *slot, uintptr_t address) {
+/* A slot in the heap and what it points at. Each owner is read once. */
+struct reference {
+    struct owner *holder, *target;
+    unsigned reasons; /* to remember the slot, as a set of the above */
+};
+
+/* `address` is in the heap, but may be an integer that only looks like one. */
+ALWAYS_INLINE struct reference remembered_classify(const struct page *holder_page, const word *slot,
+                                                   uintptr_t address) {
     const struct page *target_page = page_of(address);
-    const struct page *holder_page = page_of((uintptr_t)slot);
-    const struct owner *target = LOAD_RELAXED(target_page->owner);
-    const struct owner *holder = holder_page->owner;
-    if (unlikely(!target || !holder))
-        return 0;
-    unsigned reasons = owner_outlives(target, holder) ? 0 : REMEMBER_FOR_REGION;
-    if (page_holds_young(target_page, target, address) &&
-        !page_holds_young(holder_page, holder, (uintptr_t)slot))
-        reasons |= REMEMBER_FOR_YOUNG;
-    return reasons;
+    struct reference found = {holder_page->owner, LOAD_RELAXED(target_page->owner), 0};
+    if (unlikely(!found.target || !found.holder))
+        return found;
+    found.reasons = owner_outlives(found.target, found.holder) ? 0 : REMEMBER_FOR_REGION;
+    if (page_holds_young(target_page, found.target, address) &&
+        !page_holds_young(holder_page, found.holder, (uintptr_t)slot))
+        found.reasons |= REMEMBER_FOR_YOUNG;
+    return found;
+}
+
+static inline unsigned remembered_reasons(const word *slot, uintptr_t address) {
+    return remembered_classify(page_of((uintptr_t)slot), slot, address).reasons;
 }
 
 /* Remembers the slot for those reasons, on behalf of the thread that `self` belongs to, which may
  * be NULL. In a no-stop section or a stopped world. */
-void remembered_add(struct allocator *self, const word *slot, uintptr_t address, unsigned reasons);
+void remembered_add(struct allocator *self, const word *slot, const struct owner *holder,
+                    struct owner *target, unsigned reasons);
+
+ALWAYS_INLINE void remembered_note_on(struct allocator *self, const struct page *holder_page,
+                                      const word *slot, uintptr_t address) {
+    struct reference found = remembered_classify(holder_page, slot, address);
+    if (found.reasons)
+        remembered_add(self, slot, found.holder, found.target, found.reasons);
+}
 
 static inline void remembered_note(struct allocator *self, const word *slot, uintptr_t address) {
-    unsigned reasons = heap_contains(address) ? remembered_reasons(slot, address) : 0;
-    if (reasons)
-        remembered_add(self, slot, address, reasons);
+    if (heap_contains(address))
+        remembered_note_on(self, page_of((uintptr_t)slot), slot, address);
 }
 
 /* Notes that other threads may reach the object at `address`. */

@@ -4,13 +4,10 @@
 
 #include <string.h>
 
-/* A number beside its complement, so that each tag has a bit that any other lacks. */
-#define LAST_NUMBER 0x7fffU
-#define TAG_FOR(number) ((number) | ((number) ^ LAST_NUMBER) << 15)
 #define ALWAYS_SLOW ((UINT32_C(1) << TAG_BITS) - 1)
 
 struct owner control_space = {.home = &control_space,
-                              .tag = TAG_FOR(0U),
+                              .tag = TAG_CONTROL,
                               .is_generational = true,
                               .lock = PTHREAD_MUTEX_INITIALIZER};
 struct usage usage;
@@ -21,7 +18,7 @@ struct owner *owner_create(void) {
     struct owner *owner = metadata_allocate(sizeof *owner);
     if (owner) {
         uint32_t number = ADD_RELAXED(created, 1) + 1;
-        owner->tag = number <= LAST_NUMBER ? TAG_FOR(number) : ALWAYS_SLOW;
+        owner->tag = number <= TAG_LAST_NUMBER ? TAG_FOR(number) : ALWAYS_SLOW;
         pthread_mutex_init(&owner->lock, NULL);
     }
     return owner;

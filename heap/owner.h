@@ -158,6 +158,11 @@ void owner_forget_young(struct owner *owner);
 /* In a stopped world, straight after a major collection. */
 void owner_make_generational(struct owner *owner);
 
+/* An owner's number beside its complement, so that each tag has a bit that any other lacks. */
+#define TAG_LAST_NUMBER 0x7fffU
+#define TAG_FOR(number) ((number) | ((number) ^ TAG_LAST_NUMBER) << 15)
+#define TAG_CONTROL TAG_FOR(0U)
+
 /* The owner tag of a control page that has no young objects. A reference to one needs no record,
  * so only old holders, whose stores the marker must hear of, take it to the slow path. A page loses
  * it before its first young object exists, and for its old ones either tag is right. */

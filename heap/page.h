@@ -156,9 +156,14 @@ static inline struct page *page_head(struct page *page) {
     return page;
 }
 
-/* The page that describes the object at `address`, which must be in the heap. */
+/* `address` must be in the heap, for both of these. */
+static inline struct page *page_under(uintptr_t address) {
+    return &heap.pages[(address - heap.base) >> heap.page_shift];
+}
+
+/* The page that describes the object there. */
 static inline struct page *page_of(uintptr_t address) {
-    return page_head(&heap.pages[(address - heap.base) >> heap.page_shift]);
+    return page_head(page_under(address));
 }
 
 /* The page must have been formatted, since its slot size decides where its bits lie. */
