@@ -1,5 +1,6 @@
 #include "gc/collect.h"
 
+#include "barrier/lax.h"
 #include "barrier/remembered.h"
 #include "base/options.h"
 #include "gc/background.h"
@@ -112,6 +113,7 @@ static void collect_stopped(struct thread *self, struct collection collection, b
     cycle_begin(&cycle, &self->allocator);
     cycle.may_use_helpers = has_helpers;
     cycle.may_waste = is_at_ease;
+    lax_catch_up();
     bool is_premarked = collection.is_major && collection.is_routine && background_finish();
     condemn(&cycle, collection.is_major, is_premarked);
     mark_from_roots(&cycle, collection.is_major, is_premarked);

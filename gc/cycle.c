@@ -155,7 +155,8 @@ static void settle_page(struct cycle *cycle, struct page *page) {
     if (!lane)
         page->young_end = 0;
     bool has_run = lane && lane->cursor != lane->limit;
-    page->young_begin = has_run ? (uint32_t)page_slot_index(page, lane->cursor) : page->young_end;
+    page->young_begin = (uint16_t)(has_run ? page_slot_index(page, lane->cursor) : page->young_end);
+    page->is_lax = false;
     page->is_dirty = true;
     if (page->heir)
         STORE_RELAXED(page->owner, page->heir);

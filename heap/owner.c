@@ -1,10 +1,16 @@
 #include "heap/owner.h"
 
 #include "base/metadata.h"
+#include "base/options.h"
+#include "heap/shape.h"
 
 #include <string.h>
 
 #define ALWAYS_SLOW ((UINT32_C(1) << TAG_BITS) - 1)
+
+enum {
+    LAX_SHARE = 32 /* of its slots, at most, hold old objects */
+};
 
 struct owner control_space = {.home = &control_space,
                               .tag = TAG_CONTROL,
@@ -61,7 +67,8 @@ void owner_make_generational(struct owner *owner) {
 
 struct tags page_tags(const struct page *page) {
     const struct owner *owner = page->owner;
-    bool is_slow = owner->tag == ALWAYS_SLOW || (owner->is_generational && page->live_count);
+    bool is_slow =
+        owner->tag == ALWAYS_SLOW || (owner->is_generational && page->live_count && !page->is_lax);
     return (struct tags){is_slow ? ALWAYS_SLOW : ALWAYS_SLOW & ~(owner->tag | TAG_SETTLED),
                          owner == &control_space && !page->is_young ? TAG_SETTLED : owner->tag};
 }
@@ -103,6 +110,12 @@ static struct page *first_partial(const struct owner *owner, uint32_t lane_index
     return entry ? (struct page *)entry->value : NULL;
 }
 
+/* See Note [Lax]. The verifier is to find a forgotten barrier on any page. */
+static bool may_be_lax(const struct page *page) {
+    return page->live_count <= page->slot_count / LAX_SHARE && page->owner->is_generational &&
+           page->shape->kind == SHAPE_FIELDS && !heap.is_conservative && !options.verify;
+}
+
 struct page *owner_take_partial(struct owner *owner, uint32_t lane_index, bool for_young) {
     pthread_mutex_lock(&owner->lock);
     struct page *page = first_partial(owner, lane_index);
@@ -112,6 +125,7 @@ struct page *owner_take_partial(struct owner *owner, uint32_t lane_index, bool f
             page_list_remove(&owner->settled, page);
             page_list_push(&owner->young, page);
             page->is_young = true;
+            page->is_lax = may_be_lax(page);
             page_update_tags(page);
         }
     }

@@ -1,5 +1,6 @@
 #include "heap/page.h"
 
+#include "base/options.h"
 #include "base/os.h"
 #include "heap/shape.h"
 #include "heap/tags.h"
@@ -9,6 +10,8 @@
 #define HUGE_MARKS_FROM (2 * MIB)
 
 _Static_assert(sizeof(struct page) == 192, "a page is described in three cache lines");
+_Static_assert((LARGEST_PAGE - 1) / sizeof(word) <= UINT16_MAX,
+               "young_begin counts any page's slots");
 
 struct heap heap;
 
@@ -104,7 +107,7 @@ static void format_slots(struct page *page, const struct shape *shape, size_t sl
     page->shape = shape;
     page->scan_code = shape_scan_code(shape, slot_size);
     page->slot_size = slot_size;
-    page->young_begin = page->young_end = 0;
+    page->young_end = page->young_begin = 0;
 }
 
 /* A spent lane's cursor lingers in registers and frames. At the very end of its page it would point

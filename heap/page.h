@@ -84,7 +84,9 @@ struct page {
     uint32_t lane_index;
     uint32_t span; /* pages */
     uint32_t slot_count, live_count;
-    uint32_t young_begin, young_end;
+    uint32_t young_end;
+    uint16_t young_begin;
+    bool is_lax; /* its old objects pass the barrier as young ones do: see Note [Lax] */
 
     void *columns[COLUMN_COUNT];
     struct page *next_reached;
