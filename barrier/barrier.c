@@ -56,7 +56,7 @@ static NOINLINE void record_now(const word *slot, uintptr_t value) {
     no_stop_leave(self);
 }
 
-/* A new object in a gap among old ones comes here with every store. The test needs no no-stop
+/* A new object in a gap among many old ones comes here with every store. The test needs no no-stop
  * section, for the same reason that the inline one does not. The later pages of a large object have
  * no owner, so there is no need to find its first. */
 static inline bool is_young_beside(const word *slot, uintptr_t value) {

@@ -2,7 +2,7 @@
  *
  * Note [Remembered]. Between pauses, a slot is remembered if it points
  *   - into a region that may end before the slot's holder does, or
- *   - at a young object, from a holder that is not young.
+ *   - at a young object, from a holder that is neither young nor on a lax page.
  *
  * One bitmap, with a bit for each word of the heap, says which slots are remembered, so no set can
  * hold a slot twice. A word of that bitmap is a card. Each region has a set of the cards that may

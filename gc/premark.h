@@ -5,6 +5,7 @@
  * still on the grey stack. A store dirties its card, by the barrier or through the kernel's record
  * of written pages. So does the marker, where it meets a reference that it may not follow: to an
  * object that can move or die before then, is weak, or needs the program's code to be scanned.
+ * The cards of a lax page are dirtied only as the next collection begins: see Note [Lax].
  *
  * The collection starts with the black objects marked, and takes the grey stack and the dirty cards
  * as further roots. All else is as in any major collection. Roots need no barrier, then, and what

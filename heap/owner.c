@@ -9,7 +9,7 @@
 #define ALWAYS_SLOW ((UINT32_C(1) << TAG_BITS) - 1)
 
 enum {
-    LAX_SHARE = 32 /* of its slots, at most, hold old objects */
+    LAX_SHARE = 32 /* of its slots, at most, hold old objects when a lane takes it */
 };
 
 struct owner control_space = {.home = &control_space,

@@ -164,16 +164,16 @@ void owner_make_generational(struct owner *owner);
 #define TAG_CONTROL TAG_FOR(0U)
 
 /* The owner tag of a control page that has no young objects. A reference to one needs no record,
- * so only old holders, whose stores the marker must hear of, take it to the slow path. A page loses
- * it before its first young object exists, and for its old ones either tag is right. */
+ * so only old holders on a page that is not lax take it to the slow path, for the marker. A page
+ * loses it before its first young object exists, and for its old ones either tag is right. */
 #define TAG_SETTLED (UINT32_C(1) << (TAG_BITS - 1))
 
 /* A store takes the barrier's slow path if the slot's holder tag and the value's owner tag share a
  * bit. */
 struct tags page_tags(const struct page *page);
 
-/* Brings the barrier's tags in line with the page's owner, age and live count. A free page keeps
- * its tags: it tends to go back to the same region, and every thread reads their cache lines. */
+/* Brings the barrier's tags in line with the page's owner and state. A free page keeps its tags: it
+ * tends to go back to the same region, and every thread reads their cache lines. */
 void page_update_tags(const struct page *page);
 
 /* For pages that are taken but get no owner: the barrier then treats them as it does any memory

@@ -13,7 +13,8 @@ struct tags {
     uint32_t holder, owner;
 };
 
-/* For a heap of that size, at any address. tags_destroy undoes it, even after a failure. */
+/* For a heap of that size, at any address. tags_destroy undoes it, even after a failure. No thread
+ * may be in the barrier meanwhile. */
 bool tags_create(size_t heap_size);
 void tags_destroy(void);
 
@@ -26,8 +27,8 @@ static inline uint32_t tags_owner_of(uintptr_t address) {
     return (uint32_t)(yak_inline_owner_word(address) >> (64 - TAG_BITS));
 }
 
-/* While they are hidden, a slot seems to be outside the heap, so a store of a reference takes the
- * slow path. Under the world lock. */
+/* While they are hidden, a slot in any stretch but one seems to be outside the heap, so a store of
+ * a reference takes the slow path. Under the world lock. */
 void tags_hide_holders(bool hidden);
 
 static inline bool tags_holders_are_hidden(void) {

@@ -9,9 +9,10 @@
  *
  * The barrier stores first and keeps the slot and the value in sight of the stack scan until it has
  * decided. A pause in between therefore moves neither. If that pause changes the holder's age or
- * owner, it has scanned the holder and seen the store. If it changes the value's, the value becomes
- * old, and a control object if its region ended, so that it needs no record. A decision made from
- * tags read on both sides of a pause can thus skip only a record that is no longer needed. */
+ * owner, or its page's laxness, it has scanned the holder and seen the store. If it changes the
+ * value's age or owner, the value becomes old, and a control object if its region ended, so that it
+ * needs no record. A decision made from tags read on both sides of a pause can thus skip only a
+ * record that is no longer needed. */
 #ifndef YAK_INLINE_H
 #define YAK_INLINE_H
 
@@ -59,7 +60,8 @@ struct yak_inline_lane {
  * any address has them, and the barrier takes one branch, whatever the slot and the value are. An
  * owner word of a value outside the heap is nearly always 0. A slot outside the heap must not pass
  * for one inside, so a holder word has its stretch's whole number below the tag. That cancels only
- * against the same number, and an owner word has all of those bits set. */
+ * against the same number, and an owner word has all of those bits set. They suffice for addresses
+ * of 48 bits, beyond which Linux maps nothing unasked. */
 struct __attribute__((aligned(64))) yak_inline_barrier {
     const uint64_t *words; /* owner words from here up, and holder words below */
     uintptr_t holder_fill; /* makes a number negative: see Note [Stopping] for when it changes */
