@@ -10,23 +10,24 @@ enum {
 };
 
 /* NULL for a slot that is in no object. A block lies in the heap's range, but has no owner. */
-static inline const struct page *holder_page_of(const word *slot) {
+static inline struct page *holder_page_of(const word *slot) {
     if (!heap_contains((uintptr_t)slot))
         return NULL;
-    const struct page *page = page_of((uintptr_t)slot);
+    struct page *page = page_of((uintptr_t)slot);
     return LOAD_RELAXED(page->owner) ? page : NULL;
 }
 
-ALWAYS_INLINE void record_in_object(struct allocator *self, const struct page *page,
-                                    const word *slot, uintptr_t address) {
+ALWAYS_INLINE void record_in_object(struct allocator *self, struct page *page, const word *slot,
+                                    uintptr_t address) {
     remembered_note_on(self, page, slot, address);
-    if (unlikely(LOAD_RELAXED(dirty.is_on)) && object_is_tenured(object_at((uintptr_t)slot)))
+    if (unlikely(LOAD_RELAXED(dirty.is_on)) &&
+        object_is_tenured((struct object){page, page_slot_index(page, (uintptr_t)slot)}))
         dirty_note((uintptr_t)slot);
 }
 
 /* `address` is in the heap. */
 ALWAYS_INLINE void record(struct thread *self, const word *slot, uintptr_t address) {
-    const struct page *page = holder_page_of(slot);
+    struct page *page = holder_page_of(slot);
     if (likely(page))
         record_in_object(&self->allocator, page, slot, address);
     else if (!stack_contains(self, (uintptr_t)slot))
@@ -36,7 +37,7 @@ ALWAYS_INLINE void record(struct thread *self, const word *slot, uintptr_t addre
 /* The store has happened, so it is recorded even though it was a mistake. */
 static NOINLINE void record_unattached(const word *slot, uintptr_t address) {
     world_lock(NULL, NULL);
-    const struct page *page = holder_page_of(slot);
+    struct page *page = holder_page_of(slot);
     if (page)
         record_in_object(NULL, page, slot, address);
     world_unlock();

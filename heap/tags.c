@@ -2,8 +2,6 @@
 
 #include "base/os.h"
 
-#define NUMBER_BITS (64 - TAG_BITS)
-
 static const uint64_t no_tags[2];
 
 #define NO_BARRIER                                                                                 \
@@ -42,11 +40,11 @@ static uint64_t *owner_place(uintptr_t number) {
 }
 
 static uint64_t holder_word(uintptr_t number, uint32_t tag) {
-    return (uint64_t)tag << NUMBER_BITS ^ number;
+    return (uint64_t)tag << TAG_NUMBER_BITS ^ number;
 }
 
 static uint64_t owner_word(uint32_t tag) {
-    return tag ? (uint64_t)tag << NUMBER_BITS | UINT64_MAX >> TAG_BITS : 0;
+    return tag ? (uint64_t)tag << TAG_NUMBER_BITS | UINT64_MAX >> TAG_BITS : 0;
 }
 
 /* Every thread reads these cache lines, and a recycled page often has its tags already. */

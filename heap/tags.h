@@ -6,7 +6,8 @@
 #include "yak.h"
 
 enum {
-    TAG_BITS = 31
+    TAG_BITS = 31,
+    TAG_NUMBER_BITS = 64 - TAG_BITS /* below the tag in each word */
 };
 
 struct tags {
@@ -24,7 +25,7 @@ void tags_set(uintptr_t start, size_t size, struct tags tags);
 bool tags_are(uintptr_t address, struct tags tags);
 
 static inline uint32_t tags_owner_of(uintptr_t address) {
-    return (uint32_t)(yak_inline_owner_word(address) >> (64 - TAG_BITS));
+    return (uint32_t)(yak_inline_owner_word(address) >> TAG_NUMBER_BITS);
 }
 
 /* While they are hidden, a slot in any stretch but one seems to be outside the heap, so a store of
