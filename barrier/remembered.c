@@ -151,9 +151,17 @@ bool remembered_prune_empty(const word *card) {
 
 static void each_card_of_page(size_t number, card_fn *visit, void *context) {
     uintptr_t start = heap_page_address(number);
-    for (uintptr_t card = start; card < start + heap.page_size; card += CARD_BYTES)
-        if (remembered_slots((word *)card))
-            visit((word *)card, context);
+    for (uintptr_t group = start; group < start + heap.page_size; group += GROUP_BYTES) {
+        const uint64_t *slots = table.slots + slot_number((word *)group) / 64;
+        uint64_t cards = 0;
+        for (size_t i = 0; i < 64; i++) /* no branch, since the cards in use lie at random */
+            cards |= (uint64_t)(LOAD_RELAXED(slots[i]) != 0) << i;
+        FOR_EACH_BIT (i, cards, 0)
+            __builtin_prefetch((word *)(group + i * CARD_BYTES) +
+                               __builtin_ctzl(LOAD_RELAXED(slots[i]) | bit_mask(63)));
+        FOR_EACH_BIT (i, cards, 0)
+            visit((word *)(group + i * CARD_BYTES), context);
+    }
 }
 
 void remembered_each_card_into(const struct owner *region, card_fn *visit, void *context) {
@@ -201,11 +209,21 @@ static void prune_young(word *card, void *context) {
     remembered_prune(card, REMEMBER_FOR_REGION);
 }
 
-void remembered_drain_young(card_fn *visit, void *context) {
+size_t remembered_young_page_count(void) {
+    return table.dirty_count;
+}
+
+struct page *remembered_young_page(size_t index) {
+    return &heap.pages[table.dirty_pages[index]];
+}
+
+void remembered_each_card_of(const struct page *page, card_fn *visit, void *context) {
+    each_card_of_page(page_number(page), visit, context);
+}
+
+void remembered_forget_young(void) {
     for (size_t i = 0; i < table.dirty_count; i++) {
         size_t number = table.dirty_pages[i];
-        if (visit)
-            each_card_of_page(number, visit, context);
         each_card_of_page(number, prune_young, NULL);
         table.flags[number].is_dirty = false;
     }

@@ -71,7 +71,7 @@ static inline void remembered_note(struct allocator *self, const word *slot, uin
 void remembered_publish(struct allocator *self, uintptr_t address);
 
 /* Set when slots that point at young objects may have gone unrecorded. The next collection must be
- * a major one, whose remembered_drain_young clears it. */
+ * a major one, whose remembered_forget_young clears it. */
 extern HIDDEN bool remembered_young_is_unknown;
 
 /* For the verifier: whether the slot is recorded in full for those reasons. */
@@ -92,9 +92,12 @@ bool remembered_prune_empty(const word *card);
 void remembered_each_card_into(const struct owner *region, card_fn *visit, void *context);
 void remembered_clear_set(struct owner *region);
 
-/* Shows the cards that may point at young objects, unless `visit` is NULL, and then forgets them:
- * the collection that calls this leaves no such object. */
-void remembered_drain_young(card_fn *visit, void *context);
+/* The pages whose cards may point at young objects, those of a large object one by one. A
+ * collection leaves no such object, and so forgets them. */
+size_t remembered_young_page_count(void);
+struct page *remembered_young_page(size_t index);
+void remembered_each_card_of(const struct page *page, card_fn *visit, void *context);
+void remembered_forget_young(void);
 
 /* Forgets the slots of the page's objects that are not live. */
 void remembered_drop_dead(const struct page *page);

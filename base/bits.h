@@ -75,6 +75,15 @@ static inline uint64_t bits_from_bytes(const uint8_t *bytes) {
     return bits;
 }
 
+/* How many of 64 such bytes are 1. */
+static inline size_t bytes_count_ones(const uint8_t *bytes) {
+    uint64_t sums = 0;
+#pragma GCC unroll 8
+    for (size_t i = 0; i < 64; i += 8)
+        sums += *(const word *)(bytes + i);
+    return sums * UINT64_C(0x0101010101010101) >> 56;
+}
+
 static inline void bits_to_bytes(uint64_t bits, uint8_t *bytes) {
     const uint64_t ones = UINT64_C(0x0101010101010101);
 #pragma GCC unroll 8

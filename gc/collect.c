@@ -8,6 +8,7 @@
 #include "gc/finalizer.h"
 #include "gc/pause.h"
 #include "gc/premark.h"
+#include "gc/promote.h"
 #include "gc/roots.h"
 #include "gc/sizing.h"
 #include "gc/tracer.h"
@@ -20,14 +21,20 @@ enum {
 
 #define LEAST_STRANDED_BYTES (2 * MIB)
 
+static void mark_from_holders(struct tracer *tracer, size_t job) {
+    remembered_each_card_of(remembered_young_page(job), tracer_mark_card, tracer);
+}
+
 static void mark_from_roots(struct cycle *cycle, bool is_major, bool is_premarked) {
     size_t job_count = is_premarked ? premark_hand_over(cycle) : 0;
     struct tracer tracer;
     tracer_begin(&tracer, cycle);
     roots_visit_all_but(NULL, (struct root_sink){&tracer.visitor, tracer_mark_range, &tracer});
     tracer_mark_pinned(&tracer);
-    remembered_drain_young(is_major ? NULL : tracer_mark_card, &tracer);
-    tracer_drain_jobs(&tracer, job_count, premark_run_job);
+    if (is_major)
+        tracer_drain_jobs(&tracer, job_count, premark_run_job);
+    else
+        tracer_drain_jobs(&tracer, remembered_young_page_count(), mark_from_holders);
     ephemeron_clear_waiting(cycle);
     if (cycle->has_finalizers) {
         finalizer_resurrect(cycle, &tracer.visitor);
@@ -76,24 +83,60 @@ static void look_for_stranded_room(void) {
     owner_has_stranded_room = room > least;
 }
 
-static void finish_major(struct thread *self, const struct collection *collection,
-                         bool was_premarked, yak_event *event) {
-    event->premarked_bytes = was_premarked ? premark_black_bytes() : 0;
+/* What the cycles of one pause have found. */
+struct outcome {
+    size_t survived_bytes, tenured_bytes, moved_bytes; /* of objects that were young */
+    size_t kept_objects;
+    bool was_premarked;
+};
+
+static void finish_major(struct thread *self, enum compaction compaction,
+                         const struct outcome *outcome, yak_event *event) {
+    event->survived_objects = outcome->kept_objects;
+    event->premarked_bytes = outcome->was_premarked ? premark_black_bytes() : 0;
     background_end();
     adopt_long_epochs();
-    if (collection->compaction == COMPACT_LATER)
-        compact_defer();
-    else
-        event->moved_bytes = compact(&self->allocator, collection->compaction);
+    if (compaction != COMPACT_LATER)
+        event->moved_bytes += compact(&self->allocator, compaction);
     event->survived_bytes = (size_t)(usage.old_bytes + usage.region_bytes);
     look_for_stranded_room();
-    sizing_after_major(was_premarked);
+    sizing_after_major(outcome->was_premarked);
+    /* Survivors fill sparse pages more slowly than lanes do, but in time for the next one. */
+    if (compaction == COMPACT_LATER)
+        compact_defer(outcome->moved_bytes && sizing_has_room_for_gaps());
     pool_drain_caches();
+}
+
+static void run_cycle(struct thread *self, struct collection collection, bool has_helpers,
+                      struct outcome *outcome) {
+    bool is_major = collection.is_major;
+    struct cycle cycle;
+    cycle_begin(&cycle, &self->allocator);
+    cycle.may_move = !is_major;
+    cycle.may_use_helpers = has_helpers;
+    cycle.may_waste = collection.compaction == COMPACT_LATER;
+    lax_catch_up();
+    outcome->was_premarked = is_major && collection.is_routine && background_finish();
+    condemn(&cycle, is_major, outcome->was_premarked);
+    mark_from_roots(&cycle, is_major, outcome->was_premarked);
+    forget_dead_samples(&cycle);
+    if (!is_major)
+        promote_survivors(&cycle);
+    cycle_settle(&cycle);
+    promote_update_references(&cycle);
+    remembered_forget_young();
+    cycle_finish(&cycle, NULL);
+    promote_prepare_next(&cycle);
+    outcome->survived_bytes += cycle.survived_bytes + cycle.moved_bytes;
+    outcome->tenured_bytes += cycle.tenured_bytes + cycle.moved_bytes;
+    outcome->moved_bytes += cycle.moved_bytes;
+    outcome->kept_objects = cycle.kept_objects;
 }
 
 static void collect_stopped(struct thread *self, struct collection collection, bool has_helpers,
                             yak_event *event) {
     static ptrdiff_t allocated_before;
+    static bool is_promoting; /* the last collection moved its young survivors */
     allocator_retire_all_lanes(&self->allocator);
     size_t old_bytes = usage_of(&usage.old_bytes);
     size_t young_bytes = usage_of(&usage.young_bytes);
@@ -101,32 +144,28 @@ static void collect_stopped(struct thread *self, struct collection collection, b
         event->allocated_bytes = (size_t)(usage.allocated_bytes - allocated_before);
         allocated_before = usage.allocated_bytes;
     }
-    bool is_at_ease = collection.compaction == COMPACT_LATER;
-    if (is_at_ease && compact_is_overdue()) {
+    if (collection.compaction == COMPACT_LATER && compact_is_overdue()) {
         collection.is_major = true;
         collection.compaction = COMPACT_IF_IT_PAYS;
         event->kind = YAK_EVENT_MAJOR;
         event->cause = "gaps";
     }
 
-    struct cycle cycle;
-    cycle_begin(&cycle, &self->allocator);
-    cycle.may_use_helpers = has_helpers;
-    cycle.may_waste = is_at_ease;
-    lax_catch_up();
-    bool is_premarked = collection.is_major && collection.is_routine && background_finish();
-    condemn(&cycle, collection.is_major, is_premarked);
-    mark_from_roots(&cycle, collection.is_major, is_premarked);
-    forget_dead_samples(&cycle);
-    cycle_settle(&cycle);
-    cycle_finish(&cycle, NULL);
-    sizing_note_survival(old_bytes + cycle.tenured_bytes, young_bytes, cycle.survived_bytes);
-    event->survived_bytes = event->promoted_bytes = cycle.survived_bytes;
+    struct outcome outcome = {0};
+    /* A major collection alone would leave the nursery's survivors strewn over its pages. */
+    if (collection.is_major && collection.is_routine && is_promoting &&
+        !remembered_young_is_unknown)
+        run_cycle(self, (struct collection){.compaction = collection.compaction}, has_helpers,
+                  &outcome);
+    run_cycle(self, collection, has_helpers, &outcome);
+    is_promoting = outcome.moved_bytes;
+    sizing_note_survival(old_bytes + outcome.tenured_bytes, young_bytes, outcome.survived_bytes);
+    event->survived_bytes = event->promoted_bytes = outcome.survived_bytes;
+    event->moved_bytes = outcome.moved_bytes;
 
-    if (collection.is_major) {
-        event->survived_objects = cycle.kept_objects;
-        finish_major(self, &collection, is_premarked, event);
-    }
+    if (collection.is_major)
+        finish_major(self, collection.compaction, &outcome, event);
+    sizing_plan_nursery(collection.is_routine && !compact_is_deferred());
     if (sizing_wants_marking() && background_mark())
         roots_visit_all_but(NULL, (struct root_sink){&premark_seeder, premark_seed_range, NULL});
     event->heap_after = pool_used_bytes();

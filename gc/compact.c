@@ -52,11 +52,9 @@ static size_t choose_pages(enum compaction how, struct cycle *cycle) {
 }
 
 static void update_references(struct cycle *cycle) {
-    struct updater updater = relocate_updater(cycle);
-    roots_visit_all_but(NULL, (struct root_sink){.visitor = &updater.visitor});
+    struct updater updater = relocate_updater(cycle, false);
+    relocate_update_roots(&updater);
     FOR_EACH_OWNER (owner) {
-        for (size_t i = 0; i < owner->samples.count; i++)
-            yak_visit(&updater.visitor, &owner->samples.items[i].address);
         FOR_EACH_PAGE (page, &owner->young)
             relocate_update_page(&updater, page);
         FOR_EACH_PAGE (page, &owner->settled)
@@ -75,15 +73,19 @@ static size_t gain_if_at_least(size_t least) {
     return gain >= least ? gain : 0;
 }
 
-void compact_defer(void) {
+void compact_defer(bool gaps_will_fill) {
     deferred_least = least_gain();
-    deferred_gain = gain_if_at_least(deferred_least);
+    deferred_gain = gaps_will_fill ? 0 : gain_if_at_least(deferred_least);
 }
 
 bool compact_is_overdue(void) {
     size_t before = deferred_gain;
     deferred_gain = before ? gain_if_at_least(deferred_least) : 0;
     return deferred_gain > before - before / LEAST_UPTAKE_SHARE;
+}
+
+bool compact_is_deferred(void) {
+    return deferred_gain;
 }
 
 size_t compact(struct allocator *self, enum compaction how) {

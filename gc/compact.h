@@ -12,9 +12,10 @@ enum compaction {
 
 /* Lanes take sparse pages before free ones, which may spare a compaction. So a routine major
  * collection only calls the first, in its place. The second, before each later one of either kind,
- * says whether the pages are being left idle. Both in a stopped world. */
-void compact_defer(void);
+ * says whether the pages are being left idle. All in a stopped world. */
+void compact_defer(bool gaps_will_fill);
 bool compact_is_overdue(void);
+bool compact_is_deferred(void);
 
 /* In a stopped world, straight after a major collection, and not for COMPACT_LATER. Returns the
  * bytes that moved. */

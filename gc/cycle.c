@@ -15,7 +15,8 @@ enum {
 };
 
 void cycle_begin(struct cycle *cycle, struct allocator *self) {
-    *cycle = (struct cycle){.self = self, .lock = PTHREAD_MUTEX_INITIALIZER};
+    *cycle = (struct cycle){
+        .self = self, .spare_pages = &self->cache, .lock = PTHREAD_MUTEX_INITIALIZER};
     cycle_next_pass(cycle);
 }
 

@@ -24,7 +24,8 @@ struct tracer;
 typedef VECTOR(uintptr_t) entry_vector;
 
 struct cycle {
-    struct allocator *self; /* of the thread that leads it */
+    struct allocator *self;         /* of the thread that leads it */
+    struct page_cache *spare_pages; /* the first to be taken for copies */
     bool may_move;
     bool may_use_helpers;
     bool may_waste; /* memory is not short: see ROOM_WASTED */
@@ -36,6 +37,7 @@ struct cycle {
     size_t kept_objects;
     size_t escaped_bytes; /* of those that cycle_condemn_in_place condemned */
     size_t moved_bytes;
+    size_t taken_pages; /* from the pool, for copies */
 
     VECTOR(struct waiter) waiters; /* changes only while one thread is marking */
 

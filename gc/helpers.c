@@ -8,6 +8,7 @@
 
 /* Exiting also lets a process end whose own threads have all called pthread_exit. */
 #define IDLE_LIFE_NS NS_PER_SECOND
+#define NEXT_STEP_SPIN_NS UINT64_C(50000)
 #define DISMISS_SPIN_NS UINT64_C(50000)
 
 static struct crew {
@@ -34,7 +35,7 @@ static void *help(void *unused) {
             __atomic_fetch_sub(&crew.working, 1, __ATOMIC_RELEASE);
             beacon_signal(&crew.departures);
         }
-        beacon_wait(&crew.calls, seen, 0, IDLE_LIFE_NS);
+        beacon_wait(&crew.calls, seen, task ? NEXT_STEP_SPIN_NS : 0, IDLE_LIFE_NS);
         pthread_mutex_lock(&crew.lock);
     }
     crew.alive--;

@@ -24,11 +24,11 @@ ALWAYS_INLINE void holder_visit_card(struct cycle *cycle, word *card, struct hol
             if (cycle_page_of(cycle, *slot) &&
                 shape_field_at(shape, (size_t)((char *)slot - object), *slot))
                 visitor.visit_slot(slot, context);
-        } else if (object != last_visited && page->visit_stamp != cycle->pass) {
+        } else if (object != last_visited) {
             last_visited = object;
-            if (page_is_large(page))
-                page->visit_stamp = cycle->pass;
-            visitor.visit_object(page, object, context);
+            if (!page_is_large(page) || __atomic_exchange_n(&page->visit_stamp, cycle->pass,
+                                                            __ATOMIC_RELAXED) != cycle->pass)
+                visitor.visit_object(page, object, context);
         }
     }
 }

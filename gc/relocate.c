@@ -2,103 +2,146 @@
 
 #include "base/sanitizer.h"
 #include "gc/holder.h"
+#include "gc/roots.h"
 #include "heap/column.h"
 
 #include <string.h>
 
+enum {
+    MOST_WORDS_IN_LINE = 8 /* of an object that is copied without a call */
+};
+
 /* A page of the target that is being filled. Copies are born live, so they count as old. */
 struct destination {
     struct page *page;
-    size_t next_free;
+    size_t at;     /* the word of its live bits that is being filled */
+    uint64_t free; /* the slots of that word that are left; 0 only once the page is full */
     size_t added;
 };
 
+static void find_free(struct destination *to) {
+    const struct page *page = to->page;
+    for (; to->at < bit_words(page->slot_count); to->at++) {
+        to->free = bits_below(page->slot_count, to->at) & ~bits_below(page->young_end, to->at) &
+                   ~page_bitmap(page, BITS_LIVE)[to->at];
+        if (to->free)
+            return;
+    }
+}
+
 static bool open_destination(struct destination *to, struct cycle *cycle, const struct page *from,
                              struct owner *target) {
-    struct page *page = owner_take_partial(target, from->lane_index, false);
+    struct page *page = owner_take_partial(target, from->lane_index, FOR_COPIES);
     if (!page) {
-        page = pool_take(&cycle->self->cache, 1);
+        page = pool_take(cycle->spare_pages, 1);
         if (!page)
             return false;
         page_format(page, from->shape, from->slot_size, from->lane_index);
         page->room = ROOM_OFFERED;
         owner_add_page(target, page, false);
+        ADD_RELAXED(cycle->taken_pages, 1);
     }
-    *to = (struct destination){page, page_next_free(page, 0), 0};
+    *to = (struct destination){.page = page};
+    find_free(to);
     return true;
 }
 
-static void close_destination(struct destination *to) {
+static void close_destination(struct destination *to, struct cycle *cycle) {
     struct page *page = to->page;
     if (!page)
         return;
+    STORE_RELAXED(page->live_count, page->live_count + (uint32_t)to->added);
+    ADD_RELAXED(cycle->moved_bytes, to->added * page->slot_size);
     if (page->room != ROOM_COUNTED)
         owner_count_old(page->owner, (ptrdiff_t)(to->added * page->slot_size));
     page_update_tags(page);
-    if (to->next_free < page->slot_count)
+    if (to->free)
         owner_offer_partial(page);
     to->page = NULL;
 }
 
-static bool move_object(struct cycle *cycle, struct object from, struct destination *to) {
-    struct page *page = to->page;
-    if (!column_move(from, (struct object){page, to->next_free}))
-        return false;
-    char *old = page_slot(from.page, from.index);
-    char *copy = page_slot(page, to->next_free);
-    sanitizer_allow(copy, page->slot_size);
-    memcpy(copy, old, page->slot_size);
-    *(word *)old = (uintptr_t)copy;
-    bit_set(page_bitmap(from.page, BITS_MOVED), from.index);
-    from.page->has_moved = true;
-    bit_set(page_bitmap(page, BITS_LIVE), to->next_free);
-    STORE_RELAXED(page->live_count, page->live_count + 1);
-    to->added++;
-    to->next_free = page_next_free(page, to->next_free + 1);
-    cycle->moved_bytes += page->slot_size;
-    return true;
+/* Most objects are too small to be worth a call. */
+ALWAYS_INLINE void copy_object(word *copy, const word *old, size_t size) {
+    if (size > MOST_WORDS_IN_LINE * sizeof(word)) {
+        memcpy(copy, old, size);
+        return;
+    }
+    for (size_t i = 0; i < size / sizeof(word); i++) {
+        copy[i] = old[i];
+        __asm__(""); /* or the compiler would make one */
+    }
+}
+
+/* Moves those of `objects`, which is word `i` of a bitmap of the page, that fit in the
+ * destination's current word. Returns them: none if there is no memory. */
+static uint64_t move_some(struct page *page, size_t i, uint64_t objects, struct destination *to) {
+    size_t size = page->slot_size;
+    char *olds = page_slot(page, 64 * i);
+    char *copies = page_slot(to->page, 64 * to->at);
+    bool has_columns = page->columns[COLUMN_HASH] || page->columns[COLUMN_FINALIZER];
+    uint64_t left = objects;
+    uint64_t free = to->free;
+    size_t count = 0;
+    for (; left && free; left &= left - 1, free &= free - 1, count++) {
+        size_t from = (size_t)__builtin_ctzl(left);
+        size_t slot = (size_t)__builtin_ctzl(free);
+        if (unlikely(has_columns) && !column_move((struct object){page, 64 * i + from},
+                                                  (struct object){to->page, 64 * to->at + slot}))
+            break;
+        word *old = (word *)(olds + from * size);
+        word *copy = (word *)(copies + slot * size);
+        sanitizer_allow(copy, size);
+        copy_object(copy, old, size);
+        *old = (uintptr_t)copy;
+    }
+    uint64_t *live = page_bitmap(to->page, BITS_LIVE) + to->at;
+    STORE_RELAXED(*live, *live | (to->free & ~free));
+    page_bitmap(page, BITS_MOVED)[i] |= objects & ~left;
+    page->has_moved |= count != 0;
+    to->added += count;
+    to->free = free;
+    if (!free)
+        find_free(to);
+    return objects & ~left;
 }
 
 bool relocate_page(struct cycle *cycle, struct page *page, struct owner *target) {
     const uint64_t *fixed = page_bitmap(page, BITS_FIXED);
     const uint64_t *moved = page_bitmap(page, BITS_MOVED);
     struct destination to = {0};
-    for (size_t i = 0; i < bit_words(page->slot_count); i++) {
-        uint64_t marked = page_mark_word(page, i);
-        if (!marked)
-            continue;
-        uint64_t staying = (page->has_fixed ? fixed[i] : 0) | (page->has_moved ? moved[i] : 0);
-        FOR_EACH_BIT (index, marked & ~staying, 64 * i) {
-            if (to.page && to.next_free == to.page->slot_count)
-                close_destination(&to);
-            if ((!to.page && !open_destination(&to, cycle, page, target)) ||
-                !move_object(cycle, (struct object){page, index}, &to)) {
-                close_destination(&to);
-                return false;
-            }
+    uint64_t left = 0;
+    for (size_t i = 0; !left && i < bit_words(page->slot_count); i++) {
+        left = page_mark_word(page, i);
+        if (left)
+            left &= ~((page->has_fixed ? fixed[i] : 0) | (page->has_moved ? moved[i] : 0));
+        for (uint64_t gone = left; left && gone; left &= ~gone) {
+            if (!to.free)
+                close_destination(&to, cycle);
+            bool has_room = to.page || open_destination(&to, cycle, page, target);
+            gone = has_room ? move_some(page, i, left, &to) : 0;
         }
     }
-    close_destination(&to);
-    return true;
+    close_destination(&to, cycle);
+    return !left;
 }
 
-ALWAYS_INLINE void update_value(struct cycle *cycle, word *slot) {
+ALWAYS_INLINE void update_value(const struct updater *updater, word *slot) {
     uintptr_t value = *slot;
-    uintptr_t forwarded = cycle_forward(cycle, value);
+    uintptr_t forwarded = cycle_forward(updater->cycle, value);
     if (forwarded != value)
         *slot = forwarded;
-    if (heap_contains((uintptr_t)slot))
-        remembered_note(cycle->self, slot, untagged(forwarded));
+    if (tags_owner_of(untagged(forwarded)) & updater->recorded_tags &&
+        heap_contains((uintptr_t)slot))
+        remembered_note(updater->publisher, slot, untagged(forwarded));
 }
 
-ALWAYS_INLINE void update_field(word *slot, void *context) {
-    const struct updater *updater = context;
+ALWAYS_INLINE void update_field(word *slot, void *updater) {
     if (heap_contains(*slot))
-        update_value(updater->cycle, slot);
+        update_value(updater, slot);
 }
 
 static void update_shown_slot(yak_visitor *visitor, word *slot) {
-    update_value(CONTAINER_OF(visitor, struct updater, visitor)->cycle, slot);
+    update_value(CONTAINER_OF(visitor, struct updater, visitor), slot);
 }
 
 static void update_object(const struct page *page, char *object, void *context) {
@@ -109,9 +152,14 @@ static void update_object(const struct page *page, char *object, void *context) 
         shape_visit(page->shape, object, page->slot_size, &updater->visitor);
 }
 
-struct updater relocate_updater(struct cycle *cycle) {
+struct updater relocate_updater(struct cycle *cycle, bool ends_epoch) {
     cycle_next_pass(cycle);
-    return (struct updater){{update_shown_slot}, cycle};
+    struct updater updater = {{update_shown_slot}, cycle, ~(TAG_SETTLED | TAG_CONTROL), NULL};
+    if (ends_epoch) {
+        updater.recorded_tags |= TAG_CONTROL; /* only a collection leaves no young objects */
+        updater.publisher = cycle->self;
+    }
+    return updater;
 }
 
 /* The marked ones, or else the live ones. */
@@ -119,19 +167,32 @@ static void update_objects(struct updater *updater, const struct page *page, boo
     if (page->shape->kind == SHAPE_OPAQUE)
         return;
     const uint64_t *live = page_bitmap(page, BITS_LIVE);
-    for (size_t i = 0; i < bit_words(page->slot_count); i++)
+    size_t scan_code = page->scan_code;
+    bool is_plain = scan_code < SCAN_TAGGED;
+    for (size_t i = 0; i < bit_words(page->slot_count); i++) {
+        uint64_t moved = page->has_moved ? page_bitmap(page, BITS_MOVED)[i] : 0;
         FOR_EACH_BIT (index, marked ? page_mark_word(page, i) : live[i], 64 * i) {
-            uintptr_t object = (uintptr_t)page_slot(page, index);
-            if (page->has_moved)
-                object = cycle_forward(updater->cycle, object);
-            update_object(page, (char *)object, updater);
+            word *object = (word *)page_slot(page, index);
+            if (moved & bit_mask(index))
+                object = (word *)*object;
+            if (is_plain)
+                scan_code_each(object, scan_code, SIZE_MAX, NULL, update_field, updater);
+            else
+                update_object(page, (char *)object, updater);
         }
+    }
 }
 
-void relocate_update_survivors(struct updater *updater) {
-    FOR_EACH_PAGE (page, &updater->cycle->condemned)
-        if (page->has_marks)
-            update_objects(updater, page, true);
+void relocate_update_survivors(struct updater *updater, const struct page *page) {
+    if (page->has_marks)
+        update_objects(updater, page, true);
+}
+
+void relocate_update_roots(struct updater *updater) {
+    roots_visit_all_but(NULL, (struct root_sink){.visitor = &updater->visitor});
+    FOR_EACH_OWNER (owner)
+        for (size_t i = 0; i < owner->samples.count; i++)
+            yak_visit(&updater->visitor, &owner->samples.items[i].address);
 }
 
 void relocate_update_page(struct updater *updater, const struct page *page) {
@@ -142,5 +203,4 @@ void relocate_update_card(word *card, void *context) {
     struct updater *updater = context;
     holder_visit_card(updater->cycle, card, (struct holder_visitor){update_field, update_object},
                       updater);
-    remembered_prune(card, REMEMBER_FOR_REGION | REMEMBER_FOR_YOUNG);
 }

@@ -12,16 +12,21 @@ bool relocate_page(struct cycle *cycle, struct page *page, struct owner *target)
 struct updater {
     yak_visitor visitor;
     struct cycle *cycle;
+    uint32_t recorded_tags; /* a reference needs no record unless its owner tag has one of these */
+    struct allocator *publisher;
 };
 
-struct updater relocate_updater(struct cycle *cycle);
+/* Unless it is for the end of an epoch, threads may share it, each with its own pages. */
+struct updater relocate_updater(struct cycle *cycle, bool ends_epoch);
 
-/* The references in the condemned pages' survivors, wherever these now are. */
-void relocate_update_survivors(struct updater *updater);
+/* The references in a condemned page's survivors, wherever these now are. */
+void relocate_update_survivors(struct updater *updater, const struct page *page);
+
+/* Every precise root, and the samples of every region. */
+void relocate_update_roots(struct updater *updater);
 
 /* The references in every live object of a page. */
 void relocate_update_page(struct updater *updater, const struct page *page);
 
-/* The remembered slots of a card, as a card_fn for an updater. Those that need no record now are
- * forgotten. */
+/* The remembered slots of a card, as a card_fn for an updater. */
 void relocate_update_card(word *card, void *context);

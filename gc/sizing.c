@@ -26,6 +26,7 @@ static struct {
     size_t proven;   /* of that, what the marker's own garbage cannot account for */
     size_t lasting;  /* the share of the growth in old bytes that it found to be growth in `live` */
     size_t lead;     /* how far old data grew while the last marking caught up */
+    size_t footprint; /* what the pages may come to, while lanes keep out of the gaps */
     size_t old_before, old_at_marking, overdraft, last_growth;
     bool has_caught_up; /* since the marking started */
 } plan;
@@ -39,6 +40,7 @@ static size_t grown(size_t live) {
 
 void sizing_init(void) {
     plan.lead = SIZE_MAX / 4;
+    plan.footprint = SIZE_MAX;
     plan.processors = os_cpu_count();
     sizing_after_major(false);
 }
@@ -68,6 +70,16 @@ static size_t expected_survivors(size_t young) {
     return young * plan.survival / SURVIVAL_SCALE;
 }
 
+static size_t generational_page_bytes(void) {
+    return excess_of(pool_used_bytes(),
+                     usage_of(&usage.region_bytes) + usage_of(&usage.block_bytes));
+}
+
+static bool nursery_is_full(size_t young) {
+    return young >= limits_young() || expected_survivors(young) >= MOST_SURVIVORS ||
+           (generational_page_bytes() >= plan.footprint && young >= least_young() / 4);
+}
+
 enum collection_need sizing_need(void) {
     if (limits_are_managed())
         return NEED_NOTHING;
@@ -81,9 +93,8 @@ enum collection_need sizing_need(void) {
     size_t target = plan.target + allowance() + plan.overdraft;
     bool records_cost_more =
         usage_of(&usage.young_records) * BYTES_PER_RECORD > young + LEAST_RECORDED_BYTES;
-    bool nursery_is_full = young >= limits_young() || (expected_survivors(young) >= MOST_SURVIVORS);
     /* Old data alone can reach the target, for what escapes an epoch is never young. */
-    if (!nursery_is_full && !records_cost_more && old < target &&
+    if (!nursery_is_full(young) && !records_cost_more && old < target &&
         (old + young < target || young < least_young()))
         return NEED_NOTHING;
     /* A minor collection that would only bring on a major one is skipped. */
@@ -159,4 +170,21 @@ void sizing_after_major(bool was_premarked) {
     STORE_RELAXED(region_peak, region_live);
     plan.region_limit = max_size(max_size(options.region_limit, grown(region_live) + live),
                                  plan.region_limit - plan.region_limit / 8);
+}
+
+/* The heap's pages may go a little past the target, and may be any that are resident already. */
+static size_t footprint(void) {
+    return max_size(plan.target + allowance() + least_young() / 2,
+                    generational_page_bytes() + pool_warm_bytes());
+}
+
+bool sizing_has_room_for_gaps(void) {
+    return generational_page_bytes() <= plan.target + allowance();
+}
+
+void sizing_plan_nursery(bool may_keep_gaps) {
+    owner_keeps_gaps = may_keep_gaps && options_mode != MODE_FULL && !limits_are_managed() &&
+                       2 * plan.survival <= SURVIVAL_SCALE &&
+                       footprint() >= generational_page_bytes() + least_young() / 2;
+    plan.footprint = owner_keeps_gaps ? footprint() : SIZE_MAX;
 }

@@ -24,3 +24,9 @@ bool sizing_wants_marking(void);
  * tenured, as if none had died. The second is what was young before it. */
 void sizing_note_survival(size_t unswept_old, size_t young_bytes, size_t survived_bytes);
 void sizing_after_major(bool was_premarked);
+
+/* Whether the heap's pages, gaps and all, are within the target. */
+bool sizing_has_room_for_gaps(void);
+
+/* Last of all. Decides owner_keeps_gaps. */
+void sizing_plan_nursery(bool may_keep_gaps);

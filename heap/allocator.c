@@ -92,18 +92,20 @@ static void leave_page(struct lane *lane) {
 
 static struct page *take_page(struct allocator *allocator, const struct request *request) {
     struct owner *owner = owner_for(allocator, request);
-    struct page *page = owner_take_partial(owner, request->lane, true);
+    bool keeps_gaps = owner_keeps_gaps && owner->is_generational;
+    struct page *page =
+        owner_take_partial(owner, request->lane, keeps_gaps ? FOR_YOUNG_IF_ROOMY : FOR_YOUNG);
     if (!page && heap.is_conservative && owner->depth)
         page = owner_borrow_partial(owner, request->lane);
     if (!page && owner_has_stranded_room)
-        page = owner_take_partial(&control_space, request->lane, true);
+        page = owner_take_partial(&control_space, request->lane, FOR_YOUNG);
     if (page)
         return page;
     page = pool_take(&allocator->cache, 1);
-    if (page) {
-        page_format(page, request->shape, request->slot_size, request->lane);
-        owner_add_page(owner, page, true);
-    }
+    if (!page)
+        return owner_take_partial(owner, request->lane, FOR_YOUNG);
+    page_format(page, request->shape, request->slot_size, request->lane);
+    owner_add_page(owner, page, true);
     return page;
 }
 

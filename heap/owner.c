@@ -8,16 +8,12 @@
 
 #define ALWAYS_SLOW ((UINT32_C(1) << TAG_BITS) - 1)
 
-enum {
-    LAX_SHARE = 32 /* of its slots, at most, hold old objects when a lane takes it */
-};
-
 struct owner control_space = {.home = &control_space,
                               .tag = TAG_CONTROL,
                               .is_generational = true,
                               .lock = PTHREAD_MUTEX_INITIALIZER};
 struct usage usage;
-bool owner_has_stranded_room;
+bool owner_has_stranded_room, owner_keeps_gaps;
 
 struct owner *owner_create(void) {
     static uint32_t created;
@@ -112,16 +108,18 @@ static struct page *first_partial(const struct owner *owner, uint32_t lane_index
 
 /* See Note [Lax]. The verifier is to find a forgotten barrier on any page. */
 static bool may_be_lax(const struct page *page) {
-    return page->live_count <= page->slot_count / LAX_SHARE && page->owner->is_generational &&
+    return page_is_roomy(page) && page->owner->is_generational &&
            page->shape->kind == SHAPE_FIELDS && !heap.is_conservative && !options.verify;
 }
 
-struct page *owner_take_partial(struct owner *owner, uint32_t lane_index, bool for_young) {
+struct page *owner_take_partial(struct owner *owner, uint32_t lane_index, enum partial_use use) {
     pthread_mutex_lock(&owner->lock);
     struct page *page = first_partial(owner, lane_index);
+    if (page && use == FOR_YOUNG_IF_ROOMY && !page_is_roomy(page))
+        page = NULL;
     if (page) {
         unlink_partial(page);
-        if (for_young && !page->is_young) {
+        if (use != FOR_COPIES && !page->is_young) {
             page_list_remove(&owner->settled, page);
             page_list_push(&owner->young, page);
             page->is_young = true;

@@ -107,6 +107,9 @@ static inline size_t usage_occupied_bytes(void) {
  * the control space's pages first, so that a pinned survivor does not cost a page of its own. */
 extern HIDDEN bool owner_has_stranded_room;
 
+/* Set while the gaps among old objects are kept for survivors: see Note [Nursery]. */
+extern HIDDEN bool owner_keeps_gaps;
+
 /* The deepest owner that outlives both. */
 static inline struct owner *owner_join(struct owner *a, struct owner *b) {
     if (a->allocator != b->allocator)
@@ -183,9 +186,14 @@ void page_tag_as_outside(const struct page *page);
 /* Adds a page that is on no list, and sets its owner. */
 void owner_add_page(struct owner *owner, struct page *page, bool is_young);
 
-/* A page of the lane that has room, now the caller's alone to fill, or NULL. With `for_young` it
- * joins the young list. */
-struct page *owner_take_partial(struct owner *owner, uint32_t lane_index, bool for_young);
+enum partial_use {
+    FOR_COPIES,
+    FOR_YOUNG,         /* the page joins the young list */
+    FOR_YOUNG_IF_ROOMY /* the same, but only if it has few old objects */
+};
+
+/* A page of the lane that has room, now the caller's alone to fill, or NULL. */
+struct page *owner_take_partial(struct owner *owner, uint32_t lane_index, enum partial_use use);
 
 /* Offers a page's room to its owner's next owner_take_partial. */
 void owner_offer_partial(struct page *page);

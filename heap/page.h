@@ -30,6 +30,7 @@ struct shape;
 enum {
     GRANULE = 16, /* no slot is smaller, but for those of one word */
     DISPLACEMENT_LIMIT = 4096,
+    ROOMY_SHARE = 32,
     RECIPROCAL_SHIFT = 40 /* exact while the offset times the slot size stays below 2^40 */
 };
 
@@ -187,6 +188,11 @@ static inline bool page_is_large(const struct page *page) {
 
 static inline size_t page_bytes(const struct page *page) {
     return (size_t)page->span << heap.page_shift;
+}
+
+/* Whether it has so few old objects that it serves new ones as well as an empty page would. */
+static inline bool page_is_roomy(const struct page *page) {
+    return page->live_count <= page->slot_count / ROOMY_SHARE;
 }
 
 /* How many marks the page has, which may be more than its slots. */

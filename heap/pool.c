@@ -212,15 +212,20 @@ struct page *pool_take(struct page_cache *cache, size_t count) {
     return page;
 }
 
+static void enlist(struct page_cache *cache) {
+    if (cache->is_listed)
+        return;
+    cache->is_listed = true;
+    cache->next = pool.caches;
+    pool.caches = cache;
+}
+
 void pool_give(struct page_cache *cache, struct page_list *pages) {
     if (!pages->first)
         return;
     pthread_mutex_lock(&pool.lock);
-    if (cache && !cache->is_listed) {
-        cache->is_listed = true;
-        cache->next = pool.caches;
-        pool.caches = cache;
-    }
+    if (cache)
+        enlist(cache);
     size_t count = 0;
     FOR_EACH_PAGE (page, pages) {
         count += page->span;
@@ -238,6 +243,18 @@ void pool_give(struct page_cache *cache, struct page_list *pages) {
     STORE_RELAXED(pool.warm_count, pool.warm_count + count);
     pthread_mutex_unlock(&pool.lock);
     *pages = (struct page_list){0};
+}
+
+void pool_set_aside(struct page_cache *cache, size_t count) {
+    pthread_mutex_lock(&pool.lock);
+    enlist(cache);
+    drain(cache);
+    for (size_t number; count && (number = find_warm(1)) != SIZE_MAX; count--) {
+        bit_set(pool.taken, number);
+        bit_clear(pool.warm, number);
+        page_list_push(&cache->pages, &heap.pages[number]);
+    }
+    pthread_mutex_unlock(&pool.lock);
 }
 
 void pool_drain_caches(void) {

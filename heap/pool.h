@@ -32,6 +32,9 @@ struct page *pool_take(struct page_cache *cache, size_t count);
 /* Frees and empties a list of pages that have no owner. `cache` may be NULL. */
 void pool_give(struct page_cache *cache, struct page_list *pages);
 
+/* Leaves that many warm pages in the cache, as far as there are any. */
+void pool_set_aside(struct page_cache *cache, size_t count);
+
 /* Returns every cached page to the pool. A cache may be destroyed until it is next given pages. */
 void pool_drain_caches(void);
 

@@ -147,14 +147,20 @@ static void move_survivors(struct evacuation *evacuation) {
     }
 }
 
+static void update_and_prune(word *card, void *updater) {
+    relocate_update_card(card, updater);
+    remembered_prune(card, REMEMBER_FOR_REGION | REMEMBER_FOR_YOUNG);
+}
+
 static void update_references(struct evacuation *evacuation) {
     struct cycle *cycle = &evacuation->cycle;
-    struct updater updater = relocate_updater(cycle);
-    sources_each_card(&evacuation->sources, relocate_update_card, &updater);
+    struct updater updater = relocate_updater(cycle, true);
+    sources_each_card(&evacuation->sources, update_and_prune, &updater);
     /* Survivors that passed to the parent in place need no record that they lacked, unless they
      * were young and are now old. */
     if (cycle->moved_bytes || evacuation->any_past_parent || evacuation->region->is_generational)
-        relocate_update_survivors(&updater);
+        FOR_EACH_PAGE (page, &cycle->condemned)
+            relocate_update_survivors(&updater, page);
     if (!cycle->moved_bytes)
         return;
     struct root_sink updating = {.visitor = &updater.visitor};

@@ -112,6 +112,7 @@ TEST(marking_needs_no_memory) {
 
 static void thin_out(void) {
     root = new_list(400000);
+    yak_collect_minor(); /* or its last pages would be emptied as young ones */
     for (struct node *kept = root; kept; kept = kept->left) {
         struct node *next = kept;
         for (int i = 0; i < 100 && next; i++)
