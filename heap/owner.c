@@ -90,20 +90,35 @@ void owner_add_page(struct owner *owner, struct page *page, bool is_young) {
     pthread_mutex_unlock(&owner->lock);
 }
 
-static void unlink_partial(struct page *page) {
-    struct page_link link = page->partial_link;
-    if (link.next)
-        link.next->partial_link.previous = link.previous;
-    if (link.previous)
-        link.previous->partial_link.next = link.next;
-    else
-        word_map_find(&page->owner->partial, page->lane_index)->value = (uintptr_t)link.next;
-    page->is_partial = false;
-}
-
 static struct page *first_partial(const struct owner *owner, uint32_t lane_index) {
     const struct word_map_entry *entry = word_map_find(&owner->partial, lane_index);
     return entry ? (struct page *)entry->value : NULL;
+}
+
+/* In these lists the last page is the first one's `previous`. */
+static void unlink_partial(struct page *page) {
+    struct word_map_entry *entry = word_map_find(&page->owner->partial, page->lane_index);
+    struct page *first = (struct page *)entry->value;
+    struct page_link link = page->partial_link;
+    (link.next ? link.next : first)->partial_link.previous = link.previous;
+    if (page == first)
+        entry->value = (uintptr_t)link.next;
+    else
+        link.previous->partial_link.next = link.next;
+    page->is_partial = false;
+}
+
+static void link_partial(struct page *page, struct word_map_entry *entry, bool as_last) {
+    struct page *first = (struct page *)entry->value;
+    struct page *last = first ? first->partial_link.previous : page;
+    page->partial_link = (struct page_link){last, as_last ? NULL : first};
+    if (first)
+        first->partial_link.previous = page;
+    if (first && as_last)
+        last->partial_link.next = page;
+    else
+        entry->value = (uintptr_t)page;
+    page->is_partial = true;
 }
 
 /* See Note [Lax]. The verifier is to find a forgotten barrier on any page. */
@@ -115,6 +130,8 @@ static bool may_be_lax(const struct page *page) {
 struct page *owner_take_partial(struct owner *owner, uint32_t lane_index, enum partial_use use) {
     pthread_mutex_lock(&owner->lock);
     struct page *page = first_partial(owner, lane_index);
+    if (page && use == FOR_COPIES && owner_keeps_gaps)
+        page = page->partial_link.previous;
     if (page && use == FOR_YOUNG_IF_ROOMY && !page_is_roomy(page))
         page = NULL;
     if (page) {
@@ -152,14 +169,8 @@ void owner_offer_partial(struct page *page) {
     struct owner *owner = page->owner;
     pthread_mutex_lock(&owner->lock);
     struct word_map_entry *entry = word_map_insert(&owner->partial, page->lane_index);
-    if (entry) {
-        struct page *first = (struct page *)entry->value;
-        page->partial_link = (struct page_link){NULL, first};
-        if (first)
-            first->partial_link.previous = page;
-        entry->value = (uintptr_t)page;
-        page->is_partial = true;
-    }
+    if (entry)
+        link_partial(page, entry, owner_keeps_gaps && !page_is_roomy(page));
     pthread_mutex_unlock(&owner->lock);
 }
 

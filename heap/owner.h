@@ -107,7 +107,8 @@ static inline size_t usage_occupied_bytes(void) {
  * the control space's pages first, so that a pinned survivor does not cost a page of its own. */
 extern HIDDEN bool owner_has_stranded_room;
 
-/* Set while the gaps among old objects are kept for survivors: see Note [Nursery]. */
+/* Set while the gaps among old objects are kept for survivors: see Note [Nursery]. Lanes then
+ * find roomy pages at the front of a list of partial ones, and survivors the rest at its back. */
 extern HIDDEN bool owner_keeps_gaps;
 
 /* The deepest owner that outlives both. */
