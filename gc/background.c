@@ -155,6 +155,12 @@ bool background_mark(void) {
     return true;
 }
 
+void background_assist(uint64_t most_ns) {
+    uint64_t deadline = os_now_ns() + most_ns;
+    while (premark_advance() && os_now_ns() < deadline) {
+    }
+}
+
 bool background_finish(void) {
     if (background.is_marking && heap.is_conservative)
         watch_finish();

@@ -4,6 +4,7 @@
 #pragma once
 
 #include <stdbool.h>
+#include <stdint.h>
 
 /* Any thread may ask, at any time. Having caught up, it has left the collection little to do. */
 bool background_is_marking(void);
@@ -21,6 +22,9 @@ bool background_prepare(void);
 /* Starts the marking unless it is under way, or has it take another round. Seeds may follow if it
  * returns true. */
 bool background_mark(void);
+
+/* Does the thread's work for that long, or until little is left. */
+void background_assist(uint64_t most_ns);
 
 /* Before a major collection: whether what was premarked can be used. */
 bool background_finish(void);

@@ -3,8 +3,10 @@
 #include "barrier/lax.h"
 #include "barrier/remembered.h"
 #include "base/options.h"
+#include "base/os.h"
 #include "gc/background.h"
 #include "gc/ephemeron.h"
+#include "gc/events.h"
 #include "gc/finalizer.h"
 #include "gc/pause.h"
 #include "gc/premark.h"
@@ -20,6 +22,7 @@ enum {
 };
 
 #define LEAST_STRANDED_BYTES (2 * MIB)
+#define LONGEST_ASSIST_NS (4 * NS_PER_MS)
 
 static void mark_from_holders(struct tracer *tracer, size_t job) {
     remembered_each_card_of(remembered_young_page(job), tracer_mark_card, tracer);
@@ -87,6 +90,7 @@ static void look_for_stranded_room(void) {
 struct outcome {
     size_t survived_bytes, tenured_bytes, moved_bytes; /* of objects that were young */
     size_t kept_objects;
+    uint64_t marking_ns;
     bool was_premarked;
 };
 
@@ -118,7 +122,9 @@ static void run_cycle(struct thread *self, struct collection collection, bool ha
     lax_catch_up();
     outcome->was_premarked = is_major && collection.is_routine && background_finish();
     condemn(&cycle, is_major, outcome->was_premarked);
+    uint64_t start_ns = events_now_ns();
     mark_from_roots(&cycle, is_major, outcome->was_premarked);
+    outcome->marking_ns = events_now_ns() - start_ns;
     forget_dead_samples(&cycle);
     if (!is_major)
         promote_survivors(&cycle);
@@ -133,9 +139,21 @@ static void run_cycle(struct thread *self, struct collection collection, bool ha
     outcome->kept_objects = cycle.kept_objects;
 }
 
+/* A program can tenure data as fast as the marker marks it. What the marker had left at the end
+ * would make one long pause, so each minor one takes on a part, in proportion to its own work. */
+static void keep_marking(const yak_event *event) {
+    if (!background_mark())
+        return;
+    roots_visit_all_but(NULL, (struct root_sink){&premark_seeder, premark_seed_range, NULL});
+    if (event->kind == YAK_EVENT_MINOR && sizing_marker_is_late())
+        background_assist(min_size(2 * (events_now_ns() - event->start_ns), LONGEST_ASSIST_NS));
+    sizing_note_marking();
+}
+
 static void collect_stopped(struct thread *self, struct collection collection, bool has_helpers,
                             yak_event *event) {
     static ptrdiff_t allocated_before;
+    static uint64_t last_end_ns;
     static bool is_promoting; /* the last collection moved its young survivors */
     allocator_retire_all_lanes(&self->allocator);
     size_t old_bytes = usage_of(&usage.old_bytes);
@@ -166,9 +184,13 @@ static void collect_stopped(struct thread *self, struct collection collection, b
     if (collection.is_major)
         finish_major(self, collection.compaction, &outcome, event);
     sizing_plan_nursery(collection.is_routine && !compact_is_deferred());
-    if (sizing_wants_marking() && background_mark())
-        roots_visit_all_but(NULL, (struct root_sink){&premark_seeder, premark_seed_range, NULL});
+    if (collection.is_routine && !collection.is_major)
+        sizing_note_minor_time(young_bytes, excess_of(event->start_ns, last_end_ns),
+                               event->stop_ns + outcome.marking_ns);
+    if (sizing_wants_marking())
+        keep_marking(event);
     event->heap_after = pool_used_bytes();
+    last_end_ns = events_now_ns();
 }
 
 /* Called with the world lock, which it gives up. */

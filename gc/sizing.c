@@ -9,8 +9,11 @@
 
 enum {
     SURVIVAL_SCALE = 1024,
+    FUTILE_SURVIVAL = SURVIVAL_SCALE / 4 * 3,
     BYTES_PER_RECORD = 32, /* that a collection traces in the time that a record takes */
     MOST_SURVIVORS = 4 << 20,
+    CACHED_NURSERY = 4 << 20, /* for each thread that can run */
+    MARKING_TIME_SHARE = 32,
     LEAST_RECORDED_BYTES = 256 << 10,
     LEAST_YOUNG_SHARE = 4 /* of the headroom: less is not worth a collection */
 };
@@ -25,10 +28,10 @@ static struct {
     size_t live;     /* at the last major collection */
     size_t proven;   /* of that, what the marker's own garbage cannot account for */
     size_t lasting;  /* the share of the growth in old bytes that it found to be growth in `live` */
-    size_t lead;     /* how far old data grew while the last marking caught up */
+    size_t lead;     /* how far old data grew while the marker last ran */
+    size_t nursery;
     size_t footprint; /* what the pages may come to, while lanes keep out of the gaps */
     size_t old_before, old_at_marking, overdraft, last_growth;
-    bool has_caught_up; /* since the marking started */
 } plan;
 
 /* The most that regions have held since the last major collection. Any thread may raise it. */
@@ -40,7 +43,7 @@ static size_t grown(size_t live) {
 
 void sizing_init(void) {
     plan.lead = SIZE_MAX / 4;
-    plan.footprint = SIZE_MAX;
+    plan.nursery = plan.footprint = SIZE_MAX;
     plan.processors = os_cpu_count();
     sizing_after_major(false);
 }
@@ -50,11 +53,13 @@ static size_t old_bytes(void) {
     return usage_of(&usage.old_bytes) + usage_of(&usage.wasted_bytes);
 }
 
+static size_t running_threads(void) {
+    return min_size(LOAD_RELAXED(thread_count), plan.processors);
+}
+
 /* Threads fill their regions side by side, so each that can run has the option's worth. */
 static bool regions_are_full(size_t in_regions) {
-    return in_regions > plan.region_limit &&
-           in_regions / options.region_limit >=
-               min_size(LOAD_RELAXED(thread_count), plan.processors);
+    return in_regions > plan.region_limit && in_regions / options.region_limit >= running_threads();
 }
 
 /* The heap may grow in proportion to all that it holds, and regions are part of that. */
@@ -75,8 +80,22 @@ static size_t generational_page_bytes(void) {
                      usage_of(&usage.region_bytes) + usage_of(&usage.block_bytes));
 }
 
+/* Of that much old data. From what is proven, or a marker that lags would keep itself going on its
+ * own garbage. */
+static size_t expected_live(size_t old) {
+    return plan.proven + excess_of(old, plan.proven) / SURVIVAL_SCALE * plan.lasting;
+}
+
+/* Minor collections that free little only keep the pauses short, which is of no use just before a
+ * major one that marks everything in its pause. */
+static bool has_many_survivors(size_t young) {
+    return expected_survivors(young) >= MOST_SURVIVORS &&
+           (plan.survival < FUTILE_SURVIVAL ||
+            expected_live(plan.target) >= options.concurrent_from);
+}
+
 static bool nursery_is_full(size_t young) {
-    return young >= limits_young() || expected_survivors(young) >= MOST_SURVIVORS ||
+    return young >= min_size(limits_young(), plan.nursery) || has_many_survivors(young) ||
            (generational_page_bytes() >= plan.footprint && young >= least_young() / 4);
 }
 
@@ -86,6 +105,8 @@ enum collection_need sizing_need(void) {
     size_t in_regions = usage_of(&usage.region_bytes);
     if (regions_are_full(in_regions))
         return NEED_MAJOR_FOR_REGIONS;
+    if (background_has_caught_up()) /* waiting would only add to what it has not seen */
+        return NEED_MAJOR;
     if (in_regions > LOAD_RELAXED(region_peak))
         STORE_RELAXED(region_peak, in_regions);
     size_t old = old_bytes();
@@ -98,44 +119,50 @@ enum collection_need sizing_need(void) {
         (old + young < target || young < least_young()))
         return NEED_NOTHING;
     /* A minor collection that would only bring on a major one is skipped. */
-    return options_mode == MODE_FULL || background_has_caught_up() ||
-                   old + expected_survivors(young) + least_young() >= target
+    return options_mode == MODE_FULL || old + expected_survivors(young) + least_young() >= target
                ? NEED_MAJOR
                : NEED_MINOR;
 }
 
 bool sizing_may_want_marking(void) {
     return options_mode != MODE_FULL &&
-           usage_of(&usage.old_bytes) + usage_of(&usage.young_bytes) >= options.concurrent_from;
+           usage_of(&usage.old_bytes) + 2 * usage_of(&usage.young_bytes) >= options.concurrent_from;
 }
 
-/* From what is proven, or a marker that lags would keep itself going on its own garbage. */
-static size_t expected_live(void) {
-    return plan.proven +
-           excess_of(usage_of(&usage.old_bytes), plan.proven) / SURVIVAL_SCALE * plan.lasting;
+static bool is_time_to_mark(void) {
+    if (options_mode == MODE_FULL || limits_are_managed())
+        return false;
+    if (options.stress)
+        return old_bytes() >= options.concurrent_from;
+    return expected_live(usage_of(&usage.old_bytes) + plan.last_growth) >=
+               options.concurrent_from &&
+           old_bytes() + plan.lead + plan.last_growth + least_young() >= plan.target + allowance();
+}
+
+bool sizing_wants_marking(void) {
+    if (background_is_marking())
+        return true;
+    plan.old_at_marking = usage_of(&usage.old_bytes);
+    return is_time_to_mark();
 }
 
 /* What has been premarked is mostly alive, so the heap would be let grow for it in any case. While
  * the marker is behind, that growth is advanced. */
-bool sizing_wants_marking(void) {
-    size_t old = old_bytes();
-    if (!background_is_marking()) {
-        plan.old_at_marking = usage_of(&usage.old_bytes);
-        plan.has_caught_up = false;
-        return options_mode != MODE_FULL && !limits_are_managed() &&
-               (options.stress ? old : expected_live()) >= options.concurrent_from &&
-               (options.stress ||
-                old + plan.lead + plan.last_growth + least_young() >= plan.target + allowance());
-    }
-    if (!plan.has_caught_up)
-        plan.lead = excess_of(usage_of(&usage.old_bytes), plan.old_at_marking);
-    plan.has_caught_up |= background_has_caught_up();
-    size_t earned = grown(premark_black_bytes());
-    plan.overdraft = background_has_caught_up()
-                         ? 0
-                         : min_size(max_size(earned, plan.target + plan.headroom / 4) - plan.target,
-                                    plan.headroom);
-    return true;
+void sizing_note_marking(void) {
+    size_t earned = excess_of(grown(premark_black_bytes()), plan.target);
+    plan.overdraft = min_size(max_size(earned, plan.headroom / 4), plan.headroom);
+}
+
+bool sizing_marker_is_late(void) {
+    return old_bytes() + plan.last_growth + least_young() >= plan.target + allowance();
+}
+
+/* A nursery that stays in the cache is quicker to fill, and takes less memory. It changes by steps,
+ * so that one slow pause does not undo that. */
+void sizing_note_minor_time(size_t young_bytes, uint64_t running_ns, uint64_t marking_ns) {
+    uint64_t quarters = 4 * marking_ns * MARKING_TIME_SHARE / (running_ns + 1);
+    size_t wanted = young_bytes / 4 * min_size(max_size(quarters + 1, 2), 8);
+    plan.nursery = max_size(wanted, CACHED_NURSERY * running_threads());
 }
 
 void sizing_note_survival(size_t unswept_old, size_t young_bytes, size_t survived_bytes) {
@@ -165,6 +192,7 @@ void sizing_after_major(bool was_premarked) {
         max_size(max_size(options.min_heap, grown(plan.recent_live)), old_bytes() + least_headroom);
     plan.headroom = plan.target - old_bytes();
     plan.overdraft = 0;
+    plan.lead = was_premarked ? promoted : plan.lead;
     /* Collecting regions traces the control space too, so a large one must make it rarer. */
     size_t region_live = usage_of(&usage.region_bytes);
     STORE_RELAXED(region_peak, region_live);

@@ -3,6 +3,7 @@
 
 #include <stdbool.h>
 #include <stddef.h>
+#include <stdint.h>
 
 enum collection_need {
     NEED_NOTHING,
@@ -19,6 +20,15 @@ enum collection_need sizing_need(void);
 /* Whether to premark: the first before a collection, and the second at its end. */
 bool sizing_may_want_marking(void);
 bool sizing_wants_marking(void);
+
+/* After that, while marking. The marker is late if a major collection would be due but for it. */
+bool sizing_marker_is_late(void);
+void sizing_note_marking(void);
+
+/* In a stopped world, after a routine minor collection. The program ran for `running_ns` since the
+ * collection before it. `marking_ns` is what a larger nursery would have spared it: the time to
+ * stop and to mark, but not that for each page. */
+void sizing_note_minor_time(size_t young_bytes, uint64_t running_ns, uint64_t marking_ns);
 
 /* In a stopped world, after each collection. The first is the old bytes with those that it
  * tenured, as if none had died. The second is what was young before it. */

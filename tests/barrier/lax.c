@@ -70,14 +70,16 @@ static void build(void) {
 }
 
 static void store_the_white_list(void) {
-    yak_new(lone_type);
     struct node *list = yak_weak_get(weak);
     EXPECT(passes(lone, list));
     yak_store(&lone->left, list);
 }
 
 TEST(a_white_object_stored_in_a_black_one_survives_with_no_dirty_card) {
+    background_hold(); /* once it has caught up, a lane's refill brings the major collection */
     start_marking(false, build, &lone);
+    yak_new(lone_type);
+    background_release();
     wait_for_the_marker();
     apart(store_the_white_list);
     churn_to_a_major_collection();

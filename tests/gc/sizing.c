@@ -1,7 +1,10 @@
+#include "gc/sizing.h"
 #include "base/os.h"
 #include "gc/background.h"
 #include "gc/premark.h"
 #include "tests/support/native.h"
+
+#include <unistd.h>
 
 static void fill_a_region(void) {
     keep_alive(new_list(3 * MB / sizeof(struct node)));
@@ -66,4 +69,70 @@ TEST_LOOP(marking_starts_for_data_that_lasts_and_not_for_old_garbage, 5) {
         }
     }
     ck_assert_int_eq(has_marked, lasts);
+}
+
+static void make_lasting(void) {
+    root = new_list(2 * MB / sizeof(struct node));
+}
+
+static void let_the_marker_catch_up(void) {
+    while (background_is_marking() && !background_has_caught_up())
+        usleep(100);
+}
+
+TEST(a_major_collection_follows_as_soon_as_the_marker_has_caught_up_and_once) {
+    start_with((yak_options){.concurrent_from = MB, .nursery = MB, .gc_threads = 2});
+    background_hold();
+    apart(make_lasting);
+    ck_assert(background_is_marking());
+    background_release();
+    let_the_marker_catch_up();
+    uint64_t majors = yak_get_stats().major_count;
+    churn(64 * KB);
+    ck_assert_uint_eq(yak_get_stats().major_count, majors + 1);
+    for (int round = 0; round < 100; round++) {
+        let_the_marker_catch_up();
+        churn(64 * KB);
+    }
+    ck_assert_uint_eq(yak_get_stats().major_count, majors + 1);
+}
+
+TEST(pauses_do_the_work_of_a_marker_that_is_late) {
+    start_with((yak_options){.concurrent_from = MB, .nursery = 256 * KB, .gc_threads = 2});
+    background_hold();
+    for (long value = 1; !yak_get_stats().major_count; value++) {
+        struct node *node = new_node(value);
+        yak_store(&node->left, root);
+        root = node;
+    }
+    ck_assert_uint_gt(last_event()->premarked_bytes, 0);
+    check_list(root, root->value);
+}
+
+TEST_LOOP(minor_collections_that_free_nothing_come_only_before_marking, 2) {
+    start_with((yak_options){
+        .min_heap = 24 * MB, .concurrent_from = (_i ? 16 : 32) * MB, .gc_threads = 1});
+    apart(make_lasting);
+    yak_collect();
+    keep_alive(new_list(18 * MB / sizeof(struct node)));
+    ck_assert_uint_eq(yak_get_stats().minor_count, _i ? 4 : 0);
+}
+
+/* A pause's times are the test's own, in microseconds. Returns what is then allocated until the
+ * next. */
+static size_t nursery_after(size_t young_bytes, uint64_t running_us, uint64_t marking_us) {
+    yak_collect_minor();
+    sizing_note_minor_time(young_bytes, 1000 * running_us, 1000 * marking_us);
+    for (uint64_t minors = yak_get_stats().minor_count; yak_get_stats().minor_count == minors;)
+        churn(KB);
+    return (last_event()->allocated_bytes + MB / 2) / MB;
+}
+
+TEST(the_nursery_follows_the_share_of_time_that_marking_takes) {
+    start_with((yak_options){.min_heap = 128 * MB});
+    ck_assert_uint_eq(nursery_after(16 * MB, 10000, 10), 8);
+    ck_assert_uint_eq(nursery_after(4 * MB, 10000, 10), 4);
+    ck_assert_uint_eq(nursery_after(8 * MB, 10000, 300), 8);
+    ck_assert_uint_eq(nursery_after(8 * MB, 10000, 9000), 16);
+    ck_assert_uint_eq(nursery_after(32 * MB, 10000, 9000), 32);
 }
