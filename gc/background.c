@@ -157,7 +157,7 @@ bool background_mark(void) {
 
 void background_assist(uint64_t most_ns) {
     uint64_t deadline = os_now_ns() + most_ns;
-    while (premark_advance() && os_now_ns() < deadline) {
+    while (!premark_is_spoilt() && premark_advance() && os_now_ns() < deadline) {
     }
 }
 

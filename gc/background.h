@@ -1,4 +1,5 @@
-/* The thread that premarks. It works only between pauses, and exits when it is no longer needed.
+/* The thread that premarks. It works only between pauses, and exits when it is no longer needed. A
+ * pause may do some of its work for it.
  *
  * All but the first two are called under the world lock. */
 #pragma once

@@ -171,7 +171,7 @@ static void collect_stopped(struct thread *self, struct collection collection, b
 
     struct outcome outcome = {0};
     /* A major collection alone would leave the nursery's survivors strewn over its pages. */
-    if (collection.is_major && collection.is_routine && is_promoting &&
+    if (collection.is_major && collection.is_routine && is_promoting && owner_keeps_gaps &&
         !remembered_young_is_unknown)
         run_cycle(self, (struct collection){.compaction = collection.compaction}, has_helpers,
                   &outcome);

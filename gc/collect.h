@@ -2,8 +2,8 @@
  *
  * A minor collection condemns the pages that lanes have used in the generational owners. Old
  * objects there start out marked, other regions are not traced, and remembered slots stand in for
- * both. A major collection condemns every page, regions included, and may then compact. Whatever
- * survives either kind is old. */
+ * both. Its survivors may move: see Note [Nursery]. A major collection condemns every page, regions
+ * included, and may then compact. Whatever survives either kind is old. */
 #pragma once
 
 #include "gc/compact.h"

@@ -10,12 +10,12 @@ enum compaction {
     COMPACT_EVERYTHING  /* every page with a gap, to shake out references that the program hides */
 };
 
-/* Lanes take sparse pages before free ones, which may spare a compaction. So a routine major
- * collection only calls the first, in its place. The second, before each later one of either kind,
- * says whether the pages are being left idle. All in a stopped world. */
+/* New objects or survivors may yet fill the sparse pages, which would spare a compaction. So a
+ * routine major collection only defers one, or does without if they are sure to. Each later
+ * collection first asks whether the pages are being left idle. All in a stopped world. */
 void compact_defer(bool gaps_will_fill);
-bool compact_is_overdue(void);
 bool compact_is_deferred(void);
+bool compact_is_overdue(void);
 
 /* In a stopped world, straight after a major collection, and not for COMPACT_LATER. Returns the
  * bytes that moved. */

@@ -197,7 +197,7 @@ static void keep(const struct cycle *cycle, struct page *page) {
         page->room = ROOM_WASTED;
         ADD_RELAXED(usage.wasted_bytes, room_bytes(page));
     } else {
-        owner_offer_partial(page);
+        owner_offer_partial(page, FOR_YOUNG);
     }
 }
 

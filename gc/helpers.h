@@ -1,5 +1,5 @@
-/* The threads that mark beside the leader of a pause. They start when a heap is large enough to
- * need them, and exit when they have had nothing to do for a while. */
+/* The threads that mark and copy beside the leader of a pause. They start when a heap is large
+ * enough to need them, and exit when they have had nothing to do for a while. */
 #pragma once
 
 #include <stdbool.h>

@@ -56,7 +56,7 @@ static void close_destination(struct destination *to, struct cycle *cycle) {
         owner_count_old(page->owner, (ptrdiff_t)(to->added * page->slot_size));
     page_update_tags(page);
     if (to->free)
-        owner_offer_partial(page);
+        owner_offer_partial(page, FOR_COPIES);
     to->page = NULL;
 }
 

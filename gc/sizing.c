@@ -13,7 +13,7 @@ enum {
     BYTES_PER_RECORD = 32, /* that a collection traces in the time that a record takes */
     MOST_SURVIVORS = 4 << 20,
     CACHED_NURSERY = 4 << 20, /* for each thread that can run */
-    MARKING_TIME_SHARE = 32,
+    MARKING_TIME_SHARE = 32,  /* that minor collections aim for */
     LEAST_RECORDED_BYTES = 256 << 10,
     LEAST_YOUNG_SHARE = 4 /* of the headroom: less is not worth a collection */
 };
@@ -29,7 +29,7 @@ static struct {
     size_t proven;   /* of that, what the marker's own garbage cannot account for */
     size_t lasting;  /* the share of the growth in old bytes that it found to be growth in `live` */
     size_t lead;     /* how far old data grew while the marker last ran */
-    size_t nursery;
+    size_t nursery;  /* the young bytes that make a minor collection worth its time */
     size_t footprint; /* what the pages may come to, while lanes keep out of the gaps */
     size_t old_before, old_at_marking, overdraft, last_growth;
 } plan;
@@ -99,13 +99,19 @@ static bool nursery_is_full(size_t young) {
            (generational_page_bytes() >= plan.footprint && young >= least_young() / 4);
 }
 
+/* Waiting would only add to what the marker has not seen. But one that failed would fail again, and
+ * under stress it starts again at once: either would bring one major collection after another. */
+static bool marking_is_ripe(void) {
+    return background_has_caught_up() && !premark_is_spoilt() && !options.stress;
+}
+
 enum collection_need sizing_need(void) {
     if (limits_are_managed())
         return NEED_NOTHING;
     size_t in_regions = usage_of(&usage.region_bytes);
     if (regions_are_full(in_regions))
         return NEED_MAJOR_FOR_REGIONS;
-    if (background_has_caught_up()) /* waiting would only add to what it has not seen */
+    if (marking_is_ripe())
         return NEED_MAJOR;
     if (in_regions > LOAD_RELAXED(region_peak))
         STORE_RELAXED(region_peak, in_regions);

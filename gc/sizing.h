@@ -38,5 +38,5 @@ void sizing_after_major(bool was_premarked);
 /* Whether the heap's pages, gaps and all, are within the target. */
 bool sizing_has_room_for_gaps(void);
 
-/* Last of all. Decides owner_keeps_gaps. */
+/* After those. Decides owner_keeps_gaps. */
 void sizing_plan_nursery(bool may_keep_gaps);

@@ -213,7 +213,7 @@ static void retire_lanes(struct allocator *allocator, uint32_t *first) {
         struct page *page = lane->page;
         leave_page(lane);
         if (page_next_free(page, 0) < page->slot_count)
-            owner_offer_partial(page);
+            owner_offer_partial(page, FOR_YOUNG);
         *first = lane->next_active;
         *lane = (struct lane){0};
     }

@@ -130,7 +130,7 @@ static bool may_be_lax(const struct page *page) {
 struct page *owner_take_partial(struct owner *owner, uint32_t lane_index, enum partial_use use) {
     pthread_mutex_lock(&owner->lock);
     struct page *page = first_partial(owner, lane_index);
-    if (page && use == FOR_COPIES && owner_keeps_gaps)
+    if (page && use == FOR_COPIES)
         page = page->partial_link.previous;
     if (page && use == FOR_YOUNG_IF_ROOMY && !page_is_roomy(page))
         page = NULL;
@@ -165,12 +165,13 @@ struct page *owner_borrow_partial(struct owner *region, uint32_t lane_index) {
 }
 
 /* Without memory for the list, the room goes unused until the page is next swept. */
-void owner_offer_partial(struct page *page) {
+void owner_offer_partial(struct page *page, enum partial_use use) {
     struct owner *owner = page->owner;
+    bool is_for_survivors = owner->is_generational && !heap.is_conservative && !page_is_roomy(page);
     pthread_mutex_lock(&owner->lock);
     struct word_map_entry *entry = word_map_insert(&owner->partial, page->lane_index);
     if (entry)
-        link_partial(page, entry, owner_keeps_gaps && !page_is_roomy(page));
+        link_partial(page, entry, use == FOR_COPIES || is_for_survivors);
     pthread_mutex_unlock(&owner->lock);
 }
 

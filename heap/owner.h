@@ -107,8 +107,7 @@ static inline size_t usage_occupied_bytes(void) {
  * the control space's pages first, so that a pinned survivor does not cost a page of its own. */
 extern HIDDEN bool owner_has_stranded_room;
 
-/* Set while the gaps among old objects are kept for survivors: see Note [Nursery]. Lanes then
- * find roomy pages at the front of a list of partial ones, and survivors the rest at its back. */
+/* Set while the gaps among old objects are kept for survivors: see Note [Nursery]. */
 extern HIDDEN bool owner_keeps_gaps;
 
 /* The deepest owner that outlives both. */
@@ -187,6 +186,8 @@ void page_tag_as_outside(const struct page *page);
 /* Adds a page that is on no list, and sets its owner. */
 void owner_add_page(struct owner *owner, struct page *page, bool is_young);
 
+/* Lanes work at the front of a list of partial pages, where the roomy ones are, and copies at its
+ * back. */
 enum partial_use {
     FOR_COPIES,
     FOR_YOUNG,         /* the page joins the young list */
@@ -196,8 +197,8 @@ enum partial_use {
 /* A page of the lane that has room, now the caller's alone to fill, or NULL. */
 struct page *owner_take_partial(struct owner *owner, uint32_t lane_index, enum partial_use use);
 
-/* Offers a page's room to its owner's next owner_take_partial. */
-void owner_offer_partial(struct page *page);
+/* Offers a page's room to its owner's next owner_take_partial. `use` is the one it just had. */
+void owner_offer_partial(struct page *page, enum partial_use use);
 
 /* As owner_take_partial, from the control space for a region. See Note [Conservative]. */
 struct page *owner_borrow_partial(struct owner *region, uint32_t lane_index);

@@ -6,8 +6,8 @@
 
 #include "heap/page.h"
 
-/* Warm pages that a thread's regions gave up, kept for that thread. They are likely still in its
- * cache, and a stale word on its stack then cannot make another thread's objects escape. */
+/* Warm pages that are kept for one taker. Those that a thread's regions gave up are likely still in
+ * its cache, and a stale word on its stack then cannot make another thread's objects escape. */
 struct page_cache {
     struct page_list pages;
     struct page_cache *next; /* among the caches that have been used since the last drain */

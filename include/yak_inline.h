@@ -3,9 +3,10 @@
  * Note [Stopped anywhere]. A signal may stop a thread between any two of these instructions while
  * another thread collects or ends an epoch.
  *
- * Allocation is safe because the collector never writes another thread's lane, and never frees,
- * moves or hands out the page under it. The cursor is stored before the object can be written, so
- * the slots from the stored cursor to the limit are always untouched zeros.
+ * Allocation is safe because the collector never writes another thread's lane, and never frees or
+ * hands out the page under it. The cursor is stored before the object can be written, so the slots
+ * from the stored cursor to the limit are always untouched zeros. Objects before the cursor may
+ * move, but not the one in hand, which a register holds.
  *
  * The barrier stores first and keeps the slot and the value in sight of the stack scan until it has
  * decided. A pause in between therefore moves neither. If that pause changes the holder's age or

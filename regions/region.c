@@ -82,7 +82,7 @@ static void dissolve_pages(struct page_list *pages) {
                    bit_words(page->slot_count) * sizeof(uint64_t));
         owner_add_page(&control_space, page, page->is_young);
         if (has_room)
-            owner_offer_partial(page);
+            owner_offer_partial(page, FOR_YOUNG);
     }
 }
 

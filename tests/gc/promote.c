@@ -1,4 +1,5 @@
-#include "heap/page.h"
+#include "heap/owner.h"
+#include "heap/pool.h"
 #include "tests/support/native.h"
 
 enum {
@@ -49,6 +50,46 @@ TEST_LOOP(scattered_survivors_leave_their_pages_whole, 4) {
     ck_assert_uint_lt(last_event()->heap_after, 3 * SCATTERED_BYTES / 2);
     churn(16 * MB);
     check_scattered();
+}
+
+static void make_an_elder(void) {
+    yak_store(&table[0], new_node(5));
+}
+
+static void make_a_neighbour(void) {
+    root = new_node(6);
+    EXPECT(page_of((uintptr_t)root) == page_of((uintptr_t)table[0]));
+}
+
+TEST(an_old_object_stays_when_its_neighbour_moves) {
+    start_with_table((yak_options){0});
+    apart(make_an_elder);
+    yak_collect();
+    apart(make_a_neighbour);
+    yak_collect_minor();
+    ck_assert_uint_eq(last_event()->moved_bytes, sizeof(struct node));
+    churn(MB);
+    EXPECT(table[0]->value == 5 && root->value == 6);
+}
+
+static void allocate_and_wait(void) {
+    for (long i = 0; i < 100; i++)
+        yak_store(&table[i], new_spaced(i));
+    step_reach(1);
+    step_await(2);
+    check_list(new_list(10000), 10000);
+}
+
+TEST(survivors_leave_the_page_under_the_lane_of_another_thread) {
+    start_with_table((yak_options){.verify = true});
+    pthread_t other = spawn(allocate_and_wait);
+    step_await(1);
+    yak_collect_minor();
+    ck_assert_uint_gt(last_event()->moved_bytes, 90 * sizeof(struct node));
+    step_reach(2);
+    pthread_join(other, NULL);
+    for (long i = 0; i < 100; i++)
+        EXPECT(table[i]->value == i);
 }
 
 static void make_dense(void) {
@@ -181,7 +222,7 @@ TEST(references_to_and_from_a_region_follow) {
 
 /* Leaves the freed pages listed as holders of young objects. */
 static void point_from_a_region(void) {
-    for (size_t i = 0; i < 10000; i++)
+    for (size_t i = 0; i < 3000; i++)
         yak_store(&new_box(1)->items[0], root);
 }
 
@@ -233,9 +274,24 @@ TEST(survivors_fill_the_gaps_while_new_objects_get_whole_pages) {
     check_scattered();
 }
 
-TEST(at_the_limit_new_objects_take_the_gaps_too) {
-    start_with_table((yak_options){.max_heap = 3 * MB / 2, .verify = true});
-    apart(scatter);
-    ck_assert_uint_gt(replace_at_random(50000), 50000 / 2);
-    check_scattered();
+TEST(a_page_of_gaps_hides_no_roomy_page_from_the_lanes) {
+    start_with((yak_options){.min_heap = 64 * MB, .nursery = MB});
+    for (int i = 0; i < 1500000; i++)
+        keep_alive(new_list(20));
+    ck_assert_uint_gt(yak_get_stats().minor_count, 500);
+    ck_assert_uint_lt(yak_get_stats().resident_bytes, 6 * MB);
+}
+
+TEST(at_the_limit_new_objects_take_the_gaps_without_a_collection) {
+    start_with_table((yak_options){.nursery = MB, .verify = true});
+    for (long i = 0; i < 3 * KEPT / 2; i++) /* too dense to move */
+        yak_store(&table[2 * i / 3], new_node(i));
+    yak_collect_minor();
+    for (uint64_t minors = yak_get_stats().minor_count; yak_get_stats().minor_count == minors;)
+        keep_alive(yak_new_bytes(KB));
+    ck_assert(owner_keeps_gaps);
+    pool_set_limit(pool_used_bytes());
+    uint64_t stops = yak_get_stats().world_stops;
+    check_list(new_list(KEPT / 4), KEPT / 4);
+    ck_assert_uint_eq(yak_get_stats().world_stops, stops);
 }

@@ -97,6 +97,18 @@ TEST(a_major_collection_follows_as_soon_as_the_marker_has_caught_up_and_once) {
     ck_assert_uint_eq(yak_get_stats().major_count, majors + 1);
 }
 
+TEST(a_marker_that_fails_brings_no_collection) {
+    start_with((yak_options){.concurrent_from = MB, .nursery = MB, .gc_threads = 2});
+    background_hold();
+    apart(make_lasting);
+    ck_assert(background_is_marking());
+    premark_spoil();
+    background_release();
+    let_the_marker_catch_up();
+    churn(64 * KB);
+    ck_assert_uint_eq(yak_get_stats().major_count, 0);
+}
+
 TEST(pauses_do_the_work_of_a_marker_that_is_late) {
     start_with((yak_options){.concurrent_from = MB, .nursery = 256 * KB, .gc_threads = 2});
     background_hold();
