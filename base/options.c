@@ -31,7 +31,7 @@ const struct option_row option_table[] = {
         "how far the heap may grow between collections"),
     ROW(release_delay_ms, "YAK_RELEASE_DELAY_MS", OPTION_COUNT, 1, 86400000, 1000,
         "how long free pages are kept"),
-    ROW(gc_threads, "YAK_GC_THREADS", OPTION_COUNT, 1, 256, 0, "the threads that mark"),
+    ROW(gc_threads, "YAK_GC_THREADS", OPTION_COUNT, 1, 256, 0, "the threads that mark and copy"),
     ROW(stop_signal, "YAK_STOP_SIGNAL", OPTION_COUNT, 1, _NSIG - 1, SIGPWR,
         "the signal that stops threads"),
     ROW(stress, "YAK_STRESS", OPTION_COUNT, 1, SIZE_MAX, 0, "collect every N allocations"),

@@ -274,12 +274,26 @@ TEST(survivors_fill_the_gaps_while_new_objects_get_whole_pages) {
     check_scattered();
 }
 
-TEST(a_page_of_gaps_hides_no_roomy_page_from_the_lanes) {
-    start_with((yak_options){.min_heap = 64 * MB, .nursery = MB});
-    for (int i = 0; i < 1500000; i++)
-        keep_alive(new_list(20));
-    ck_assert_uint_gt(yak_get_stats().minor_count, 500);
-    ck_assert_uint_lt(yak_get_stats().resident_bytes, 6 * MB);
+static void churn_to_a_minor_collection(void) {
+    for (uint64_t minors = yak_get_stats().minor_count; yak_get_stats().minor_count == minors;)
+        keep_alive(yak_new_bytes(KB));
+    ck_assert(owner_keeps_gaps);
+}
+
+/* Ten pages get one old object each, but the first or the last gets a hundred. */
+TEST_LOOP(a_page_of_gaps_hides_no_roomy_page_from_the_lanes, 2) {
+    start_with((yak_options){.nursery = MB});
+    size_t per_page = (heap.page_size - 1) / sizeof(struct node);
+    for (size_t page = 0; page < 10; page++)
+        for (size_t i = 0; i < per_page; i++) {
+            struct node *node = new_node(0);
+            if (i < (page == 9 * (size_t)_i ? 100 : 1))
+                yak_pin(node);
+        }
+    churn_to_a_minor_collection();
+    size_t before = yak_get_stats().heap_bytes;
+    churn(8 * heap.page_size);
+    ck_assert_uint_eq(yak_get_stats().heap_bytes, before);
 }
 
 TEST(at_the_limit_new_objects_take_the_gaps_without_a_collection) {
@@ -287,9 +301,7 @@ TEST(at_the_limit_new_objects_take_the_gaps_without_a_collection) {
     for (long i = 0; i < 3 * KEPT / 2; i++) /* too dense to move */
         yak_store(&table[2 * i / 3], new_node(i));
     yak_collect_minor();
-    for (uint64_t minors = yak_get_stats().minor_count; yak_get_stats().minor_count == minors;)
-        keep_alive(yak_new_bytes(KB));
-    ck_assert(owner_keeps_gaps);
+    churn_to_a_minor_collection();
     pool_set_limit(pool_used_bytes());
     uint64_t stops = yak_get_stats().world_stops;
     check_list(new_list(KEPT / 4), KEPT / 4);
