@@ -89,7 +89,7 @@ static void look_for_stranded_room(void) {
 /* What the cycles of one pause have found. */
 struct outcome {
     size_t survived_bytes, tenured_bytes, moved_bytes; /* of objects that were young */
-    size_t kept_objects;
+    size_t kept_objects, roomy_bytes;
     uint64_t marking_ns;
     bool was_premarked;
 };
@@ -107,7 +107,7 @@ static void finish_major(struct thread *self, enum compaction compaction,
     sizing_after_major(outcome->was_premarked);
     /* Survivors fill sparse pages more slowly than lanes do, but in time for the next one. */
     if (compaction == COMPACT_LATER)
-        compact_defer(outcome->moved_bytes && sizing_has_room_for_gaps());
+        compact_defer(outcome->moved_bytes && sizing_has_room_for_gaps(outcome->roomy_bytes));
     pool_drain_caches();
 }
 
@@ -137,6 +137,7 @@ static void run_cycle(struct thread *self, struct collection collection, bool ha
     outcome->tenured_bytes += cycle.tenured_bytes + cycle.moved_bytes;
     outcome->moved_bytes += cycle.moved_bytes;
     outcome->kept_objects = cycle.kept_objects;
+    outcome->roomy_bytes = cycle.roomy_bytes;
 }
 
 /* A program can tenure data as fast as the marker marks it. What the marker had left at the end
@@ -183,7 +184,8 @@ static void collect_stopped(struct thread *self, struct collection collection, b
 
     if (collection.is_major)
         finish_major(self, collection.compaction, &outcome, event);
-    sizing_plan_nursery(collection.is_routine && !compact_is_deferred());
+    bool may_keep_gaps = collection.is_routine || (!collection.is_major && owner_keeps_gaps);
+    sizing_plan_nursery(may_keep_gaps && !compact_is_deferred(), outcome.roomy_bytes);
     if (collection.is_routine && !collection.is_major)
         sizing_note_minor_time(young_bytes, excess_of(event->start_ns, last_end_ns),
                                event->stop_ns + outcome.marking_ns);

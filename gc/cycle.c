@@ -223,6 +223,8 @@ void cycle_finish(struct cycle *cycle, struct page_cache *cache) {
             poison_free_slots(page);
         if (page->live_count || page->lane) {
             cycle->kept_objects += page->live_count;
+            if (page_is_roomy(page) && page->owner->is_generational)
+                cycle->roomy_bytes += (size_t)room_bytes(page);
             keep(cycle, page);
         } else {
             allocator_disown(page);

@@ -35,6 +35,7 @@ struct cycle {
     size_t survived_bytes;         /* of objects that were not live before */
     size_t tenured_bytes;          /* those of them that have a generational owner */
     size_t kept_objects;
+    size_t roomy_bytes;   /* free, on the roomy pages that it kept of the generational owners */
     size_t escaped_bytes; /* of those that cycle_condemn_in_place condemned */
     size_t moved_bytes;
     size_t taken_pages; /* from the pool, for copies */

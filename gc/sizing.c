@@ -30,7 +30,8 @@ static struct {
     size_t lasting;  /* the share of the growth in old bytes that it found to be growth in `live` */
     size_t lead;     /* how far old data grew while the marker last ran */
     size_t nursery;  /* the young bytes that make a minor collection worth its time */
-    size_t footprint; /* what the pages may come to, while lanes keep out of the gaps */
+    size_t footprint;          /* what the pages may come to, while lanes keep out of the gaps */
+    size_t young_at_footprint; /* the least that is then worth a collection */
     size_t old_before, old_at_marking, overdraft, last_growth;
 } plan;
 
@@ -96,7 +97,7 @@ static bool has_many_survivors(size_t young) {
 
 static bool nursery_is_full(size_t young) {
     return young >= min_size(limits_young(), plan.nursery) || has_many_survivors(young) ||
-           (generational_page_bytes() >= plan.footprint && young >= least_young() / 4);
+           (generational_page_bytes() >= plan.footprint && young >= plan.young_at_footprint);
 }
 
 /* Waiting would only add to what the marker has not seen. But one that failed would fail again, and
@@ -206,19 +207,25 @@ void sizing_after_major(bool was_premarked) {
                                  plan.region_limit - plan.region_limit / 8);
 }
 
-/* The heap's pages may go a little past the target, and may be any that are resident already. */
-static size_t footprint(void) {
-    return max_size(plan.target + allowance() + least_young() / 2,
-                    generational_page_bytes() + pool_warm_bytes());
+static size_t most_beside_a_nursery(void) {
+    return plan.target + allowance() + least_young();
 }
 
-bool sizing_has_room_for_gaps(void) {
-    return generational_page_bytes() <= plan.target + allowance();
+bool sizing_has_room_for_gaps(size_t roomy_bytes) {
+    return generational_page_bytes() <= most_beside_a_nursery() + roomy_bytes;
 }
 
-void sizing_plan_nursery(bool may_keep_gaps) {
+/* A heap whose gaps were filled up to the target, or a little past it, must still get a nursery, or
+ * it would never have one again. Pages that are resident already may be used in any case. */
+void sizing_plan_nursery(bool may_keep_gaps, size_t roomy_bytes) {
+    size_t least = least_young() / 2;
+    size_t target = plan.target + allowance();
+    size_t used = generational_page_bytes();
+    size_t taken = excess_of(used, roomy_bytes);
+    size_t footprint = max_size(min_size(max_size(taken, target), most_beside_a_nursery()) + least,
+                                used + pool_warm_bytes());
     owner_keeps_gaps = may_keep_gaps && options_mode != MODE_FULL && !limits_are_managed() &&
-                       2 * plan.survival <= SURVIVAL_SCALE &&
-                       footprint() >= generational_page_bytes() + least_young() / 2;
-    plan.footprint = owner_keeps_gaps ? footprint() : SIZE_MAX;
+                       2 * plan.survival <= SURVIVAL_SCALE && footprint >= taken + least;
+    plan.footprint = owner_keeps_gaps ? footprint : SIZE_MAX;
+    plan.young_at_footprint = max_size(least / 2, roomy_bytes);
 }

@@ -35,8 +35,8 @@ void sizing_note_minor_time(size_t young_bytes, uint64_t running_ns, uint64_t ma
 void sizing_note_survival(size_t unswept_old, size_t young_bytes, size_t survived_bytes);
 void sizing_after_major(bool was_premarked);
 
-/* Whether the heap's pages, gaps and all, are within the target. */
-bool sizing_has_room_for_gaps(void);
+/* Whether the heap's pages, gaps and all, leave room for a nursery. */
+bool sizing_has_room_for_gaps(size_t roomy_bytes);
 
-/* After those. Decides owner_keeps_gaps. */
-void sizing_plan_nursery(bool may_keep_gaps);
+/* After those. Decides owner_keeps_gaps. Roomy pages are in use, but serve as nursery. */
+void sizing_plan_nursery(bool may_keep_gaps, size_t roomy_bytes);

@@ -263,15 +263,42 @@ static size_t replace_at_random(size_t count) {
     return crowded;
 }
 
-TEST(survivors_fill_the_gaps_while_new_objects_get_whole_pages) {
+/* In the second run, lanes have first filled the gaps of a full heap. */
+TEST_LOOP(survivors_fill_the_gaps_while_new_objects_get_whole_pages, 2) {
     start_with_table((yak_options){.min_heap = 4 * MB});
     apart(scatter);
+    for (int round = 0; _i && round < 30000; round++) {
+        owner_keeps_gaps = false;
+        replace_at_random(5);
+    }
     uint64_t majors = yak_get_stats().major_count;
     ck_assert_uint_lt(replace_at_random(1000000), 1000000 / 20);
     ck_assert_uint_gt(yak_get_stats().major_count, majors + 5);
     ck_assert_uint_lt(yak_get_stats().major_count, majors + 25); /* none is for the gaps */
-    ck_assert_uint_lt(yak_get_stats().resident_bytes, 5 * MB);
+    ck_assert_uint_lt(yak_get_stats().resident_bytes, 11 * MB / 2);
     check_scattered();
+}
+
+TEST(an_explicit_minor_collection_leaves_the_gaps_to_survivors) {
+    start_with_table((yak_options){.min_heap = 4 * MB});
+    apart(scatter);
+    size_t crowded = 0;
+    for (int round = 0; round < 30; round++, yak_collect_minor())
+        crowded += replace_at_random(8000);
+    ck_assert_uint_lt(crowded, 30 * 8000 / 20);
+}
+
+TEST(pages_that_a_stack_held_still_count_as_nursery) {
+    start_with_table((yak_options){.min_heap = 4 * MB});
+    apart(scatter);
+    struct node *volatile held[16] = {0};
+    size_t crowded = 0;
+    for (int round = 0; round < 5000; round++) {
+        held[round % 16] = new_node(round);
+        crowded += replace_at_random(100);
+    }
+    ck_assert_int_eq(held[0]->value % 16, 0);
+    ck_assert_uint_lt(crowded, 5000 * 100 / 20);
 }
 
 static void churn_to_a_minor_collection(void) {
