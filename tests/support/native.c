@@ -9,7 +9,7 @@ enum {
 
 const yak_type *node_type, *control_node_type;
 struct node *root;
-unsigned metadata_failure_interval;
+_Atomic unsigned metadata_failure_interval;
 
 static __thread bool is_expecting;
 static __thread char error[512];

@@ -62,9 +62,10 @@ pthread_t spawn(void (*body)(void));
 const yak_event *last_event(void);
 size_t escaped_to(int depth);
 
-/* While this is not 0, one in so many of the collector's own allocations fails. */
-extern unsigned metadata_failure_interval;
-
 #ifdef __cplusplus
 }
+#else
+/* While this is not 0, one in so many of the collector's own allocations fails. The marker's thread
+ * reads it at any time. */
+extern _Atomic unsigned metadata_failure_interval;
 #endif
