@@ -149,14 +149,14 @@ bool remembered_prune_empty(const word *card) {
     return kept;
 }
 
-static void each_card_of_page(size_t number, card_fn *visit, void *context) {
+static void each_card_of_page(size_t number, bool reads_slots, card_fn *visit, void *context) {
     uintptr_t start = heap_page_address(number);
     for (uintptr_t group = start; group < start + heap.page_size; group += GROUP_BYTES) {
         const uint64_t *slots = table.slots + slot_number((word *)group) / 64;
         uint64_t cards = 0;
         for (size_t i = 0; i < 64; i++) /* no branch, since the cards in use lie at random */
             cards |= (uint64_t)(LOAD_RELAXED(slots[i]) != 0) << i;
-        FOR_EACH_BIT (i, cards, 0)
+        FOR_EACH_BIT (i, reads_slots ? cards : 0, 0)
             __builtin_prefetch((word *)(group + i * CARD_BYTES) +
                                __builtin_ctzl(LOAD_RELAXED(slots[i]) | bit_mask(63)));
         FOR_EACH_BIT (i, cards, 0)
@@ -169,7 +169,7 @@ void remembered_each_card_into(const struct owner *region, card_fn *visit, void 
     if (set->overflowed) {
         for (size_t number = 0; number < heap.page_count; number++)
             if (table.flags[number].has_slots)
-                each_card_of_page(number, visit, context);
+                each_card_of_page(number, true, visit, context);
         return;
     }
     /* Holders are scattered and cold, so their slots are fetched some cards ahead of the visits. */
@@ -218,13 +218,13 @@ struct page *remembered_young_page(size_t index) {
 }
 
 void remembered_each_card_of(const struct page *page, card_fn *visit, void *context) {
-    each_card_of_page(page_number(page), visit, context);
+    each_card_of_page(page_number(page), true, visit, context);
 }
 
 void remembered_forget_young(void) {
     for (size_t i = 0; i < table.dirty_count; i++) {
         size_t number = table.dirty_pages[i];
-        each_card_of_page(number, prune_young, NULL);
+        each_card_of_page(number, true, prune_young, NULL);
         table.flags[number].is_dirty = false;
     }
     table.dirty_count = 0;
@@ -257,7 +257,7 @@ void remembered_drop_dead(const struct page *page) {
         if (!table.flags[number].has_slots)
             continue;
         struct dropping dropping = {page, false};
-        each_card_of_page(number, drop_dead_of_card, &dropping);
+        each_card_of_page(number, false, drop_dead_of_card, &dropping);
         table.flags[number].has_slots = dropping.any_left;
     }
 }

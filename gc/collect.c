@@ -8,6 +8,7 @@
 #include "gc/ephemeron.h"
 #include "gc/events.h"
 #include "gc/finalizer.h"
+#include "gc/nursery.h"
 #include "gc/pause.h"
 #include "gc/premark.h"
 #include "gc/promote.h"
@@ -105,9 +106,6 @@ static void finish_major(struct thread *self, enum compaction compaction,
     event->survived_bytes = (size_t)(usage.old_bytes + usage.region_bytes);
     look_for_stranded_room();
     sizing_after_major(outcome->was_premarked);
-    /* Survivors fill sparse pages more slowly than lanes do, but in time for the next one. */
-    if (compaction == COMPACT_LATER)
-        compact_defer(outcome->moved_bytes && sizing_has_room_for_gaps(outcome->roomy_bytes));
     pool_drain_caches();
 }
 
@@ -155,7 +153,6 @@ static void collect_stopped(struct thread *self, struct collection collection, b
                             yak_event *event) {
     static ptrdiff_t allocated_before;
     static uint64_t last_end_ns;
-    static bool is_promoting; /* the last collection moved its young survivors */
     allocator_retire_all_lanes(&self->allocator);
     size_t old_bytes = usage_of(&usage.old_bytes);
     size_t young_bytes = usage_of(&usage.young_bytes);
@@ -171,24 +168,24 @@ static void collect_stopped(struct thread *self, struct collection collection, b
     }
 
     struct outcome outcome = {0};
-    /* A major collection alone would leave the nursery's survivors strewn over its pages. */
-    if (collection.is_major && collection.is_routine && is_promoting && owner_keeps_gaps &&
+    if (collection.is_major && collection.is_routine && nursery_is_promoting() &&
         !remembered_young_is_unknown)
         run_cycle(self, (struct collection){.compaction = collection.compaction}, has_helpers,
                   &outcome);
     run_cycle(self, collection, has_helpers, &outcome);
-    is_promoting = outcome.moved_bytes;
     sizing_note_survival(old_bytes + outcome.tenured_bytes, young_bytes, outcome.survived_bytes);
     event->survived_bytes = event->promoted_bytes = outcome.survived_bytes;
     event->moved_bytes = outcome.moved_bytes;
 
     if (collection.is_major)
         finish_major(self, collection.compaction, &outcome, event);
-    bool may_keep_gaps = collection.is_routine || (!collection.is_major && owner_keeps_gaps);
-    sizing_plan_nursery(may_keep_gaps && !compact_is_deferred(), outcome.roomy_bytes);
+    nursery_plan((struct last_collection){collection.is_major, collection.is_routine,
+                                          collection.compaction, outcome.moved_bytes != 0,
+                                          outcome.roomy_bytes},
+                 sizing_budget());
     if (collection.is_routine && !collection.is_major)
-        sizing_note_minor_time(young_bytes, excess_of(event->start_ns, last_end_ns),
-                               event->stop_ns + outcome.marking_ns);
+        nursery_note_time(young_bytes, excess_of(event->start_ns, last_end_ns),
+                          event->stop_ns + outcome.marking_ns);
     if (sizing_wants_marking())
         keep_marking(event);
     event->heap_after = pool_used_bytes();

@@ -11,7 +11,7 @@ enum {
 };
 
 /* Fewer survivors are still in the cache of the thread that marked them. */
-#define WORTH_HELPERS_BYTES (256 * KIB)
+#define LEAST_SHARED_BYTES (256 * KIB)
 
 /* A first touch may take milliseconds, which is better spent outside a pause. */
 static struct page_cache warm_pages;
@@ -33,7 +33,7 @@ static struct page *claim_condemned(struct step *step) {
 }
 
 static void take_step(struct step *step, void (*work)(void *step), size_t survivor_bytes) {
-    bool is_shared = step->cycle->may_use_helpers && survivor_bytes >= WORTH_HELPERS_BYTES;
+    bool is_shared = step->cycle->may_use_helpers && survivor_bytes >= LEAST_SHARED_BYTES;
     step->next_condemned = step->cycle->condemned.first;
     if (is_shared)
         helpers_call(work, step);

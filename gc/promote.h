@@ -3,7 +3,7 @@
  * Note [Nursery]. Survivors that stay where they were born leave only short gaps, in which both the
  * allocator and the barrier take their slow paths. So where they are spread thinly over pages with
  * few old objects, they are copied to the gaps among the old, and those pages come back whole.
- * Lanes meanwhile leave the gaps alone, for as long as sizing finds room for a nursery beside them.
+ * Lanes meanwhile leave the gaps alone, for as long as there is room for a nursery beside them.
  *
  * Every reference to a young object is in a root, a remembered slot or another survivor, so the
  * cost does not follow the heap's size. */

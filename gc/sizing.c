@@ -1,19 +1,16 @@
 #include "gc/sizing.h"
 
 #include "base/options.h"
-#include "base/os.h"
 #include "gc/background.h"
 #include "gc/limits.h"
 #include "gc/premark.h"
-#include "stackscan/thread.h"
+#include "stackscan/world.h"
 
 enum {
     SURVIVAL_SCALE = 1024,
     FUTILE_SURVIVAL = SURVIVAL_SCALE / 4 * 3,
     BYTES_PER_RECORD = 32, /* that a collection traces in the time that a record takes */
     MOST_SURVIVORS = 4 << 20,
-    CACHED_NURSERY = 4 << 20, /* for each thread that can run */
-    MARKING_TIME_SHARE = 32,  /* that minor collections aim for */
     LEAST_RECORDED_BYTES = 256 << 10,
     LEAST_YOUNG_SHARE = 4 /* of the headroom: less is not worth a collection */
 };
@@ -23,15 +20,12 @@ static struct {
     size_t target;      /* for old and young bytes together */
     size_t headroom;    /* what the target left for them after the last major collection */
     size_t recent_live; /* decays, so that one collection at a low ebb does not shrink the heap */
-    size_t region_limit, processors;
+    size_t region_limit;
     size_t survival; /* of young bytes in the last collection, out of SURVIVAL_SCALE */
     size_t live;     /* at the last major collection */
     size_t proven;   /* of that, what the marker's own garbage cannot account for */
     size_t lasting;  /* the share of the growth in old bytes that it found to be growth in `live` */
     size_t lead;     /* how far old data grew while the marker last ran */
-    size_t nursery;  /* the young bytes that make a minor collection worth its time */
-    size_t footprint;          /* what the pages may come to, while lanes keep out of the gaps */
-    size_t young_at_footprint; /* the least that is then worth a collection */
     size_t old_before, old_at_marking, overdraft, last_growth;
 } plan;
 
@@ -44,8 +38,6 @@ static size_t grown(size_t live) {
 
 void sizing_init(void) {
     plan.lead = SIZE_MAX / 4;
-    plan.nursery = plan.footprint = SIZE_MAX;
-    plan.processors = os_cpu_count();
     sizing_after_major(false);
 }
 
@@ -54,13 +46,10 @@ static size_t old_bytes(void) {
     return usage_of(&usage.old_bytes) + usage_of(&usage.wasted_bytes);
 }
 
-static size_t running_threads(void) {
-    return min_size(LOAD_RELAXED(thread_count), plan.processors);
-}
-
 /* Threads fill their regions side by side, so each that can run has the option's worth. */
 static bool regions_are_full(size_t in_regions) {
-    return in_regions > plan.region_limit && in_regions / options.region_limit >= running_threads();
+    return in_regions > plan.region_limit &&
+           in_regions / options.region_limit >= world_runnable_threads();
 }
 
 /* The heap may grow in proportion to all that it holds, and regions are part of that. */
@@ -76,11 +65,6 @@ static size_t expected_survivors(size_t young) {
     return young * plan.survival / SURVIVAL_SCALE;
 }
 
-static size_t generational_page_bytes(void) {
-    return excess_of(pool_used_bytes(),
-                     usage_of(&usage.region_bytes) + usage_of(&usage.block_bytes));
-}
-
 /* Of that much old data. From what is proven, or a marker that lags would keep itself going on its
  * own garbage. */
 static size_t expected_live(size_t old) {
@@ -93,11 +77,6 @@ static bool has_many_survivors(size_t young) {
     return expected_survivors(young) >= MOST_SURVIVORS &&
            (plan.survival < FUTILE_SURVIVAL ||
             expected_live(plan.target) >= options.concurrent_from);
-}
-
-static bool nursery_is_full(size_t young) {
-    return young >= min_size(limits_young(), plan.nursery) || has_many_survivors(young) ||
-           (generational_page_bytes() >= plan.footprint && young >= plan.young_at_footprint);
 }
 
 /* Waiting would only add to what the marker has not seen. But one that failed would fail again, and
@@ -122,8 +101,8 @@ enum collection_need sizing_need(void) {
     bool records_cost_more =
         usage_of(&usage.young_records) * BYTES_PER_RECORD > young + LEAST_RECORDED_BYTES;
     /* Old data alone can reach the target, for what escapes an epoch is never young. */
-    if (!nursery_is_full(young) && !records_cost_more && old < target &&
-        (old + young < target || young < least_young()))
+    if (!nursery_is_full(young) && !has_many_survivors(young) && !records_cost_more &&
+        old < target && (old + young < target || young < least_young()))
         return NEED_NOTHING;
     /* A minor collection that would only bring on a major one is skipped. */
     return options_mode == MODE_FULL || old + expected_survivors(young) + least_young() >= target
@@ -136,6 +115,11 @@ bool sizing_may_want_marking(void) {
            usage_of(&usage.old_bytes) + 2 * usage_of(&usage.young_bytes) >= options.concurrent_from;
 }
 
+/* Whether a major collection will be due once old data has grown by that much. */
+static bool is_due_within(size_t growth) {
+    return old_bytes() + growth + plan.last_growth + least_young() >= plan.target + allowance();
+}
+
 static bool is_time_to_mark(void) {
     if (options_mode == MODE_FULL || limits_are_managed())
         return false;
@@ -143,7 +127,7 @@ static bool is_time_to_mark(void) {
         return old_bytes() >= options.concurrent_from;
     return expected_live(usage_of(&usage.old_bytes) + plan.last_growth) >=
                options.concurrent_from &&
-           old_bytes() + plan.lead + plan.last_growth + least_young() >= plan.target + allowance();
+           is_due_within(plan.lead);
 }
 
 bool sizing_wants_marking(void) {
@@ -161,15 +145,7 @@ void sizing_note_marking(void) {
 }
 
 bool sizing_marker_is_late(void) {
-    return old_bytes() + plan.last_growth + least_young() >= plan.target + allowance();
-}
-
-/* A nursery that stays in the cache is quicker to fill, and takes less memory. It changes by steps,
- * so that one slow pause does not undo that. */
-void sizing_note_minor_time(size_t young_bytes, uint64_t running_ns, uint64_t marking_ns) {
-    uint64_t quarters = 4 * marking_ns * MARKING_TIME_SHARE / (running_ns + 1);
-    size_t wanted = young_bytes / 4 * min_size(max_size(quarters + 1, 2), 8);
-    plan.nursery = max_size(wanted, CACHED_NURSERY * running_threads());
+    return is_due_within(0);
 }
 
 void sizing_note_survival(size_t unswept_old, size_t young_bytes, size_t survived_bytes) {
@@ -207,25 +183,7 @@ void sizing_after_major(bool was_premarked) {
                                  plan.region_limit - plan.region_limit / 8);
 }
 
-static size_t most_beside_a_nursery(void) {
-    return plan.target + allowance() + least_young();
-}
-
-bool sizing_has_room_for_gaps(size_t roomy_bytes) {
-    return generational_page_bytes() <= most_beside_a_nursery() + roomy_bytes;
-}
-
-/* A heap whose gaps were filled up to the target, or a little past it, must still get a nursery, or
- * it would never have one again. Pages that are resident already may be used in any case. */
-void sizing_plan_nursery(bool may_keep_gaps, size_t roomy_bytes) {
-    size_t least = least_young() / 2;
-    size_t target = plan.target + allowance();
-    size_t used = generational_page_bytes();
-    size_t taken = excess_of(used, roomy_bytes);
-    size_t footprint = max_size(min_size(max_size(taken, target), most_beside_a_nursery()) + least,
-                                used + pool_warm_bytes());
-    owner_keeps_gaps = may_keep_gaps && options_mode != MODE_FULL && !limits_are_managed() &&
-                       2 * plan.survival <= SURVIVAL_SCALE && footprint >= taken + least;
-    plan.footprint = owner_keeps_gaps ? footprint : SIZE_MAX;
-    plan.young_at_footprint = max_size(least / 2, roomy_bytes);
+struct budget sizing_budget(void) {
+    return (struct budget){plan.target + allowance(), least_young(),
+                           2 * plan.survival <= SURVIVAL_SCALE};
 }

@@ -349,3 +349,7 @@ void world_wait_at_gate(struct thread *self) {
         defer_signal(self, 1);
     }
 }
+
+size_t world_runnable_threads(void) {
+    return min_size(LOAD_RELAXED(thread_count), world.cpu_count);
+}

@@ -99,3 +99,6 @@ static inline void world_allow_pauses(void) {
     else
         world_unlock();
 }
+
+/* The attached threads that can run at once. Any thread may ask, at any time. */
+size_t world_runnable_threads(void);

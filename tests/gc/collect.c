@@ -179,8 +179,7 @@ static bool is_beside_the_root(const struct node *node) {
 TEST(small_gaps_are_left_until_a_collection_is_not_routine) {
     start_with((yak_options){.verify = true, .nursery = MB});
     apart(drop_one_in_six);
-    while (!yak_get_stats().minor_count)
-        keep_alive(yak_new_bytes(KB));
+    churn_to_a_minor_collection();
     size_t reused[2] = {0};
     for (int round = 0; round < 2; round++, yak_collect())
         for (int i = 0; i < 2000; i++)

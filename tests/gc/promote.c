@@ -301,12 +301,6 @@ TEST(pages_that_a_stack_held_still_count_as_nursery) {
     ck_assert_uint_lt(crowded, 5000 * 100 / 20);
 }
 
-static void churn_to_a_minor_collection(void) {
-    for (uint64_t minors = yak_get_stats().minor_count; yak_get_stats().minor_count == minors;)
-        keep_alive(yak_new_bytes(KB));
-    ck_assert(owner_keeps_gaps);
-}
-
 /* Ten pages get one old object each, but the first or the last gets a hundred. */
 TEST_LOOP(a_page_of_gaps_hides_no_roomy_page_from_the_lanes, 2) {
     start_with((yak_options){.nursery = MB});
@@ -318,6 +312,7 @@ TEST_LOOP(a_page_of_gaps_hides_no_roomy_page_from_the_lanes, 2) {
                 yak_pin(node);
         }
     churn_to_a_minor_collection();
+    ck_assert(owner_keeps_gaps);
     size_t before = yak_get_stats().heap_bytes;
     churn(8 * heap.page_size);
     ck_assert_uint_eq(yak_get_stats().heap_bytes, before);
@@ -329,6 +324,7 @@ TEST(at_the_limit_new_objects_take_the_gaps_without_a_collection) {
         yak_store(&table[2 * i / 3], new_node(i));
     yak_collect_minor();
     churn_to_a_minor_collection();
+    ck_assert(owner_keeps_gaps);
     pool_set_limit(pool_used_bytes());
     uint64_t stops = yak_get_stats().world_stops;
     check_list(new_list(KEPT / 4), KEPT / 4);

@@ -129,22 +129,3 @@ TEST_LOOP(minor_collections_that_free_nothing_come_only_before_marking, 2) {
     keep_alive(new_list(18 * MB / sizeof(struct node)));
     ck_assert_uint_eq(yak_get_stats().minor_count, _i ? 4 : 0);
 }
-
-/* A pause's times are the test's own, in microseconds. Returns what is then allocated until the
- * next. */
-static size_t nursery_after(size_t young_bytes, uint64_t running_us, uint64_t marking_us) {
-    yak_collect_minor();
-    sizing_note_minor_time(young_bytes, 1000 * running_us, 1000 * marking_us);
-    for (uint64_t minors = yak_get_stats().minor_count; yak_get_stats().minor_count == minors;)
-        churn(KB);
-    return (last_event()->allocated_bytes + MB / 2) / MB;
-}
-
-TEST(the_nursery_follows_the_share_of_time_that_marking_takes) {
-    start_with((yak_options){.min_heap = 128 * MB});
-    ck_assert_uint_eq(nursery_after(16 * MB, 10000, 10), 8);
-    ck_assert_uint_eq(nursery_after(4 * MB, 10000, 10), 4);
-    ck_assert_uint_eq(nursery_after(8 * MB, 10000, 300), 8);
-    ck_assert_uint_eq(nursery_after(8 * MB, 10000, 9000), 16);
-    ck_assert_uint_eq(nursery_after(32 * MB, 10000, 9000), 32);
-}

@@ -110,6 +110,11 @@ NOINLINE_TEST void churn(size_t bytes) {
         new_node(-1);
 }
 
+void churn_to_a_minor_collection(void) {
+    for (uint64_t minors = yak_get_stats().minor_count; yak_get_stats().minor_count == minors;)
+        keep_alive(yak_new_bytes(KB));
+}
+
 NOINLINE_TEST void apart(void (*body)(void)) {
     body();
     scrub_stack();

@@ -48,6 +48,7 @@ void check_list(const struct node *list, long length);
 
 /* Allocates that much garbage, which overwrites whatever was freed. */
 void churn(size_t bytes);
+void churn_to_a_minor_collection(void);
 
 /* Runs `body` in a frame that is gone, and scrubbed, when this returns. */
 void apart(void (*body)(void));
