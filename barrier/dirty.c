@@ -29,11 +29,6 @@ void dirty_turn_off(void) {
         }
 }
 
-void dirty_note_range(uintptr_t start, uintptr_t end) {
-    for (uintptr_t card = start; card < end; card += CARD_BYTES)
-        dirty_note(card);
-}
-
 /* An exchange costs more than a scan of the card, so one fence serves a whole page. */
 size_t dirty_clean_page(size_t number, void (*visit)(uintptr_t start, uintptr_t end, void *context),
                         void *context) {

@@ -24,8 +24,6 @@ static inline void dirty_note(uintptr_t slot) {
     __atomic_store_n(&dirty.pages[offset >> heap.page_shift], 1, __ATOMIC_RELEASE);
 }
 
-void dirty_note_range(uintptr_t start, uintptr_t end);
-
 /* Cleans the page's dirty cards, and returns how many there were. Each run of them is shown
  * afterwards, and may be made dirty again. */
 size_t dirty_clean_page(size_t number, void (*visit)(uintptr_t start, uintptr_t end, void *context),

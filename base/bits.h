@@ -39,6 +39,15 @@ static inline void bit_clear(uint64_t *map, size_t index) {
     STORE_RELAXED(map[index / 64], map[index / 64] & ~bit_mask(index));
 }
 
+/* Sets those in [first, end), which is not empty. */
+static inline void bits_set_range(uint64_t *map, size_t first, size_t end) {
+    uint64_t bits = UINT64_MAX << first % 64;
+    size_t last = (end - 1) / 64;
+    for (size_t i = first / 64; unlikely(i < last); i++, bits = UINT64_MAX)
+        STORE_RELAXED(map[i], map[i] | bits);
+    STORE_RELAXED(map[last], map[last] | (bits & UINT64_MAX >> -end % 64));
+}
+
 /* Sets the bit, and says whether this call was the one that did. */
 static inline bool bit_claim(uint64_t *map, size_t index) {
     uint64_t mask = bit_mask(index);

@@ -4,7 +4,6 @@
 #include "base/options.h"
 #include "base/os.h"
 #include "gc/premark.h"
-#include "gc/watch.h"
 
 enum {
     MOST_PASSES = 4, /* over the dirty cards, in a round */
@@ -20,8 +19,10 @@ static struct background {
     unsigned holds;
     bool is_alive, is_marking, has_caught_up;
     bool is_waiting; /* in the middle of its work */
-    bool must_unwatch;
     uint64_t needed_ns;
+    uint64_t cpu_ns,
+        cpu_ns_at_start; /* the thread's, when it last slept and when the marking began */
+    unsigned rounds;
     uint64_t serial; /* changes when the marking starts and ends */
 } background = {.lock = PTHREAD_MUTEX_INITIALIZER};
 
@@ -50,8 +51,7 @@ void background_release(void) {
         __atomic_fetch_sub(&background.holds, 1, __ATOMIC_SEQ_CST);
         return;
     }
-    bool has_work = (background.is_marking && !background.has_caught_up) ||
-                    background.must_unwatch || background.is_waiting;
+    bool has_work = (background.is_marking && !background.has_caught_up) || background.is_waiting;
     __atomic_store_n(&background.holds, 0, __ATOMIC_SEQ_CST);
     pthread_mutex_unlock(&background.lock);
     if (has_work)
@@ -61,6 +61,7 @@ void background_release(void) {
 /* ---- The thread ---- */
 
 static void sleep_unlocked(void) {
+    background.cpu_ns = os_thread_cpu_ns();
     uint32_t seen = beacon_read(&background.releases);
     pthread_mutex_unlock(&background.lock);
     beacon_wait(&background.releases, seen, 0, IDLE_LIFE_NS);
@@ -86,18 +87,13 @@ static bool drain(uint64_t serial) {
 
 /* Returns the number of cards. */
 static size_t take_pass(uint64_t serial) {
-    for (size_t number = 0;
-         heap.is_conservative && number < pool_page_extent() && may_go_on(serial);)
-        number = watch_renew(number);
     size_t cards = 0;
     for (size_t number = 0; number < pool_page_extent() && drain(serial); number++)
-        cards += premark_clean_page(number);
+        cards += premark_revisit_page(number);
     return drain(serial) ? cards : 0;
 }
 
-static void take_round(uint64_t serial) {
-    for (size_t number = 0; number < pool_page_extent() && may_go_on(serial); number++)
-        premark_seed_pinned(number);
+static void take_passes(uint64_t serial) {
     size_t cards = SIZE_MAX;
     for (size_t pass = 0, before = SIZE_MAX;
          pass < MOST_PASSES && cards > FEW_CARDS && (pass < 2 || cards < before - before / 4);
@@ -105,6 +101,15 @@ static void take_round(uint64_t serial) {
         before = cards;
         cards = take_pass(serial);
     }
+}
+
+/* Sifting costs as much however little has changed, so only the first round, the long one, does. */
+static void take_round(uint64_t serial) {
+    bool is_first = !background.rounds++;
+    for (size_t number = 0; number < pool_page_extent() && may_go_on(serial); number++)
+        premark_seed_page(number);
+    if (drain(serial) && (is_first || !heap.is_conservative))
+        take_passes(serial);
     if (serial == background.serial)
         STORE_RELAXED(background.has_caught_up, true);
 }
@@ -113,11 +118,7 @@ static void *work(void *unused) {
     pthread_mutex_lock(&background.lock);
     for (;;) {
         may_go_on(background.serial);
-        if (background.must_unwatch) {
-            background.must_unwatch = false;
-            for (size_t number = 0; number < pool_page_extent(); may_go_on(0))
-                number = watch_lift(number);
-        } else if (background.is_marking && !background.has_caught_up) {
+        if (background.is_marking && !background.has_caught_up) {
             take_round(background.serial);
         } else if (os_now_ns() - background.needed_ns < IDLE_LIFE_NS) {
             sleep_unlocked();
@@ -126,6 +127,7 @@ static void *work(void *unused) {
         }
     }
     background.is_alive = false;
+    background.cpu_ns = 0;
     pthread_mutex_unlock(&background.lock);
     return unused;
 }
@@ -149,6 +151,8 @@ bool background_mark(void) {
         if (!premark_begin())
             return false;
         background.serial++;
+        background.rounds = 0;
+        background.cpu_ns_at_start = background.cpu_ns;
         STORE_RELAXED(background.is_marking, true);
     }
     STORE_RELAXED(background.has_caught_up, false);
@@ -161,9 +165,11 @@ void background_assist(uint64_t most_ns) {
     }
 }
 
-bool background_finish(void) {
-    if (background.is_marking && heap.is_conservative)
-        watch_finish();
+uint64_t background_work_ns(void) {
+    return excess_of(background.cpu_ns, background.cpu_ns_at_start);
+}
+
+bool background_is_usable(void) {
     return background.is_marking && !premark_is_spoilt();
 }
 
@@ -172,10 +178,6 @@ void background_end(void) {
         return;
     premark_end();
     background.serial++;
-    background.must_unwatch = heap.is_conservative && background.is_alive;
-    for (size_t number = 0;
-         heap.is_conservative && !background.is_alive && number < pool_page_extent();)
-        number = watch_lift(number);
     STORE_RELAXED(background.is_marking, false);
     STORE_RELAXED(background.has_caught_up, false);
 }

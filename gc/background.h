@@ -27,8 +27,11 @@ bool background_mark(void);
 /* Does the thread's work for that long, or until little is left. */
 void background_assist(uint64_t most_ns);
 
+/* The processor time that the thread has spent on the marking that is under way. */
+uint64_t background_work_ns(void);
+
 /* Before a major collection: whether what was premarked can be used. */
-bool background_finish(void);
+bool background_is_usable(void);
 
 /* After one, or in place of one. */
 void background_end(void);

@@ -118,7 +118,7 @@ static void run_cycle(struct thread *self, struct collection collection, bool ha
     cycle.may_use_helpers = has_helpers;
     cycle.may_waste = collection.compaction == COMPACT_LATER;
     lax_catch_up();
-    outcome->was_premarked = is_major && collection.is_routine && background_finish();
+    outcome->was_premarked = is_major && collection.is_routine && background_is_usable();
     condemn(&cycle, is_major, outcome->was_premarked);
     uint64_t start_ns = events_now_ns();
     mark_from_roots(&cycle, is_major, outcome->was_premarked);

@@ -76,7 +76,7 @@ static void verify_unwritten(void) {
 }
 
 /* The rest of a written page stays protected, so each write so far was a fault. */
-void guards_lift_written(uintptr_t start, uintptr_t end) {
+static void lift_written(uintptr_t start, uintptr_t end) {
     for (size_t number = (start - heap.base) >> heap.page_shift; heap_page_address(number) < end;
          number++) {
         struct guard *guard = &guards.of_page[number];
@@ -97,8 +97,8 @@ uint64_t guards_refresh(void) {
     if (guards.first == guards.end)
         return 0;
     guards.written_bytes = 0;
-    if (!written_is_open() || !written_each(heap_page_address(guards.first),
-                                            heap_page_address(guards.end), guards_lift_written))
+    if (!written_is_open() ||
+        !written_each(heap_page_address(guards.first), heap_page_address(guards.end), lift_written))
         forget_all();
     if (guards.checksums)
         verify_unwritten();

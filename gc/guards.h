@@ -7,7 +7,7 @@
  * write. Pages of a large object are guarded one by one.
  *
  * These run under the world lock, and all but the first two in a stopped world. The premarker,
- * which runs only between pauses, may lift guards and ask about them. */
+ * which runs only between pauses, may ask about guards. */
 #pragma once
 
 #include <stdbool.h>
@@ -22,9 +22,6 @@ void guards_forget_after_fork(void);
 /* Before a partial cycle marks: lifts the guard of each page that has been written. Returns an
  * estimate of what the faults cost the program. */
 uint64_t guards_refresh(void);
-
-/* For whoever else reads the kernel's record, before it protects the range again. */
-void guards_lift_written(uintptr_t start, uintptr_t end);
 
 bool guards_cover(size_t page_number);
 

@@ -2,13 +2,16 @@
 
 #include "barrier/dirty.h"
 #include "base/options.h"
+#include "gc/cover.h"
+#include "gc/guards.h"
 #include "heap/column.h"
 
 #include <string.h>
 
 enum {
-    FETCH_AHEAD = 16, /* objects that are on their way into the cache */
-    ADVANCE_STEPS = 256,
+    BATCH_OBJECTS = 32,
+    BATCH_WORDS = 64, /* a batch closes once it has this many */
+    ADVANCE_STEPS = 512,
     SLICE_BYTES = 1024, /* of an array, in one step */
     JOB_PAGES = 32
 };
@@ -30,19 +33,20 @@ bool premark_is_spoilt(void) {
 }
 
 size_t premark_black_bytes(void) {
-    return state.black_bytes;
+    return LOAD_RELAXED(state.black_bytes);
 }
 
 bool premark_begin(void) {
-    return dirty_turn_on();
+    return (!heap.is_conservative || cover_prepare()) && dirty_turn_on();
 }
 
 void premark_end(void) {
     dirty_turn_off();
+    cover_clear();
     heap_clear_bitmap(BITS_BLACK, pool_page_extent());
     VECTOR_FREE(&state.grey);
     VECTOR_FREE(&state.seeds);
-    state.black_bytes = 0;
+    STORE_RELAXED(state.black_bytes, 0);
     state.is_spoilt = false;
 }
 
@@ -69,7 +73,7 @@ ALWAYS_INLINE bool shade(uintptr_t address) {
         return false;
     size_t index = page_slot_index(page, address);
     uint64_t *black = page_bitmap(page, BITS_BLACK);
-    if (bit_test(black, index))
+    if (heap.is_conservative ? cover_has(address) : bit_test(black, index))
         return true;
     const char *object = page_slot(page, index);
     if (address != (uintptr_t)object && !heap_counts_offset(address - (uintptr_t)object))
@@ -77,16 +81,19 @@ ALWAYS_INLINE bool shade(uintptr_t address) {
     if (!may_follow(page, index))
         return false;
     bit_set(black, index);
-    state.black_bytes += page->slot_size;
+    if (heap.is_conservative)
+        cover_add(object, page->slot_size);
+    STORE_RELAXED(state.black_bytes, state.black_bytes + page->slot_size);
     if (page->scan_code != SCAN_NOTHING)
         push(object, page->scan_code);
     return true;
 }
 
-ALWAYS_INLINE void shade_slot(word *slot, void *immediate_tags) {
-    uintptr_t value = LOAD_RELAXED(*slot);
-    if (heap_contains(value) && !is_immediate_by(*(const unsigned *)immediate_tags, value) &&
-        !shade(value))
+/* A page that will be sifted needs no cards. */
+ALWAYS_INLINE void shade_value(word *slot, uintptr_t value, void *unused) {
+    (void)unused;
+    if (!shade(value) &&
+        (!heap.is_conservative || guards_cover(page_number(page_under((uintptr_t)slot)))))
         dirty_note((uintptr_t)slot);
 }
 
@@ -112,12 +119,6 @@ ALWAYS_INLINE void each_reference(const struct page *page, char *object, word *f
     }
 }
 
-ALWAYS_INLINE void shade_value(word *slot, uintptr_t value, void *unused) {
-    (void)unused;
-    if (!shade(value))
-        dirty_note((uintptr_t)slot);
-}
-
 /* A slice ends between two elements, where the tracer can take over. */
 static NOINLINE void scan_by_shape(char *at) {
     const struct page *page = page_of((uintptr_t)at);
@@ -133,42 +134,88 @@ static NOINLINE void scan_by_shape(char *at) {
     each_reference(page, object, (word *)at, (const word *)end, shade_value, NULL);
 }
 
+/* The words of several objects that point into the heap: see Note [Batches]. */
+struct batch {
+    size_t count;
+    struct sighting {
+        word *slot;
+        uintptr_t value;
+    } * sightings;
+    unsigned immediate_tags;
+};
+
+ALWAYS_INLINE void take_slot(word *slot, void *context) {
+    struct batch *batch = context;
+    uintptr_t value = LOAD_RELAXED(*slot);
+    batch->sightings[batch->count] = (struct sighting){slot, value};
+    batch->count += (int)heap_contains(value) & !is_immediate_by(batch->immediate_tags, value);
+}
+
 ALWAYS_INLINE void push_rest(const word *rest, size_t scan_code, void *unused) {
     (void)unused;
     push(rest, scan_code);
 }
 
-ALWAYS_INLINE void scan_by_code(word *words, size_t scan_code, unsigned immediate_tags) {
-    scan_code_each(words, scan_code, SLICE_BYTES / sizeof(word), push_rest, shade_slot,
-                   &immediate_tags);
+ALWAYS_INLINE void scan_by_code(struct batch *batch, uintptr_t entry, unsigned immediate_tags) {
+    batch->immediate_tags = immediate_tags;
+    scan_code_each((word *)untagged(entry), entry >> SCAN_CODE_SHIFT, BATCH_WORDS, push_rest,
+                   take_slot, batch);
 }
 
-ALWAYS_INLINE void scan(uintptr_t entry) {
+ALWAYS_INLINE void scan(struct batch *batch, uintptr_t entry) {
     size_t scan_code = entry >> SCAN_CODE_SHIFT;
-    uintptr_t at = untagged(entry);
     if (likely(scan_code < SCAN_TAGGED))
-        scan_by_code((word *)at, scan_code, 0);
+        scan_by_code(batch, entry, 0);
     else if (scan_code != SCAN_BY_SHAPE)
-        scan_by_code((word *)at, scan_code, shape_immediate_tags(page_of(at)->shape));
+        scan_by_code(batch, entry, shape_immediate_tags(page_of(untagged(entry))->shape));
     else
-        scan_by_shape((char *)at);
+        scan_by_shape((char *)untagged(entry));
 }
 
+/* In passes, each of which fetches what the next one reads. */
+ALWAYS_INLINE void shade_batch(struct batch batch) {
+    uint8_t open[2 * BATCH_WORDS];
+    size_t count = 0;
+    for (size_t i = 0; i < batch.count; i++) {
+        open[count] = (uint8_t)i;
+        count += !heap.is_conservative || !cover_has(batch.sightings[i].value);
+    }
+    for (size_t i = 0; i < count; i++) {
+        uintptr_t address = batch.sightings[open[i]].value;
+        const struct page *page = page_under(address);
+        size_t index = page_slot_index(page, address);
+        __builtin_prefetch(&page->young_end);
+        __builtin_prefetch(page_bitmap(page, BITS_BLACK) + index / 64);
+        __builtin_prefetch(page_bitmap(page, BITS_LIVE) + index / 64);
+    }
+    for (size_t i = 0; i < count; i++)
+        shade_value(batch.sightings[open[i]].slot, batch.sightings[open[i]].value, NULL);
+}
+
+/* Each turn scans what the one before it prefetched. */
 bool premark_advance(void) {
     bool has_work = state.grey.count || state.seeds.count;
-    for (size_t i = 0; i < ADVANCE_STEPS && state.seeds.count && state.grey.count < ADVANCE_STEPS;
+    for (size_t i = 0; i < BATCH_OBJECTS && state.seeds.count && state.grey.count < BATCH_OBJECTS;
          i++)
         shade(state.seeds.items[--state.seeds.count]);
-    uintptr_t ring[FETCH_AHEAD];
-    size_t fetched = 0;
-    for (size_t scanned = 0;; scanned++) {
-        while (fetched < min_size(scanned + FETCH_AHEAD, ADVANCE_STEPS) && state.grey.count) {
-            uintptr_t entry = ring[fetched++ % FETCH_AHEAD] = state.grey.items[--state.grey.count];
-            __builtin_prefetch((const void *)untagged(entry));
+    uintptr_t ring[2 * BATCH_OBJECTS];
+    struct sighting sightings[2 * BATCH_WORDS];
+    for (size_t fetched = 0, scanned = 0;;) {
+        size_t ready = fetched;
+        size_t end =
+            min_size(min_size(fetched + BATCH_OBJECTS, scanned + COUNT_OF(ring)), ADVANCE_STEPS);
+        while (fetched < end && state.grey.count) {
+            uintptr_t entry = ring[fetched++ % COUNT_OF(ring)] =
+                state.grey.items[--state.grey.count];
+            scan_entry_prefetch(entry);
         }
         if (scanned == fetched)
             return has_work;
-        scan(ring[scanned % FETCH_AHEAD]);
+        struct batch batch = {.sightings = sightings};
+        for (ready = ready > scanned ? ready : fetched;
+             scanned < ready && batch.count < BATCH_WORDS;)
+            scan(&batch, ring[scanned++ % COUNT_OF(ring)]);
+        shade_batch(batch);
     }
 }
 
@@ -191,10 +238,15 @@ static void seed_slot(yak_visitor *visitor, word *slot) {
 
 yak_visitor premark_seeder = {seed_slot};
 
-void premark_seed_pinned(size_t page_number) {
+/* A conservative heap's cycles write to the marks of every page, and a first touch is better made
+ * here. They are zero meanwhile. */
+void premark_seed_page(size_t page_number) {
     struct page *page = &heap.pages[page_number];
-    if (__atomic_load_n(&page->owner, __ATOMIC_ACQUIRE) != &control_space ||
-        !LOAD_RELAXED(page->has_pins))
+    if (__atomic_load_n(&page->owner, __ATOMIC_ACQUIRE) != &control_space)
+        return;
+    if (heap.is_conservative)
+        STORE_RELAXED(page->marks[0], 0);
+    if (!LOAD_RELAXED(page->has_pins))
         return;
     const uint32_t *pins = column_peek(page, COLUMN_PINS);
     for (size_t index = 0; pins && index < page->slot_count; index++)
@@ -202,7 +254,7 @@ void premark_seed_pinned(size_t page_number) {
             shade((uintptr_t)page_slot(page, index));
 }
 
-/* ---- Dirty cards ---- */
+/* ---- What the program has changed ---- */
 
 /* The references of black objects, in a range within one page of the heap. */
 ALWAYS_INLINE void each_black_reference(uintptr_t start, uintptr_t end,
@@ -226,8 +278,18 @@ static void shade_cards(uintptr_t start, uintptr_t end, void *unused) {
     each_black_reference(start, end, shade_value, unused);
 }
 
-size_t premark_clean_page(size_t page_number) {
-    return dirty_clean_page(page_number, shade_cards, NULL);
+static void shade_words(const word *begin, const word *end, void *unused) {
+    (void)unused;
+    for (; begin < end; begin++)
+        shade(*begin);
+}
+
+size_t premark_revisit_page(size_t page_number) {
+    if (!heap.is_conservative)
+        return dirty_clean_page(page_number, shade_cards, NULL);
+    if (!guards_cover(page_number))
+        cover_sift(page_number, shade_words, NULL);
+    return 0;
 }
 
 /* ---- The major collection ---- */

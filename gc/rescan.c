@@ -1,5 +1,6 @@
 #include "gc/rescan.h"
 
+#include "gc/cover.h"
 #include "gc/guards.h"
 
 #include <string.h>
@@ -66,11 +67,16 @@ static size_t scan_page(struct tracer *tracer, size_t number) {
     return bytes;
 }
 
-size_t rescan_run_job(struct tracer *tracer, size_t job) {
+static void scan_sifted(const word *begin, const word *end, void *tracer) {
+    tracer_scan_words(tracer, begin, end);
+}
+
+size_t rescan_run_job(struct tracer *tracer, size_t job, bool is_premarked) {
     size_t bytes = 0;
     size_t end = min_size((job + 1) * JOB_PAGES, pool_page_extent());
     for (size_t number = job * JOB_PAGES; number < end; number++)
         if (!guards_cover(number))
-            bytes += scan_page(tracer, number);
+            bytes +=
+                is_premarked ? cover_sift(number, scan_sifted, tracer) : scan_page(tracer, number);
     return bytes;
 }

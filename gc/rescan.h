@@ -7,5 +7,5 @@
 /* For tracer_drain_jobs, once the cycle has condemned its pages. */
 size_t rescan_job_count(void);
 
-/* Returns the bytes that it scanned. */
-size_t rescan_run_job(struct tracer *tracer, size_t job);
+/* Returns the bytes that it scanned. A premarked cycle spares the black objects, and sifts them. */
+size_t rescan_run_job(struct tracer *tracer, size_t job, bool is_premarked);

@@ -76,7 +76,7 @@ void collection_run_if_due(struct thread *self) {
     } else if (lead_has_run_out()) {
         collect(self, (struct occasion){.should_stop = LOAD_RELAXED(settings.should_stop)});
     } else if (lead_is_due()) {
-        lead_start_marking(self);
+        lead_start_round(self);
     } else if (finalizers_due_count()) {
         PRESERVE_ERRNO;
         finalizers_dispatch(self);

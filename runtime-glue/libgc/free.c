@@ -28,8 +28,10 @@ static NOINLINE void free_large(struct object object) {
     if (is_pinned(object))
         allocate_set_pinned(object, false);
     freed_count((struct reuse){.freed_bytes = page_bytes(object.page)});
-    if (!background_is_marking()) /* else the marker may be reading it, and a collection is near */
+    background_hold();
+    if (!bit_test(page_bitmap(object.page, BITS_BLACK), 0)) /* else the marker may yet read it */
         allocator_free_large(object.page);
+    background_release();
     world_unlock();
     scavenger_notice_free_pages();
 }

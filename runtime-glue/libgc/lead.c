@@ -1,53 +1,120 @@
+/* The marker takes rounds, each from fresh seeds, until the last one found little. The major
+ * collection follows at once, or when the heap has overdrawn its target. */
 #include "runtime-glue/libgc/lead.h"
 
 #include "base/options.h"
 #include "base/os.h"
 #include "gc/background.h"
-#include "gc/guards.h"
+#include "gc/events.h"
 #include "gc/limits.h"
 #include "gc/pause.h"
 #include "gc/premark.h"
-#include "runtime-glue/libgc/abi.h"
+#include "runtime-glue/libgc/marking.h"
 #include "runtime-glue/libgc/mode.h"
 #include "runtime-glue/libgc/pacing.h"
 #include "runtime-glue/libgc/roots.h"
+#include "runtime-glue/libgc/settings.h"
 #include "runtime-glue/libgc/thread_locals.h"
 #include "stackscan/stack.h"
 #include "stackscan/world.h"
 
 enum {
     LEAD_SCALE = 256,
-    MOST_WATCHED = 3,
-    OVERDRAFT_SHARE = 4 /* of the headroom, while the marker is behind */
+    MARGIN_SHARE = 8, /* of the headroom, at either end of which no marking starts */
+    MOST_ROUNDS = 3,
+    FORGIVEN_LOSSES = 2,
+    MOST_BACKOFF = 5,   /* a trial every 32 major collections */
+    OVERDRAFT_SHARE = 4 /* of the headroom or the live data, while the marker is behind */
 };
 
+/* A pause marks this much in well under a millisecond. */
+#define LITTLE_BYTES (512 * KIB)
+
+/* Written under the lock, as is the next. */
 static struct {
-    size_t start_at; /* occupied bytes; 0 if the next collection is not to be premarked */
-    size_t started_at, overdraft;
-    size_t share; /* what is allocated while a byte is marked, out of LEAD_SCALE */
+    bool is_declined; /* no round is to start before the next cycle, or one is starting */
     bool had_epoch;
+    size_t live;  /* occupied bytes after the last cycle; 0 before the first */
+    size_t share; /* what is allocated while a byte is marked, out of LEAD_SCALE */
+    size_t major_live, major_growth; /* at the last major one, and since the one before */
+    size_t losses;                   /* markings in a row that did not pay */
+    size_t majors_to_trial;
 } lead = {.share = LEAD_SCALE / 4};
 
+/* The one that is under way. */
+static struct marking {
+    unsigned rounds;
+    size_t started_at, seeded_at;     /* occupied bytes, at the first round and the latest */
+    size_t first_black, black_before; /* after the first, and before the latest */
+    uint64_t started_ns, paused_ns;
+    uint64_t elapsed_ns, work_ns; /* once it has ended, as is the next */
+    size_t allocated;
+} marking;
+
+/* The target is read afresh, since the program may ask for a larger heap at any time. */
+static size_t headroom(void) {
+    return excess_of(pacing_target(), LOAD_RELAXED(lead.live));
+}
+
+static bool is_time_to_start(void) {
+    size_t live = LOAD_RELAXED(lead.live);
+    size_t expected = live ? live : pacing_target() / 2;
+    size_t needed = expected / LEAD_SCALE * LOAD_RELAXED(lead.share);
+    size_t margin = headroom() / MARGIN_SHARE;
+    size_t ahead = min_size(max_size(needed, margin), (MARGIN_SHARE - 1) * margin);
+    return expected >= options.concurrent_from && !limits_are_managed() &&
+           (options.stress || usage_occupied_bytes() + ahead >= pacing_target());
+}
+
+/* What was made since the seeds were taken may be known to the roots alone. */
+static bool wants_another_round(void) {
+    return LOAD_RELAXED(marking.rounds) < MOST_ROUNDS &&
+           usage_occupied_bytes() > LOAD_RELAXED(marking.seeded_at) + LITTLE_BYTES &&
+           premark_black_bytes() > LOAD_RELAXED(marking.black_before) + LITTLE_BYTES;
+}
+
 bool lead_is_due(void) {
-    size_t start_at = LOAD_RELAXED(lead.start_at);
-    return start_at && (options.stress || usage_occupied_bytes() >= start_at);
+    if (LOAD_RELAXED(lead.is_declined))
+        return false;
+    return background_is_marking() ? background_has_caught_up() : is_time_to_start();
 }
 
 bool lead_has_run_out(void) {
     if (!background_is_marking())
         return pacing_is_due(0);
-    return background_has_caught_up() || pacing_is_due(LOAD_RELAXED(lead.overdraft));
+    return (background_has_caught_up() && !wants_another_round()) ||
+           pacing_is_due(min_size(headroom(), LOAD_RELAXED(lead.live)) / OVERDRAFT_SHARE);
 }
+
+/* ---- The pause that starts a round ---- */
 
 struct seeding {
     struct thread *self;
+    bool has_other_roots;
     yak_event event;
 };
+
+static void note_round(uint64_t now_ns) {
+    if (!background_is_marking()) {
+        STORE_RELAXED(marking.rounds, 0);
+        marking.started_at = usage_occupied_bytes();
+        marking.started_ns = now_ns;
+        marking.paused_ns = 0;
+    } else if (marking.rounds == 1) {
+        marking.first_black = premark_black_bytes();
+    }
+    STORE_RELAXED(marking.rounds, marking.rounds + 1);
+    STORE_RELAXED(marking.seeded_at, usage_occupied_bytes());
+    STORE_RELAXED(marking.black_before, premark_black_bytes());
+}
 
 static void take_seeds(void *context) {
     struct seeding *seeding = context;
     pause_stop_world(seeding->self, &seeding->event);
-    if (!guards_refusal() && background_mark()) {
+    note_round(seeding->event.start_ns);
+    if (seeding->has_other_roots)
+        marking_seed_other_roots();
+    if (background_mark()) {
         roots_each_range(premark_seed_range);
         FOR_EACH_THREAD (thread) {
             thread_locals_each_range(thread, premark_seed_range, NULL);
@@ -58,43 +125,93 @@ static void take_seeds(void *context) {
     pause_resume_world(seeding->self, &seeding->event);
 }
 
-/* To the program this is no collection, so none of its callbacks for one runs. */
-NOINLINE void lead_start_marking(struct thread *self) {
-    if (world_lock_is_mine() || !__atomic_exchange_n(&lead.start_at, 0, __ATOMIC_RELAXED))
+/* To the program this is no collection, and only a roots callback hears of it. Programs pair that
+ * with the start callback. */
+static void pause_for_seeds(struct seeding *seeding) {
+    int cancel_state;
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state); /* callbacks may write */
+    seeding->has_other_roots = settings_has_roots_callback();
+    if (seeding->has_other_roots && settings.on_start)
+        settings.on_start();
+    pause_start(seeding->self, &seeding->event);
+    roots_hold(seeding->self, take_seeds, seeding);
+    marking.paused_ns += events_now_ns() - seeding->event.start_ns;
+    pthread_setcancelstate(cancel_state, NULL);
+}
+
+NOINLINE void lead_start_round(struct thread *self) {
+    if (world_lock_is_mine() || __atomic_exchange_n(&lead.is_declined, true, __ATOMIC_RELAXED))
         return;
     PRESERVE_ERRNO;
-    struct seeding seeding = {self, {.kind = YAK_EVENT_MARK}};
+    struct seeding seeding = {self, .event = {.kind = YAK_EVENT_MARK}};
     struct stack_view view;
     view_capture(&view);
     world_lock(self, &view);
-    pause_start(self, &seeding.event);
     bool starts = !GC_dont_gc && !mode_forbids_partial() &&
-                  (options.stress || mode_wants_major()) && !guards_refusal() &&
+                  (background_is_marking() ||
+                   (is_time_to_start() && (options.stress || mode_wants_major()))) &&
                   background_prepare();
-    lead.started_at = usage_occupied_bytes();
-    if (starts)
-        roots_hold(self, take_seeds, &seeding);
+    if (starts) {
+        pause_for_seeds(&seeding);
+        STORE_RELAXED(lead.is_declined, !background_is_marking());
+    }
     world_unlock();
     if (starts)
         pause_finish(&seeding.event);
 }
 
+/* ---- The cycle that ends the marking ---- */
+
 void lead_before_cycle(void) {
-    size_t occupied = usage_occupied_bytes();
-    if (background_is_marking() && premark_black_bytes())
-        lead.share = min_size(
-            excess_of(occupied, lead.started_at) * LEAD_SCALE / premark_black_bytes(), LEAD_SCALE);
+    if (!background_is_marking())
+        return;
+    size_t black = premark_black_bytes();
+    marking.allocated = excess_of(usage_occupied_bytes(), marking.started_at);
+    marking.elapsed_ns = events_now_ns() - marking.started_ns;
+    marking.work_ns = background_work_ns() + 1;
+    if (marking.rounds == 1)
+        marking.first_black = background_has_caught_up() ? black : lead.major_live;
+    size_t share = black ? min_size(marking.allocated * LEAD_SCALE / black, 4 * LEAD_SCALE) : 0;
+    STORE_RELAXED(lead.share, max_size(share, lead.share - lead.share / 4));
 }
 
-/* The end of an epoch would undo the marking. Watching costs in proportion to the whole heap, and
- * so does not pay where the program has asked for one that is far larger than its data. */
-void lead_after_cycle(yak_event_kind kind) {
-    size_t occupied = usage_occupied_bytes();
-    size_t headroom = excess_of(pacing_target(), occupied);
-    bool pays = occupied >= options.concurrent_from && pacing_floor() <= MOST_WATCHED * occupied &&
-                !limits_are_managed() && kind != YAK_EVENT_EPOCH && !lead.had_epoch;
-    lead.had_epoch = kind == YAK_EVENT_EPOCH;
-    STORE_RELAXED(lead.overdraft, headroom / OVERDRAFT_SHARE);
-    size_t ahead = min_size(occupied / LEAD_SCALE * lead.share, headroom / 2);
-    STORE_RELAXED(lead.start_at, pays ? occupied + headroom - ahead : 0);
+/* The first round finds about what was alive at one time. The rest is new, and as much may have
+ * died meanwhile, unless the heap has been growing steadily. */
+static size_t doubtful_bytes(size_t live) {
+    size_t steady_growth = min_size(excess_of(live, lead.major_live), lead.major_growth);
+    return excess_of(min_size(excess_of(live, marking.first_black), marking.allocated),
+                     2 * steady_growth);
+}
+
+/* The marker must have had a processor to itself, and have spared the pause more than the seeds and
+ * the sifting added. The tracer is about twice as quick as it, on each of its threads. */
+static bool has_paid(uint64_t sift_ns) {
+    uint64_t spared_ns = excess_of(marking.work_ns, sift_ns) / 2;
+    return 2 * marking.work_ns >= excess_of(marking.elapsed_ns, marking.paused_ns) &&
+           spared_ns >= sift_ns + marking.paused_ns * options.gc_threads;
+}
+
+/* The end of an epoch would undo the marking. Stress is for finding faults in it. */
+struct head_start lead_after_cycle(yak_event_kind kind, bool was_premarked, uint64_t sift_ns) {
+    size_t live = usage_occupied_bytes();
+    struct head_start head_start = {0};
+    if (was_premarked)
+        head_start = (struct head_start){marking.work_ns, doubtful_bytes(live)};
+    if (kind == YAK_EVENT_MAJOR) {
+        lead.major_growth = excess_of(live, lead.major_live);
+        lead.major_live = live;
+    }
+    if (was_premarked && !options.stress) {
+        lead.losses =
+            has_paid(sift_ns) ? 0 : min_size(lead.losses + 1, FORGIVEN_LOSSES + MOST_BACKOFF);
+        lead.majors_to_trial =
+            lead.losses > FORGIVEN_LOSSES ? 1U << (lead.losses - FORGIVEN_LOSSES) : 0;
+    } else if (kind == YAK_EVENT_MAJOR && lead.majors_to_trial) {
+        lead.majors_to_trial--;
+    }
+    bool is_epoch = kind == YAK_EVENT_EPOCH;
+    STORE_RELAXED(lead.is_declined, is_epoch || lead.had_epoch || lead.majors_to_trial);
+    lead.had_epoch = is_epoch;
+    STORE_RELAXED(lead.live, live + 1);
+    return head_start;
 }

@@ -26,12 +26,13 @@ static void run_job(struct tracer *tracer, size_t job) {
         roots_run_job(tracer, job);
         return;
     }
-    if (card_job_count) {
-        premark_run_job(tracer, job - root_job_count);
+    job -= root_job_count;
+    if (job < card_job_count) {
+        premark_run_job(tracer, job);
         return;
     }
     uint64_t start_ns = os_now_ns();
-    size_t bytes = rescan_run_job(tracer, job - root_job_count);
+    size_t bytes = rescan_run_job(tracer, job - card_job_count, card_job_count != 0);
     if (bytes) {
         ADD_RELAXED(found.rescanned_bytes, bytes);
         ADD_RELAXED(found.rescan_ns, os_now_ns() - start_ns);
@@ -45,7 +46,7 @@ static void mark_free_lists(struct tracer *tracer) {
                 tracer_mark_word(tracer, (uintptr_t)link);
 }
 
-static void mark_from_roots(struct tracer *tracer, bool is_major) {
+static void mark_from_roots(struct tracer *tracer, bool is_partial) {
     stacks_mark(tracer);
     marking_tracer = tracer;
     if (GC_push_other_roots)
@@ -58,8 +59,8 @@ static void mark_from_roots(struct tracer *tracer, bool is_major) {
     toggles_mark_strong(tracer);
     disclaim_mark_roots(tracer);
     root_job_count = roots_begin_scan(tracer);
-    tracer_drain_jobs(tracer, root_job_count + (is_major ? card_job_count : rescan_job_count()),
-                      run_job);
+    tracer_drain_jobs(
+        tracer, root_job_count + card_job_count + (is_partial ? rescan_job_count() : 0), run_job);
 }
 
 struct liveness liveness_mark(struct cycle *cycle, bool is_major, bool is_premarked) {
@@ -70,7 +71,7 @@ struct liveness liveness_mark(struct cycle *cycle, bool is_major, bool is_premar
         registry_begin_cycle(registries[i], is_major);
     marking_forget_overrides();
     found = (struct liveness){.needs_major = found.needs_major && !finalizers_are_idle()};
-    mark_from_roots(&tracer, is_major);
+    mark_from_roots(&tracer, !is_major || is_premarked);
 
     links_clear(&links_short, cycle);
     marking_ran_procedure();

@@ -1,5 +1,6 @@
 #include "runtime-glue/libgc/marking.h"
 
+#include "gc/premark.h"
 #include "runtime-glue/libgc/kinds.h"
 #include "runtime-glue/libgc/lock.h"
 #include "runtime-glue/libgc/print.h"
@@ -18,6 +19,8 @@ struct long_bitmap {
 };
 
 THREAD_LOCAL struct tracer *marking_tracer;
+
+static THREAD_LOCAL bool is_seeding;
 
 static GC_mark_proc procedures[GC_MAX_MARK_PROCS];
 static unsigned next_procedure = GC_RESERVED_MARK_PROCS;
@@ -158,6 +161,12 @@ bool marking_ran_procedure(void) {
 
 /* ---- What callbacks call ---- */
 
+void marking_seed_other_roots(void) {
+    is_seeding = true;
+    GC_push_other_roots();
+    is_seeding = false;
+}
+
 static struct tracer *require_tracer(const char *name) {
     if (unlikely(!marking_tracer))
         print_abort("%s may be called only from a mark procedure or a roots callback", name);
@@ -168,14 +177,20 @@ struct GC_ms_entry *GC_mark_and_push(void *object, struct GC_ms_entry *top,
                                      struct GC_ms_entry *limit, void **source) {
     (void)limit, (void)source;
     word value = (uintptr_t)object;
-    tracer_scan_words(require_tracer(__func__), &value, &value + 1);
+    if (is_seeding)
+        premark_seed_range(&value, &value + 1, NULL);
+    else
+        tracer_scan_words(require_tracer(__func__), &value, &value + 1);
     return top;
 }
 
 void GC_push_all_eager(void *bottom, void *top) {
-    tracer_mark_range((const word *)round_up((uintptr_t)bottom, sizeof(word)),
-                      (const word *)((uintptr_t)top & ~(sizeof(word) - 1)),
-                      require_tracer("GC_push_all"));
+    const word *begin = (const word *)round_up((uintptr_t)bottom, sizeof(word));
+    const word *end = (const word *)((uintptr_t)top & ~(sizeof(word) - 1));
+    if (is_seeding)
+        premark_seed_range(begin, end, NULL);
+    else
+        tracer_mark_range(begin, end, require_tracer("GC_push_all"));
 }
 
 void GC_push_all(void *bottom, void *top) {
@@ -224,12 +239,12 @@ static void change_mark(const void *address, bool is_marked) {
 void GC_set_mark_bit(const void *address) {
     if (marking_tracer)
         tracer_mark_word(marking_tracer, (uintptr_t)address);
-    else
+    else if (!is_seeding)
         change_mark(address, true);
 }
 
 void GC_clear_mark_bit(const void *address) {
-    if (!marking_tracer)
+    if (!marking_tracer && !is_seeding)
         change_mark(address, false);
 }
 

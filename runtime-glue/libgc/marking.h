@@ -20,6 +20,9 @@ bool marking_describe_bitmap(const GC_word *bitmap, size_t length, GC_word *desc
 /* Under the lock. */
 void marking_set_procedure(unsigned index, GC_mark_proc procedure);
 
+/* In a stopped world: gives the premarker what the roots callback pushes. */
+void marking_seed_other_roots(void);
+
 /* libgc runs mark procedures on several threads only in a program that has started threads. */
 bool marking_may_use_helpers(void);
 

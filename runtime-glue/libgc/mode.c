@@ -5,6 +5,7 @@
 
 #include "base/options.h"
 #include "gc/guards.h"
+#include "gc/limits.h"
 #include "heap/owner.h"
 #include "runtime-glue/libgc/abi.h"
 #include "runtime-glue/libgc/pacing.h"
@@ -12,6 +13,7 @@
 enum {
     MOST_BACKOFF = 5,      /* a trial every 32 rounds */
     LEAST_YIELD_SHARE = 4, /* of the major collection's */
+    SCANS_PER_SIFT = 3,    /* in time */
     EPOCH_SCAN_FACTOR = 4  /* bytes that epochs may scan for each that they allocate */
 };
 
@@ -24,6 +26,7 @@ enum {
 static struct round {
     double ns, yield;
     double major_ns, major_yield, live_bytes;
+    double marker_ns, sift_ns; /* of major_ns, if it was premarked */
     size_t minor_count;
 } this_round;
 
@@ -54,7 +57,8 @@ static double room_above(double occupied) {
 }
 
 static double expected_survivors(void) {
-    size_t occupied = usage_occupied_bytes();
+    size_t occupied = max_size(usage_occupied_bytes(),
+                               min_size(pacing_target(), model.occupied + limits_young()));
     return (double)excess_of(occupied, model.occupied) * model.survival;
 }
 
@@ -73,12 +77,23 @@ static bool pays_at(double share) {
            this_round.ns * expected_yield();
 }
 
+/* Than a premarked major one, and by half, for this is a guess. It must scan the pages that were
+ * sifted, and trace its survivors. */
+static bool minor_may_be_briefer(void) {
+    double work = SCANS_PER_SIFT * this_round.sift_ns +
+                  this_round.marker_ns * expected_survivors() / this_round.live_bytes;
+    return this_round.marker_ns <= 0 ||
+           2 * work / (double)options.gc_threads < this_round.major_ns - this_round.marker_ns;
+}
+
 /* The first minor collection of a round decides the mode. It must at least trace its survivors. */
 static bool choose_by_cost(void) {
     if (this_round.major_ns <= 0)
         return false;
     if (this_round.major_ns < SHORT_MAJOR_NS)
         return choose(false, "full collections are short");
+    if (!minor_may_be_briefer())
+        return choose(false, "marking beside the program pauses less");
     if (guards_refusal())
         return choose(false, guards_refusal());
     if (!minor_has_room() || !pays_at(expected_survivors() / this_round.live_bytes))
@@ -140,16 +155,19 @@ void mode_learn(const struct cycle_cost *cost) {
         model.survival =
             (double)min_size(cost->survived_bytes, cost->young_bytes) / (double)cost->young_bytes;
     double yield = room_above((double)model.occupied);
+    double ns = (double)(cost->ns + cost->marker_ns);
     if (cost->kind == YAK_EVENT_MAJOR) {
         plan_next_trial();
-        this_round = (struct round){.major_ns = (double)cost->ns,
+        this_round = (struct round){.major_ns = ns,
+                                    .marker_ns = (double)cost->marker_ns,
+                                    .sift_ns = (double)cost->rescan_ns,
                                     .major_yield = yield,
                                     .live_bytes = (double)model.occupied + 1};
     } else if (this_round.major_ns > 0) {
-        model.minor_share = (double)cost->ns / this_round.major_ns;
+        model.minor_share = ns / this_round.major_ns;
         this_round.minor_count++;
     }
-    this_round.ns += (double)cost->ns;
+    this_round.ns += ns;
     this_round.yield += yield;
 }
 

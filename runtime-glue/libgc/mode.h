@@ -3,7 +3,7 @@
 
 #include "yak.h"
 
-/* Whether the collection that is now due should be a major one. */
+/* Whether the next collection should be a major one. It may be asked ahead of time. */
 bool mode_wants_major(void);
 
 /* Whether partial cycles should guard pages. */
@@ -22,6 +22,7 @@ struct cycle_cost {
     size_t survived_bytes; /* of those */
     size_t scanned_bytes;
     bool needs_major;
+    uint64_t marker_ns, rescan_ns; /* the first is 0 unless it was premarked */
 };
 
 /* After pacing_after_cycle. */

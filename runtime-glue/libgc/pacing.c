@@ -8,7 +8,8 @@
 #include "runtime-glue/libgc/statistics.h"
 
 enum {
-    MOST_SLACK = 3 /* times the size that it needs, before a heap shrinks */
+    LEAST_ROOM_SHARE = 2, /* of the headroom, however much is in doubt */
+    MOST_SLACK = 3        /* times the size that it needs, before a heap shrinks */
 };
 
 /* Every collection has a fixed cost too. */
@@ -16,6 +17,7 @@ enum {
 
 static struct {
     size_t target, floor;
+    size_t size;         /* that the proven data calls for, or lately did */
     size_t limit;        /* the program's, or 0 */
     size_t occupied;     /* after the last cycle */
     size_t region_bytes; /* likewise */
@@ -54,14 +56,17 @@ static size_t headroom(void) {
            options.growth_percent;
 }
 
-void pacing_after_cycle(bool is_major) {
+void pacing_after_cycle(bool is_major, size_t doubtful_bytes) {
     size_t occupied = usage_occupied_bytes();
     STORE_RELAXED(plan.occupied, occupied);
     STORE_RELAXED(plan.region_bytes, usage_of(&usage.region_bytes));
     if (!is_major)
         return;
-    size_t needed = occupied + headroom();
-    STORE_RELAXED(plan.target, max_size(needed, min_size(plan.target, MOST_SLACK * needed)));
+    size_t room = headroom();
+    size_t proven = excess_of(occupied, doubtful_bytes);
+    size_t needed = proven + (size_t)((double)room * (double)(proven + 1) / (double)(occupied + 1));
+    plan.size = max_size(needed, min_size(plan.size, MOST_SLACK * needed));
+    STORE_RELAXED(plan.target, max_size(plan.size, occupied + room / LEAST_ROOM_SHARE));
 }
 
 static void apply_limit(void) {

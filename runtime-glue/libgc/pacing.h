@@ -14,5 +14,5 @@ size_t pacing_floor(void); /* the heap that the program has asked for */
 /* What objects may occupy before the next collection. Only a major one changes it. */
 size_t pacing_target(void);
 
-/* In a stopped world. */
-void pacing_after_cycle(bool is_major);
+/* In a stopped world. Doubtful bytes may be garbage, and earn less headroom. */
+void pacing_after_cycle(bool is_major, size_t doubtful_bytes);

@@ -161,3 +161,7 @@ int GC_is_disabled(void) {
 unsigned GC_get_version(void) {
     return GC_VERSION_MAJOR << 16 | GC_VERSION_MINOR << 8 | GC_VERSION_MICRO;
 }
+
+bool settings_has_roots_callback(void) {
+    return GC_push_other_roots && GC_push_other_roots != push_nothing;
+}

@@ -28,3 +28,6 @@ struct settings {
 };
 
 extern HIDDEN struct settings settings;
+
+/* Whether the program has one of its own. */
+bool settings_has_roots_callback(void);

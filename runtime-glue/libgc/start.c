@@ -41,7 +41,7 @@ static void start(void) {
     const yak_options defaults = {
         .min_heap = SMALLEST_HEAP,
         .nursery = LARGEST_HEAP,
-        .concurrent_from = LARGEST_HEAP, /* its page faults cost most programs too much */
+        .concurrent_from = SMALLEST_HEAP,
         .gc_threads = min_size(settings.markers, MOST_MARKERS),
         .stop_signal = settings.suspend_signal > 0 ? (size_t)settings.suspend_signal : 0};
     if (start_collector(&defaults, GRANULE) != 0)

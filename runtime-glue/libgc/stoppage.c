@@ -63,11 +63,12 @@ static void run_cycle(struct progress *progress) {
     struct cycle_cost *cost = &progress->cost;
     bool is_major = progress->stoppage->is_major;
     lead_before_cycle();
-    progress->is_premarked = progress->stoppage->is_routine && !GC_find_leak && background_finish();
+    progress->is_premarked =
+        progress->stoppage->is_routine && !GC_find_leak && background_is_usable();
     freed_drop_all();
     allocator_retire_all_lanes(&self->allocator);
     size_t occupied_before = usage_occupied_bytes();
-    cost->ns = is_major ? 0 : guards_refresh();
+    cost->ns = is_major && !progress->is_premarked ? 0 : guards_refresh();
 
     struct cycle cycle;
     cycle_begin(&cycle, &self->allocator);
@@ -86,11 +87,14 @@ static void run_cycle(struct progress *progress) {
     bool sets_guards = liveness.rescanned_bytes && mode_tracks_writes();
     guards_update(sets_guards ? 1 + liveness.rescan_ns * heap.page_size / liveness.rescanned_bytes
                               : 0);
-    pacing_after_cycle(is_major);
-    lead_after_cycle(event->kind);
+    struct head_start head_start =
+        lead_after_cycle(event->kind, progress->is_premarked, liveness.rescan_ns);
+    pacing_after_cycle(is_major, head_start.doubtful_bytes);
 
     cost->survived_bytes = cycle.survived_bytes;
     cost->scanned_bytes = roots_bytes() + liveness.rescanned_bytes;
+    cost->marker_ns = head_start.ns;
+    cost->rescan_ns = liveness.rescan_ns;
     cost->needs_major = liveness.needs_major;
     event->survived_bytes = is_major ? usage_occupied_bytes() : cycle.survived_bytes;
     event->survived_objects = event->kind == YAK_EVENT_MAJOR ? cycle.kept_objects : 0;

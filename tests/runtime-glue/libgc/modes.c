@@ -3,7 +3,6 @@
 #include "tests/support/libgc.h"
 
 #include <stdio.h>
-#include <unistd.h>
 #include <yak.h>
 
 static char description[200];
@@ -34,6 +33,7 @@ TEST(the_option_forces_minor_collections) {
 
 TEST_ON_A_KERNEL(a_refusal_by_the_kernel_means_full_collections) {
     ck_assert(sandbox_refuse_userfaultfd());
+    setenv("YAK_GC_THREADS", "1", 1); /* or the marker would be the reason */
     ck_assert_uint_eq(churn_in_mode("auto", 2000000).minor_count, 0);
     ck_assert_str_eq(description, "full: the kernel refuses userfaultfd");
 }
@@ -110,38 +110,4 @@ TEST(a_chain_of_ordered_finalizers_advances_at_each_collection) {
         unseen(churn_once);
         ck_assert_int_eq(finalized, i);
     }
-}
-
-static size_t mark_count, premarked_bytes;
-
-static void note_marking(const yak_event *event, void *data) {
-    (void)data;
-    mark_count += event->kind == YAK_EVENT_MARK;
-    premarked_bytes += event->premarked_bytes;
-}
-
-static void store_in_the_old_list(void) {
-    old->value = (long)watch(0, make_list(100));
-}
-
-/* A kernel that keeps no record of writes allows no premarking, and then only the store is tested.
- */
-TEST(a_store_into_a_premarked_object_is_seen) {
-    setenv("YAK_MODE", "full", 1);
-    setenv("YAK_CONCURRENT_FROM", "1", 1);
-    setenv("YAK_GC_THREADS", "2", 1);
-    yak_on_event(note_marking, NULL);
-    old = make_list(100000);
-    make_list(10000);
-    GC_gcollect();
-    GC_word before = GC_get_gc_no();
-    for (mark_count = 0; !mark_count && GC_get_gc_no() == before;)
-        keep_alive(GC_malloc_atomic(100));
-    usleep(300000);
-    GC_disable(); /* or the next allocation would end the marking, before the store */
-    unseen(store_in_the_old_list);
-    GC_enable();
-    churn(1);
-    ck_assert(is_alive(0));
-    ck_assert(!mark_count || premarked_bytes >= 100000 * sizeof *old);
 }

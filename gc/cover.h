@@ -1,0 +1,32 @@
+/* Which memory of a conservative heap belongs to black objects, with a bit for each granule.
+ *
+ * Note [Sifted]. No barrier says which black objects have changed, so the major collection reads
+ * them all again, but for those on guarded pages. That is several times quicker than tracing them:
+ * the reading is in address order, and nearly every word is dismissed by one bit that the cache
+ * holds, with no look at its page. Nothing then rests on what the marker saw on an unguarded page.
+ *
+ * One thread at a time may change the cover, and none while several sift. */
+#pragma once
+
+#include "heap/page.h"
+
+extern HIDDEN uint64_t *cover_bits;
+
+/* Maps the bits on first use. False if there is no memory. */
+bool cover_prepare(void);
+void cover_clear(void);
+
+/* For an address in the heap. */
+static inline bool cover_has(uintptr_t address) {
+    return bit_test(cover_bits, (address - heap.base) / GRANULE);
+}
+
+static inline void cover_add(const char *object, size_t size) {
+    size_t first = ((uintptr_t)object - heap.base) / GRANULE;
+    bits_set_range(cover_bits, first, first + size / GRANULE);
+}
+
+/* Shows copies of the words in the page's covered objects that point elsewhere in the heap. Returns
+ * the bytes that it read. The program may be running. */
+size_t cover_sift(size_t page_number,
+                  void (*visit)(const word *begin, const word *end, void *context), void *context);

@@ -1,0 +1,198 @@
+/* Marking beside the program, which has no barrier. */
+#include "benchmarks/sandbox.h"
+#include "tests/support/libgc.h"
+
+#include <gc/gc_typed.h>
+#include <unistd.h>
+#include <yak.h>
+
+enum {
+    OLD_CELLS = 100000,
+    LARGE = 1 << 20
+};
+
+static struct cell *volatile old;
+static size_t mark_count, premarked_bytes;
+
+static void note_marking(const yak_event *event, void *data) {
+    (void)data;
+    mark_count += event->kind == YAK_EVENT_MARK;
+    if (event->kind != YAK_EVENT_MARK)
+        premarked_bytes = event->premarked_bytes;
+}
+
+static void start_in_mode(const char *mode) {
+    setenv("YAK_MODE", mode, 1);
+    setenv("YAK_CONCURRENT_FROM", "1", 1);
+    setenv("YAK_GC_THREADS", "2", 1);
+    yak_on_event(note_marking, NULL);
+}
+
+/* Collection is then disabled, or the next allocation would end the marking. */
+static void let_the_marker_finish(void) {
+    for (mark_count = 0; !mark_count;)
+        keep_alive(GC_malloc_atomic(100));
+    GC_disable();
+    usleep(300000);
+}
+
+static void end_the_marking(size_t least_premarked) {
+    GC_enable();
+    churn(1);
+    ck_assert_uint_ge(premarked_bytes, least_premarked);
+}
+
+static struct cell *middle(void) {
+    struct cell *cell = old;
+    for (int i = 0; i < OLD_CELLS / 2; i++)
+        cell = cell->next;
+    return cell;
+}
+
+static void store_in_the_middle(void) {
+    middle()->value = (long)watch(0, make_list(100));
+}
+
+static void check_a_store_is_seen(void) {
+    let_the_marker_finish();
+    unseen(store_in_the_middle);
+    end_the_marking(OLD_CELLS * sizeof *old);
+    ck_assert(is_alive(0));
+    check_list((struct cell *)middle()->value, 100);
+}
+
+TEST(a_store_into_a_premarked_object_is_seen) {
+    start_in_mode("full");
+    old = make_list(OLD_CELLS);
+    GC_gcollect();
+    check_a_store_is_seen();
+}
+
+TEST_ON_A_KERNEL(premarking_needs_no_help_from_the_kernel) {
+    ck_assert(sandbox_refuse_userfaultfd());
+    start_in_mode("auto");
+    old = make_list(OLD_CELLS);
+    GC_gcollect();
+    check_a_store_is_seen();
+}
+
+/* Under stress a page is guarded as soon as it can be, and the marker starts at once. */
+static void guard_the_old_list(void (*meanwhile)(void)) {
+    start_in_mode("generational");
+    setenv("YAK_STRESS", "1000000000", 1);
+    GC_disable();
+    old = make_list(OLD_CELLS);
+    if (meanwhile)
+        unseen(meanwhile);
+    GC_enable();
+    GC_gcollect();
+    for (int i = 0; i < 3; i++) {
+        let_the_marker_finish();
+        end_the_marking(OLD_CELLS * sizeof *old);
+    }
+}
+
+TEST(a_store_into_a_premarked_object_on_a_guarded_page_is_seen) {
+    guard_the_old_list(NULL);
+    check_a_store_is_seen();
+}
+
+static void store_a_typed_object(void) {
+    GC_word bitmap = 1;
+    struct cell *typed = GC_malloc_explicitly_typed(sizeof *typed, GC_make_descriptor(&bitmap, 1));
+    typed->next = watch(0, make_list(100));
+    middle()->value = (long)typed;
+}
+
+TEST(a_guarded_page_holds_an_object_that_the_marker_must_leave_to_the_pause) {
+    guard_the_old_list(store_a_typed_object);
+    ck_assert(is_alive(0));
+    check_list(((struct cell *)middle()->value)->next, 100);
+}
+
+static void **volatile table;
+
+/* Its first word, its last, and one at each side of a page's edge. */
+static const size_t places[] = {0, 4095, 4096, LARGE / sizeof(void *) - 1};
+
+static void store_in_the_table(void) {
+    for (int i = 0; i < 4; i++)
+        table[places[i]] = (char *)watch(i, GC_malloc(200)) + 50 * i;
+    watch(4, GC_malloc(200));
+}
+
+TEST(every_word_of_a_large_object_is_read_again_and_new_garbage_is_freed) {
+    start_in_mode("full");
+    table = GC_malloc(LARGE);
+    GC_gcollect();
+    let_the_marker_finish();
+    unseen(store_in_the_table);
+    end_the_marking(LARGE);
+    ck_assert(is_alive(0) && is_alive(1) && is_alive(2) && is_alive(3) && !is_alive(4));
+}
+
+TEST(large_objects_can_be_freed_while_a_marking_cannot_end) {
+    start_in_mode("full");
+    table = GC_malloc(LARGE);
+    GC_gcollect();
+    let_the_marker_finish();
+    size_t before = yak_get_stats().heap_bytes;
+    GC_free(table);
+    for (int i = 0; i < 100; i++)
+        GC_free(GC_malloc(LARGE));
+    ck_assert_uint_le(yak_get_stats().heap_bytes, before);
+    old = make_list(OLD_CELLS);
+    end_the_marking(LARGE);
+    check_list(old, OLD_CELLS);
+}
+
+static struct cell **outside;
+static int starts, pushes;
+
+static void count_start(void) {
+    starts++;
+}
+
+static void push_outside(void) {
+    pushes++;
+    GC_push_all(outside, outside + 1);
+}
+
+static void fill_outside(void) {
+    *outside = make_list(OLD_CELLS);
+}
+
+TEST(the_marker_starts_from_what_the_roots_callback_pushes) {
+    start_in_mode("full");
+    outside = calloc(1, sizeof(void *));
+    GC_set_push_other_roots(push_outside);
+    GC_set_start_callback(count_start);
+    unseen(fill_outside);
+    GC_gcollect();
+    let_the_marker_finish();
+    end_the_marking(OLD_CELLS * sizeof *old);
+    ck_assert_int_eq(pushes, starts);
+    check_list(*outside, OLD_CELLS);
+}
+
+TEST(without_a_roots_callback_the_start_callback_is_for_collections_alone) {
+    start_in_mode("full");
+    GC_INIT();
+    GC_set_start_callback(count_start);
+    GC_word before = GC_get_gc_no();
+    let_the_marker_finish();
+    end_the_marking(0);
+    ck_assert_uint_eq(starts, GC_get_gc_no() - before);
+}
+
+/* Seeding reads all of these, which is more than the marker can spare a pause in an empty heap. */
+TEST(marking_that_does_not_pay_is_tried_ever_more_rarely) {
+    start_in_mode("full");
+    char *roots = memset(malloc(16 * LARGE), 0, 16 * LARGE);
+    GC_add_roots(roots, roots + 16 * LARGE);
+    churn(12);
+    mark_count = 0;
+    churn(20);
+    ck_assert_uint_ge(mark_count, 1);
+    ck_assert_uint_le(mark_count, 6);
+}
