@@ -20,8 +20,7 @@ static struct background {
     bool is_alive, is_marking, has_caught_up;
     bool is_waiting; /* in the middle of its work */
     uint64_t needed_ns;
-    uint64_t cpu_ns,
-        cpu_ns_at_start; /* the thread's, when it last slept and when the marking began */
+    uint64_t work_ns; /* of processor time on this marking, up to the thread's last rest */
     unsigned rounds;
     uint64_t serial; /* changes when the marking starts and ends */
 } background = {.lock = PTHREAD_MUTEX_INITIALIZER};
@@ -60,8 +59,15 @@ void background_release(void) {
 
 /* ---- The thread ---- */
 
+static void count_work(void) {
+    static THREAD_LOCAL uint64_t counted_ns;
+    uint64_t used_ns = os_thread_cpu_ns();
+    background.work_ns += used_ns - counted_ns;
+    counted_ns = used_ns;
+}
+
 static void sleep_unlocked(void) {
-    background.cpu_ns = os_thread_cpu_ns();
+    count_work();
     uint32_t seen = beacon_read(&background.releases);
     pthread_mutex_unlock(&background.lock);
     beacon_wait(&background.releases, seen, 0, IDLE_LIFE_NS);
@@ -127,7 +133,7 @@ static void *work(void *unused) {
         }
     }
     background.is_alive = false;
-    background.cpu_ns = 0;
+    count_work();
     pthread_mutex_unlock(&background.lock);
     return unused;
 }
@@ -152,7 +158,7 @@ bool background_mark(void) {
             return false;
         background.serial++;
         background.rounds = 0;
-        background.cpu_ns_at_start = background.cpu_ns;
+        background.work_ns = 0;
         STORE_RELAXED(background.is_marking, true);
     }
     STORE_RELAXED(background.has_caught_up, false);
@@ -166,7 +172,7 @@ void background_assist(uint64_t most_ns) {
 }
 
 uint64_t background_work_ns(void) {
-    return excess_of(background.cpu_ns, background.cpu_ns_at_start);
+    return background.work_ns;
 }
 
 bool background_is_usable(void) {

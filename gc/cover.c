@@ -21,9 +21,17 @@ bool cover_prepare(void) {
     return cover_bits;
 }
 
+static uint64_t *bits_of_page(size_t number) {
+    return cover_bits + (number << heap.page_shift) / GRANULE / 64;
+}
+
 void cover_clear(void) {
     if (cover_bits)
         memset(cover_bits, 0, (pool_page_extent() << heap.page_shift) / GRANULE / 8);
+}
+
+void cover_remove_large(const struct page *page) {
+    memset(bits_of_page(page_number(page)), 0, page_bytes(page) / GRANULE / 8);
 }
 
 /* Survivors lie too unevenly for the processor to see what will be read next. */
@@ -61,7 +69,7 @@ size_t cover_sift(size_t page_number,
     if (!__atomic_load_n(&page->owner, __ATOMIC_ACQUIRE) || page->shape->kind != SHAPE_FIELDS)
         return 0;
     const word *words = (const word *)heap_page_address(page_number);
-    const uint64_t *granules = cover_bits + (page_number << heap.page_shift) / GRANULE / 64;
+    const uint64_t *granules = bits_of_page(page_number);
     word kept[2 * STRETCH_WORDS];
     size_t count = 0;
     size_t bytes = 0;

@@ -26,6 +26,8 @@ static inline void cover_add(const char *object, size_t size) {
     bits_set_range(cover_bits, first, first + size / GRANULE);
 }
 
+void cover_remove_large(const struct page *page);
+
 /* Shows copies of the words in the page's covered objects that point elsewhere in the heap. Returns
  * the bytes that it read. The program may be running. */
 size_t cover_sift(size_t page_number,

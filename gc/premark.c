@@ -73,7 +73,8 @@ ALWAYS_INLINE bool shade(uintptr_t address) {
         return false;
     size_t index = page_slot_index(page, address);
     uint64_t *black = page_bitmap(page, BITS_BLACK);
-    if (heap.is_conservative ? cover_has(address) : bit_test(black, index))
+    /* The cover is in the cache, but leaves out the rest of a large object's last page. */
+    if (heap.is_conservative && !page_is_large(page) ? cover_has(address) : bit_test(black, index))
         return true;
     const char *object = page_slot(page, index);
     if (address != (uintptr_t)object && !heap_counts_offset(address - (uintptr_t)object))
@@ -255,6 +256,22 @@ void premark_seed_page(size_t page_number) {
 }
 
 /* ---- What the program has changed ---- */
+
+/* A guarded page may still point there, which the verifier would take for a lost object. */
+void premark_forget_large(const struct page *page) {
+    if (!bit_test(page_bitmap(page, BITS_BLACK), 0))
+        return;
+    if (options.verify)
+        premark_spoil();
+    bit_clear(page_bitmap(page, BITS_BLACK), 0);
+    cover_remove_large(page);
+    STORE_RELAXED(state.black_bytes, state.black_bytes - page->slot_size);
+    size_t kept = 0;
+    for (size_t i = 0; i < state.grey.count; i++)
+        if (untagged(state.grey.items[i]) - (uintptr_t)page->start >= page->slot_size)
+            state.grey.items[kept++] = state.grey.items[i];
+    state.grey.count = kept;
+}
 
 /* The references of black objects, in a range within one page of the heap. */
 ALWAYS_INLINE void each_black_reference(uintptr_t start, uintptr_t end,

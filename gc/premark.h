@@ -29,6 +29,9 @@ bool premark_advance(void);
 void premark_seed_page(size_t page_number);
 size_t premark_revisit_page(size_t page_number); /* returns the number of cards cleaned */
 
+/* In a conservative heap, before the program frees the object. */
+void premark_forget_large(const struct page *page);
+
 /* For a failure after which the invariant may not hold. */
 void premark_spoil(void);
 bool premark_is_spoilt(void);

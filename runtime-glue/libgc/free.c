@@ -2,6 +2,7 @@
 
 #include "base/os.h"
 #include "gc/background.h"
+#include "gc/premark.h"
 #include "gc/scavenger.h"
 #include "heap/column.h"
 #include "runtime-glue/libgc/allocate.h"
@@ -29,8 +30,8 @@ static NOINLINE void free_large(struct object object) {
         allocate_set_pinned(object, false);
     freed_count((struct reuse){.freed_bytes = page_bytes(object.page)});
     background_hold();
-    if (!bit_test(page_bitmap(object.page, BITS_BLACK), 0)) /* else the marker may yet read it */
-        allocator_free_large(object.page);
+    premark_forget_large(object.page);
+    allocator_free_large(object.page);
     background_release();
     world_unlock();
     scavenger_notice_free_pages();

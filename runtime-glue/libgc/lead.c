@@ -36,8 +36,8 @@ static struct {
     bool had_epoch;
     size_t live;  /* occupied bytes after the last cycle; 0 before the first */
     size_t share; /* what is allocated while a byte is marked, out of LEAD_SCALE */
-    size_t major_live, major_growth; /* at the last major one, and since the one before */
-    size_t losses;                   /* markings in a row that did not pay */
+    size_t sure_bytes, sure_growth; /* at the last major one, and since the one before */
+    size_t losses;                  /* markings in a row that did not pay */
     size_t majors_to_trial;
 } lead = {.share = LEAD_SCALE / 4};
 
@@ -51,9 +51,9 @@ static struct marking {
     size_t allocated;
 } marking;
 
-/* The target is read afresh, since the program may ask for a larger heap at any time. */
+/* The threshold is read afresh, since the program may ask for a larger heap at any time. */
 static size_t headroom(void) {
-    return excess_of(pacing_target(), LOAD_RELAXED(lead.live));
+    return excess_of(pacing_threshold(), LOAD_RELAXED(lead.live));
 }
 
 static bool is_time_to_start(void) {
@@ -63,7 +63,7 @@ static bool is_time_to_start(void) {
     size_t margin = headroom() / MARGIN_SHARE;
     size_t ahead = min_size(max_size(needed, margin), (MARGIN_SHARE - 1) * margin);
     return expected >= options.concurrent_from && !limits_are_managed() &&
-           (options.stress || usage_occupied_bytes() + ahead >= pacing_target());
+           (options.stress || usage_occupied_bytes() + ahead >= pacing_threshold());
 }
 
 /* What was made since the seeds were taken may be known to the roots alone. */
@@ -112,8 +112,6 @@ static void take_seeds(void *context) {
     struct seeding *seeding = context;
     pause_stop_world(seeding->self, &seeding->event);
     note_round(seeding->event.start_ns);
-    if (seeding->has_other_roots)
-        marking_seed_other_roots();
     if (background_mark()) {
         roots_each_range(premark_seed_range);
         FOR_EACH_THREAD (thread) {
@@ -121,16 +119,18 @@ static void take_seeds(void *context) {
             stack_each_range(thread, premark_seed_range, NULL);
         }
     }
+    if (seeding->has_other_roots)
+        marking_push_other_roots(NULL);
     seeding->event.heap_after = seeding->event.heap_before;
     pause_resume_world(seeding->self, &seeding->event);
 }
 
 /* To the program this is no collection, and only a roots callback hears of it. Programs pair that
- * with the start callback. */
+ * with the start callback, and may with the events, which would here be untrue. */
 static void pause_for_seeds(struct seeding *seeding) {
     int cancel_state;
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state); /* callbacks may write */
-    seeding->has_other_roots = settings_has_roots_callback();
+    seeding->has_other_roots = settings_has_roots_callback() && !settings.on_collection_event;
     if (seeding->has_other_roots && settings.on_start)
         settings.on_start();
     pause_start(seeding->self, &seeding->event);
@@ -170,17 +170,23 @@ void lead_before_cycle(void) {
     marking.elapsed_ns = events_now_ns() - marking.started_ns;
     marking.work_ns = background_work_ns() + 1;
     if (marking.rounds == 1)
-        marking.first_black = background_has_caught_up() ? black : lead.major_live;
+        marking.first_black = background_has_caught_up() ? black : SIZE_MAX;
     size_t share = black ? min_size(marking.allocated * LEAD_SCALE / black, 4 * LEAD_SCALE) : 0;
     STORE_RELAXED(lead.share, max_size(share, lead.share - lead.share / 4));
 }
 
-/* The first round finds about what was alive at one time. The rest is new, and as much may have
- * died meanwhile, unless the heap has been growing steadily. */
-static size_t doubtful_bytes(size_t live) {
-    size_t steady_growth = min_size(excess_of(live, lead.major_live), lead.major_growth);
-    return excess_of(min_size(excess_of(live, marking.first_black), marking.allocated),
-                     2 * steady_growth);
+/* What survives was alive when the marking began, or is newer. A queue keeps all of the newer,
+ * through the links of its dead nodes, so those earn no headroom on their own word. They are
+ * believed up to a point, if the first round found as many, and as far as the sure bytes have been
+ * growing. */
+static size_t weigh_survivors(size_t live, size_t newer) {
+    size_t sure = excess_of(live, newer);
+    size_t growth = excess_of(sure, lead.sure_bytes);
+    size_t found = newer ? min_size(marking.first_black, sure + sure / 2) : 0;
+    size_t believed = max_size(sure, found) + 2 * min_size(growth, lead.sure_growth);
+    lead.sure_bytes = sure;
+    lead.sure_growth = growth;
+    return excess_of(live, believed);
 }
 
 /* The marker must have had a processor to itself, and have spared the pause more than the seeds and
@@ -192,15 +198,13 @@ static bool has_paid(uint64_t sift_ns) {
 }
 
 /* The end of an epoch would undo the marking. Stress is for finding faults in it. */
-struct head_start lead_after_cycle(yak_event_kind kind, bool was_premarked, uint64_t sift_ns) {
+struct head_start lead_after_cycle(yak_event_kind kind, bool was_premarked, size_t tenured_bytes,
+                                   uint64_t sift_ns) {
     size_t live = usage_occupied_bytes();
-    struct head_start head_start = {0};
-    if (was_premarked)
-        head_start = (struct head_start){marking.work_ns, doubtful_bytes(live)};
-    if (kind == YAK_EVENT_MAJOR) {
-        lead.major_growth = excess_of(live, lead.major_live);
-        lead.major_live = live;
-    }
+    struct head_start head_start = {.ns = was_premarked ? marking.work_ns : 0};
+    if (kind == YAK_EVENT_MAJOR)
+        head_start.doubtful_bytes =
+            weigh_survivors(live, was_premarked ? min_size(tenured_bytes, marking.allocated) : 0);
     if (was_premarked && !options.stress) {
         lead.losses =
             has_paid(sift_ns) ? 0 : min_size(lead.losses + 1, FORGIVEN_LOSSES + MOST_BACKOFF);

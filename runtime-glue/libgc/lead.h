@@ -18,4 +18,5 @@ struct head_start {
 
 /* In a stopped world, around each cycle. `sift_ns` is summed over its threads. */
 void lead_before_cycle(void);
-struct head_start lead_after_cycle(yak_event_kind kind, bool was_premarked, uint64_t sift_ns);
+struct head_start lead_after_cycle(yak_event_kind kind, bool was_premarked, size_t tenured_bytes,
+                                   uint64_t sift_ns);

@@ -48,10 +48,7 @@ static void mark_free_lists(struct tracer *tracer) {
 
 static void mark_from_roots(struct tracer *tracer, bool is_partial) {
     stacks_mark(tracer);
-    marking_tracer = tracer;
-    if (GC_push_other_roots)
-        GC_push_other_roots();
-    marking_tracer = NULL;
+    marking_push_other_roots(tracer);
     tracer_mark_pinned(tracer);
     mark_free_lists(tracer);
     finalizers_mark_roots(tracer);

@@ -20,7 +20,8 @@ struct long_bitmap {
 
 THREAD_LOCAL struct tracer *marking_tracer;
 
-static THREAD_LOCAL bool is_seeding;
+static THREAD_LOCAL bool is_in_roots_callback;
+static bool roots_callback_reads_marks;
 
 static GC_mark_proc procedures[GC_MAX_MARK_PROCS];
 static unsigned next_procedure = GC_RESERVED_MARK_PROCS;
@@ -161,10 +162,21 @@ bool marking_ran_procedure(void) {
 
 /* ---- What callbacks call ---- */
 
-void marking_seed_other_roots(void) {
-    is_seeding = true;
-    GC_push_other_roots();
-    is_seeding = false;
+void marking_push_other_roots(struct tracer *tracer) {
+    marking_tracer = tracer;
+    is_in_roots_callback = true;
+    if (GC_push_other_roots)
+        GC_push_other_roots();
+    is_in_roots_callback = false;
+    marking_tracer = NULL;
+}
+
+bool marking_needs_fresh_marks(void) {
+    return roots_callback_reads_marks;
+}
+
+static bool is_seeding(void) {
+    return is_in_roots_callback && !marking_tracer;
 }
 
 static struct tracer *require_tracer(const char *name) {
@@ -177,7 +189,7 @@ struct GC_ms_entry *GC_mark_and_push(void *object, struct GC_ms_entry *top,
                                      struct GC_ms_entry *limit, void **source) {
     (void)limit, (void)source;
     word value = (uintptr_t)object;
-    if (is_seeding)
+    if (is_seeding())
         premark_seed_range(&value, &value + 1, NULL);
     else
         tracer_scan_words(require_tracer(__func__), &value, &value + 1);
@@ -187,7 +199,7 @@ struct GC_ms_entry *GC_mark_and_push(void *object, struct GC_ms_entry *top,
 void GC_push_all_eager(void *bottom, void *top) {
     const word *begin = (const word *)round_up((uintptr_t)bottom, sizeof(word));
     const word *end = (const word *)((uintptr_t)top & ~(sizeof(word) - 1));
-    if (is_seeding)
+    if (is_seeding())
         premark_seed_range(begin, end, NULL);
     else
         tracer_mark_range(begin, end, require_tracer("GC_push_all"));
@@ -218,7 +230,15 @@ void marking_forget_overrides(void) {
     word_map_clear(&overrides);
 }
 
+/* While it seeds, all is said to be marked, which ends any walk that the callback steers by that.
+ */
 int GC_is_marked(const void *address) {
+    if (is_in_roots_callback)
+        roots_callback_reads_marks = true;
+    if (is_seeding()) {
+        premark_spoil();
+        return 1;
+    }
     struct object object = heap_find((uintptr_t)address);
     if (!object.page)
         return 0;
@@ -239,12 +259,12 @@ static void change_mark(const void *address, bool is_marked) {
 void GC_set_mark_bit(const void *address) {
     if (marking_tracer)
         tracer_mark_word(marking_tracer, (uintptr_t)address);
-    else if (!is_seeding)
+    else if (!is_seeding())
         change_mark(address, true);
 }
 
 void GC_clear_mark_bit(const void *address) {
-    if (!marking_tracer && !is_seeding)
+    if (!marking_tracer && !is_seeding())
         change_mark(address, false);
 }
 

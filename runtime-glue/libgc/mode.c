@@ -8,6 +8,7 @@
 #include "gc/limits.h"
 #include "heap/owner.h"
 #include "runtime-glue/libgc/abi.h"
+#include "runtime-glue/libgc/marking.h"
 #include "runtime-glue/libgc/pacing.h"
 
 enum {
@@ -106,7 +107,7 @@ static bool choose_by_cost(void) {
 }
 
 bool mode_forbids_partial(void) {
-    return model.needs_major || GC_find_leak;
+    return model.needs_major || GC_find_leak || marking_needs_fresh_marks();
 }
 
 bool mode_wants_major(void) {
@@ -174,6 +175,8 @@ void mode_learn(const struct cycle_cost *cost) {
 void mode_describe(yak_event *event) {
     if (GC_find_leak)
         choose(false, "leaks are being looked for");
+    else if (marking_needs_fresh_marks())
+        choose(false, "the roots callback reads mark bits");
     else if (options_mode == MODE_FULL)
         choose(false, "the mode option");
     else if (options_mode == MODE_GENERATIONAL)

@@ -32,26 +32,28 @@ size_t pacing_target(void) {
 }
 
 /* A region will likely be freed whole, so it may grow by region_limit before it counts. */
-bool pacing_is_due(size_t overdraft) {
-    if (limits_are_managed())
-        return false;
-    if (usage_of(&usage.young_bytes) >= limits_young())
-        return true;
+size_t pacing_threshold(void) {
     size_t region_growth =
         excess_of(usage_of(&usage.region_bytes), LOAD_RELAXED(plan.region_bytes));
     size_t allowance = min_size(region_growth, options.region_limit);
     size_t least = LOAD_RELAXED(plan.occupied) + LOAD_RELAXED(settings.least_allocation);
-    return usage_occupied_bytes() > max_size(pacing_target(), least) + allowance + overdraft;
+    return max_size(pacing_target(), least) + allowance;
+}
+
+bool pacing_is_due(size_t overdraft) {
+    return !limits_are_managed() && (usage_of(&usage.young_bytes) >= limits_young() ||
+                                     usage_occupied_bytes() > pacing_threshold() + overdraft);
 }
 
 /* In proportion to what a major collection costs, as GC_free_space_divisor is documented to be. */
-static size_t headroom(void) {
-    size_t work = roots_bytes();
+static size_t headroom(double proven_share) {
+    size_t work = 0;
     for (const struct page *page = heap.pages; page < heap.pages + pool_page_extent(); page++)
         if (page->owner) {
             size_t bytes = (size_t)page_old_bytes(page);
             work += page->shape->kind == SHAPE_OPAQUE ? bytes / 4 : 2 * bytes;
         }
+    work = (size_t)((double)work * proven_share) + roots_bytes();
     return (BASE_HEADROOM + work / max_size(GC_free_space_divisor, 1)) / 100 *
            options.growth_percent;
 }
@@ -62,9 +64,9 @@ void pacing_after_cycle(bool is_major, size_t doubtful_bytes) {
     STORE_RELAXED(plan.region_bytes, usage_of(&usage.region_bytes));
     if (!is_major)
         return;
-    size_t room = headroom();
-    size_t proven = excess_of(occupied, doubtful_bytes);
-    size_t needed = proven + (size_t)((double)room * (double)(proven + 1) / (double)(occupied + 1));
+    size_t proven = occupied - doubtful_bytes;
+    size_t room = headroom((double)(proven + 1) / (double)(occupied + 1));
+    size_t needed = proven + room;
     plan.size = max_size(needed, min_size(plan.size, MOST_SLACK * needed));
     STORE_RELAXED(plan.target, max_size(plan.size, occupied + room / LEAST_ROOM_SHARE));
 }

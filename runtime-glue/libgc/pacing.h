@@ -9,7 +9,8 @@ void pacing_start(size_t initial_heap, size_t maximum_heap);
 
 /* Any thread may ask these, at any time. */
 bool pacing_is_due(size_t overdraft);
-size_t pacing_floor(void); /* the heap that the program has asked for */
+size_t pacing_threshold(void); /* the occupied bytes past which one is */
+size_t pacing_floor(void);     /* the heap that the program has asked for */
 
 /* What objects may occupy before the next collection. Only a major one changes it. */
 size_t pacing_target(void);

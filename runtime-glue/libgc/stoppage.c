@@ -87,8 +87,8 @@ static void run_cycle(struct progress *progress) {
     bool sets_guards = liveness.rescanned_bytes && mode_tracks_writes();
     guards_update(sets_guards ? 1 + liveness.rescan_ns * heap.page_size / liveness.rescanned_bytes
                               : 0);
-    struct head_start head_start =
-        lead_after_cycle(event->kind, progress->is_premarked, liveness.rescan_ns);
+    struct head_start head_start = lead_after_cycle(event->kind, progress->is_premarked,
+                                                    cycle.survived_bytes, liveness.rescan_ns);
     pacing_after_cycle(is_major, head_start.doubtful_bytes);
 
     cost->survived_bytes = cycle.survived_bytes;

@@ -140,10 +140,48 @@ TEST(large_objects_can_be_freed_while_a_marking_cannot_end) {
     GC_free(table);
     for (int i = 0; i < 100; i++)
         GC_free(GC_malloc(LARGE));
-    ck_assert_uint_le(yak_get_stats().heap_bytes, before);
+    ck_assert_uint_le(yak_get_stats().heap_bytes, before - LARGE);
     old = make_list(OLD_CELLS);
-    end_the_marking(LARGE);
+    end_the_marking(0);
     check_list(old, OLD_CELLS);
+}
+
+TEST(a_pointer_past_the_end_of_a_large_object_does_not_mark_it_again) {
+    start_in_mode("full");
+    table = GC_malloc(LARGE + 100);
+    table[0] = (char *)table + LARGE + 20000;
+    GC_gcollect();
+    let_the_marker_finish();
+    end_the_marking(LARGE);
+    ck_assert_uint_lt(premarked_bytes, 2 * LARGE);
+}
+
+/* Each dead node leads to all later ones, so a node that the marker finds keeps all that follow. */
+TEST(a_queue_does_not_feed_on_its_own_garbage) {
+    start_in_mode("full");
+    GC_set_free_space_divisor(1);
+    static struct cell *volatile tail;
+    old = tail = GC_malloc(sizeof *tail);
+    for (long i = 0; GC_get_gc_no() < 20; i++) {
+        tail = tail->next = GC_malloc(sizeof *tail);
+        if (i >= OLD_CELLS)
+            old = old->next;
+        if (i % OLD_CELLS == 0)
+            ck_assert_uint_lt(yak_get_stats().heap_bytes, 64 << 20);
+    }
+    ck_assert_uint_gt(mark_count, 0);
+}
+
+TEST(marking_waits_for_the_least_allocation_that_the_program_has_set) {
+    start_in_mode("full");
+    old = make_list(OLD_CELLS);
+    GC_set_min_bytes_allocd(64 << 20);
+    GC_gcollect();
+    GC_word before = GC_get_gc_no();
+    mark_count = 0;
+    for (int i = 0; i < 48 << 10; i++)
+        keep_alive(GC_malloc_atomic(1000));
+    ck_assert(!mark_count && GC_get_gc_no() == before);
 }
 
 static struct cell **outside;
@@ -173,6 +211,47 @@ TEST(the_marker_starts_from_what_the_roots_callback_pushes) {
     end_the_marking(OLD_CELLS * sizeof *old);
     ck_assert_int_eq(pushes, starts);
     check_list(*outside, OLD_CELLS);
+}
+
+/* The cell is a handle for what lies outside the heap. */
+static void push_outside_unless_marked(void) {
+    if (!GC_is_marked(outside[1])) {
+        GC_set_mark_bit(outside[1]);
+        push_outside();
+    }
+}
+
+static void renew_outside(void) {
+    outside[1] = outside[1] ? outside[1] : GC_malloc_atomic(1);
+    outside[0] = watch(outside[0] != NULL, make_list(100));
+}
+
+TEST(a_roots_callback_that_reads_marks_finds_none_set_in_advance) {
+    start_in_mode("generational");
+    outside = calloc(2, sizeof(void *));
+    unseen(renew_outside);
+    GC_set_push_other_roots(push_outside_unless_marked);
+    churn(2);
+    unseen(renew_outside);
+    churn(2);
+    ck_assert(is_alive(1));
+    check_list(*outside, 100);
+}
+
+static void ignore_event(GC_EventType event) {
+    (void)event;
+}
+
+TEST(a_program_that_follows_the_events_is_asked_for_roots_only_in_a_collection) {
+    start_in_mode("full");
+    outside = calloc(1, sizeof(void *));
+    GC_INIT();
+    GC_set_push_other_roots(push_outside);
+    GC_set_on_collection_event(ignore_event);
+    GC_word before = GC_get_gc_no();
+    let_the_marker_finish();
+    end_the_marking(0);
+    ck_assert_uint_eq(pushes, GC_get_gc_no() - before);
 }
 
 TEST(without_a_roots_callback_the_start_callback_is_for_collections_alone) {
