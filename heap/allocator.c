@@ -64,14 +64,7 @@ static inline bool open_run(struct lane *lane, bool may_count) {
         lane->run_bytes = (uint16_t)min_size(2 * (size_t)lane->run_bytes, LONGEST_RUN);
     }
     lane->prepaid -= (uint16_t)(end - first);
-    size_t bytes = (end - first) * page->slot_size;
-    char *start = page_slot(page, first);
-    sanitizer_allow(start, bytes);
-    if (page->is_dirty)
-        memset(start, 0, bytes);
-    STORE_RELAXED(page->young_end, (uint32_t)end);
-    lane->cursor = (uintptr_t)start;
-    lane->limit = (uintptr_t)start + bytes;
+    allocator_open_run(lane, first, end);
     return true;
 }
 
@@ -130,7 +123,8 @@ static bool refill(struct allocator *allocator, struct lane *lane, const struct 
 }
 
 bool allocator_advance(struct lane *lane) {
-    return lane->page && lane->cursor == lane->limit && open_run(lane, false);
+    return lane->page && lane->cursor == lane->limit &&
+           (allocator_advance_nearby(lane) || open_run(lane, false));
 }
 
 void *allocator_take_small(struct allocator *allocator, const struct request *request) {

@@ -5,9 +5,11 @@
  * while it has the world stopped. */
 #pragma once
 
+#include "base/sanitizer.h"
 #include "heap/owner.h"
 #include "heap/pool.h"
 #include "heap/type.h"
+#include <string.h>
 
 struct lane {
     uintptr_t cursor, limit; /* as in struct yak_inline_lane */
@@ -44,8 +46,41 @@ void allocator_destroy(struct allocator *allocator);
 /* Points the inline fast path at this allocator's lanes, or with NULL at lanes that are empty. */
 void allocator_bind(const struct allocator *allocator);
 
+/* Not for other files, but for the inline function below. */
+ALWAYS_INLINE void allocator_open_run(struct lane *lane, size_t first, size_t end) {
+    struct page *page = lane->page;
+    size_t bytes = (end - first) * page->slot_size;
+    char *start = page_slot(page, first);
+    sanitizer_allow(start, bytes);
+    if (page->is_dirty)
+        memset(start, 0, bytes);
+    STORE_RELAXED(page->young_end, (uint32_t)end);
+    lane->cursor = (uintptr_t)start;
+    lane->limit = (uintptr_t)start + bytes;
+}
+
 /* Moves a spent lane to a run that is counted already, and so calls for no collection. */
 bool allocator_advance(struct lane *lane);
+
+/* The same, at less cost, for the common case on a page of old objects: a short gap that begins and
+ * ends within one word of the live bits. The lane is left as it was in any other. */
+ALWAYS_INLINE bool allocator_advance_nearby(struct lane *lane) {
+    struct page *page = lane->page;
+    if (!page || !page->live_count || page->young_end == page->slot_count)
+        return false;
+    size_t from = page->young_end;
+    uint64_t live = LOAD_RELAXED(page_bitmap(page, BITS_LIVE)[from / 64]) >> from % 64;
+    uint64_t beyond = live & (live + 1); /* without the old objects before the gap */
+    if (!beyond)
+        return false;
+    size_t first = from + (size_t)__builtin_ctzl(~live);
+    size_t end = from + (size_t)__builtin_ctzl(beyond);
+    if (lane->prepaid < end - first)
+        return false;
+    lane->prepaid = (uint16_t)(lane->prepaid - (end - first));
+    allocator_open_run(lane, first, end);
+    return true;
+}
 
 /* Refills the request's lane if it must, and returns an object. NULL if no page can be had. */
 void *allocator_take_small(struct allocator *allocator, const struct request *request);

@@ -98,9 +98,28 @@ void *allocate_exactly(size_t size, int kind) {
 }
 
 /* The bias is not known until the collector has started. */
-void *allocate_slowly(size_t size, int kind) {
+static NOINLINE void *allocate_in_general(size_t size, int kind) {
     struct thread *self = start_require_thread();
     return allocate(self, size, LOAD_RELAXED(displacements_size_bias), kind);
+}
+
+/* Nothing moves here, so most runs are short, and this much comes first. */
+void *allocate_slowly(size_t size, int kind) {
+    struct thread *self = this_thread;
+    size_t last_byte = size + LOAD_RELAXED(displacements_size_bias);
+    if (!self || last_byte >= YAK_INLINE_CLASS_LIMIT)
+        return allocate_in_general(size, kind);
+    size_t index = kind_first_lane(kind) + last_byte / YAK_INLINE_CLASS_STEP;
+    struct lane *lane = &self->allocator.lanes[index];
+    void *object = NULL;
+    no_stop_enter(self);
+    if (!self->client->freed[index].first && lane->cursor == lane->limit &&
+        allocator_advance_nearby(lane)) {
+        object = (void *)lane->cursor;
+        lane->cursor += lane->page->slot_size;
+    }
+    no_stop_leave(self);
+    return object ? object : allocate_in_general(size, kind);
 }
 
 void *GC_malloc(size_t size) {
