@@ -9,9 +9,8 @@
 #include <string.h>
 
 enum {
-    BATCH_OBJECTS = 32,
-    BATCH_WORDS = 64, /* a batch closes once it has this many */
-    ADVANCE_STEPS = 512,
+    FETCH_AHEAD = 16, /* objects that are on their way into the cache */
+    ADVANCE_STEPS = 256,
     SLICE_BYTES = 1024, /* of an array, in one step */
     JOB_PAGES = 32
 };
@@ -68,13 +67,15 @@ ALWAYS_INLINE bool may_follow(const struct page *page, size_t index) {
 
 /* Returns whether nothing more is owed to the word, which is in the heap. */
 ALWAYS_INLINE bool shade(uintptr_t address) {
+    if (heap.is_conservative && cover_has(address))
+        return true;
     const struct page *page = page_of(address);
     if (__atomic_load_n(&page->owner, __ATOMIC_ACQUIRE) != &control_space)
         return false;
     size_t index = page_slot_index(page, address);
     uint64_t *black = page_bitmap(page, BITS_BLACK);
-    /* The cover is in the cache, but leaves out the rest of a large object's last page. */
-    if (heap.is_conservative && !page_is_large(page) ? cover_has(address) : bit_test(black, index))
+    /* The cover leaves out the rest of a large object's last page. */
+    if ((!heap.is_conservative || page_is_large(page)) && bit_test(black, index))
         return true;
     const char *object = page_slot(page, index);
     if (address != (uintptr_t)object && !heap_counts_offset(address - (uintptr_t)object))
@@ -96,6 +97,12 @@ ALWAYS_INLINE void shade_value(word *slot, uintptr_t value, void *unused) {
     if (!shade(value) &&
         (!heap.is_conservative || guards_cover(page_number(page_under((uintptr_t)slot)))))
         dirty_note((uintptr_t)slot);
+}
+
+ALWAYS_INLINE void shade_slot(word *slot, void *immediate_tags) {
+    uintptr_t value = LOAD_RELAXED(*slot);
+    if (heap_contains(value) && !is_immediate_by(*(const unsigned *)immediate_tags, value))
+        shade_value(slot, value, NULL);
 }
 
 /* ---- Scanning ---- */
@@ -135,88 +142,42 @@ static NOINLINE void scan_by_shape(char *at) {
     each_reference(page, object, (word *)at, (const word *)end, shade_value, NULL);
 }
 
-/* The words of several objects that point into the heap: see Note [Batches]. */
-struct batch {
-    size_t count;
-    struct sighting {
-        word *slot;
-        uintptr_t value;
-    } * sightings;
-    unsigned immediate_tags;
-};
-
-ALWAYS_INLINE void take_slot(word *slot, void *context) {
-    struct batch *batch = context;
-    uintptr_t value = LOAD_RELAXED(*slot);
-    batch->sightings[batch->count] = (struct sighting){slot, value};
-    batch->count += (int)heap_contains(value) & !is_immediate_by(batch->immediate_tags, value);
-}
-
 ALWAYS_INLINE void push_rest(const word *rest, size_t scan_code, void *unused) {
     (void)unused;
     push(rest, scan_code);
 }
 
-ALWAYS_INLINE void scan_by_code(struct batch *batch, uintptr_t entry, unsigned immediate_tags) {
-    batch->immediate_tags = immediate_tags;
-    scan_code_each((word *)untagged(entry), entry >> SCAN_CODE_SHIFT, BATCH_WORDS, push_rest,
-                   take_slot, batch);
+ALWAYS_INLINE void scan_by_code(word *words, size_t scan_code, unsigned immediate_tags) {
+    scan_code_each(words, scan_code, SLICE_BYTES / sizeof(word), push_rest, shade_slot,
+                   &immediate_tags);
 }
 
-ALWAYS_INLINE void scan(struct batch *batch, uintptr_t entry) {
+ALWAYS_INLINE void scan(uintptr_t entry) {
     size_t scan_code = entry >> SCAN_CODE_SHIFT;
+    uintptr_t at = untagged(entry);
     if (likely(scan_code < SCAN_TAGGED))
-        scan_by_code(batch, entry, 0);
+        scan_by_code((word *)at, scan_code, 0);
     else if (scan_code != SCAN_BY_SHAPE)
-        scan_by_code(batch, entry, shape_immediate_tags(page_of(untagged(entry))->shape));
+        scan_by_code((word *)at, scan_code, shape_immediate_tags(page_of(at)->shape));
     else
-        scan_by_shape((char *)untagged(entry));
+        scan_by_shape((char *)at);
 }
 
-/* In passes, each of which fetches what the next one reads. */
-ALWAYS_INLINE void shade_batch(struct batch batch) {
-    uint8_t open[2 * BATCH_WORDS];
-    size_t count = 0;
-    for (size_t i = 0; i < batch.count; i++) {
-        open[count] = (uint8_t)i;
-        count += !heap.is_conservative || !cover_has(batch.sightings[i].value);
-    }
-    for (size_t i = 0; i < count; i++) {
-        uintptr_t address = batch.sightings[open[i]].value;
-        const struct page *page = page_under(address);
-        size_t index = page_slot_index(page, address);
-        __builtin_prefetch(&page->young_end);
-        __builtin_prefetch(page_bitmap(page, BITS_BLACK) + index / 64);
-        __builtin_prefetch(page_bitmap(page, BITS_LIVE) + index / 64);
-    }
-    for (size_t i = 0; i < count; i++)
-        shade_value(batch.sightings[open[i]].slot, batch.sightings[open[i]].value, NULL);
-}
-
-/* Each turn scans what the one before it prefetched. */
 bool premark_advance(void) {
     bool has_work = state.grey.count || state.seeds.count;
-    for (size_t i = 0; i < BATCH_OBJECTS && state.seeds.count && state.grey.count < BATCH_OBJECTS;
+    for (size_t i = 0; i < ADVANCE_STEPS && state.seeds.count && state.grey.count < ADVANCE_STEPS;
          i++)
         shade(state.seeds.items[--state.seeds.count]);
-    uintptr_t ring[2 * BATCH_OBJECTS];
-    struct sighting sightings[2 * BATCH_WORDS];
-    for (size_t fetched = 0, scanned = 0;;) {
-        size_t ready = fetched;
-        size_t end =
-            min_size(min_size(fetched + BATCH_OBJECTS, scanned + COUNT_OF(ring)), ADVANCE_STEPS);
-        while (fetched < end && state.grey.count) {
-            uintptr_t entry = ring[fetched++ % COUNT_OF(ring)] =
-                state.grey.items[--state.grey.count];
-            scan_entry_prefetch(entry);
+    uintptr_t ring[FETCH_AHEAD];
+    size_t fetched = 0;
+    for (size_t scanned = 0;; scanned++) {
+        while (fetched < min_size(scanned + FETCH_AHEAD, ADVANCE_STEPS) && state.grey.count) {
+            uintptr_t entry = ring[fetched++ % FETCH_AHEAD] = state.grey.items[--state.grey.count];
+            __builtin_prefetch((const void *)untagged(entry));
         }
         if (scanned == fetched)
             return has_work;
-        struct batch batch = {.sightings = sightings};
-        for (ready = ready > scanned ? ready : fetched;
-             scanned < ready && batch.count < BATCH_WORDS;)
-            scan(&batch, ring[scanned++ % COUNT_OF(ring)]);
-        shade_batch(batch);
+        scan(ring[scanned % FETCH_AHEAD]);
     }
 }
 

@@ -14,6 +14,7 @@
 enum {
     LEAST_BATCH_DEPTH = 4,
     BATCH_OBJECTS = 32,
+    LINE_WORDS = 8,     /* in a cache line */
     BATCH_WORDS = 64,   /* a batch closes once it has this many */
     ARRAY_SLICE = 1024, /* bytes of an array that one step scans */
     SOLO_STEPS = 4096,  /* work this small is over before a helper could wake */
@@ -251,6 +252,7 @@ ALWAYS_INLINE bool is_flowing(const struct pipeline *line) {
     return line->target_count || line->scanned != line->fetched;
 }
 
+/* A small object may straddle two cache lines. */
 ALWAYS_INLINE void fetch_objects(struct tracer *tracer, struct pipeline *line) {
     size_t depth = tracer->depth;
     size_t at = line->fetched;
@@ -258,7 +260,10 @@ ALWAYS_INLINE void fetch_objects(struct tracer *tracer, struct pipeline *line) {
         min_size(at + min_size(depth, BATCH_OBJECTS), line->scanned + COUNT_OF(line->entries));
     for (; at < end; at++) {
         uintptr_t entry = tracer->stack[--depth];
-        scan_entry_prefetch(entry);
+        const word *words = (const word *)untagged(entry);
+        __builtin_prefetch(words);
+        size_t count = (entry >> SCAN_CODE_SHIFT) % SCAN_TAGGED - SCAN_WORDS;
+        __builtin_prefetch(words + min_size(count - 1, LINE_WORDS - 1));
         line->entries[at % COUNT_OF(line->entries)] = entry;
     }
     line->fetched = at;

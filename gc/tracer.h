@@ -40,11 +40,3 @@ void tracer_drain(struct tracer *tracer);
 /* The same, with more roots: each job below `count` is run once, by any marker. */
 void tracer_drain_jobs(struct tracer *tracer, size_t count,
                        void (*run_job)(struct tracer *tracer, size_t job));
-
-/* For an entry of a mark stack. A small object may straddle two cache lines. */
-ALWAYS_INLINE void scan_entry_prefetch(uintptr_t entry) {
-    const word *words = (const word *)untagged(entry);
-    size_t count = (entry >> SCAN_CODE_SHIFT) % SCAN_TAGGED - SCAN_WORDS;
-    __builtin_prefetch(words);
-    __builtin_prefetch(words + min_size(count - 1, 64 / sizeof(word) - 1));
-}
