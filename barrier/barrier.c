@@ -17,19 +17,40 @@ static inline struct page *holder_page_of(const word *slot) {
     return LOAD_RELAXED(page->owner) ? page : NULL;
 }
 
-ALWAYS_INLINE void record_in_object(struct allocator *self, struct page *page, const word *slot,
+/* Note [Repeated]. A lasting object's field for the current item, or the head of a list, is stored
+ * to again and again. Its record serves every value of the same owner, until a pause or the end of
+ * an epoch drops records. One of those may come between the store and the test, and then has seen
+ * the store. The marker cleans cards at any time, so nothing is kept while it runs. */
+static inline void keep_for_repeats(struct thread *self, const word *slot, struct reference found) {
+    if (found.reasons && found.target->tag != TAG_ALWAYS_SLOW &&
+        (found.reasons & REMEMBER_FOR_YOUNG || !found.target->is_generational)) {
+        self->last_tag = found.target->tag;
+        STORE_RELAXED(self->last_slot, slot);
+    }
+}
+
+static inline bool is_repeated(const word *slot, uintptr_t value) {
+    const struct thread *self = this_thread;
+    return self && LOAD_RELAXED(self->last_slot) == slot && self->last_tag == tags_owner_of(value);
+}
+
+ALWAYS_INLINE void record_in_object(struct thread *self, struct page *page, const word *slot,
                                     uintptr_t address) {
-    remembered_note_on(self, page, slot, address);
-    if (unlikely(LOAD_RELAXED(dirty.is_on)) &&
-        object_is_tenured((struct object){page, page_slot_index(page, (uintptr_t)slot)}))
+    struct reference found =
+        remembered_note_on(self ? &self->allocator : NULL, page, slot, address);
+    if (likely(!LOAD_RELAXED(dirty.is_on))) {
+        if (self)
+            keep_for_repeats(self, slot, found);
+    } else if (object_is_tenured((struct object){page, page_slot_index(page, (uintptr_t)slot)})) {
         dirty_note((uintptr_t)slot);
+    }
 }
 
 /* `address` is in the heap. */
 ALWAYS_INLINE void record(struct thread *self, const word *slot, uintptr_t address) {
     struct page *page = holder_page_of(slot);
     if (likely(page))
-        record_in_object(&self->allocator, page, slot, address);
+        record_in_object(self, page, slot, address);
     else if (!stack_contains(self, (uintptr_t)slot))
         remembered_publish(&self->allocator, address);
 }
@@ -74,7 +95,7 @@ static NOINLINE void answer_summons(void) {
 }
 
 void yak_inline_record(const uintptr_t *slot, uintptr_t value) {
-    if (!is_young_beside(slot, value))
+    if (!is_repeated(slot, value) && !is_young_beside(slot, value))
         record_now(slot, value);
     else if (unlikely(world_is_summoning()))
         answer_summons();

@@ -55,11 +55,13 @@ static inline unsigned remembered_reasons(const word *slot, uintptr_t address) {
 void remembered_add(struct allocator *self, const word *slot, const struct owner *holder,
                     struct owner *target, unsigned reasons);
 
-ALWAYS_INLINE void remembered_note_on(struct allocator *self, const struct page *holder_page,
-                                      const word *slot, uintptr_t address) {
+ALWAYS_INLINE struct reference remembered_note_on(struct allocator *self,
+                                                  const struct page *holder_page, const word *slot,
+                                                  uintptr_t address) {
     struct reference found = remembered_classify(holder_page, slot, address);
     if (found.reasons)
         remembered_add(self, slot, found.holder, found.target, found.reasons);
+    return found;
 }
 
 static inline void remembered_note(struct allocator *self, const word *slot, uintptr_t address) {

@@ -6,8 +6,6 @@
 
 #include <string.h>
 
-#define ALWAYS_SLOW ((UINT32_C(1) << TAG_BITS) - 1)
-
 struct owner control_space = {.home = &control_space,
                               .tag = TAG_CONTROL,
                               .is_generational = true,
@@ -20,7 +18,7 @@ struct owner *owner_create(void) {
     struct owner *owner = metadata_allocate(sizeof *owner);
     if (owner) {
         uint32_t number = ADD_RELAXED(created, 1) + 1;
-        owner->tag = number <= TAG_LAST_NUMBER ? TAG_FOR(number) : ALWAYS_SLOW;
+        owner->tag = number <= TAG_LAST_NUMBER ? TAG_FOR(number) : TAG_ALWAYS_SLOW;
         pthread_mutex_init(&owner->lock, NULL);
     }
     return owner;
@@ -63,9 +61,9 @@ void owner_make_generational(struct owner *owner) {
 
 struct tags page_tags(const struct page *page) {
     const struct owner *owner = page->owner;
-    bool is_slow =
-        owner->tag == ALWAYS_SLOW || (owner->is_generational && page->live_count && !page->is_lax);
-    return (struct tags){is_slow ? ALWAYS_SLOW : ALWAYS_SLOW & ~(owner->tag | TAG_SETTLED),
+    bool is_slow = owner->tag == TAG_ALWAYS_SLOW ||
+                   (owner->is_generational && page->live_count && !page->is_lax);
+    return (struct tags){is_slow ? TAG_ALWAYS_SLOW : TAG_ALWAYS_SLOW & ~(owner->tag | TAG_SETTLED),
                          owner == &control_space && !page->is_young ? TAG_SETTLED : owner->tag};
 }
 
@@ -74,7 +72,7 @@ void page_update_tags(const struct page *page) {
 }
 
 void page_tag_as_outside(const struct page *page) {
-    tags_set((uintptr_t)page->start, page_bytes(page), (struct tags){ALWAYS_SLOW, 0});
+    tags_set((uintptr_t)page->start, page_bytes(page), (struct tags){TAG_ALWAYS_SLOW, 0});
 }
 
 static struct page_list *list_of(const struct page *page) {

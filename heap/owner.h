@@ -165,6 +165,8 @@ void owner_make_generational(struct owner *owner);
 #define TAG_LAST_NUMBER 0x7fffU
 #define TAG_FOR(number) ((number) | ((number) ^ TAG_LAST_NUMBER) << 15)
 #define TAG_CONTROL TAG_FOR(0U)
+#define TAG_ALWAYS_SLOW                                                                            \
+    ((UINT32_C(1) << TAG_BITS) - 1) /* shared by the owners past the last number */
 
 /* The owner tag of a control page that has no young objects. A reference to one needs no record,
  * so only old holders on a page that is not lax take it to the slow path, for the marker. A page

@@ -64,6 +64,7 @@ void region_close(struct thread *thread) {
     struct allocator *allocator = &thread->allocator;
     struct owner *region = allocator->region;
     remembered_clear_set(region);
+    thread->last_slot = NULL;
     word_map_clear(&region->partial);
     if (region->samples.items)
         VECTOR_FREE(&region->samples);

@@ -32,6 +32,8 @@ struct thread {
     bool is_in_grace, wants_new_signal; /* see world_unlock_with_grace */
     bool answers_summons;               /* its last stop was not in the handler */
     int no_stop;
+    const word *last_slot; /* see Note [Repeated]; NULL after a pause or the end of an epoch */
+    uint32_t last_tag;
     struct stack_view view;      /* valid while stopped or blocked, or while it leads a pause */
     uintptr_t signal_stack_high; /* the top of the alternate stack that `view` is on, or 0 */
     uintptr_t stack_low, stack_high;

@@ -303,9 +303,11 @@ static void release(struct thread *thread) {
 
 void world_resume(const struct thread *self) {
     world.has_asked = false;
-    FOR_EACH_THREAD (thread)
+    FOR_EACH_THREAD (thread) {
+        STORE_RELAXED(thread->last_slot, NULL);
         if (thread != self && !thread->is_suspended)
             release(thread);
+    }
     beacon_signal(&world.releases);
 }
 
