@@ -9,6 +9,7 @@
 #include "heap/owner.h"
 #include "heap/pool.h"
 #include "heap/type.h"
+
 #include <string.h>
 
 struct lane {
@@ -46,7 +47,7 @@ void allocator_destroy(struct allocator *allocator);
 /* Points the inline fast path at this allocator's lanes, or with NULL at lanes that are empty. */
 void allocator_bind(const struct allocator *allocator);
 
-/* Not for other files, but for the inline function below. */
+/* Not for callers: makes those free slots of the lane's page its run. */
 ALWAYS_INLINE void allocator_open_run(struct lane *lane, size_t first, size_t end) {
     struct page *page = lane->page;
     size_t bytes = (end - first) * page->slot_size;

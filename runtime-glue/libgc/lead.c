@@ -9,13 +9,10 @@
 #include "gc/limits.h"
 #include "gc/pause.h"
 #include "gc/premark.h"
-#include "runtime-glue/libgc/marking.h"
+#include "runtime-glue/libgc/abi.h"
 #include "runtime-glue/libgc/mode.h"
 #include "runtime-glue/libgc/pacing.h"
-#include "runtime-glue/libgc/roots.h"
-#include "runtime-glue/libgc/settings.h"
-#include "runtime-glue/libgc/thread_locals.h"
-#include "stackscan/stack.h"
+#include "runtime-glue/libgc/seeds.h"
 #include "stackscan/world.h"
 
 enum {
@@ -86,19 +83,11 @@ bool lead_has_run_out(void) {
            pacing_is_due(min_size(headroom(), LOAD_RELAXED(lead.live)) / OVERDRAFT_SHARE);
 }
 
-/* ---- The pause that starts a round ---- */
-
-struct seeding {
-    struct thread *self;
-    bool has_other_roots;
-    yak_event event;
-};
-
-static void note_round(uint64_t now_ns) {
+static void note_round(void) {
     if (!background_is_marking()) {
         STORE_RELAXED(marking.rounds, 0);
         marking.started_at = usage_occupied_bytes();
-        marking.started_ns = now_ns;
+        marking.started_ns = events_now_ns();
         marking.paused_ns = 0;
     } else if (marking.rounds == 1) {
         marking.first_black = premark_black_bytes();
@@ -108,42 +97,11 @@ static void note_round(uint64_t now_ns) {
     STORE_RELAXED(marking.black_before, premark_black_bytes());
 }
 
-static void take_seeds(void *context) {
-    struct seeding *seeding = context;
-    pause_stop_world(seeding->self, &seeding->event);
-    note_round(seeding->event.start_ns);
-    if (background_mark()) {
-        roots_each_range(premark_seed_range);
-        FOR_EACH_THREAD (thread) {
-            thread_locals_each_range(thread, premark_seed_range, NULL);
-            stack_each_range(thread, premark_seed_range, NULL);
-        }
-    }
-    if (seeding->has_other_roots)
-        marking_push_other_roots(NULL);
-    seeding->event.heap_after = seeding->event.heap_before;
-    pause_resume_world(seeding->self, &seeding->event);
-}
-
-/* To the program this is no collection, and only a roots callback hears of it. Programs pair that
- * with the start callback, and may with the events, which would here be untrue. */
-static void pause_for_seeds(struct seeding *seeding) {
-    int cancel_state;
-    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state); /* callbacks may write */
-    seeding->has_other_roots = settings_has_roots_callback() && !settings.on_collection_event;
-    if (seeding->has_other_roots && settings.on_start)
-        settings.on_start();
-    pause_start(seeding->self, &seeding->event);
-    roots_hold(seeding->self, take_seeds, seeding);
-    marking.paused_ns += events_now_ns() - seeding->event.start_ns;
-    pthread_setcancelstate(cancel_state, NULL);
-}
-
 NOINLINE void lead_start_round(struct thread *self) {
     if (world_lock_is_mine() || __atomic_exchange_n(&lead.is_declined, true, __ATOMIC_RELAXED))
         return;
     PRESERVE_ERRNO;
-    struct seeding seeding = {self, .event = {.kind = YAK_EVENT_MARK}};
+    yak_event event = {.kind = YAK_EVENT_MARK};
     struct stack_view view;
     view_capture(&view);
     world_lock(self, &view);
@@ -152,12 +110,14 @@ NOINLINE void lead_start_round(struct thread *self) {
                    (is_time_to_start() && (options.stress || mode_wants_major()))) &&
                   background_prepare();
     if (starts) {
-        pause_for_seeds(&seeding);
+        note_round();
+        seeds_take(self, &event);
+        marking.paused_ns += events_now_ns() - event.start_ns;
         STORE_RELAXED(lead.is_declined, !background_is_marking());
     }
     world_unlock();
     if (starts)
-        pause_finish(&seeding.event);
+        pause_finish(&event);
 }
 
 /* ---- The cycle that ends the marking ---- */

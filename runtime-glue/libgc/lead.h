@@ -1,4 +1,4 @@
-/* When the drop-in starts to premark, ahead of a major collection, and the pauses that seed it. */
+/* When the drop-in starts to premark, ahead of a major collection. */
 #pragma once
 
 #include "stackscan/thread.h"
