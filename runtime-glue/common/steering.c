@@ -139,7 +139,7 @@ static bool is_out_of_reach(void) {
 }
 
 /* The threads that wait may find room now, so until they have looked, none counts as waiting. */
-void steering_obey(struct thread *self) {
+NOINLINE void steering_obey(struct thread *self) {
     if (is_out_of_reach())
         return;
     __atomic_fetch_add(&steering.obeying_count, 1, __ATOMIC_SEQ_CST);
@@ -215,7 +215,7 @@ static bool may_yet_get_room(const struct attempt *attempt) {
            !pool_has_room(round_up(attempt->request.slot_size, heap.page_size));
 }
 
-void steering_make_room(struct attempt *attempt) {
+NOINLINE void steering_make_room(struct attempt *attempt) {
     do {
         wait_for_room(attempt);
         if (!attempt_has_memory(attempt))

@@ -14,6 +14,8 @@
 
 extern HIDDEN enum order steering_pending_order;
 
+/* Neither this nor steering_make_room may be inlined. Their buffers would lie unwritten in the
+ * allocator's frame, which every collection scans, and keep whatever was last there. */
 void steering_obey(struct thread *self);
 
 /* Holds no lock. */
