@@ -43,7 +43,7 @@ ALWAYS_INLINE void prefetch_stretch(const word *words, uint64_t granules) {
 }
 
 /* Whether a word points into the heap cannot be predicted, so one that does not is taken to point
- * at its own granule, which is covered. Returns how many were kept. */
+ * at a covered granule of this stretch. Returns how many were kept. */
 READS_ANY_MEMORY static size_t sift_stretch(const word *words, uint64_t granules, word *kept) {
     const uintptr_t base = heap.base;
     const size_t size = heap.size;

@@ -230,8 +230,7 @@ void marking_forget_overrides(void) {
     word_map_clear(&overrides);
 }
 
-/* While it seeds, all is said to be marked, which ends any walk that the callback steers by that.
- */
+/* While seeding, all is said to be marked, which ends any walk that a callback steers by it. */
 int GC_is_marked(const void *address) {
     if (is_in_roots_callback)
         roots_callback_reads_marks = true;
