@@ -1,6 +1,6 @@
 /* Slot sizes for objects whose size varies: steps of 16 bytes up to 256, then four steps to each
  * doubling. Each class of each type has a lane. Objects smaller than a word have one more, with
- * slots of one word: see yak_inline_slot_size. */
+ * slots of one word: see yak_inline_fit_of. */
 #pragma once
 
 #include "base/compiler.h"

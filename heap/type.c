@@ -18,6 +18,7 @@ enum {
 };
 
 _Static_assert((int)LANES_PER_FORM < (int)YAK_INLINE_BYTES_LANES, "built-in lanes overlap");
+_Static_assert((int)LANES_PER_FORM <= (int)FIRST_TYPE_LANE, "a form would fill the empty classes");
 
 static const yak_field whole_word[] = {{0, NULL}};
 static const yak_field ephemeron_fields[] = {YAK_FIELD(struct yak_ephemeron, key),
@@ -49,6 +50,9 @@ struct defined_type {
 
 static struct defined_type *defined_types;
 static uint32_t lanes_taken = FIRST_TYPE_LANE;
+
+/* By a form's first lane, over LANES_PER_FORM. The first stays empty, for those that have none. */
+static struct yak_inline_classes form_classes[LANE_LIMIT / LANES_PER_FORM];
 
 /* The first of `count` new lanes. Reports that there are none left and returns 0. */
 static uint32_t take_lanes(uint32_t count, const char *name) {
@@ -192,7 +196,9 @@ const yak_type *yak_define(const yak_layout *layout) {
                                       .tail_size = layout->tail ? layout->tail->size : 1,
                                       .lane = lane,
                                       .array_lanes = NO_LANES_YET,
-                                      .flex_lanes = NO_LANES_YET},
+                                      .flex_lanes = NO_LANES_YET,
+                                      .array_classes = &form_classes[0],
+                                      .flex_classes = &form_classes[0]},
                       .single = make_shape(layout, name, own, none),
                       .array = make_shape(layout, name, none, own),
                       .flex = make_shape(layout, name, own,
@@ -201,18 +207,37 @@ const yak_type *yak_define(const yak_layout *layout) {
     return &defined->type.inline_view;
 }
 
+static const struct yak_inline_classes *list_classes(uint32_t first_lane, size_t head,
+                                                     size_t stride) {
+    struct yak_inline_classes *classes = &form_classes[first_lane / LANES_PER_FORM];
+    for (size_t size = head; size < YAK_INLINE_CLASS_LIMIT; size += stride) {
+        struct yak_inline_fit fit = yak_inline_fit_of(first_lane, size / sizeof(word));
+        classes->by_count[classes->count_limit++] = (struct yak_inline_class){
+            fit.first_lane * (uint32_t)sizeof(struct yak_inline_lane) + fit.lane_bytes,
+            (uint32_t)fit.slot_size};
+    }
+    return classes;
+}
+
 /* A form gets its lanes on first use. Only defined types lack them, and those are writable.
  * Returns 0 if none are left. */
-static uint32_t lanes_of_form(const uint32_t *lanes, const char *name) {
+static uint32_t lanes_of_form(const struct type *type, bool is_array) {
+    yak_type *view = (yak_type *)(uintptr_t)&type->inline_view;
+    uint32_t *lanes = is_array ? &view->array_lanes : &view->flex_lanes;
     uint32_t first = LOAD_RELAXED(*lanes);
     if (first != NO_LANES_YET)
         return first;
-    uint32_t taken = take_lanes(LANES_PER_FORM, name);
+    uint32_t taken = take_lanes(LANES_PER_FORM, type->single.name);
     if (!taken)
         return 0;
-    bool won = __atomic_compare_exchange_n((uint32_t *)(uintptr_t)lanes, &first, taken + 1, false,
-                                           __ATOMIC_RELAXED, __ATOMIC_RELAXED);
-    return won ? taken + 1 : first;
+    if (!__atomic_compare_exchange_n(lanes, &first, taken + 1, false, __ATOMIC_RELAXED,
+                                     __ATOMIC_RELAXED))
+        return first;
+    __atomic_store_n(is_array ? &view->array_classes : &view->flex_classes,
+                     is_array ? list_classes(taken + 1, 0, view->size)
+                              : list_classes(taken + 1, view->size, view->tail_size),
+                     __ATOMIC_RELEASE);
+    return taken + 1;
 }
 
 int type_request(const struct type *type, enum yak_inline_form form, size_t count,
@@ -239,17 +264,12 @@ int type_request(const struct type *type, enum yak_inline_form form, size_t coun
         *request = (struct request){shape, round_up(size + 1, sizeof(word)), 0, BANK_HOME};
         return 0;
     }
-    uint32_t first = lanes_of_form(is_array ? &view->array_lanes : &view->flex_lanes, shape->name);
+    uint32_t first = lanes_of_form(type, is_array);
     if (!first)
         return -1;
-    struct yak_inline_fit fit; /* the inline path decides where it applies, as both use one lane */
-    if (yak_inline_find_fit(view, form, count, &fit)) {
-        *request = (struct request){
-            shape, fit.slot_size, (uint32_t)(first + fit.rise / YAK_INLINE_CLASS_STEP), BANK_HOME};
-        return 0;
-    }
     size_t size_class = size_class_above(size);
-    *request = (struct request){shape, size_class_bytes(size_class), first + (uint32_t)size_class,
-                                BANK_HOME};
+    *request = size < sizeof(word) ? (struct request){shape, sizeof(word), first - 1, BANK_HOME}
+                                   : (struct request){shape, size_class_bytes(size_class),
+                                                      first + (uint32_t)size_class, BANK_HOME};
     return 0;
 }

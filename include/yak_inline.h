@@ -43,6 +43,16 @@
 #define YAK_INLINE_PEEK(place) (place)
 #endif
 
+/* For a pointer to what another thread has just filled. Compilers take the consume order for the
+ * dearer acquire, and only the race detector needs that. */
+#if defined(__clang__)
+#define YAK_INLINE_DEPENDENT (__has_feature(thread_sanitizer) ? __ATOMIC_CONSUME : __ATOMIC_RELAXED)
+#elif defined(__SANITIZE_THREAD__)
+#define YAK_INLINE_DEPENDENT __ATOMIC_CONSUME
+#else
+#define YAK_INLINE_DEPENDENT __ATOMIC_RELAXED
+#endif
+
 enum {
     YAK_INLINE_TAG_SHIFT = 15,   /* one tag covers 32 KiB, whatever the page size */
     YAK_INLINE_CLASS_STEP = 16,  /* between the size classes that are allocated inline */
@@ -87,10 +97,22 @@ struct __attribute__((aligned(64))) yak_inline_heap {
     size_t owner_tag_mask;
 };
 
-/* Lanes from 0 up are never filled, so a form that has none yet takes the slow path. */
+struct yak_inline_class {
+    uint32_t lane_bytes, slot_size; /* the first is an offset into a thread's lanes */
+};
+
+/* Each use of a new array waits for its class, and one load is quicker than working that out. */
+struct yak_inline_classes {
+    size_t count_limit; /* of those that are allocated inline */
+    struct yak_inline_class by_count[YAK_INLINE_CLASS_LIMIT];
+};
+
+/* A form gets its lanes and classes when it is first used. Until then no count has a class. Earlier
+ * headers go by the lanes, and are sent to those from 0 up, which are never filled. */
 struct yak_type {
     size_t slot_size, size, tail_size;
     uint32_t lane, array_lanes, flex_lanes;
+    const struct yak_inline_classes *array_classes, *flex_classes;
 };
 
 /* A place in the program's code that allocates. The library moves it to other lanes by the offset:
@@ -149,56 +171,59 @@ YAK_INLINE bool yak_inline_bump(struct yak_inline_lane *lane, size_t slot_size, 
     return true;
 }
 
-/* An object's lane is `first_lane`, plus one for each step of `rise`, which may be minus a step. */
+/* An object's lane lies `lane_bytes` past `first_lane`. */
 struct yak_inline_fit {
     size_t slot_size;
-    uint32_t first_lane;
-    ptrdiff_t rise;
+    uint32_t first_lane, lane_bytes;
 };
 
+#define YAK_INLINE_CLASS(steps)                                                                    \
+    { (steps) * sizeof(struct yak_inline_lane), (steps)*YAK_INLINE_CLASS_STEP }
+#define YAK_INLINE_TWICE(steps) YAK_INLINE_CLASS(steps), YAK_INLINE_CLASS(steps)
+
 /* An array's class is the next one above its size, which leaves room for a pointer one past the
- * end. One that is smaller than a word gets half a step, in the lane before the first. The lengths
- * of strings defeat a branch predictor, and GCC would make a branch of a plain choice. */
-YAK_INLINE size_t yak_inline_slot_size(size_t size) {
-    size_t slot_size = (size | (YAK_INLINE_CLASS_STEP - 1)) + 1;
-#ifdef __x86_64__
-    if (!__builtin_constant_p(size)) {
-        __asm__ __inline__("cmp {%2, %1|%1, %2}\n\tcmovb {%2, %0|%0, %2}"
-                           : "+r"(slot_size)
-                           : "r"(size), "r"(sizeof(void *)));
-        return slot_size;
-    }
-#endif
-    return slot_size - (size < sizeof(void *)) * sizeof(void *);
+ * end. One that is smaller than a word gets half a step, in the lane before `first_lane`. */
+YAK_INLINE struct yak_inline_fit yak_inline_fit_of(uint32_t first_lane, size_t whole_words) {
+    static const struct yak_inline_class classes[YAK_INLINE_CLASS_LIMIT / sizeof(void *)] = {
+        {0, sizeof(void *)},  YAK_INLINE_CLASS(1),  YAK_INLINE_TWICE(2),  YAK_INLINE_TWICE(3),
+        YAK_INLINE_TWICE(4),  YAK_INLINE_TWICE(5),  YAK_INLINE_TWICE(6),  YAK_INLINE_TWICE(7),
+        YAK_INLINE_TWICE(8),  YAK_INLINE_TWICE(9),  YAK_INLINE_TWICE(10), YAK_INLINE_TWICE(11),
+        YAK_INLINE_TWICE(12), YAK_INLINE_TWICE(13), YAK_INLINE_TWICE(14), YAK_INLINE_TWICE(15),
+        YAK_INLINE_TWICE(16)};
+    struct yak_inline_fit fit = {classes[whole_words].slot_size, first_lane - 1,
+                                 classes[whole_words].lane_bytes};
+    return fit;
 }
 
-/* Whether the object has an inline lane. A small count cannot overflow the size, since yak_define
- * limits a type's. */
+/* Whether the object has an inline lane. A table of classes is whole before the pointer to it is
+ * stored, and is read through that pointer, which orders the loads on every processor. */
 YAK_INLINE bool yak_inline_find_fit(const yak_type *type, enum yak_inline_form form, size_t count,
                                     struct yak_inline_fit *fit) {
-    size_t size = count;
     if (form == YAK_INLINE_SINGLE) {
         fit->slot_size = type->slot_size;
         fit->first_lane = type->lane;
-        fit->rise = 0;
-        return true;
-    }
-    if (form == YAK_INLINE_BYTES) {
-        fit->first_lane = YAK_INLINE_BYTES_LANES;
+        fit->lane_bytes = 0;
+    } else if (form == YAK_INLINE_BYTES) {
+        if (__builtin_expect(count >= YAK_INLINE_CLASS_LIMIT, 0))
+            return false;
+        *fit = yak_inline_fit_of(YAK_INLINE_BYTES_LANES, count / sizeof(void *));
     } else if (form == YAK_INLINE_REFS) {
-        fit->first_lane = YAK_INLINE_REFS_LANES;
-        size = count * sizeof(void *);
-    } else if (form == YAK_INLINE_ARRAY) {
-        fit->first_lane = YAK_INLINE_PEEK(type->array_lanes);
-        size = count * type->size;
+        if (__builtin_expect(count >= YAK_INLINE_CLASS_LIMIT / sizeof(void *), 0))
+            return false;
+        *fit = yak_inline_fit_of(YAK_INLINE_REFS_LANES, count);
+    } else if (__builtin_constant_p(count) && count >= YAK_INLINE_CLASS_LIMIT) {
+        return false; /* or GCC warns of the index */
     } else {
-        fit->first_lane = YAK_INLINE_PEEK(type->flex_lanes);
-        size = type->size + count * type->tail_size;
+        const struct yak_inline_classes *classes =
+            __atomic_load_n(form == YAK_INLINE_ARRAY ? &type->array_classes : &type->flex_classes,
+                            YAK_INLINE_DEPENDENT);
+        if (__builtin_expect(count >= classes->count_limit, 0))
+            return false;
+        fit->slot_size = classes->by_count[count].slot_size;
+        fit->first_lane = 0;
+        fit->lane_bytes = classes->by_count[count].lane_bytes;
     }
-    fit->slot_size = yak_inline_slot_size(size);
-    fit->rise =
-        (ptrdiff_t)((fit->slot_size - YAK_INLINE_CLASS_STEP) & -(size_t)YAK_INLINE_CLASS_STEP);
-    return __builtin_expect((count | size) < YAK_INLINE_CLASS_LIMIT, 1);
+    return true;
 }
 
 /* The size is often the last thing to be known, and every use of the object waits for its lane, so
@@ -207,8 +232,7 @@ YAK_INLINE bool yak_inline_find_fit(const yak_type *type, enum yak_inline_form f
 YAK_INLINE struct yak_inline_lane *yak_inline_lane_of(struct yak_inline_fit fit, uint32_t offset) {
     char *first = (char *)(yak_inline_lanes + (fit.first_lane + offset));
     __asm__("" : "+r"(first));
-    ptrdiff_t scale = sizeof(struct yak_inline_lane) / YAK_INLINE_CLASS_STEP;
-    return (struct yak_inline_lane *)(void *)(first + scale * fit.rise);
+    return (struct yak_inline_lane *)(void *)(first + fit.lane_bytes);
 }
 
 YAK_INLINE_LATE void *yak_inline_new_at(const yak_type *type, enum yak_inline_form form,
