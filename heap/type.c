@@ -52,7 +52,7 @@ static struct defined_type *defined_types;
 static uint32_t lanes_taken = FIRST_TYPE_LANE;
 
 /* By a form's first lane, over LANES_PER_FORM. The first stays empty, for those that have none. */
-static struct yak_inline_classes form_classes[LANE_LIMIT / LANES_PER_FORM];
+static struct yak_inline_classes form_classes[LANE_LIMIT / LANES_PER_FORM + 1];
 
 /* The first of `count` new lanes. Reports that there are none left and returns 0. */
 static uint32_t take_lanes(uint32_t count, const char *name) {
