@@ -10,6 +10,9 @@
 #define SMALL_PAGES_KEPT (256 * KIB)
 #define AMPLE_LIMIT (64 * MIB)
 
+/* A heap that has handed out this much since it last reached a huge page is only creeping. */
+#define CREEPING_FROM (4 * OS_HUGE_PAGE)
+
 /* Left free in the cgroup, with a thirty-second of the heap: for huge pages that are partly used,
  * the kernel's own tables, and a collection. */
 #define CGROUP_MARGIN (6 * MIB)
@@ -21,6 +24,8 @@ static struct {
     size_t first_free, first_warm; /* nothing lower is */
     size_t committed;
     size_t first_huge; /* if not 0, a request that runs across it skips the small pages instead */
+    size_t spare, spare_end;   /* small pages that were skipped, and so are marked as taken */
+    size_t taken_since_growth; /* of the frontier */
     size_t limit, used;
     size_t approved;   /* pages that may be resident before the cgroup is asked again */
     size_t warm_count; /* those in caches too */
@@ -42,7 +47,7 @@ bool pool_create(size_t limit_bytes) {
     return pool.taken && pool.warm;
 }
 
-/* Puts the cold pages below `end` out of use for good. */
+/* Hides the cold pages below `end` from every search. */
 static void skip_to(size_t end) {
     for (size_t number = pool.first_free; number < end; number++)
         if (!bit_test(pool.warm, number))
@@ -53,7 +58,8 @@ void pool_start_near_huge_pages(void) {
     size_t limit = pool.limit << heap.page_shift;
     if (limit < AMPLE_LIMIT || heap.size - limit < HUGE_PAGES_FROM)
         return;
-    skip_to((HUGE_PAGES_FROM - SMALL_PAGES_KEPT) >> heap.page_shift);
+    pool.spare_end = (HUGE_PAGES_FROM - SMALL_PAGES_KEPT) >> heap.page_shift;
+    skip_to(pool.spare_end);
     pool.first_huge = HUGE_PAGES_FROM >> heap.page_shift;
 }
 
@@ -131,6 +137,18 @@ static size_t huge_page_end(size_t end) {
     return round_up(end << heap.page_shift, OS_HUGE_PAGE) >> heap.page_shift;
 }
 
+/* A heap that creeps past its last huge page may never fill another, unless that is resident. */
+static bool spares_will_do(size_t count) {
+    return pool.taken_since_growth << heap.page_shift >= CREEPING_FROM &&
+           pool.spare + count <= pool.spare_end && pool.ahead_end <= pool.frontier;
+}
+
+static size_t take_spares(size_t count) {
+    size_t first = pool.spare;
+    pool.spare += count;
+    return first;
+}
+
 static size_t find_any(size_t count) {
     if (!cgroup_allows(count))
         return SIZE_MAX;
@@ -142,7 +160,10 @@ static size_t find_any(size_t count) {
     if (first == SIZE_MAX || !commit_to(first + count))
         return SIZE_MAX;
     if (huge_page_end(first + count) > pool.frontier) {
+        if (spares_will_do(count))
+            return take_spares(count);
         pool.frontier = huge_page_end(first + count);
+        pool.taken_since_growth = 0;
         STORE_RELAXED(pool.has_grown, true);
     }
     return first;
@@ -239,6 +260,7 @@ struct page *pool_take(struct page_cache *cache, size_t count) {
     struct page *page = pool.used + count <= pool.limit ? take(cache, count) : NULL;
     if (page) {
         page->span = (uint32_t)count;
+        pool.taken_since_growth += count;
         sanitizer_allow(page->start, page_bytes(page));
         STORE_RELAXED(pool.used, pool.used + count);
         keep_to_limit();

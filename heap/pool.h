@@ -18,8 +18,9 @@ struct page_cache {
 bool pool_create(size_t limit_bytes);
 void pool_destroy(void);
 
-/* Leaves most of the small pages unused, if the heap can spare them: their faults cost far more
- * than a huge page's. Before any page is taken. */
+/* Skips most of the small pages, if the heap can spare them: their faults cost far more than a huge
+ * page's. They serve later, in place of a huge page that would stay mostly empty. Before any page
+ * is taken. */
 void pool_start_near_huge_pages(void);
 
 /* Gives back the free pages that no longer fit. A limit below what is in use only refuses more. */

@@ -1,5 +1,7 @@
-#include "heap/page.h"
+#include "heap/pool.h"
 #include "tests/support/native.h"
+
+#include <string.h>
 
 /* Such an end is where a spent cursor points, and would keep the next page's first object alive. */
 TEST_LOOP(no_small_object_ends_where_a_page_begins, 6) {
@@ -33,4 +35,37 @@ TEST(a_tight_heap_keeps_to_small_pages) {
 TEST(the_small_pages_that_are_skipped_cost_none_of_the_limit) {
     start_with((yak_options){.max_heap = 64 * MB});
     ck_assert_ptr_nonnull(yak_new_bytes(64 * MB - 1));
+}
+
+/* Takes pages, and gives them all back. Returns the end of the highest. */
+static size_t cycle_pages(size_t bytes) {
+    static struct page_cache cache;
+    struct page_list taken = {0};
+    size_t end = 0;
+    for (size_t done = 0; done < bytes; done += heap.page_size) {
+        struct page *page = pool_take(&cache, 1);
+        for (const struct page *other = taken.first; other; other = other->link.next)
+            EXPECT(other != page);
+        memset(page->start, 1, heap.page_size);
+        page_list_push(&taken, page);
+        end = max_size(end, offset_of(page->start) + heap.page_size);
+    }
+    pool_give(NULL, &taken);
+    return end;
+}
+
+TEST(a_heap_that_creeps_takes_the_skipped_pages_before_another_huge_one) {
+    start();
+    size_t filled = 256 * KB + 4 * MB;
+    size_t end = HUGE_PAGES_FROM + 4 * MB;
+    for (int round = 0; round < 4; round++)
+        ck_assert_uint_eq(cycle_pages(filled), end);
+    ck_assert_uint_eq(cycle_pages(filled + 32 * KB), end);
+    ck_assert_uint_eq(cycle_pages(end), end);
+    ck_assert_uint_eq(cycle_pages(end + 32 * KB), end + 32 * KB);
+}
+
+TEST(a_heap_that_grows_quickly_leaves_the_skipped_pages) {
+    start();
+    ck_assert_uint_eq(cycle_pages(256 * KB + 16 * MB), HUGE_PAGES_FROM + 16 * MB);
 }
