@@ -1,6 +1,7 @@
 #include "barrier/remembered.h"
 
 #include "base/os.h"
+#include "base/ring.h"
 
 enum {
     GROUP_BYTES = 64 * CARD_BYTES,
@@ -236,21 +237,17 @@ void remembered_each_card_into(const struct owner *region, card_fn *visit, void 
         return;
     }
     /* Holders are scattered and cold, so their slots are fetched some cards ahead of the visits. */
-    word *ring[CARDS_AHEAD];
-    size_t fetched = 0;
+    word *cards[CARDS_AHEAD];
+    struct ring ring = RING_OVER(cards);
     for (size_t i = 0; set->groups.count && i < set->groups.capacity; i++) {
         struct word_map_entry group = set->groups.entries[i];
         FOR_EACH_BIT (number, group.value, 0) {
             word *card = (word *)(group.key + number * CARD_BYTES);
-            if (!prefetch_card(card))
-                continue;
-            if (fetched >= CARDS_AHEAD)
-                visit(ring[fetched % CARDS_AHEAD], context);
-            ring[fetched++ % CARDS_AHEAD] = card;
+            if (prefetch_card(card))
+                ring_push(&ring, card, visit, context);
         }
     }
-    for (size_t i = excess_of(fetched, CARDS_AHEAD); i < fetched; i++)
-        visit(ring[i % CARDS_AHEAD], context);
+    ring_finish(&ring, visit, context);
 }
 
 void remembered_clear_set(struct owner *region) {

@@ -1,5 +1,6 @@
 #include "gc/relocate.h"
 
+#include "base/ring.h"
 #include "base/sanitizer.h"
 #include "gc/holder.h"
 #include "gc/roots.h"
@@ -140,7 +141,8 @@ bool relocate_page(struct cycle *cycle, struct page *page, struct owner *target)
     return !left;
 }
 
-ALWAYS_INLINE void update_value(const struct updater *updater, word *slot) {
+ALWAYS_INLINE void update_value(word *slot, void *context) {
+    const struct updater *updater = context;
     uintptr_t value = *slot;
     uintptr_t forwarded = cycle_forward(updater->cycle, value);
     if (forwarded != value)
@@ -152,11 +154,11 @@ ALWAYS_INLINE void update_value(const struct updater *updater, word *slot) {
 
 ALWAYS_INLINE void update_field(word *slot, void *updater) {
     if (heap_contains(*slot))
-        update_value(updater, slot);
+        update_value(slot, updater);
 }
 
 static void update_shown_slot(yak_visitor *visitor, word *slot) {
-    update_value(CONTAINER_OF(visitor, struct updater, visitor), slot);
+    update_value(slot, CONTAINER_OF(visitor, struct updater, visitor));
 }
 
 static void update_object(const struct page *page, char *object, void *context) {
@@ -180,9 +182,8 @@ struct updater relocate_updater(struct cycle *cycle, bool ends_epoch) {
 /* A new address is in the old object, which is seldom in the cache. So fields wait in a ring while
  * that is fetched. */
 struct waiting_fields {
-    const struct updater *updater;
-    word **ring;
-    size_t count;
+    struct updater *updater;
+    struct ring ring;
 };
 
 ALWAYS_INLINE void update_field_soon(word *slot, void *context) {
@@ -191,18 +192,15 @@ ALWAYS_INLINE void update_field_soon(word *slot, void *context) {
         return;
     if (cycle_page_of(waiting->updater->cycle, *slot))
         __builtin_prefetch((const void *)*slot);
-    word **place = &waiting->ring[waiting->count % FIELDS_AHEAD];
-    if (waiting->count++ >= FIELDS_AHEAD)
-        update_value(waiting->updater, *place);
-    *place = slot;
+    ring_push(&waiting->ring, slot, update_value, waiting->updater);
 }
 
 /* The marked ones, or else the live ones. */
 static void update_objects(struct updater *updater, const struct page *page, bool marked) {
     if (page->shape->kind == SHAPE_OPAQUE)
         return;
-    word *ring[FIELDS_AHEAD];
-    struct waiting_fields waiting = {updater, ring, 0};
+    word *fields[FIELDS_AHEAD];
+    struct waiting_fields waiting = {updater, RING_OVER(fields)};
     const uint64_t *live = page_bitmap(page, BITS_LIVE);
     size_t scan_code = page->scan_code;
     bool is_plain = scan_code < SCAN_TAGGED;
@@ -220,8 +218,7 @@ static void update_objects(struct updater *updater, const struct page *page, boo
                 update_object(page, (char *)object, updater);
         }
     }
-    for (size_t i = excess_of(waiting.count, FIELDS_AHEAD); i < waiting.count; i++)
-        update_value(updater, ring[i % FIELDS_AHEAD]);
+    ring_finish(&waiting.ring, update_value, updater);
 }
 
 void relocate_update_survivors(struct updater *updater, const struct page *page) {
