@@ -65,15 +65,11 @@ static void add_tally(struct site_tally *to, const struct site_tally *tally) {
         to->escaped[i] += tally->escaped[i];
 }
 
-/* To each node and all above it. Children come after their parents. */
-static void post_tallies(void) {
-    for (size_t number = site_count - 1; number; number--) {
-        struct site *site = &sites[number];
-        add_tally(&site->seen, &site->unposted);
-        add_tally(&sites[site->parent].unposted, &site->unposted);
-        site->unposted = (struct site_tally){0};
-    }
-    sites[0].unposted = (struct site_tally){0};
+/* To the node and its parent, once its own children have posted. */
+static void post_tally(struct site *site) {
+    add_tally(&site->seen, &site->unposted);
+    add_tally(&sites[site->parent].unposted, &site->unposted);
+    site->unposted = (struct site_tally){0};
 }
 
 static float escaped_share(const struct site *site) {
@@ -88,24 +84,30 @@ static float gain_of_placing(const struct site *site) {
            (1 - share) * (site->seen.sampled + STRAY_COST * site->seen.calls);
 }
 
-/* Children come after their parents. */
-static void choose_banks(void) {
+/* Once its children have chosen. */
+static void choose_bank(struct site *site) {
+    float placing = gain_of_placing(site);
+    float asking =
+        site->gain_of_children - site->seen.calls * (site->parent ? NEXT_ASK_COST : FIRST_ASK_COST);
+    enum bank bank = site->seen.escaped[BANK_PARENT] > site->seen.escaped[BANK_CONTROL]
+                         ? BANK_PARENT
+                         : BANK_CONTROL;
+    float gain = placing > asking ? placing : asking;
+    STORE_RELAXED(site->bank, gain <= 0 ? BANK_HOME : asking > placing ? BANK_ASK : bank);
+    for (size_t i = 0; i < SITE_ANSWERS; i++)
+        STORE_RELAXED(site->answers[i], 0);
+    site->gain_of_children = 0;
+    if (site->parent && gain > 0)
+        sites[site->parent].gain_of_children += gain;
+}
+
+/* From the leaves up, since children come after their parents. */
+static void judge_sites(void) {
     for (size_t number = site_count - 1; number; number--) {
-        struct site *site = &sites[number];
-        float placing = gain_of_placing(site);
-        float asking = site->gain_of_children -
-                       site->seen.calls * (site->parent ? NEXT_ASK_COST : FIRST_ASK_COST);
-        enum bank bank = site->seen.escaped[BANK_PARENT] > site->seen.escaped[BANK_CONTROL]
-                             ? BANK_PARENT
-                             : BANK_CONTROL;
-        float gain = placing > asking ? placing : asking;
-        STORE_RELAXED(site->bank, gain <= 0 ? BANK_HOME : asking > placing ? BANK_ASK : bank);
-        for (size_t i = 0; i < SITE_ANSWERS; i++)
-            STORE_RELAXED(site->answers[i], 0);
-        site->gain_of_children = 0;
-        if (site->parent && gain > 0)
-            sites[site->parent].gain_of_children += gain;
+        post_tally(&sites[number]);
+        choose_bank(&sites[number]);
     }
+    sites[0].unposted = (struct site_tally){0};
 }
 
 /* Where the node itself sends objects: nowhere, if one above it decides, or one below. */
@@ -149,8 +151,7 @@ bool verdicts_update(struct thread *self, const yak_event *event, const sample_v
     lock_sites(self);
     fade(samples, supersedes ? MEMORY : 1);
     count_samples(samples, event->depth);
-    post_tallies();
-    choose_banks();
+    judge_sites();
     bool has_placed = false;
     for (size_t number = 1; number < site_count; number++)
         has_placed |=
