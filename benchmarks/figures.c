@@ -1,15 +1,21 @@
 #include "benchmarks/figures.h"
 
+#include "benchmarks/pace.h"
 #include "benchmarks/support.h"
 #include "tools/figures/ratio.h"
 #include "tools/launch/trial.h"
 
 #include <errno.h>
+#include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <unistd.h>
+
+enum {
+    LONG_SERIES = 20 /* rounds, enough to split */
+};
 
 static const enum metric metrics[FIGURE_COUNT] = {[WALL] = METRIC_RUN_TIME,
                                                   [GC_TIME] = METRIC_TOTAL,
@@ -86,15 +92,38 @@ static void append_results(const struct peer *peers, size_t count, size_t rounds
     fclose(file);
 }
 
-static void print_table(const struct peer *peers, size_t count, size_t rounds) {
+static double wall_ratio_in(const struct peer *peer, const struct peer *baseline,
+                            const size_t *chosen, size_t count) {
+    double ratios[MOST_ROUNDS];
+    for (size_t i = 0; i < count; i++)
+        ratios[i] = peer->figures[WALL][chosen[i]] / baseline->figures[WALL][chosen[i]];
+    return count ? ratio_median(ratios, count) : NAN;
+}
+
+static void print_by_load(const struct peer *peer, const struct peer *baseline,
+                          const struct pace *paces, size_t rounds) {
+    size_t order[MOST_ROUNDS];
+    size_t idle = pace_sort_rounds(paces, rounds, order);
+    printf("    in %3zu idle rounds         %13s\n", idle,
+           text_quantity(wall_ratio_in(peer, baseline, order, idle), UNIT_RATIO).text);
+    printf(
+        "    in %3zu on a shared core    %13s\n", rounds - idle,
+        text_quantity(wall_ratio_in(peer, baseline, order + idle, rounds - idle), UNIT_RATIO).text);
+}
+
+static void print_table(const struct peer *peers, size_t count, const struct pace *paces,
+                        size_t rounds) {
     printf("  median of %-3zu (~ is noise)   %13s  %13s  %13s  %13s\n", rounds, "wall time",
            "GC time", "longest pause", "peak RSS");
     for (size_t i = 0; i < count; i++)
         print_peer(&peers[i], rounds);
     for (const struct peer *other = peers; other < peers + count; other++)
         for (const struct peer *yak = peers; yak < peers + count; yak++)
-            if (strncmp(yak->name, "yak", 3) == 0 && strncmp(other->name, "yak", 3) != 0)
+            if (strncmp(yak->name, "yak", 3) == 0 && strncmp(other->name, "yak", 3) != 0) {
                 print_ratios(yak, other, rounds);
+                if (rounds >= LONG_SERIES)
+                    print_by_load(yak, other, paces, rounds);
+            }
     putchar('\n');
     fflush(stdout);
 }
@@ -103,12 +132,17 @@ void figures_compare(struct peer *peers, size_t count, size_t rounds, const void
                      void (*run_once)(const void *job, const char *peer, int output,
                                       double *figures)) {
     char expected[RESULT_SIZE] = "";
+    struct pace paces[MOST_ROUNDS] = {0};
     for (size_t run = 0; run < rounds * count; run++) {
         struct peer *peer = &peers[trial_whose_turn(run, count)];
         int output = figures_scratch_file();
         double figures[FIGURE_COUNT];
         char result[RESULT_SIZE] = "";
+        if (rounds >= LONG_SERIES && run % count == 0)
+            pace_probe(&paces[run / count]);
         run_once(job, peer->name, output, figures);
+        if (rounds >= LONG_SERIES)
+            pace_probe(&paces[run / count]);
         if (pread(output, run ? result : expected, RESULT_SIZE - 1, 0) < 0 || close(output) != 0)
             die("cannot read a result: %s", strerror(errno));
         if (run && strcmp(result, expected) != 0)
@@ -117,7 +151,7 @@ void figures_compare(struct peer *peers, size_t count, size_t rounds, const void
             peer->figures[figure][run / count] = figures[figure];
     }
     printf("  All agree: %.*s\n", (int)strcspn(expected, "\n"), expected);
-    print_table(peers, count, rounds);
+    print_table(peers, count, paces, rounds);
     if (getenv("RESULTS"))
         append_results(peers, count, rounds);
 }

@@ -33,7 +33,8 @@ int figures_parse_peers(int argc, char **argv, int first, struct peer *peers, si
 
 /* Makes every run through `run_once`, which writes the program's output to the descriptor, and
  * exits if two outputs differ. Then prints a row for each peer, and one for each build of yak
- * against each other peer. If RESULTS names a file, they are added to it too, under LABEL. */
+ * against each other peer. A long series also has its wall time by the machine's load: see pace.h.
+ * If RESULTS names a file, they are added to it too, under LABEL. */
 void figures_compare(struct peer *peers, size_t count, size_t rounds, const void *job,
                      void (*run_once)(const void *job, const char *peer, int output,
                                       double *figures));

@@ -66,7 +66,7 @@ $(BENCH)/suite-yak-records $(BENCH)/suite-array: | $(BUILD)/libyak-records.so
 $(BENCH)/power_law $(BENCH)/watch_memory: %: %.o $(BENCH)/support.o
 	$(LINK) $^ -o $@
 
-$(RUNNERS) $(BENCH)/solver_cost: %: %.o $(BENCH)/figures.o $(BENCH)/support.o $(TOOL_OBJECTS)
+$(RUNNERS) $(BENCH)/solver_cost: %: %.o $(BENCH)/figures.o $(BENCH)/pace.o $(BENCH)/support.o $(TOOL_OBJECTS)
 	$(LINK) $^ $(TOOL_LIBS) -o $@
 
 $(BENCH)/epoch_cost: $(BENCH)/epoch_cost.o $(BENCH)/support.o $(BUILD)/tools/figures/ratio.o \

@@ -31,7 +31,8 @@ $(TESTS)/records: $(patsubst tests/%.c,$(TESTS)/O2/%.o,$(wildcard tests/records/
 $(TESTS)/hoarder: $(TESTS)/O2/tools/hoarder.o
 	$(LINK) $^ $(BOEHM_LIBS) -o $@
 
-$(TESTS)/figures: $(TESTS)/O2/tools/figures.o $(TESTS)/O2/tools/elastic.o $(TESTS)/O2/support/test.o $(TOOL_OBJECTS)
+$(TESTS)/figures: $(patsubst %,$(TESTS)/O2/%.o,tools/figures tools/elastic benchmarks/pace support/test) \
+		$(BUILD)/benchmarks/pace.o $(TOOL_OBJECTS)
 	$(LINK) $^ $(CHECK_LIBS) $(TOOL_LIBS) -o $@
 
 # The agreed behaviours are linked to stock libgc, and the drop-in's own to it in libgc's place.
