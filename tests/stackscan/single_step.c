@@ -13,7 +13,7 @@
 enum {
     TRAP_FLAG = 0x100,
     HOLDER_KINDS = 4,
-    VALUE_KINDS = 3,
+    VALUE_KINDS = 4,
     PAUSE_KINDS = 3
 };
 
@@ -87,6 +87,8 @@ static struct node *holder_of_kind(int kind) {
 }
 
 static struct node *value_of_kind(int kind) {
+    if (kind == 3)
+        return yak_new_array(node_type, 1);
     return kind ? yak_new(kind == 1 ? control_node_type : node_type) : take(&remote_value);
 }
 
@@ -109,6 +111,7 @@ static bool pause_at(long step, int holder_kind, int value_kind) {
     yak_epoch epoch = yak_epoch_start("stepped");
     keep_alive(new_node(0));
     keep_alive(yak_new(control_node_type));
+    keep_alive(yak_new_array(node_type, 1));
     steps_left = step;
     has_paused = false;
     operate(holder_kind, value_kind);
