@@ -195,6 +195,10 @@ YAK_API void yak_drop_free_lists(void);
 
 /* ---- Objects ---- */
 
+/* Holds `object` in sight of the stack scan up to this point, at the cost of a register. For the
+ * end of a loop that an optimizer might run on words that all point outside the object. */
+static inline void yak_keep(const void *object);
+
 /* A pinned object neither moves nor dies. Pins count. */
 YAK_API int yak_pin(const void *object);
 YAK_API int yak_unpin(const void *object);

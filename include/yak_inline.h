@@ -295,22 +295,27 @@ YAK_INLINE void yak_inline_after_store(uintptr_t *slot, uintptr_t value) {
         yak_inline_record(slot, value);
 }
 
-/* The empty asm hides where the value came from, so the compiler must keep this very word for the
- * call to yak_inline_record, and cannot derive it again from an encoded one that the scan misses.
- * The slot is a plain pointer into its holder, which that call keeps in use like any other. */
+/* The empty asm hides where the operands came from, so the compiler must keep these very words for
+ * the call to yak_inline_record, and cannot derive them again from something the scan misses. In a
+ * loop, Clang would keep the slot as the sum of two registers that both point outside its holder.
+ */
 YAK_INLINE_LATE void yak_store_word(uintptr_t *slot, uintptr_t value) {
-    __asm__("" : "+r"(value));
+    __asm__("" : "+r"(slot), "+r"(value));
     __atomic_store_n(slot, value, __ATOMIC_RELEASE);
     yak_inline_after_store(slot, value);
 }
 
 YAK_INLINE bool yak_cas_word(uintptr_t *slot, uintptr_t expected, uintptr_t desired) {
-    __asm__("" : "+r"(desired));
+    __asm__("" : "+r"(slot), "+r"(desired));
     if (!__atomic_compare_exchange_n(slot, &expected, desired, false, __ATOMIC_SEQ_CST,
                                      __ATOMIC_SEQ_CST))
         return false;
     yak_inline_after_store(slot, desired);
     return true;
+}
+
+YAK_INLINE void yak_keep(const void *object) {
+    __asm__ volatile("" : : "r"(object) : "memory");
 }
 
 #pragma GCC diagnostic pop

@@ -1,12 +1,13 @@
 # check: every test. The native suite is built at -O0 and -O2, since what lies on the stack differs.
 
 TESTS = $(BUILD)/tests
+NATIVE_SUPPORT = support/native support/stepping support/test
 NATIVE_TEST_SOURCES = $(wildcard $(LAYERS:%=tests/%/*.c) tests/runtime-glue/native/*.c) \
-	tests/model/model.c tests/model/native.c tests/support/native.c tests/support/test.c
+	tests/model/model.c tests/model/native.c $(NATIVE_SUPPORT:%=tests/%.c)
 TEST_FLAGS = $(call need,CHECK,check) $(call need,JANSSON,libjansson-dev) -pthread $(INCLUDES) \
 	$(CHECK_CFLAGS) $(JANSSON_CFLAGS) -Wall -Wextra $(if $(WERROR),-Werror) -MMD -MP
-TEST_PROGRAMS = $(TESTS)/native-O0 $(TESTS)/native-O2 $(TESTS)/cxx_client $(TESTS)/figures \
-	$(TESTS)/libgc-model $(TESTS)/shapes $(TESTS)/records
+TEST_PROGRAMS = $(TESTS)/native-O0 $(TESTS)/native-O2 $(TESTS)/loops-clang $(TESTS)/cxx_client \
+	$(TESTS)/figures $(TESTS)/libgc-model $(TESTS)/shapes $(TESTS)/records
 
 define native_suite_rules
 $(TESTS)/$(1)/%.o: tests/%.c config.mk
@@ -19,6 +20,14 @@ endef
 
 $(eval $(call native_suite_rules,O0))
 $(eval $(call native_suite_rules,O2))
+
+# The program's own compiler builds the barrier, and the two differ in what they make of a loop.
+$(TESTS)/loops-clang.o: tests/stackscan/loops.c config.mk
+	@mkdir -p $(@D)
+	clang -std=gnu11 $(TEST_FLAGS) -O2 -c $< -o $@
+
+$(TESTS)/loops-clang: $(TESTS)/loops-clang.o $(NATIVE_SUPPORT:%=$(TESTS)/O2/%.o) $(NATIVE_OBJECTS)
+	$(LINK) -Wl,--wrap=metadata_allocate $^ $(CHECK_LIBS) -ldl -o $@
 
 $(TESTS)/cxx_client: tests/regions/cxx_client.cc $(TESTS)/O2/support/test.o $(BUILD)/libyak.so
 	$(CXX) -std=c++11 $(TEST_FLAGS) $(CXXFLAGS) $(LDFLAGS) $< $(TESTS)/O2/support/test.o \
