@@ -145,7 +145,8 @@ int yak_copy(void *to, const void *from, size_t size) {
             copy_word(self, to_words + i, from_words + i);
         }
         no_stop_leave(self);
-        __asm__ volatile("" : : "r"(to), "r"(from)); /* both stay pinned */
+        yak_keep(to);
+        yak_keep(from);
     }
     return 0;
 }

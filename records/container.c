@@ -144,7 +144,7 @@ int container_leave(yak_container *container, struct contents *contents, bool ha
                     const char *action) {
     if (contents)
         pthread_mutex_unlock(&contents->lock);
-    __asm__ volatile("" : : "r"(container));
+    yak_keep(container);
     return has_succeeded ? 0 : failure_report_unless(false, action);
 }
 

@@ -50,5 +50,5 @@ void sampler_after(struct thread *self, const struct request *request, enum samp
         allocator_cut_run(&self->allocator.lanes[request_lane(request)],
                           distance ? distance - 1 : draw(interval, request->slot_size));
     no_stop_leave(self);
-    __asm__ volatile("" : : "r"(object)); /* it must not move before it is in the list */
+    yak_keep(object); /* it must not move before it is in the list */
 }

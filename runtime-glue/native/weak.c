@@ -10,7 +10,7 @@ yak_ephemeron *yak_ephemeron_new(void *key, void *value) {
     if (ephemeron && key) {
         yak_store_word(&ephemeron->key, (uintptr_t)key);
         yak_store_word(&ephemeron->value, (uintptr_t)value);
-        __asm__ volatile("" : : "r"(key)); /* it must not die between the two stores */
+        yak_keep(key); /* it must not die between the two stores */
     }
     return ephemeron;
 }
@@ -29,7 +29,7 @@ int yak_ephemeron_set_value(yak_ephemeron *ephemeron, void *value) {
     const void *key = yak_ephemeron_key(ephemeron);
     if (key)
         yak_store_word(&ephemeron->value, (uintptr_t)value);
-    __asm__ volatile("" : : "r"(key)); /* nor between the test and the store */
+    yak_keep(key); /* nor between the test and the store */
     return 0;
 }
 
