@@ -143,9 +143,11 @@ static bool spares_will_do(size_t count) {
            pool.spare + count <= pool.spare_end && pool.ahead_end <= pool.frontier;
 }
 
+/* One call is much cheaper than a fault or two for each small page. */
 static size_t take_spares(size_t count) {
     size_t first = pool.spare;
     pool.spare += count;
+    os_populate((char *)heap_page_address(first), count << heap.page_shift);
     return first;
 }
 

@@ -1,7 +1,9 @@
+#include "base/os.h"
 #include "heap/pool.h"
 #include "tests/support/native.h"
 
 #include <string.h>
+#include <sys/mman.h>
 
 /* Such an end is where a spent cursor points, and would keep the next page's first object alive. */
 TEST_LOOP(no_small_object_ends_where_a_page_begins, 6) {
@@ -68,4 +70,18 @@ TEST(a_heap_that_creeps_takes_the_skipped_pages_before_another_huge_one) {
 TEST(a_heap_that_grows_quickly_leaves_the_skipped_pages) {
     start();
     ck_assert_uint_eq(cycle_pages(256 * KB + 16 * MB), HUGE_PAGES_FROM + 16 * MB);
+}
+
+TEST_ON_A_KERNEL(a_skipped_page_comes_resident) {
+    start();
+    for (int round = 0; round < 4; round++)
+        cycle_pages(256 * KB + 4 * MB);
+    static struct page_cache cache;
+    const struct page *page;
+    do
+        page = pool_take(&cache, 1);
+    while (offset_of(page->start));
+    unsigned char resident = 0;
+    ck_assert_int_eq(mincore(page->start, 1, &resident), 0);
+    ck_assert_int_eq(resident & 1, os_populate(page->start, heap.page_size));
 }
