@@ -2,33 +2,36 @@
  * it, and a second for lasting objects. They get huge pages, and have no barrier or collector. */
 #pragma once
 
-typedef struct {
-    size_t size;
-    bool is_lasting;
-} collector_type;
+#include <string.h>
 
-struct arena {
-    char *cursor, *zeroed_to;
+enum {
+    ARENA_SMALL = 32
 };
 
-extern __thread struct arena arenas[2]; /* by is_lasting */
+typedef struct {
+    size_t size;
+    bool is_lasting, has_refs;
+} collector_type;
+
+extern __thread char *arena_cursors[2]; /* by is_lasting */
 
 static inline collector_type collector_define(const char *name, size_t size, uint64_t refs) {
-    (void)name, (void)refs;
-    return (collector_type){size, false};
+    (void)name;
+    return (collector_type){size, false, refs != 0};
 }
 
-#define collector_lasting(type) ((collector_type){(type).size, true})
+#define collector_lasting(type) ((collector_type){(type).size, true, (type).has_refs})
 
-/* Zeroing in bulk is faster than a memset of unknown size for each object. */
-void arena_zero_ahead(struct arena *arena);
-
+/* A few stores that may run past the object are quicker than zeroing in bulk, or by its size. */
 static inline void *collector_new_array(collector_type type, size_t count) {
-    struct arena *arena = &arenas[type.is_lasting];
-    char *object = arena->cursor;
-    arena->cursor += (count * type.size + 7) & ~(size_t)7;
-    if (__builtin_expect(arena->cursor > arena->zeroed_to, 0))
-        arena_zero_ahead(arena);
+    char *object = arena_cursors[type.is_lasting];
+    size_t size = (count * type.size + 7) & ~(size_t)7;
+    arena_cursors[type.is_lasting] += size;
+    if (type.has_refs) {
+        memset(object, 0, ARENA_SMALL);
+        if (__builtin_expect(size > ARENA_SMALL, 0))
+            memset(object, 0, size);
+    }
     return object;
 }
 
