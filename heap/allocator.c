@@ -153,6 +153,8 @@ struct page *allocator_reserve_large(struct allocator *allocator, const struct r
 }
 
 void allocator_zero_large(const struct page *page, const struct request *request) {
+    if (request->shape->is_uninitialized)
+        return;
     for (size_t done = 0; done < request->slot_size; done += heap.page_size, page++)
         if (page->is_dirty)
             memset(page->start, 0, min_size(heap.page_size, request->slot_size - done));

@@ -53,7 +53,7 @@ ALWAYS_INLINE void allocator_open_run(struct lane *lane, size_t first, size_t en
     size_t bytes = (end - first) * page->slot_size;
     char *start = page_slot(page, first);
     sanitizer_allow(start, bytes);
-    if (page->is_dirty)
+    if (page->is_dirty && !page->shape->is_uninitialized)
         memset(start, 0, bytes);
     STORE_RELAXED(page->young_end, (uint32_t)end);
     lane->cursor = (uintptr_t)start;

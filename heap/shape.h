@@ -21,6 +21,7 @@ struct ref_map {
 struct shape {
     enum shape_kind kind;
     bool control_space;
+    bool is_uninitialized; /* only if opaque, so that nothing reads the stale words */
     struct ref_map head, element;
     yak_trace_fn *trace;
     const char *name;

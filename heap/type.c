@@ -91,6 +91,11 @@ static int check_field(const yak_layout *layout, const char *name, size_t offset
     return 0;
 }
 
+static bool holds_references(const yak_layout *layout) {
+    return layout->refs || layout->field_count || layout->trace ||
+           (layout->tail && type_of(layout->tail)->single.head.count);
+}
+
 static int check_layout(const yak_layout *layout, const char *name) {
     if (!bytes_are_zero(layout->reserved, sizeof layout->reserved))
         return report_error("bad layout %s: the reserved bytes are not zero", name);
@@ -99,6 +104,9 @@ static int check_layout(const yak_layout *layout, const char *name) {
                             layout->size);
     if (layout->trace && (layout->refs || layout->field_count || layout->tail))
         return report_error("bad layout %s: a trace function excludes refs, fields and tail", name);
+    if (layout->uninitialized && holds_references(layout))
+        return report_error("bad layout %s: it holds references, and so cannot be uninitialized",
+                            name);
     if (layout->field_count && !layout->fields)
         return report_error("bad layout %s: field_count is set, but fields is NULL", name);
     if (layout->fields && !layout->field_count)
@@ -158,6 +166,7 @@ static struct shape make_shape(const yak_layout *layout, const char *name, struc
     enum shape_kind kind = head.count || element.count ? SHAPE_FIELDS : SHAPE_OPAQUE;
     return (struct shape){.kind = layout->trace ? SHAPE_CALLBACK : kind,
                           .control_space = layout->control_space,
+                          .is_uninitialized = layout->uninitialized,
                           .head = head,
                           .element = element,
                           .trace = layout->trace,

@@ -48,7 +48,7 @@ collector_type collector_define(const char *name, size_t size, uint64_t refs) {
     if (defined_count == MOST_TYPES)
         die("too many types");
     yak_layout *layout = &defined[defined_count].layout;
-    *layout = (yak_layout){.name = name, .size = size, .refs = refs};
+    *layout = (yak_layout){.name = name, .size = size, .refs = refs, .uninitialized = !refs};
     return defined[defined_count++].type = yak_define(layout);
 }
 

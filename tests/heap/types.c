@@ -160,6 +160,7 @@ TEST(a_bad_layout_is_refused_with_its_cause) {
     start();
     const yak_type *traced =
         yak_define(&(yak_layout){.name = "t", .size = 8, .trace = trace_boxed});
+    const yak_field first = {0, NULL};
     const yak_field crooked = {4, NULL};
     const struct {
         yak_layout layout;
@@ -174,6 +175,11 @@ TEST(a_bad_layout_is_refused_with_its_cause) {
         {{.size = 16, .refs = 1, .trace = trace_boxed}, "a trace function excludes"},
         {{.size = 16, .tail = traced}, "its tail t has a trace function"},
         {{.size = 12, .tail = node_type}, "is not aligned"},
+        {{.size = 8, .refs = 1, .uninitialized = true}, "cannot be uninitialized"},
+        {{.size = 8, .fields = &first, .field_count = 1, .uninitialized = true},
+         "cannot be uninitialized"},
+        {{.size = 8, .trace = trace_boxed, .uninitialized = true}, "cannot be uninitialized"},
+        {{.size = 8, .tail = node_type, .uninitialized = true}, "cannot be uninitialized"},
     };
     for (size_t i = 0; i < sizeof cases / sizeof cases[0]; i++)
         ck_assert_error(!yak_define(&cases[i].layout), cases[i].cause);

@@ -45,6 +45,7 @@ AT(yak_layout, immediate_tags, 40);
 AT(yak_layout, tail, 48);
 AT(yak_layout, trace, 56);
 AT(yak_layout, control_space, 64);
+AT(yak_layout, uninitialized, 65);
 SIZE(yak_epoch, 16);
 AT(yak_epoch, thread, 0);
 AT(yak_epoch, serial, 8);
