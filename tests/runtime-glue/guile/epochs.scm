@@ -7,6 +7,13 @@
     (simple-format #t "~a guile, ~a yak: ~a\n"
                    (if passed "ok" "not ok") (if (yak-loaded?) "with" "without") name)))
 
+;; Stock libgc may crash if one of Guile's threads collects while another grows its stack: see
+;; growing-stacks.scm. With yak, these cases collect as the others do.
+(define (check-threads name thunk)
+  (unless (yak-loaded?) (gc-disable))
+  (check name thunk)
+  (unless (yak-loaded?) (gc-enable)))
+
 (define (at-depth? depth)
   (= (epoch-depth) (if (yak-loaded?) depth 0)))
 
@@ -43,24 +50,26 @@
            (set! results (cons result results))
            (if (< (length results) 4) (again #f) (every identity results)))))
 
-(check "a delimited continuation resumes on several threads at once"
-       (lambda ()
-         (let ((resume (reset (with-epoch
-                               (let ((list (work 100)))
-                                 (shift k k)
-                                 (with-epoch (work 20000))
-                                 (and (at-depth? 1) (equal? list (work 100))))))))
-           (every join-thread
-                  (list-tabulate 4 (lambda (_)
-                                     (call-with-new-thread
-                                      (lambda () (and (resume #f) (at-depth? 0))))))))))
+(check-threads
+ "a delimited continuation resumes on several threads at once"
+ (lambda ()
+   (let ((resume (reset (with-epoch
+                         (let ((list (work 100)))
+                           (shift k k)
+                           (with-epoch (work 20000))
+                           (and (at-depth? 1) (equal? list (work 100))))))))
+     (every join-thread
+            (list-tabulate 4 (lambda (_)
+                               (call-with-new-thread
+                                (lambda () (and (resume #f) (at-depth? 0))))))))))
 
-(check "threads fill one table from their epochs"
-       (lambda ()
-         (let ((table (make-vector 120 #f)))
-           (n-par-for-each 3 (lambda (i) (with-epoch (vector-set! table i (last (work (+ 2000 i))))))
-                           (iota 120))
-           (equal? (vector->list table) (map number->string (iota 120 1999))))))
+(check-threads
+ "threads fill one table from their epochs"
+ (lambda ()
+   (let ((table (make-vector 120 #f)))
+     (n-par-for-each 3 (lambda (i) (with-epoch (vector-set! table i (last (work (+ 2000 i))))))
+                     (iota 120))
+     (equal? (vector->list table) (map number->string (iota 120 1999))))))
 
 (check "weak tables and guardians see an epoch's objects"
        (lambda ()
