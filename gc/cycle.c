@@ -131,7 +131,7 @@ uint64_t *cycle_open_fixed(struct page *page) {
 struct object cycle_fix_ambiguous(struct cycle *cycle, uintptr_t value) {
     if (!cycle_page_of(cycle, untagged(value)))
         return (struct object){0};
-    struct object object = heap_find(untagged(value));
+    struct object object = allocator_find(untagged(value));
     if (object.page && cycle->may_move)
         bit_set(cycle_open_fixed(object.page), object.index);
     return object;

@@ -13,7 +13,8 @@ static VECTOR(struct due_finalizer) queue;
 static uint64_t run_count;
 
 /* Marking an object does not yet mark what it refers to, so every dead one is found. One that the
- * queue has no room for keeps its finalizer and survives until the next cycle. */
+ * queue has no room for keeps its finalizer and survives until the next cycle. A stray pointer may
+ * have set one on a slot that is yet to be handed out: see Note [Allocated]. */
 void finalizer_resurrect(struct cycle *cycle, yak_visitor *marker) {
     FOR_EACH_PAGE (page, &cycle->condemned) {
         struct finalizer *finalizers = page->columns[COLUMN_FINALIZER];
@@ -21,9 +22,11 @@ void finalizer_resurrect(struct cycle *cycle, yak_visitor *marker) {
             if (!finalizers[index].function || page_is_marked(page, index))
                 continue;
             struct due_finalizer due = {(uintptr_t)page_slot(page, index), finalizers[index]};
-            if (VECTOR_PUSH(&queue, due))
+            bool is_object = allocator_find(due.object).page;
+            if (!is_object || VECTOR_PUSH(&queue, due))
                 finalizers[index] = (struct finalizer){0};
-            yak_visit(marker, &due.object);
+            if (is_object)
+                yak_visit(marker, &due.object);
         }
     }
 }

@@ -85,7 +85,7 @@ static void check_slot(yak_visitor *visitor, word *slot) {
     uintptr_t address = may_be_tagged ? untagged(*slot) : *slot;
     if (!heap_contains(address))
         return;
-    const struct page *page = heap_find(address).page;
+    const struct page *page = allocator_find(address).page;
     char target[2 * TEXT_SIZE];
     if (!page) {
         snprintf(target, sizeof target, "%p, which is free", (void *)address);
@@ -127,7 +127,7 @@ static void check_pages(struct checker *checker, const struct owner *owner,
         checker->page = page;
         bool has_references = page->shape->kind != SHAPE_OPAQUE && !heap.is_conservative;
         for (size_t index = 0; has_references && index < page->slot_count; index++)
-            if (page_is_allocated(page, index)) {
+            if (allocator_find((uintptr_t)page_slot(page, index)).page) {
                 char *object = page_slot(page, index);
                 checker->holder = object;
                 shape_visit(page->shape, object, page->slot_size, &checker->visitor);

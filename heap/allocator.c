@@ -132,6 +132,8 @@ void *allocator_take_small(struct allocator *allocator, const struct request *re
     if (lane->cursor == lane->limit && !refill(allocator, lane, request))
         return NULL;
     void *object = (void *)lane->cursor;
+    if (request->shape->zeroing == ZEROED_INLINE && lane->page->is_dirty)
+        yak_inline_zero(object, request->slot_size);
     lane->cursor += request->slot_size;
     return object;
 }
@@ -153,7 +155,7 @@ struct page *allocator_reserve_large(struct allocator *allocator, const struct r
 }
 
 void allocator_zero_large(const struct page *page, const struct request *request) {
-    if (request->shape->is_uninitialized)
+    if (request->shape->zeroing == NOT_ZEROED)
         return;
     for (size_t done = 0; done < request->slot_size; done += heap.page_size, page++)
         if (page->is_dirty)

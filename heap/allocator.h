@@ -1,6 +1,6 @@
 /* One thread's side of the heap: its chain of regions and its bump lanes.
  *
- * A lane serves one slot size of one shape. It holds a page, and bumps through one zeroed run of
+ * A lane serves one slot size of one shape. It holds a page, and bumps through one run of
  * that page's free slots at a time. Only the thread itself calls these, in a no-stop section or
  * while it has the world stopped. */
 #pragma once
@@ -53,11 +53,22 @@ ALWAYS_INLINE void allocator_open_run(struct lane *lane, size_t first, size_t en
     size_t bytes = (end - first) * page->slot_size;
     char *start = page_slot(page, first);
     sanitizer_allow(start, bytes);
-    if (page->is_dirty && !page->shape->is_uninitialized)
+    if (page->is_dirty && page->shape->zeroing == ZEROED_IN_BULK)
         memset(start, 0, bytes);
     STORE_RELAXED(page->young_end, (uint32_t)end);
     lane->cursor = (uintptr_t)start;
     lane->limit = (uintptr_t)start + bytes;
+}
+
+/* In a stopped world: whether the slot's lane has yet to hand it out. */
+static inline bool allocator_is_ahead(const struct page *page, uintptr_t address) {
+    return page->lane && address >= page->lane->cursor && address < page->lane->limit;
+}
+
+/* As heap_find, and exact, for a stopped world that will read the object. See Note [Allocated]. */
+static inline struct object allocator_find(uintptr_t address) {
+    struct object object = heap_find(address);
+    return object.page && allocator_is_ahead(object.page, address) ? (struct object){0} : object;
 }
 
 /* Moves a spent lane to a run that is counted already, and so calls for no collection. */

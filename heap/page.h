@@ -8,6 +8,9 @@
  * Every reference in such an object, reachable or not, points at another such object. Any other
  * slot may hold anything, so a word from a stack is believed only after heap_find.
  *
+ * The interval takes in a lane's whole run, since only its own thread knows how far it has come.
+ * The slots still ahead may hold anything too. A stopped world tells them by allocator_find.
+ *
  * Note [Conservative]. In a conservative heap any word may point at any slot, nothing moves, and
  * no barrier runs. The tracer is spared a test for free slots: they are marked when their page is
  * condemned, and left out when it settles.

@@ -11,6 +11,12 @@ enum shape_kind {
     SHAPE_EPHEMERON, /* as SHAPE_FIELDS, but held weakly */
 };
 
+enum __attribute__((packed)) zeroing {
+    ZEROED_IN_BULK, /* a run at a time */
+    ZEROED_INLINE,  /* each object, as it is handed out */
+    NOT_ZEROED      /* only if opaque, so that nothing reads the stale words */
+};
+
 struct ref_map {
     size_t size;
     const yak_field *fields; /* sorted by offset */
@@ -21,7 +27,7 @@ struct ref_map {
 struct shape {
     enum shape_kind kind;
     bool control_space;
-    bool is_uninitialized; /* only if opaque, so that nothing reads the stale words */
+    enum zeroing zeroing;
     struct ref_map head, element;
     yak_trace_fn *trace;
     const char *name;

@@ -35,8 +35,10 @@ const struct type refs_type = {
 };
 
 const struct type ephemeron_type = {
-    .inline_view = {.slot_size = sizeof(struct yak_ephemeron), .lane = EPHEMERON_LANE},
+    .inline_view = {.slot_size = sizeof(struct yak_ephemeron),
+                    .lane_bytes = EPHEMERON_LANE * LANE_BYTES},
     .single = {.kind = SHAPE_EPHEMERON,
+               .zeroing = ZEROED_INLINE,
                .name = "ephemeron",
                .head = {sizeof(struct yak_ephemeron), ephemeron_fields, 2, 0}},
 };
@@ -166,7 +168,7 @@ static struct shape make_shape(const yak_layout *layout, const char *name, struc
     enum shape_kind kind = head.count || element.count ? SHAPE_FIELDS : SHAPE_OPAQUE;
     return (struct shape){.kind = layout->trace ? SHAPE_CALLBACK : kind,
                           .control_space = layout->control_space,
-                          .is_uninitialized = layout->uninitialized,
+                          .zeroing = layout->uninitialized ? NOT_ZEROED : ZEROED_IN_BULK,
                           .head = head,
                           .element = element,
                           .trace = layout->trace,
@@ -203,7 +205,7 @@ const yak_type *yak_define(const yak_layout *layout) {
         (struct type){.inline_view = {.slot_size = round_up(layout->size, sizeof(word)),
                                       .size = layout->size,
                                       .tail_size = layout->tail ? layout->tail->size : 1,
-                                      .lane = lane,
+                                      .lane_bytes = lane * LANE_BYTES,
                                       .array_lanes = NO_LANES_YET,
                                       .flex_lanes = NO_LANES_YET,
                                       .array_classes = &form_classes[0],
@@ -212,6 +214,9 @@ const yak_type *yak_define(const yak_layout *layout) {
                       .array = make_shape(layout, name, none, own),
                       .flex = make_shape(layout, name, own,
                                          layout->tail ? type_of(layout->tail)->single.head : none)};
+    size_t slot_size = defined->type.inline_view.slot_size;
+    if (slot_size >= YAK_INLINE_ZERO_STEP && slot_size <= YAK_INLINE_ZERO_LIMIT)
+        defined->type.single.zeroing = ZEROED_INLINE;
     defined->next = __atomic_exchange_n(&defined_types, defined, __ATOMIC_RELAXED);
     return &defined->type.inline_view;
 }
@@ -221,9 +226,8 @@ static const struct yak_inline_classes *list_classes(uint32_t first_lane, size_t
     struct yak_inline_classes *classes = &form_classes[first_lane / LANES_PER_FORM];
     for (size_t size = head; size < YAK_INLINE_CLASS_LIMIT; size += stride) {
         struct yak_inline_fit fit = yak_inline_fit_of(first_lane, size / sizeof(word));
-        classes->by_count[classes->count_limit++] = (struct yak_inline_class){
-            fit.first_lane * (uint32_t)sizeof(struct yak_inline_lane) + fit.lane_bytes,
-            (uint32_t)fit.slot_size};
+        classes->by_count[classes->count_limit++] =
+            (struct yak_inline_class){fit.first_bytes + fit.lane_bytes, (uint32_t)fit.slot_size};
     }
     return classes;
 }
@@ -254,8 +258,9 @@ int type_request(const struct type *type, enum yak_inline_form form, size_t coun
     const yak_type *view = &type->inline_view;
     size_t largest_slot = heap.page_size / 2;
     if (form == YAK_INLINE_SINGLE) {
-        *request = (struct request){&type->single, view->slot_size,
-                                    view->slot_size <= largest_slot ? view->lane : 0, BANK_HOME};
+        *request = (struct request){
+            &type->single, view->slot_size,
+            view->slot_size <= largest_slot ? view->lane_bytes / LANE_BYTES : 0, BANK_HOME};
         return 0;
     }
     bool is_array = form == YAK_INLINE_ARRAY;

@@ -6,7 +6,8 @@
 enum {
     EPHEMERON_LANE = 192,
     FIRST_TYPE_LANE,
-    LANE_LIMIT = 1 << 18
+    LANE_LIMIT = 1 << 18,
+    LANE_BYTES = sizeof(struct yak_inline_lane)
 };
 
 struct type {
@@ -32,6 +33,11 @@ enum __attribute__((packed)) bank {
     BANK_ASK, /* never filled, so that the slow path chooses */
     BANK_COUNT
 };
+
+/* From a lane to its twin in that bank, in bytes. */
+static inline uint32_t bank_offset(enum bank bank) {
+    return (uint32_t)bank * LANE_LIMIT * LANE_BYTES;
+}
 
 /* What to allocate. */
 struct request {

@@ -4,9 +4,10 @@
  * another thread collects or ends an epoch.
  *
  * Allocation is safe because the collector never writes another thread's lane, and never frees or
- * hands out the page under it. The cursor is stored before the object can be written, so the slots
- * from the stored cursor to the limit are always untouched zeros. Objects before the cursor may
- * move, but not the one in hand, which a register holds.
+ * hands out the page under it. Nor does it read the slots from the stored cursor to the limit,
+ * which may hold anything. The cursor is stored once the object is zeroed, and before the program
+ * can write it. Objects before the cursor may move, but not the one in hand, which a register
+ * holds.
  *
  * The barrier stores first and keeps the slot and the value in sight of the stack scan until it has
  * decided. A pause in between therefore moves neither. If that pause changes the holder's age or
@@ -54,9 +55,11 @@
 #endif
 
 enum {
-    YAK_INLINE_TAG_SHIFT = 15,   /* one tag covers 32 KiB, whatever the page size */
-    YAK_INLINE_CLASS_STEP = 16,  /* between the size classes that are allocated inline */
-    YAK_INLINE_CLASS_LIMIT = 256 /* the largest of them */
+    YAK_INLINE_TAG_SHIFT = 15,    /* one tag covers 32 KiB, whatever the page size */
+    YAK_INLINE_CLASS_STEP = 16,   /* between the size classes that are allocated inline */
+    YAK_INLINE_CLASS_LIMIT = 256, /* the largest of them */
+    YAK_INLINE_ZERO_STEP = 16,    /* single objects of one to four of these are zeroed inline */
+    YAK_INLINE_ZERO_LIMIT = 4 * YAK_INLINE_ZERO_STEP
 };
 
 struct yak_inline_lane {
@@ -108,15 +111,17 @@ struct yak_inline_classes {
 };
 
 /* A form gets its lanes and classes when it is first used. Until then no count has a class. Earlier
- * headers go by the lanes, and are sent to those from 0 up, which are never filled. */
+ * headers go by the lanes' numbers, and are sent to those from 0 up, which are never filled. They
+ * zero nothing, so `lane` stays 0. */
 struct yak_type {
     size_t slot_size, size, tail_size;
     uint32_t lane, array_lanes, flex_lanes;
+    uint32_t lane_bytes;
     const struct yak_inline_classes *array_classes, *flex_classes;
 };
 
-/* A place in the program's code that allocates. The library moves it to other lanes by the offset:
- * see Note [Placement] in regions/placement.h. */
+/* A place in the program's code that allocates. The library moves it to other lanes by the offset,
+ * in bytes: see Note [Placement] in regions/placement.h. */
 struct yak_inline_site {
     uint32_t lane_offset, number;
 };
@@ -140,9 +145,13 @@ extern YAK_API struct yak_inline_heap yak_inline_heap;
 extern YAK_API __thread struct yak_inline_lane *yak_inline_lanes
     __attribute__((tls_model("initial-exec")));
 
-YAK_API void *yak_inline_new_slow(const yak_type *type, enum yak_inline_form form, size_t count,
+YAK_API void *yak_inline_allocate(const yak_type *type, enum yak_inline_form form, size_t count,
                                   struct yak_inline_site *site);
 YAK_API void yak_inline_record(const uintptr_t *slot, uintptr_t value);
+
+/* What earlier headers call in place of yak_inline_allocate. */
+YAK_API void *yak_inline_new_slow(const yak_type *type, enum yak_inline_form form, size_t count,
+                                  const struct yak_inline_site *site);
 
 #ifdef __x86_64__
 #define YAK_INLINE_SITE_ASM "lea {.Lyak_site%=(%%rip), %0|%0, [rip + .Lyak_site%=]}"
@@ -159,10 +168,29 @@ YAK_INLINE struct yak_inline_site *yak_inline_site_here(void) {
     return site;
 }
 
-YAK_INLINE bool yak_inline_bump(struct yak_inline_lane *lane, size_t slot_size, void **object) {
+/* The stores overlap, so as not to pass the slot's end. Their cache misses hide behind the
+ * program's own work, which those of zeroing in bulk cannot. Other sizes are left to the library.
+ */
+YAK_INLINE void yak_inline_zero(char *slot, size_t size) {
+    const size_t step = YAK_INLINE_ZERO_STEP;
+    if (__builtin_expect(size < step, 0))
+        return;
+    __builtin_memset(slot, 0, YAK_INLINE_ZERO_STEP);
+    __builtin_memset(slot + size - step, 0, YAK_INLINE_ZERO_STEP);
+    if (size > 2 * step) {
+        __builtin_memset(slot + step, 0, YAK_INLINE_ZERO_STEP);
+        __builtin_memset(slot + size - 2 * step, 0, YAK_INLINE_ZERO_STEP);
+    }
+    __atomic_signal_fence(__ATOMIC_SEQ_CST);
+}
+
+YAK_INLINE bool yak_inline_bump(struct yak_inline_lane *lane, enum yak_inline_form form,
+                                size_t slot_size, void **object) {
     uintptr_t start = lane->cursor;
-    if (__builtin_expect(start + slot_size > lane->limit, 0))
+    if (__builtin_expect(start >= lane->limit, 0))
         return false;
+    if (form == YAK_INLINE_SINGLE)
+        yak_inline_zero((char *)start, slot_size);
     lane->cursor = start + slot_size;
     __asm__ volatile("" : "+r"(start) : "m"(lane->cursor));
     if (!start)
@@ -171,10 +199,10 @@ YAK_INLINE bool yak_inline_bump(struct yak_inline_lane *lane, size_t slot_size, 
     return true;
 }
 
-/* An object's lane lies `lane_bytes` past `first_lane`. */
+/* An object's lane lies the sum of the last two into a thread's lanes. */
 struct yak_inline_fit {
     size_t slot_size;
-    uint32_t first_lane, lane_bytes;
+    uint32_t first_bytes, lane_bytes;
 };
 
 #define YAK_INLINE_CLASS(steps)                                                                    \
@@ -190,7 +218,8 @@ YAK_INLINE struct yak_inline_fit yak_inline_fit_of(uint32_t first_lane, size_t w
         YAK_INLINE_TWICE(8),  YAK_INLINE_TWICE(9),  YAK_INLINE_TWICE(10), YAK_INLINE_TWICE(11),
         YAK_INLINE_TWICE(12), YAK_INLINE_TWICE(13), YAK_INLINE_TWICE(14), YAK_INLINE_TWICE(15),
         YAK_INLINE_TWICE(16)};
-    struct yak_inline_fit fit = {classes[whole_words].slot_size, first_lane - 1,
+    struct yak_inline_fit fit = {classes[whole_words].slot_size,
+                                 (first_lane - 1) * (uint32_t)sizeof(struct yak_inline_lane),
                                  classes[whole_words].lane_bytes};
     return fit;
 }
@@ -201,7 +230,7 @@ YAK_INLINE bool yak_inline_find_fit(const yak_type *type, enum yak_inline_form f
                                     struct yak_inline_fit *fit) {
     if (form == YAK_INLINE_SINGLE) {
         fit->slot_size = type->slot_size;
-        fit->first_lane = type->lane;
+        fit->first_bytes = type->lane_bytes;
         fit->lane_bytes = 0;
     } else if (form == YAK_INLINE_BYTES) {
         if (__builtin_expect(count >= YAK_INLINE_CLASS_LIMIT, 0))
@@ -220,7 +249,7 @@ YAK_INLINE bool yak_inline_find_fit(const yak_type *type, enum yak_inline_form f
         if (__builtin_expect(count >= classes->count_limit, 0))
             return false;
         fit->slot_size = classes->by_count[count].slot_size;
-        fit->first_lane = 0;
+        fit->first_bytes = 0;
         fit->lane_bytes = classes->by_count[count].lane_bytes;
     }
     return true;
@@ -230,7 +259,7 @@ YAK_INLINE bool yak_inline_find_fit(const yak_type *type, enum yak_inline_form f
  * the empty asm has the rest added up first. It also keeps a site's offset, which another thread
  * may change at any time, from being read twice. */
 YAK_INLINE struct yak_inline_lane *yak_inline_lane_of(struct yak_inline_fit fit, uint32_t offset) {
-    char *first = (char *)(yak_inline_lanes + (fit.first_lane + offset));
+    char *first = (char *)yak_inline_lanes + (fit.first_bytes + offset);
     __asm__("" : "+r"(first));
     return (struct yak_inline_lane *)(void *)(first + fit.lane_bytes);
 }
@@ -240,10 +269,10 @@ YAK_INLINE_LATE void *yak_inline_new_at(const yak_type *type, enum yak_inline_fo
     struct yak_inline_fit fit;
     void *object;
     if (yak_inline_find_fit(type, form, count, &fit) &&
-        yak_inline_bump(yak_inline_lane_of(fit, YAK_INLINE_PEEK(site->lane_offset)), fit.slot_size,
-                        &object))
+        yak_inline_bump(yak_inline_lane_of(fit, YAK_INLINE_PEEK(site->lane_offset)), form,
+                        fit.slot_size, &object))
         return object;
-    return yak_inline_new_slow(type, form, count, site);
+    return yak_inline_allocate(type, form, count, site);
 }
 
 YAK_INLINE void *yak_inline_new(const yak_type *type, enum yak_inline_form form, size_t count) {

@@ -30,7 +30,7 @@ static size_t find_route(const struct fates *fates, const struct route *route) {
 static void add_lead(const struct search *search, struct route route, uintptr_t value) {
     struct fates *fates = search->fates;
     struct object object = cycle_page_of(search->cycle, untagged(value))
-                               ? heap_find(untagged(value))
+                               ? allocator_find(untagged(value))
                                : (struct object){0};
     if (!object.page)
         return;

@@ -79,8 +79,8 @@ enum bank sites_choose(const struct thread *self, const struct call *first) {
     struct call call = {first->site, first->return_address, first->frame_low};
     uint16_t number = (uint16_t)__atomic_load_n(&call.site->number, __ATOMIC_ACQUIRE);
     enum bank bank = LOAD_RELAXED(sites[number].bank);
-    if (unlikely(LOAD_RELAXED(call.site->lane_offset) != bank * LANE_LIMIT))
-        STORE_RELAXED(call.site->lane_offset, bank * LANE_LIMIT);
+    if (unlikely(LOAD_RELAXED(call.site->lane_offset) != bank_offset(bank)))
+        STORE_RELAXED(call.site->lane_offset, bank_offset(bank));
     if (bank != BANK_ASK || !self->allocator.region->places)
         return bank == BANK_ASK ? BANK_HOME : bank;
     struct site *root = &sites[number];

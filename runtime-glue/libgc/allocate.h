@@ -18,7 +18,7 @@ ALWAYS_INLINE bool allocate_inline(size_t last_byte, int kind, void **object) {
     size_t size_class = last_byte / YAK_INLINE_CLASS_STEP;
     return last_byte < YAK_INLINE_CLASS_LIMIT &&
            yak_inline_bump(yak_inline_lanes + (kind_first_lane(kind) + size_class),
-                           (size_class + 1) * YAK_INLINE_CLASS_STEP, object);
+                           YAK_INLINE_BYTES, (size_class + 1) * YAK_INLINE_CLASS_STEP, object);
 }
 
 /* Not for the uncollectable kinds, which take the slow path. */

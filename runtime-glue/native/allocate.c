@@ -146,27 +146,27 @@ static NOINLINE void *choose_and_allocate(const yak_type *type, enum yak_inline_
     struct yak_inline_fit fit;
     void *object;
     if (self && yak_inline_find_fit(type, form, count, &fit)) {
-        struct yak_inline_lane *lane = yak_inline_lane_of(fit, bank * LANE_LIMIT);
-        if (yak_inline_bump(lane, fit.slot_size, &object) ||
+        struct yak_inline_lane *lane = yak_inline_lane_of(fit, bank_offset(bank));
+        if (yak_inline_bump(lane, form, fit.slot_size, &object) ||
             (!self->allocator.region->sample_interval && advance(self, lane) &&
-             yak_inline_bump(lane, fit.slot_size, &object)))
+             yak_inline_bump(lane, form, fit.slot_size, &object)))
             return object;
     }
     return allocate_and_sample(type, form, count, bank, &call);
 }
 
 /* A site that asks for its bank comes here with every object, so this much needs no frame. */
-NOINLINE READS_ANY_MEMORY void *yak_inline_new_slow(const yak_type *type, enum yak_inline_form form,
+NOINLINE READS_ANY_MEMORY void *yak_inline_allocate(const yak_type *type, enum yak_inline_form form,
                                                     size_t count, struct yak_inline_site *site) {
     const struct thread *self = this_thread;
     struct call call = {site, (uintptr_t)__builtin_return_address(0),
                         (uintptr_t)__builtin_dwarf_cfa()};
-    bool asks = self && LOAD_RELAXED(site->lane_offset) == BANK_ASK * LANE_LIMIT;
+    bool asks = self && LOAD_RELAXED(site->lane_offset) == bank_offset(BANK_ASK);
     enum bank bank = asks ? sites_recall(self, call) : BANK_ASK;
     struct yak_inline_fit fit;
     void *object;
     if (bank != BANK_ASK && yak_inline_find_fit(type, form, count, &fit) &&
-        yak_inline_bump(yak_inline_lane_of(fit, bank * LANE_LIMIT), fit.slot_size, &object))
+        yak_inline_bump(yak_inline_lane_of(fit, bank_offset(bank)), form, fit.slot_size, &object))
         return object;
     return choose_and_allocate(type, form, count, site, call.return_address, call.frame_low);
 }

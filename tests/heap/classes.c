@@ -14,7 +14,7 @@ static bool is_inline(const yak_type *type, enum yak_inline_form form, size_t co
 static void check_class(const yak_type *type, enum yak_inline_form form, size_t count, size_t size,
                         const uint32_t *first_lane) {
     struct yak_inline_site site = {0};
-    const char *slow = yak_inline_new_slow(type, form, count, &site);
+    const char *slow = yak_inline_allocate(type, form, count, &site);
     ck_assert_int_eq(is_inline(type, form, count), size < YAK_INLINE_CLASS_LIMIT);
     if (size >= YAK_INLINE_CLASS_LIMIT)
         return;
