@@ -94,7 +94,7 @@ typedef struct yak_layout {
     const yak_type *tail;   /* the element of a flexible array member; NULL for plain bytes */
     yak_trace_fn *trace;    /* finds the references, in place of refs, fields and tail */
     bool control_space;     /* never allocated in a region */
-    bool uninitialized;     /* not zeroed, which is quicker; only for a type with no references */
+    bool uninitialized;     /* need not be zeroed; only for a type with no references */
     uint8_t reserved[62];
 } yak_layout;
 
@@ -113,7 +113,7 @@ YAK_API const yak_type *yak_define(const yak_layout *layout);
  * else to the control space. Those from a site whose objects keep escaping start out where they
  * would end up. They are aligned to 16 bytes, but to 8 if smaller than 8, or from yak_new if the
  * size is no multiple of 16. A pointer one past the end keeps an object alive, except one from
- * yak_new. */
+ * yak_new. There it is no reference, and must not be stored in a reference field or a root. */
 
 static inline void *yak_new(const yak_type *type);
 static inline void *yak_new_refs(size_t count);

@@ -157,7 +157,6 @@ static void hold_stray(void) {
     new_list(100);
 }
 
-#ifndef UNDER_SANITIZER /* which leaves other words in the registers */
 TEST_LOOP(a_slot_ahead_of_another_threads_cursor_is_not_traced, STRAY_KINDS) {
     start_with((yak_options){.manual_finalizers = true});
     stray = _i;
@@ -167,7 +166,22 @@ TEST_LOOP(a_slot_ahead_of_another_threads_cursor_is_not_traced, STRAY_KINDS) {
     step_reach(2);
     pthread_join(thread, NULL);
 }
-#endif
+
+static void collect_when_attached(void) {
+    yak_thread_attach();
+    yak_collect();
+}
+
+static void refer_to_the_slot_ahead(void) {
+    start();
+    root = new_node(1);
+    yak_store(&root->left, root + 1);
+    on_thread(collect_when_attached);
+}
+
+TEST(the_verifier_finds_a_reference_ahead_of_a_cursor) {
+    ck_assert_contains(last_words_of(refer_to_the_slot_ahead), "dangling reference");
+}
 
 #ifdef CAN_STEP
 
