@@ -120,18 +120,24 @@ static void check_bookkeeping(const struct page *page, const struct owner *owner
     ASSERT(tags_are((uintptr_t)page->start, page_tags(page)));
 }
 
+static void check_objects(struct checker *checker, const struct page *page) {
+    checker->page = page;
+    for (size_t i = 0; i < bit_words(page->slot_count); i++)
+        FOR_EACH_BIT (index, page_allocated_word(page, i), 64 * i) {
+            char *object = page_slot(page, index);
+            if (allocator_is_ahead(page, (uintptr_t)object))
+                continue;
+            checker->holder = object;
+            shape_visit(page->shape, object, page->slot_size, &checker->visitor);
+        }
+}
+
 static void check_pages(struct checker *checker, const struct owner *owner,
                         const struct page_list *pages) {
     FOR_EACH_PAGE (page, pages) {
         check_bookkeeping(page, owner);
-        checker->page = page;
-        bool has_references = page->shape->kind != SHAPE_OPAQUE && !heap.is_conservative;
-        for (size_t index = 0; has_references && index < page->slot_count; index++)
-            if (allocator_find((uintptr_t)page_slot(page, index)).page) {
-                char *object = page_slot(page, index);
-                checker->holder = object;
-                shape_visit(page->shape, object, page->slot_size, &checker->visitor);
-            }
+        if (page->shape->kind != SHAPE_OPAQUE && !heap.is_conservative)
+            check_objects(checker, page);
     }
 }
 
