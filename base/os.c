@@ -58,6 +58,11 @@ void *os_map(size_t size) {
     return as_table(map_near(0, size, PROT_READ | PROT_WRITE), size);
 }
 
+void *os_reserve_table(size_t size, size_t alignment) {
+    size = round_up(size, os_page_size());
+    return as_table(os_reserve(size, alignment), size);
+}
+
 /* Needs no address space to spare. The hints go down from the kernel's own choice, away from the
  * main stack. */
 static void *reserve_by_hints(size_t size, size_t alignment) {

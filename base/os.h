@@ -19,6 +19,7 @@ static inline void os_restore_errno(const int *saved) {
 
 /* Address space that cannot be touched until it is committed, or NULL. */
 void *os_reserve(size_t size, size_t alignment);
+void *os_reserve_table(size_t size, size_t alignment); /* to be used sparsely, as os_map's is */
 bool os_commit(void *start, size_t size, bool executable);
 
 /* Zeroed memory that costs nothing until it is touched, or NULL. */

@@ -8,6 +8,7 @@
 #include <string.h>
 
 #define HUGE_MARKS_FROM (2 * MIB)
+#define LEAST_MARKED_SIZE (64 * MIB)
 
 _Static_assert(sizeof(struct page) == 192, "a page is described in three cache lines");
 _Static_assert((LARGEST_PAGE - 1) / sizeof(word) <= UINT16_MAX,
@@ -49,10 +50,10 @@ bool heap_reserve(size_t size, size_t page_size, size_t smallest_slot) {
                          .page_count = size / page_size};
     heap.mark_count = smallest_slot < GRANULE ? word_mark(size) : granule_mark(size);
     heap.pages = os_map(page_table_size());
-    heap.marks = os_map(heap.mark_count);
+    heap.marks = os_reserve_table(heap.mark_count, OS_HUGE_PAGE);
     bool complete = heap.base && heap.pages && heap.marks && tags_create(size);
     for (size_t i = 0; i < BITMAP_COUNT; i++) {
-        heap.bitmaps[i] = os_map(bitmap_size());
+        heap.bitmaps[i] = os_reserve_table(bitmap_size(), os_page_size());
         complete = complete && heap.bitmaps[i];
     }
     if (!complete)
@@ -70,6 +71,37 @@ void heap_unreserve(void) {
     for (size_t i = 0; i < BITMAP_COUNT; i++)
         os_unmap(heap.bitmaps[i], bitmap_size());
     heap = (struct heap){0};
+}
+
+static bool commit_part(void *table, size_t from, size_t to) {
+    from &= ~(os_page_size() - 1);
+    return os_commit((char *)table + from, to - from, false);
+}
+
+static bool commit_marks(size_t from, size_t to) {
+    bool complete = commit_part(heap.marks, from, to);
+    for (size_t i = 0; i < BITMAP_COUNT; i++)
+        complete = complete && commit_part(heap.bitmaps[i], from / 8, to / 8);
+    return complete;
+}
+
+/* The marks and bitmaps come to a third of the reservation. A leak checker reads all that is
+ * writable, which would take it minutes, so they are committed as the heap doubles. */
+static bool commit_marks_to(size_t offset) {
+    if (offset <= heap.marked_size)
+        return true;
+    size_t size = min_size(max_size((size_t)2 << floor_log2(offset), LEAST_MARKED_SIZE), heap.size);
+    if (!commit_marks(granule_mark(0), granule_mark(size)) ||
+        (has_word_marks() && !commit_marks(word_mark(0), word_mark(size))))
+        return false;
+    heap.marked_size = size;
+    return true;
+}
+
+bool heap_commit(size_t first_page, size_t count) {
+    return commit_marks_to((first_page + count) << heap.page_shift) &&
+           os_commit((char *)heap_page_address(first_page), count << heap.page_shift,
+                     heap.is_executable);
 }
 
 /* Only whole pages of the table, since its others also serve the neighbours. */

@@ -114,6 +114,7 @@ struct heap {
     uint8_t *marks;
     size_t mark_count;
     uint64_t *bitmaps[BITMAP_COUNT]; /* a bit for each of the marks */
+    size_t marked_size;              /* of the heap, for which those two are committed */
 
     /* These may be set once the heap is reserved, and before it is used. */
     bool is_conservative, is_executable;
@@ -128,6 +129,9 @@ extern HIDDEN struct heap heap;
  * failure. `smallest_slot` is a word or a granule. */
 bool heap_reserve(size_t size, size_t page_size, size_t smallest_slot);
 void heap_unreserve(void);
+
+/* Lets pages be used, with their marks and bits. One thread at a time. */
+bool heap_commit(size_t first_page, size_t count);
 
 /* Gives back the memory behind free pages, and their marks. */
 bool heap_discard(size_t first_page, size_t count);

@@ -126,8 +126,7 @@ static bool commit_to(size_t end) {
     if (end <= pool.committed)
         return true;
     end = min_size(round_up(end, COMMIT_STEP >> heap.page_shift), heap.page_count);
-    if (!os_commit((char *)heap_page_address(pool.committed),
-                   (end - pool.committed) << heap.page_shift, heap.is_executable))
+    if (!heap_commit(pool.committed, end - pool.committed))
         return false;
     STORE_RELAXED(pool.committed, end);
     return true;

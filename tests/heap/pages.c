@@ -85,3 +85,30 @@ TEST_ON_A_KERNEL(a_skipped_page_comes_resident) {
     ck_assert_int_eq(mincore(page->start, 1, &resident), 0);
     ck_assert_int_eq(resident & 1, os_populate(page->start, heap.page_size));
 }
+
+/* Valgrind's leak check reads all of it. */
+TEST_ON_A_KERNEL(little_of_a_large_reservation_is_writable) {
+    size_t limit = 8192 * MB;
+    size_t before = writable_bytes();
+    start_with((yak_options){.max_heap = limit});
+    new_list(1000);
+    ck_assert_uint_lt(writable_bytes() - before, limit / 16);
+}
+
+TEST(pages_have_their_marks_as_the_heap_doubles) {
+    static long **kept[300];
+    start_with((yak_options){.max_heap = 300 * MB});
+    yak_range_add(kept, sizeof kept);
+    const yak_type *number = yak_define(&(yak_layout){.size = sizeof(long)});
+    long count = 0;
+    for (; yak_get_stats().heap_bytes < 290 * MB; count++) {
+        kept[count] = yak_new_refs(MB / sizeof(long));
+        for (size_t i = 0; i < 32 * KB / sizeof(long); i++)
+            yak_store(&kept[count][i], (long *)yak_new(number));
+        *kept[count][0] = count;
+        yak_collect_minor();
+    }
+    yak_collect();
+    while (count--)
+        EXPECT(*kept[count][0] == count);
+}

@@ -133,20 +133,28 @@ uint64_t next_random(uint64_t *state) {
     return (mixed ^ mixed >> 32) >> 8;
 }
 
-static size_t statm_bytes(bool resident) {
+static size_t statm_bytes(int field) {
     char text[128] = "";
     FILE *file = fopen("/proc/self/statm", "r");
     EXPECT(file && fgets(text, sizeof text, file));
     fclose(file);
-    return strtoul(resident ? strchr(text, ' ') : text, NULL, 10) * (size_t)getpagesize();
+    char *rest = text;
+    size_t pages = 0;
+    for (int i = 0; i <= field; i++)
+        pages = strtoul(rest, &rest, 10);
+    return pages * (size_t)getpagesize();
 }
 
 size_t mapped_bytes(void) {
-    return statm_bytes(false);
+    return statm_bytes(0);
 }
 
 size_t resident_bytes(void) {
-    return statm_bytes(true);
+    return statm_bytes(1);
+}
+
+size_t writable_bytes(void) {
+    return statm_bytes(5);
 }
 
 static int remove_entry(const char *path, const struct stat *status, int kind, struct FTW *walk) {

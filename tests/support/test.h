@@ -88,6 +88,7 @@ static inline void keep_alive(const void *pointer) {
 uint64_t next_random(uint64_t *state);
 size_t mapped_bytes(void);
 size_t resident_bytes(void);
+size_t writable_bytes(void);
 
 #ifdef __cplusplus
 }
