@@ -13,7 +13,7 @@ lint: $(TIDIED)
 
 $(BUILD)/tidy/%.ok: % $(filter %.h,$(SOURCES)) .clang-tidy tests/.clang-tidy
 	@mkdir -p $(@D)
-	clang-tidy --quiet $< -- $(INCLUDES) $(TOOL_CFLAGS) $(MPI_CFLAGS:-I%=-isystem %) >$@.log 2>&1 || { cat $@.log; exit 1; }
+	nice clang-tidy --quiet $< -- $(INCLUDES) $(TOOL_CFLAGS) $(MPI_CFLAGS:-I%=-isystem %) >$@.log 2>&1 || { cat $@.log; exit 1; }
 	@touch $@
 
 format:
