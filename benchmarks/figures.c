@@ -29,6 +29,19 @@ int figures_scratch_file(void) {
     return descriptor;
 }
 
+void figures_take_result(int output, char result[RESULT_SIZE]) {
+    ssize_t size = pread(output, result, RESULT_SIZE - 1, 0);
+    if (size < 0 || close(output) != 0)
+        die("cannot read a result: %s", strerror(errno));
+    result[size] = '\0';
+}
+
+void figures_check_result(const char *first_peer, const char *expected, const char *peer,
+                          const char *result) {
+    if (strcmp(result, expected) != 0)
+        die("the results differ.\n%s: %s%s: %s", first_peer, expected, peer, result);
+}
+
 void figures_measure(struct child *child, double figures[FIGURE_COUNT]) {
     static size_t count;
     char prefix[32];
@@ -137,16 +150,15 @@ void figures_compare(struct peer *peers, size_t count, size_t rounds, const void
         struct peer *peer = &peers[trial_whose_turn(run, count)];
         int output = figures_scratch_file();
         double figures[FIGURE_COUNT];
-        char result[RESULT_SIZE] = "";
+        char result[RESULT_SIZE];
         if (rounds >= LONG_SERIES && run % count == 0)
             pace_probe(&paces[run / count]);
         run_once(job, peer->name, output, figures);
         if (rounds >= LONG_SERIES)
             pace_probe(&paces[run / count]);
-        if (pread(output, run ? result : expected, RESULT_SIZE - 1, 0) < 0 || close(output) != 0)
-            die("cannot read a result: %s", strerror(errno));
-        if (run && strcmp(result, expected) != 0)
-            die("the results differ.\n%s: %s%s: %s", peers[0].name, expected, peer->name, result);
+        figures_take_result(output, run ? result : expected);
+        if (run)
+            figures_check_result(peers[0].name, expected, peer->name, result);
         for (enum figure figure = WALL; figure < FIGURE_COUNT; figure++)
             peer->figures[figure][run / count] = figures[figure];
     }

@@ -41,3 +41,10 @@ void figures_compare(struct peer *peers, size_t count, size_t rounds, const void
 
 /* A descriptor of a file with no name, which children inherit. */
 int figures_scratch_file(void);
+
+/* Reads the start of what a run wrote to such a file, and closes it. */
+void figures_take_result(int output, char result[RESULT_SIZE]);
+
+/* Exits if the two differ. */
+void figures_check_result(const char *first_peer, const char *expected, const char *peer,
+                          const char *result);

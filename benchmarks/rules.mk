@@ -7,11 +7,12 @@ BENCH = $(BUILD)/benchmarks
 TEXT = $(BENCH)/text
 SUITE_SOURCES = $(wildcard benchmarks/frameworks/*.c benchmarks/programs/*.c) \
 	$(patsubst %,benchmarks/cached/%.c,learning shuffling objects)
-RUNNERS = $(BENCH)/compare $(BENCH)/compare_clients $(BENCH)/measure
+RUNNERS = $(BENCH)/compare $(BENCH)/compare_clients $(BENCH)/measure $(BENCH)/take_turns
 CLIENT_RUNNER = $(RUNNERS) all
 DEMO_BINARIES = $(CLIENT_RUNNER) $(addprefix $(BENCH)/suite-,boehm yak yak-no-epochs)
 BENCH_BINARIES = $(DEMO_BINARIES) $(BENCH)/epoch_cost $(BENCH)/power_law $(BENCH)/watch_memory $(BENCH)/solver_cost \
-	$(addprefix $(BENCH)/suite-,yak-records array boehm-matched arena malloc mimalloc yak-hints yak-barrier yak-no-barrier counting ranks)
+	$(addprefix $(BENCH)/suite-,yak-records array boehm-matched arena malloc mimalloc yak-hints yak-barrier yak-no-barrier \
+	yak-token-barrier counting ranks)
 
 # Where a hot loop happens to fall must not favour a peer.
 ALIGNMENT = -falign-functions=64 -falign-loops=64
@@ -32,6 +33,7 @@ endef
 
 $(eval $(call build_rules,yak,))
 $(eval $(call build_rules,no-barrier,-DPEER_NO_BARRIER))
+$(eval $(call build_rules,token-barrier,-DPEER_TOKEN_BARRIER))
 $(eval $(call build_rules,counting,-DPEER_COUNTING))
 $(eval $(call build_rules,arena,-DPEER_ARENA))
 $(eval $(call build_rules,malloc,-DPEER_MALLOC))
@@ -39,6 +41,7 @@ $(eval $(call build_rules,boehm,$$(call need,BOEHM,libgc-dev) -DPEER_BOEHM $$(BO
 $(eval $(call peer_rules,yak,yak,yak,$$(LINK_LIBYAK)))
 $(eval $(call peer_rules,ranks,yak,yak,$$(LINK_LIBYAK) $$(MPI_LIBS)))
 $(eval $(call peer_rules,yak-no-barrier,no-barrier,yak,$$(LINK_LIBYAK)))
+$(eval $(call peer_rules,yak-token-barrier,token-barrier,yak,$$(LINK_LIBYAK)))
 $(eval $(call peer_rules,counting,counting,yak counting,-ldl))
 $(eval $(call peer_rules,arena,arena,arena,))
 $(eval $(call peer_rules,malloc,malloc,malloc,))

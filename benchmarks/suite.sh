@@ -99,8 +99,20 @@ part_feedback() {
 }
 
 part_barrier() {
-    race_each barrier "$nine" 1 yak-no-barrier yak-barrier
-    show "The write barrier" barrier yak-barrier yak-no-barrier
+    : >turns
+    for program in $nine; do
+        printf '%s ' "$program" >>turns
+        ./take_turns "$ROUNDS" ./suite yak-no-barrier yak-barrier yak-token-barrier \
+            -- "$program" 1 "$(input_of "$program")" >>turns
+    done
+    printf '\nProcessor time over that with no barrier\n| program | the barrier | a token test |\n|---|---|---|\n'
+    awk '{ print "|", $1, "|", $2, "|", $3, "|"; real += log($2); token += log($3) }
+         END { printf "| geometric mean | %.3f | %.3f |\n", exp(real / NR), exp(token / NR) }' turns
+}
+
+part_batches() {
+    race_each batches 'grep batchgrep' 2 boehm yak
+    show "Inner epochs" batches yak boehm
 }
 
 part_counts() {
@@ -168,7 +180,7 @@ part_ranks() {
 }
 
 : >details
-[ $# -gt 0 ] || set -- paper plain records cached escapes feedback barrier counts threads limits scale pages latency ranks
+[ $# -gt 0 ] || set -- paper plain records cached escapes feedback barrier batches counts threads limits scale pages latency ranks
 for part in "$@"; do
     command -v "part_$part" >/dev/null || { echo "suite.sh: there is no part named $part" >&2 && exit 2; }
     "part_$part"

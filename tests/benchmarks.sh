@@ -16,7 +16,7 @@ counts() { words | sort | uniq -c | awk '{ print $1, $2 }'; }
 answer_of() {
     case $1 in
     sort) sort text ;;
-    grep) grep -iE "(^|[^a-z])(page|reg[a-z]*)([^a-z]|\$)" text ;;
+    grep | batchgrep) grep -iE "(^|[^a-z])(page|reg[a-z]*)([^a-z]|\$)" text ;;
     combiner) counts ;;
     topwords) counts | sort -k 1,1nr -k 2 | head -n 100 ;;
     filter)
@@ -35,7 +35,7 @@ gives_the_independent_answer() {
     [ -s expected ]
     "$3" output | cmp - expected
     "$bench/compare" 1 "$bench/suite" boehm boehm-matched malloc mimalloc arena yak-no-epochs yak-hints yak-no-barrier \
-        yak -- "$1" 2 "$2"
+        yak-token-barrier yak -- "$1" 2 "$2"
 }
 
 word_count_agrees_with_sort() {
@@ -80,12 +80,29 @@ the_runner_notices_a_different_result() {
     ln -s "$bench/suite-arena" suite-good
     printf '#!/bin/sh\nexec ./suite-good trees 1 5\n' >suite-bad
     chmod +x suite-bad
-    "$bench/compare" 1 ./suite good bad -- trees 1 6 2>&1 | grep 'the results differ'
+    for runner in compare take_turns; do
+        "$bench/$runner" 1 ./suite good bad -- trees 1 6 2>&1 | grep 'the results differ'
+    done
+}
+
+# Neither ends before the other has started.
+builds_that_take_turns_overlap_on_one_core() {
+    cat >turn-a <<'END'
+#!/bin/sh
+[ "$(nproc)" = 1 ] || exit 3
+touch "$0.started"
+until [ -e turn-a.started ] && [ -e turn-b.started ]; do :; done
+END
+    chmod +x turn-a
+    cp turn-a turn-b
+    timeout 60 "$bench/take_turns" 2 ./turn a b -- >ratios
+    grep -Ex '[0-9]+\.[0-9]{3}' ratios
+    "$bench/take_turns" 1 ./turn a missing -- 2>&1 | grep 'missing ended with'
 }
 
 check gives_the_independent_answer sort text cat
 check gives_the_independent_answer topwords text cat
-for program in grep combiner filter; do check gives_the_independent_answer $program text sort; done
+for program in grep batchgrep combiner filter; do check gives_the_independent_answer $program text sort; done
 for program in pagerank components communities; do check gives_the_independent_answer $program graph cat; done
 check word_count_agrees_with_sort
 check mpi_ranks_count_the_same_and_their_logs_merge
@@ -97,3 +114,4 @@ check packed_agrees_with_objects reduce text
 check the_reduction_agrees_with_sort
 check a_bad_edge_list_is_named
 check the_runner_notices_a_different_result
+check builds_that_take_turns_overlap_on_one_core

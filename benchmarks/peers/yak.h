@@ -1,5 +1,6 @@
-/* yak with default options, as the peers yak, yak-no-epochs and yak-hints. Two more builds measure
- * the barrier: PEER_NO_BARRIER leaves it out, and PEER_COUNTING counts what passes through it. */
+/* yak with default options, as the peers yak, yak-no-epochs and yak-hints. More builds measure the
+ * barrier: PEER_NO_BARRIER leaves it out, PEER_TOKEN_BARRIER has the least that one could be, and
+ * PEER_COUNTING counts what passes through it. */
 #pragma once
 
 #include <yak.h>
@@ -20,6 +21,20 @@ extern bool collector_has_epochs;
 
 #if defined(PEER_NO_BARRIER)
 #define collector_store(slot, value) (void)(*(slot) = (value))
+#elif defined(PEER_TOKEN_BARRIER)
+/* A floor for any barrier that must look at both addresses: no load, no call and no slow path. */
+static inline void store_with_token_test(uintptr_t *slot, uintptr_t value) {
+    __asm__("" : "+r"(slot), "+r"(value));
+    __atomic_store_n(slot, value, __ATOMIC_RELEASE);
+    if (((uintptr_t)slot ^ value) >> 48)
+        __builtin_trap();
+}
+
+#define collector_store(slot, value)                                                               \
+    __extension__({                                                                                \
+        uintptr_t stored = (uintptr_t)(value);                                                     \
+        store_with_token_test((uintptr_t *)(slot), stored);                                        \
+    })
 #elif defined(PEER_COUNTING)
 #define collector_store(slot, value)                                                               \
     __extension__({                                                                                \
