@@ -4,14 +4,12 @@
 #include <string.h>
 
 enum {
-    FIRST_TABLE_SIZE = 2048,
+    FIRST_TABLE_SIZE = 32,
     MOST_UNCOMBINED =
         1 << 18, /* records: their index takes 32 bytes each, and outgrows the cache */
     DIGIT_BITS = 8,
     DIGITS = 1 << DIGIT_BITS
 };
-
-#define LEAST_SHARE (2 * PAGE_BYTES)
 
 struct entry {
     uint64_t code; /* the key's hash in the table, and its prefix in a sort */
@@ -39,7 +37,7 @@ static struct entry *find(const struct batch *batch, uint64_t hash, const char *
 
 static bool grow_table(struct batch *batch) {
     size_t size = max_size(2 * batch->table_size, FIRST_TABLE_SIZE);
-    struct entry *table = pager_take_block(&(size_t){size * sizeof *table});
+    struct entry *table = pager_take(size * sizeof *table);
     if (!table)
         return false;
     struct entry *old = batch->table;
@@ -49,12 +47,12 @@ static bool grow_table(struct batch *batch) {
     for (size_t i = 0; i < old_size; i++)
         if (old[i].record)
             *find(batch, old[i].code, NULL) = old[i];
-    yak_block_free(old);
+    pager_give(old, old_size * sizeof *old);
     return true;
 }
 
 static void drop_table(struct batch *batch) {
-    yak_block_free(batch->table);
+    pager_give(batch->table, batch->table_size * sizeof *batch->table);
     batch->table = NULL;
     batch->table_size = 0;
 }
@@ -86,13 +84,14 @@ bool batch_is_full(struct batch *batch) {
         return true;
     size_t bytes =
         batch->store.bytes + (batch->table_size + 2 * batch->store.count) * sizeof(struct entry);
-    if (bytes < batch->counted_bytes + PAGE_BYTES / 2)
+    if (bytes <= batch->counted_bytes + min_size(batch->counted_bytes, PAGE_BYTES) / 2)
         return false;
     count_bytes(batch, bytes);
     yak_stats heap = yak_get_stats();
     size_t room = excess_of(heap.limit_bytes, excess_of(heap.heap_bytes, heap.block_bytes)) / 2;
     size_t others = excess_of(LOAD_RELAXED(total_bytes), bytes);
-    return bytes > max_size(excess_of(room, others) / 2, LEAST_SHARE);
+    return bytes >
+           max_size(excess_of(room, others) / 2, 2 * min_size(store_fair_page_size(), PAGE_BYTES));
 }
 
 /* ---- Sorting ---- */
@@ -157,15 +156,15 @@ static struct entry *sort(struct batch *batch, struct entry *entries) {
 bool batch_sort_into(struct batch *batch, struct store *run) {
     size_t count = batch->store.count;
     struct entry *entries = NULL;
-    bool is_done = store_close_page(&batch->store) &&
-                   (entries = pager_take_block(&(size_t){2 * count * sizeof *entries}));
+    bool is_done =
+        store_close_page(&batch->store) && (entries = pager_take(2 * count * sizeof *entries));
     const struct entry *sorted = is_done ? sort(batch, entries) : NULL;
     for (size_t i = 0, size; is_done && i < count; i++) {
         const char *record = record_of(batch, &sorted[i], &size);
         is_done = store_add(run, record, size);
     }
     is_done = is_done && store_close_page(run);
-    yak_block_free(entries);
+    pager_give(entries, 2 * count * sizeof *entries);
     if (is_done)
         batch_clear(batch);
     else

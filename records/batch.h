@@ -11,7 +11,7 @@ struct batch {
     yak_combine_fn *combine;
     struct store store;
 
-    struct entry *table; /* a block, by hash; only for combining */
+    struct entry *table; /* by hash; only for combining */
     size_t table_size;
     size_t counted_bytes; /* in the total of all batches */
 };

@@ -152,19 +152,29 @@ static bool is_open(const struct contents *contents) {
     return contents && (!LOAD_RELAXED(contents->is_sealed) || fail("the container is sealed"));
 }
 
-static bool add(struct contents *contents, const void *object) {
-    struct draft *draft = &contents->draft;
-    if (!convert_pack(contents->store.schema, object, draft))
-        return false;
-    return contents->is_shuffle ? shuffle_add(&contents->shuffle, draft->bytes, draft->size)
-                                : store_add(&contents->store, draft->bytes, draft->size) != NULL;
-}
-
 static void shrink_draft(struct contents *contents, size_t most) {
     if (contents->draft.capacity > most) {
         free(contents->draft.bytes);
         contents->draft = (struct draft){0};
     }
+}
+
+static bool add(struct contents *contents, const void *object) {
+    struct draft *draft = &contents->draft;
+    if (!convert_pack(contents->store.schema, object, draft))
+        return false;
+    bool is_added = contents->is_shuffle
+                        ? shuffle_add(&contents->shuffle, draft->bytes, draft->size)
+                        : store_add(&contents->store, draft->bytes, draft->size) != NULL;
+    /* A record beyond the container's share is not left pinned. A failure here loses nothing. */
+    if (is_added && draft->size > SMALLEST_PAGE_BYTES && draft->size > store_fair_page_size()) {
+        if (contents->is_shuffle)
+            shuffle_cut_run(&contents->shuffle);
+        else
+            store_close_page(&contents->store);
+        shrink_draft(contents, 0);
+    }
+    return is_added;
 }
 
 int yak_container_add(yak_container *container, const void *object) {

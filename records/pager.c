@@ -7,9 +7,22 @@
 #include <stdlib.h>
 #include <yak.h>
 
+#define SMALLEST_BLOCK_BYTES (32 * KIB)
+
+enum {
+    MALLOC_SHARE = 8 /* of the heap's limit */
+};
+
+/* Pages that are in memory, and not pinned. */
+struct queue {
+    struct page *oldest, *newest;
+    size_t bytes;
+};
+
 static struct {
     pthread_mutex_t lock;
-    struct page *oldest, *newest; /* in memory, and not pinned */
+    struct queue blocks, others;
+    bool disk_is_full; /* the last write failed */
 } pager = {.lock = PTHREAD_MUTEX_INITIALIZER};
 
 static __thread bool is_taking, has_failed_to_spill;
@@ -27,16 +40,44 @@ static void unlock(void) {
     pthread_setcancelstate(cancel_state, NULL);
 }
 
+static struct queue *queue_of(const struct page *page) {
+    return page->is_block ? &pager.blocks : &pager.others;
+}
+
 static void enqueue(struct page *page) {
-    page->older = pager.newest;
+    struct queue *queue = queue_of(page);
+    page->older = queue->newest;
     page->newer = NULL;
-    *(pager.newest ? &pager.newest->newer : &pager.oldest) = page;
-    pager.newest = page;
+    *(queue->newest ? &queue->newest->newer : &queue->oldest) = page;
+    queue->newest = page;
+    queue->bytes += page->capacity;
 }
 
 static void dequeue(struct page *page) {
-    *(page->older ? &page->older->newer : &pager.oldest) = page->newer;
-    *(page->newer ? &page->newer->older : &pager.newest) = page->older;
+    struct queue *queue = queue_of(page);
+    *(page->older ? &page->older->newer : &queue->oldest) = page->newer;
+    *(page->newer ? &page->newer->older : &queue->newest) = page->older;
+    queue->bytes -= page->capacity;
+}
+
+static void give(void *memory, bool is_block) {
+    if (is_block)
+        yak_block_free(memory);
+    else
+        free(memory);
+}
+
+/* Under the lock, for a page in a queue. */
+static bool evict(struct page *page) {
+    if (!page->copy.file) {
+        STORE_RELAXED(pager.disk_is_full, !spill_write(page->bytes, page->used, &page->copy));
+        if (pager.disk_is_full)
+            return false;
+    }
+    dequeue(page);
+    give(page->bytes, page->is_block);
+    STORE_RELAXED(page->bytes, NULL);
+    return true;
 }
 
 /* If the disk is full, the pages that are on it already can still go. */
@@ -46,15 +87,10 @@ static bool relieve(size_t bytes, void *unused) {
     size_t freed = 0;
     bool can_write = true;
     lock();
-    for (struct page *page = pager.oldest, *next; page && freed < bytes; page = next) {
+    for (struct page *page = pager.blocks.oldest, *next; page && freed < bytes; page = next) {
         next = page->newer;
-        if (!page->copy.file &&
-            !(can_write = can_write && spill_write(page->bytes, page->used, &page->copy)))
-            continue;
-        dequeue(page);
-        yak_block_free(page->bytes);
-        STORE_RELAXED(page->bytes, NULL);
-        freed += page->capacity;
+        if (page->copy.file ? evict(page) : (can_write = can_write && evict(page)))
+            freed += page->capacity;
     }
     unlock();
     has_failed_to_spill |= !can_write;
@@ -63,20 +99,44 @@ static bool relieve(size_t bytes, void *unused) {
     return freed;
 }
 
-static void resume_after_fork(void) {
-    spill_after_fork();
+/* Whether the pages from malloc are within their share. */
+static bool trim_others(void) {
+    size_t share = yak_get_stats().limit_bytes / MALLOC_SHARE;
+    lock();
+    while (pager.others.bytes > share && evict(pager.others.oldest)) {
+    }
+    bool is_within = pager.others.bytes <= share;
+    unlock();
+    return is_within;
+}
+
+static void prepare_fork(void) {
+    lock();
+    spill_before_fork();
+}
+
+static void resume_parent(void) {
+    spill_after_fork(false);
+    unlock();
+}
+
+static void resume_child(void) {
+    spill_after_fork(true);
     unlock();
 }
 
 /* Later than yak's own handlers, so this lock is taken before its. */
 static void start(void) {
     yak_pressure_add(relieve, NULL);
-    pthread_atfork(lock, resume_after_fork, resume_after_fork);
+    pthread_atfork(prepare_fork, resume_parent, resume_child);
 }
 
-void *pager_take_block(size_t *size) {
+/* A block's size is rounded up. */
+static void *take(size_t *size, bool is_block) {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
     pthread_once(&once, start);
+    if (!is_block)
+        return allocate(*size, 1);
     has_failed_to_spill = false;
     is_taking = true;
     void *block = yak_block_new(size);
@@ -91,12 +151,21 @@ void *pager_take_block(size_t *size) {
     return NULL;
 }
 
+void *pager_take(size_t size) {
+    return take(&size, size >= SMALLEST_BLOCK_BYTES);
+}
+
+void pager_give(void *memory, size_t size) {
+    give(memory, size >= SMALLEST_BLOCK_BYTES);
+}
+
 struct page *pager_new(size_t size) {
-    struct page *page = allocate(1, sizeof *page);
+    bool is_block = size >= SMALLEST_BLOCK_BYTES;
+    struct page *page = is_block || trim_others() ? allocate(1, sizeof *page) : NULL;
     if (!page)
         return NULL;
-    *page = (struct page){.capacity = size, .references = 1, .pins = 1};
-    page->bytes = pager_take_block(&page->capacity);
+    *page = (struct page){.capacity = size, .is_block = is_block, .references = 1, .pins = 1};
+    page->bytes = take(&page->capacity, is_block);
     if (page->bytes)
         return page;
     free(page);
@@ -111,33 +180,58 @@ static void pin(struct page *page, bool will_write) {
         spill_free(&page->copy);
 }
 
-/* Another thread may bring the page back while this one takes a block. */
+/* To ask for a block would then cost several collections, and fail. */
+static bool all_is_full(size_t size) {
+    if (!LOAD_RELAXED(pager.disk_is_full))
+        return false;
+    yak_stats heap = yak_get_stats();
+    return heap.heap_bytes + size > heap.limit_bytes;
+}
+
+/* A page that is only read keeps its copy on disk, so it needs no room there. */
+static char *take_for_reload(size_t size, bool will_write, bool *is_block) {
+    *is_block = size >= SMALLEST_BLOCK_BYTES && !all_is_full(size);
+    char *block = *is_block ? take(&size, true) : NULL;
+    if (*is_block && (block || !has_failed_to_spill))
+        return block;
+    *is_block = false;
+    return trim_others() || !will_write ? take(&size, false) : NULL;
+}
+
+/* Another thread may bring the page back while this one takes memory for it. */
 bool pager_pin(struct page *page, bool will_write) {
-    char *block = NULL;
+    char *memory = NULL;
+    bool is_block = false;
     lock();
     if (!page->bytes) {
         unlock();
-        if (!(block = pager_take_block(&(size_t){page->capacity})))
+        if (!(memory = take_for_reload(page->capacity, will_write, &is_block)))
             return false;
         lock();
     }
-    if (block && !page->bytes && spill_read(&page->copy, block, page->used)) {
-        STORE_RELAXED(page->bytes, block);
-        block = NULL;
+    if (memory && !page->bytes && spill_read(&page->copy, memory, page->used)) {
+        STORE_RELAXED(page->bytes, memory);
+        page->is_block = is_block;
+        memory = NULL;
         enqueue(page);
     }
     bool is_resident = page->bytes;
     if (is_resident)
         pin(page, will_write);
     unlock();
-    yak_block_free(block);
+    give(memory, is_block);
     return is_resident;
 }
 
+/* While the disk is full, a page from malloc could queue behind one that cannot be spilled, and
+ * reading would take ever more memory. So it is dropped at once. */
 void pager_unpin(struct page *page) {
     lock();
-    if (!--page->pins)
+    if (!--page->pins) {
         enqueue(page);
+        if (!page->is_block && page->copy.file && pager.disk_is_full)
+            evict(page);
+    }
     unlock();
 }
 
@@ -156,7 +250,7 @@ void pager_release(struct page *page) {
         spill_free(&page->copy);
     unlock();
     if (is_last) {
-        yak_block_free(page->bytes);
+        give(page->bytes, page->is_block);
         free(page);
     }
 }

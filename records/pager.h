@@ -4,6 +4,10 @@
  * queue, and when the heap is short of room the least recently used is spilled. A page is let go
  * only once its copy on disk is whole, so a failure loses nothing.
  *
+ * A page is a block of the heap. It comes from malloc instead if it is too small for one, or if it
+ * is to be read while the heap and the disk are both full. Those have their own queue, which is
+ * kept to a share of the heap's limit.
+ *
  * One lock guards all of this. Taking a block may collect and run finalizers, so that is never done
  * under it. */
 #pragma once
@@ -11,6 +15,7 @@
 #include "records/spill.h"
 
 #define PAGE_BYTES (64 * KIB)
+#define SMALLEST_PAGE_BYTES KIB
 
 /* Its records start at 0. If they differ in size, their offsets follow at `index`, and then where
  * the last one ends. */
@@ -20,13 +25,15 @@ struct page {
     size_t count, stride; /* 0 if there is an index */
     size_t index;
 
+    bool is_block;
     size_t references, pins;
     struct extent copy;
     struct page *older, *newer;
 };
 
-/* These note the cause of a failure. A block's size is rounded up. */
-void *pager_take_block(size_t *size);
+/* Memory that is never spilled. This and the calls below note the cause of a failure. */
+void *pager_take(size_t size);
+void pager_give(void *memory, size_t size);
 
 /* Pinned, with one reference. */
 struct page *pager_new(size_t size);

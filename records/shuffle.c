@@ -8,7 +8,7 @@ enum {
     WAYS_SHARE = 8 /* of the heap's limit, for the pages that a merge has pinned */
 };
 
-static bool cut_run(struct shuffle *shuffle) {
+bool shuffle_cut_run(struct shuffle *shuffle) {
     if (!shuffle->batch.store.count)
         return true;
     if (!RESERVE(shuffle->runs, shuffle->run_capacity, shuffle->run_count + 1))
@@ -21,7 +21,7 @@ static bool cut_run(struct shuffle *shuffle) {
 }
 
 bool shuffle_add(struct shuffle *shuffle, const char *record, size_t size) {
-    return (!batch_is_full(&shuffle->batch) || cut_run(shuffle)) &&
+    return (!batch_is_full(&shuffle->batch) || shuffle_cut_run(shuffle)) &&
            batch_add(&shuffle->batch, record, size);
 }
 
@@ -135,7 +135,7 @@ static size_t most_ways(const struct shuffle *shuffle) {
 }
 
 bool shuffle_finish(struct shuffle *shuffle, struct store *result) {
-    if (!cut_run(shuffle))
+    if (!shuffle_cut_run(shuffle))
         return false;
     for (size_t first = 0, ways = most_ways(shuffle); shuffle->run_count > 1; first++) {
         first = first + 1 < shuffle->run_count ? first : 0;

@@ -13,6 +13,9 @@ struct shuffle {
 
 bool shuffle_add(struct shuffle *shuffle, const char *record, size_t size);
 
+/* Sorts the records that are in no run yet into a new one, which can be spilled. */
+bool shuffle_cut_run(struct shuffle *shuffle);
+
 /* Moves all records to an empty store. */
 bool shuffle_finish(struct shuffle *shuffle, struct store *result);
 

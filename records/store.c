@@ -7,11 +7,19 @@
 
 #define LARGEST_PAGE_BYTES (512 * KIB)
 
-/* A page is at most these shares of its store so far, and of the heap's limit. */
 enum {
+    /* A page is at most these shares of its store so far, and of the heap's limit. */
     STORE_SHARE = 32,
-    HEAP_SHARE = 1024
+    HEAP_SHARE = 1024,
+    OPEN_SHARE = 16 /* of the limit, which the open pages of all stores divide */
 };
+
+static size_t open_page_count;
+
+static void set_open_page(struct store *store, struct page *page) {
+    ADD_RELAXED(open_page_count, (size_t)((page != NULL) - (store->open != NULL)));
+    store->open = page;
+}
 
 static void note_page(const struct page *page, ptrdiff_t sign) {
     yak_note_contents(sign * (ptrdiff_t)page->count, sign * (ptrdiff_t)page->used);
@@ -45,7 +53,7 @@ bool store_close_page(struct store *store) {
         page->used = before.used;
         return false;
     }
-    store->open = NULL;
+    set_open_page(store, NULL);
     note_page(page, 1);
     if (!store->keeps_pins)
         pager_unpin(page);
@@ -63,21 +71,27 @@ static void note_sizes(struct store *store, size_t least, size_t most) {
     store->most_size = max_size(store->most_size, most);
 }
 
+size_t store_fair_page_size(void) {
+    size_t share = yak_get_stats().limit_bytes / OPEN_SHARE / (LOAD_RELAXED(open_page_count) + 1);
+    return (size_t)1 << floor_log2(max_size(share, SMALLEST_PAGE_BYTES));
+}
+
 /* To turn a page costs a scan as much as several KiB of records, so a large store has larger ones,
  * unless memory is short. */
 static size_t page_size(const struct store *store) {
-    if (store->bytes < 2 * PAGE_BYTES * STORE_SHARE)
-        return PAGE_BYTES;
     size_t size = min_size(store->bytes / STORE_SHARE, yak_get_stats().limit_bytes / HEAP_SHARE);
-    return min_size((size_t)1 << floor_log2(max_size(size, PAGE_BYTES)), LARGEST_PAGE_BYTES);
+    size = min_size((size_t)1 << floor_log2(max_size(size, PAGE_BYTES)), LARGEST_PAGE_BYTES);
+    return min_size(size, store_fair_page_size());
 }
 
 static bool open_page(struct store *store, size_t size) {
+    struct page *page = NULL;
     if (!store_close_page(store) ||
         !RESERVE(store->shelves, store->shelf_capacity, store->shelf_count + 1) ||
-        !(store->open = pager_new(max_size(size + overhead(store, 1), page_size(store)))))
+        !(page = pager_new(max_size(size + overhead(store, 1), page_size(store)))))
         return false;
-    shelve(store, store->open);
+    set_open_page(store, page);
+    shelve(store, page);
     return true;
 }
 
@@ -138,6 +152,7 @@ void store_drop_page(struct store *store, size_t shelf) {
 void store_clear(struct store *store) {
     for (size_t i = 0; i < store->shelf_count; i++)
         store_drop_page(store, i);
+    set_open_page(store, NULL);
     free(store->shelves);
     free(store->offsets);
     *store = (struct store){store->schema, store->in_columns, .keeps_pins = store->keeps_pins};

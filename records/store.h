@@ -24,6 +24,9 @@ struct store {
     size_t offset_capacity;
 };
 
+/* The size of a page that can be kept pinned by every store that is filling now. */
+size_t store_fair_page_size(void);
+
 /* Returns the record's place, which is good until the next call. */
 char *store_add(struct store *store, const char *record, size_t size);
 

@@ -1,6 +1,7 @@
 #include "tests/records/support.h"
 
 #include <errno.h>
+#include <string.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
 #include <sys/wait.h>
@@ -88,6 +89,77 @@ TEST_LOOP(a_full_disk_is_an_error_that_loses_nothing, 2) {
     check_pairs(pairs, count + 1);
 }
 
+static long add_until_the_disk_is_full(yak_container *pairs) {
+    long count = 0;
+    expect_error();
+    while (yak_container_add(pairs, &(struct pair){key_for(count), count}) == 0)
+        count++;
+    ck_assert_contains(take_error(), "File too large");
+    return count;
+}
+
+TEST_LOOP(every_record_is_read_while_the_disk_stays_full, 3) {
+    start_small();
+    limit_files(8 * MB);
+    yak_container *pairs =
+        yak_container_new(pair_schema(), &(yak_container_options){.in_columns = _i == 2});
+    long count = add_until_the_disk_is_full(pairs);
+    ck_assert_int_eq(yak_container_seal(pairs), 0);
+    check_pairs(pairs, count);
+    yak_facade facade;
+    yak_facade_open(&facade, pairs, _i == 1 ? YAK_CONSUME : YAK_READ);
+    for (const struct pair *pair; (pair = yak_facade_next(&facade)); count--)
+        EXPECT(pair->key == key_for(pair->number));
+    ck_assert(yak_facade_close(&facade) == 0 && count == 0);
+}
+
+static void add_numbers(void *sum, const void *pair) {
+    ((struct pair *)sum)->number += ((const struct pair *)pair)->number;
+}
+
+TEST_LOOP(thousands_of_partitions_fill_at_once, 3) {
+    enum {
+        PARTITIONS = 2000,
+        EACH = 400
+    };
+    static yak_container *partitions[PARTITIONS];
+    start_small();
+    yak_container_options options = {.is_explicit = true, .key = _i ? "number" : NULL};
+    if (_i == 2)
+        options =
+            (yak_container_options){.is_explicit = true, .key = "key", .combine = add_numbers};
+    for (int i = 0; i < PARTITIONS; i++)
+        partitions[i] = yak_container_new(pair_schema(), &options);
+    for (long number = 0; number < EACH; number++)
+        for (int i = 0; i < PARTITIONS; i++)
+            EXPECT(yak_container_add(partitions[i], &(struct pair){key_for(number), number}) == 0);
+    for (int i = 0; i < PARTITIONS; i++) {
+        EXPECT(yak_container_seal(partitions[i]) == 0);
+        yak_facade facade;
+        yak_facade_open(&facade, partitions[i], YAK_READ);
+        long sum = 0;
+        for (const struct pair *pair; (pair = yak_facade_next(&facade));)
+            sum += pair->number;
+        EXPECT(yak_facade_close(&facade) == 0 && sum == EACH * (EACH - 1) / 2);
+    }
+}
+
+TEST_LOOP(large_records_do_not_stay_pinned_in_their_partitions, 2) {
+    static yak_container *partitions[300];
+    static char text[40000];
+    start_small();
+    memset(text, 'x', sizeof text - 1);
+    for (int i = 0; i < 300; i++) {
+        partitions[i] =
+            yak_container_new(note_schema(), &(yak_container_options){.is_explicit = true,
+                                                                      .key = _i ? "number" : NULL});
+        EXPECT(yak_container_add(partitions[i], &(struct note){text, i}) == 0);
+    }
+    for (int i = 0; i < 300; i++)
+        EXPECT(yak_container_seal(partitions[i]) == 0 &&
+               yak_container_get_stats(partitions[i]).count == 1);
+}
+
 TEST_LOOP(a_damaged_spill_file_is_an_error_and_memory_is_still_read, 2) {
     start_small();
     yak_container *pairs = new_pairs(TRIPLE, NULL);
@@ -112,4 +184,45 @@ TEST_ON_A_KERNEL(a_fork_leaves_each_side_its_own_spilled_records) {
     int status;
     ck_assert(waitpid(child, &status, 0) == child && status == 0);
     check_pairs(pairs, TRIPLE);
+}
+
+TEST_ON_A_KERNEL(a_child_with_no_fork_handlers_leaves_the_parents_file_alone) {
+    start_small();
+    yak_container *pairs = new_pairs(TRIPLE, NULL);
+    pid_t child = _Fork();
+    if (!child) {
+        negate_all(pairs);
+        _exit(0);
+    }
+    int status;
+    ck_assert(waitpid(child, &status, 0) == child && status == 0);
+    check_pairs(pairs, TRIPLE);
+}
+
+TEST_ON_A_KERNEL(forks_cost_no_descriptor_and_no_disk_for_good) {
+    start_small();
+    yak_container *pairs = new_pairs(TRIPLE, NULL);
+    int lowest_free = dup(0);
+    close(lowest_free);
+    for (int round = 0; round < 10; round++) {
+        int go[2];
+        ck_assert_int_eq(pipe(go), 0);
+        pid_t child = fork();
+        if (!child) {
+            EXPECT(read(go[0], &(char){0}, 1) == 1);
+            check_pairs(pairs, TRIPLE);
+            _exit(0);
+        }
+        negate_all(pairs);
+        negate_all(pairs);
+        int status;
+        ck_assert(write(go[1], "", 1) == 1 && waitpid(child, &status, 0) == child && status == 0);
+        close(go[0]);
+        close(go[1]);
+    }
+    ck_assert_int_eq(dup(0), lowest_free);
+    ck_assert_int_eq(dup(0), lowest_free + 1);
+    struct stat file;
+    ck_assert_int_eq(fstat(spill_descriptor(), &file), 0);
+    ck_assert_uint_lt(file.st_size, 15 * LIMIT);
 }
