@@ -16,7 +16,7 @@ RECORDS_SONAME = libyak-records.so.$(ABI)
 
 # Each layer uses only those before it.
 LAYERS = base heap stackscan barrier gc regions
-CORE_OBJECTS = $(patsubst %.c,$(BUILD)/%.o,$(wildcard $(LAYERS:=/*.c) runtime-glue/common/*.c))
+CORE_OBJECTS = $(patsubst %.c,$(BUILD)/%.o,$(wildcard $(LAYERS:=/*.c) runtime-glue/common/*.c runtime-glue/libc/*.c))
 NATIVE_OBJECTS = $(CORE_OBJECTS) $(patsubst %.c,$(BUILD)/%.o,$(wildcard runtime-glue/native/*.c))
 DROP_IN_OBJECTS = $(patsubst %.c,$(BUILD)/%.o,$(wildcard runtime-glue/libgc/*.c))
 
@@ -26,6 +26,8 @@ C_WARNINGS = $(WARNINGS) -Wstrict-prototypes -Wmissing-prototypes -Wold-style-de
 INCLUDES = -D_GNU_SOURCE -I. -Iinclude $(CPPFLAGS)
 COMPILE = $(CC) -std=gnu11 -pthread $(INCLUDES) $(C_WARNINGS) $(CFLAGS) -MMD -MP
 LINK = $(CC) -pthread $(CFLAGS) $(LDFLAGS)
+# For whatever uses the heap: see Note [One line of flags] in packaging/rules.mk.
+PLAIN_LOOPS := $(if $(findstring clang,$(shell $(CC) --version)),-mllvm -disable-lsr,-fno-ivopts)
 # For a program that lies one folder below $(BUILD).
 LINK_LIBYAK = -L$(BUILD) -lyak -Wl,-rpath,'$$ORIGIN/..'
 
@@ -47,6 +49,8 @@ all: $(LIBRARIES:%=$(BUILD)/lib%.so) $(LIBRARIES:%=$(BUILD)/lib%.a) $(BUILD)/gui
 # Exceptions and thread cancellation unwind through the library's frames.
 LIBRARY_CFLAGS = -fPIC -fvisibility=hidden -fno-semantic-interposition -fasynchronous-unwind-tables
 $(NATIVE_OBJECTS): EXTRA_CFLAGS = $(LIBRARY_CFLAGS) $(UNWIND_CFLAGS)
+# A thread that is cancelled in a wait must end it.
+$(BUILD)/runtime-glue/libc/waits.o: EXTRA_CFLAGS += -fexceptions
 $(DROP_IN_OBJECTS): EXTRA_CFLAGS = $(LIBRARY_CFLAGS) $(call need,BOEHM,libgc-dev) $(BOEHM_CFLAGS)
 
 $(BUILD)/%.o: %.c config.mk

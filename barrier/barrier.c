@@ -109,7 +109,9 @@ static NOINLINE void answer_summons(void) {
         world_stop_late(self);
 }
 
+/* The fence keeps the heap's size from being older than the value. */
 void yak_inline_record(const uintptr_t *slot, uintptr_t value) {
+    load_fence();
     if (!is_repeated(slot, value) && !is_young_beside(slot, value) &&
         heap_contains(untagged(value)))
         record_now(slot, value);

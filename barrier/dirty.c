@@ -1,7 +1,7 @@
 #include "barrier/dirty.h"
 
 #include "base/options.h"
-#include "base/os.h"
+#include "heap/side_table.h"
 
 #include <string.h>
 
@@ -9,9 +9,9 @@ struct dirty_table dirty;
 
 bool dirty_turn_on(void) {
     if (!dirty.cards)
-        dirty.cards = os_map(heap.size / CARD_BYTES);
+        dirty.cards = side_table_create(8 * heap.page_size / CARD_BYTES);
     if (!dirty.pages)
-        dirty.pages = os_map(heap.page_count);
+        dirty.pages = side_table_create(8);
     STORE_RELAXED(dirty.is_on, dirty.cards && dirty.pages);
     return dirty.is_on;
 }
@@ -22,7 +22,7 @@ static size_t cards_per_page(void) {
 
 void dirty_turn_off(void) {
     STORE_RELAXED(dirty.is_on, false);
-    for (size_t number = 0; number < pool_page_extent(); number++)
+    for (size_t number = 0; number < heap_page_count(); number++)
         if (dirty.pages[number]) {
             dirty.pages[number] = 0;
             memset(dirty.cards + number * cards_per_page(), 0, cards_per_page());

@@ -1,7 +1,7 @@
 #include "barrier/remembered.h"
 
-#include "base/os.h"
 #include "base/ring.h"
+#include "heap/side_table.h"
 
 enum {
     GROUP_BYTES = 64 * CARD_BYTES,
@@ -24,21 +24,11 @@ static struct {
 
 bool remembered_young_is_unknown;
 
-static size_t bitmap_size(void) {
-    return heap.size / CARD_BYTES * sizeof *table.slots;
-}
-
 bool remembered_create(void) {
-    table.slots = os_map(bitmap_size());
-    table.flags = os_map(heap.page_count * sizeof *table.flags);
-    table.dirty_pages = os_map(heap.page_count * sizeof *table.dirty_pages);
+    table.slots = side_table_create(heap.page_size / sizeof(word));
+    table.flags = side_table_create(8 * sizeof *table.flags);
+    table.dirty_pages = side_table_create(8 * sizeof *table.dirty_pages);
     return table.slots && table.flags && table.dirty_pages;
-}
-
-void remembered_destroy(void) {
-    os_unmap(table.slots, bitmap_size());
-    os_unmap(table.flags, heap.page_count * sizeof *table.flags);
-    os_unmap(table.dirty_pages, heap.page_count * sizeof *table.dirty_pages);
 }
 
 static size_t slot_number(const word *slot) {
@@ -231,7 +221,7 @@ void remembered_prepare_for_end(struct owner *region) {
 void remembered_each_card_into(const struct owner *region, card_fn *visit, void *context) {
     const struct card_set *set = &region->remembered;
     if (set->overflowed) {
-        for (size_t number = 0; number < heap.page_count; number++)
+        for (size_t number = 0; number < heap_page_count(); number++)
             if (table.flags[number].has_slots)
                 each_card_of_page(number, true, visit, context);
         return;

@@ -17,9 +17,8 @@ enum {
     CARD_BYTES = 64 * sizeof(word)
 };
 
-/* Needs the heap reserved. remembered_destroy undoes it, even after a failure. */
+/* Needs the heap created, and ends with it. */
 bool remembered_create(void);
-void remembered_destroy(void);
 
 enum remember_for {
     REMEMBER_FOR_REGION = 1,

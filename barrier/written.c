@@ -2,6 +2,7 @@
 
 #include "base/descriptor.h"
 #include "base/os.h"
+#include "base/sandbox.h"
 #include "heap/page.h"
 
 #include <fcntl.h>
@@ -40,6 +41,7 @@ enum {
 static struct {
     struct descriptor faults, pagemap;
     pid_t process;
+    size_t watched_size; /* of the heap, whose later pieces are mappings of their own */
     uint64_t fault_ns;
 } record;
 
@@ -48,10 +50,23 @@ static bool watch(uintptr_t start, size_t size) {
     return ioctl(record.faults.number, UFFDIO_REGISTER, &request) == 0;
 }
 
-bool written_protect(uintptr_t start, size_t size, bool protect) {
-    PRESERVE_ERRNO;
+static bool watch_new_pages(void) {
+    size_t size = LOAD_RELAXED(heap.size);
+    if (size > record.watched_size &&
+        !watch(heap.base + record.watched_size, size - record.watched_size))
+        return false;
+    record.watched_size = size;
+    return true;
+}
+
+static bool set_protection(uintptr_t start, size_t size, bool protect) {
     struct uffdio_writeprotect request = {{start, size}, protect ? UFFDIO_WRITEPROTECT_MODE_WP : 0};
     return ioctl(record.faults.number, UFFDIO_WRITEPROTECT, &request) == 0;
+}
+
+bool written_protect(uintptr_t start, size_t size, bool protect) {
+    PRESERVE_ERRNO;
+    return watch_new_pages() && set_protection(start, size, protect);
 }
 
 bool written_each(uintptr_t start, uintptr_t end, void (*visit)(uintptr_t start, uintptr_t end)) {
@@ -90,7 +105,7 @@ static bool passes_trial(void) {
     uintptr_t start = (uintptr_t)pages;
     for (size_t at = 0; pages && at < size; at += os_page_size())
         pages[at] = 1;
-    bool works = pages && watch(start, size) && written_protect(start, size, true);
+    bool works = pages && watch(start, size) && set_protection(start, size, true);
     record.fault_ns = UINT64_MAX;
     for (size_t at = 0; works && at < size; at += 2 * os_page_size()) {
         uint64_t before = os_now_ns();
@@ -105,6 +120,8 @@ static bool passes_trial(void) {
 
 static const char *open_record(void) {
     struct uffdio_api features = {UFFD_API, FEATURE_WP_ASYNC | FEATURE_WP_UNPOPULATED, 0};
+    if (sandbox_is_present())
+        return "a seccomp filter may forbid userfaultfd";
     if (!descriptor_adopt(&record.faults, syscall(SYS_userfaultfd, O_CLOEXEC | USER_MODE_ONLY)))
         return "the kernel refuses userfaultfd";
     if (ioctl(record.faults.number, UFFDIO_API, &features) != 0)
@@ -113,7 +130,9 @@ static const char *open_record(void) {
         return "/proc/thread-self/pagemap cannot be read";
     if (!passes_trial())
         return "the kernel's record of written pages failed a trial";
-    if (!watch(heap.base, heap.size) || !written_protect(heap.base, heap.size, false))
+    record.watched_size = 0;
+    if (!watch_new_pages() ||
+        (record.watched_size && !set_protection(heap.base, record.watched_size, false)))
         return "the kernel refuses to record the heap's written pages";
     record.process = getpid();
     return NULL;

@@ -56,6 +56,13 @@ static inline unsigned floor_log2(size_t value) {
     return 63U - (unsigned)__builtin_clzl(value);
 }
 
+/* Keeps later loads behind earlier ones, as x86 always does. */
+static inline void load_fence(void) {
+#if !defined(__x86_64__)
+    __atomic_thread_fence(__ATOMIC_ACQUIRE);
+#endif
+}
+
 static inline void cpu_relax(void) {
 #if defined(__x86_64__)
     __builtin_ia32_pause();

@@ -10,7 +10,7 @@
 enum {
     SMALLEST_SHIFT = 6,
     LARGEST_SHIFT = 17,
-    CHUNK_SIZE = 1 << 20
+    CHUNK_SIZE = 256 << 10
 };
 
 struct free_block {

@@ -32,8 +32,8 @@ const struct option_row option_table[] = {
     ROW(release_delay_ms, "YAK_RELEASE_DELAY_MS", OPTION_COUNT, 1, 86400000, 1000,
         "how long free pages are kept"),
     ROW(gc_threads, "YAK_GC_THREADS", OPTION_COUNT, 1, 256, 0, "the threads that mark and copy"),
-    ROW(stop_signal, "YAK_STOP_SIGNAL", OPTION_COUNT, 1, _NSIG - 1, SIGPWR,
-        "the signal that stops threads"),
+    ROW(stop_signal, "YAK_STOP_SIGNAL", OPTION_COUNT, 1, _NSIG - 1, 0,
+        "stop threads by this signal of the program's"),
     ROW(stress, "YAK_STRESS", OPTION_COUNT, 1, SIZE_MAX, 0, "collect every N allocations"),
     ROW(profile, "YAK_PROFILE", OPTION_FLAG, 0, 0, 0, NULL),
     ROW(profile_interval, "YAK_PROFILE_INTERVAL", OPTION_SIZE, 1, GIB, 32 * KIB, NULL),
@@ -51,6 +51,7 @@ const size_t option_count = COUNT_OF(option_table);
 
 yak_options options;
 enum collection_mode options_mode;
+size_t options_processor_count;
 
 static bool is_digit(char c) {
     return c >= '0' && c <= '9';
@@ -193,7 +194,8 @@ int options_resolve(const yak_options *given) {
         options.max_heap = max_size(
             min_size(min_size(os_physical_memory(), LARGEST_HEAP), cgroup_find_limit("") / 8 * 7),
             MIB);
+    options_processor_count = min_size(os_cpu_count(), cgroup_count_processors(""));
     if (!options.gc_threads)
-        options.gc_threads = min_size(os_cpu_count(), DEFAULT_TRACERS);
+        options.gc_threads = min_size(options_processor_count, DEFAULT_TRACERS);
     return resolve_mode();
 }

@@ -40,6 +40,9 @@ enum collection_mode {
 
 extern HIDDEN enum collection_mode options_mode;
 
+/* Those that the process may run on, or fewer if its cgroup's quota is less. */
+extern HIDDEN size_t options_processor_count;
+
 /* Sets `options` from the program's, which may be NULL, and then from the environment. Reports
  * the first bad one and returns -1. */
 int options_resolve(const yak_options *given);

@@ -1,12 +1,14 @@
 #include "base/os.h"
 
 #include "base/compiler.h"
+#include "base/sanitizer.h"
 
 #include <limits.h>
 #include <linux/futex.h>
 #include <pthread.h>
 #include <sched.h>
 #include <signal.h>
+#include <string.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
@@ -14,77 +16,28 @@
 #include <time.h>
 #include <unistd.h>
 
-/* What glibc sends to every thread in setuid, while it holds a lock that pthread_create needs. */
-enum {
-    SETXID_SIGNAL = 33
-};
-
-enum {
-    MOST_HINTS = 1024,
-    POPULATE_WRITE = 23 /* advice that older headers lack */
-};
-
-static void *map_near(uintptr_t hint, size_t size, int protection) {
+/* Sparse use is the rule, so one touch must not cost a huge page. */
+static void *map_in_small_pages(uintptr_t place, size_t size, int protection, int flags) {
     PRESERVE_ERRNO;
-    void *start =
-        mmap((void *)hint, size, protection, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
-    return start == MAP_FAILED ? NULL : start;
-}
-
-void *os_reserve(size_t size, size_t alignment) {
-    char *mapping = map_near(0, size + alignment, PROT_NONE);
-    if (!mapping)
+    void *start = mmap((void *)place, size, protection,
+                       MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | flags, -1, 0);
+    if (start == MAP_FAILED)
         return NULL;
-    size_t before = round_up((uintptr_t)mapping, alignment) - (uintptr_t)mapping;
-    os_unmap(mapping, before);
-    os_unmap(mapping + before + size, alignment - before);
-    return mapping + before;
-}
-
-bool os_commit(void *start, size_t size, bool executable) {
-    PRESERVE_ERRNO;
-    return mprotect(start, size, PROT_READ | PROT_WRITE | (executable ? PROT_EXEC : 0)) == 0;
-}
-
-/* Tables are sparse: one touch must not cost a huge page. */
-static void *as_table(void *start, size_t size) {
-    PRESERVE_ERRNO;
-    if (start)
-        madvise(start, size, MADV_NOHUGEPAGE);
+    madvise(start, size, MADV_NOHUGEPAGE);
     return start;
 }
 
 void *os_map(size_t size) {
-    return as_table(map_near(0, size, PROT_READ | PROT_WRITE), size);
+    return map_in_small_pages(0, size, PROT_READ | PROT_WRITE, 0);
 }
 
-void *os_reserve_table(size_t size, size_t alignment) {
-    size = round_up(size, os_page_size());
-    return as_table(os_reserve(size, alignment), size);
-}
-
-/* Needs no address space to spare. The hints go down from the kernel's own choice, away from the
- * main stack. */
-static void *reserve_by_hints(size_t size, size_t alignment) {
-    for (uintptr_t hint = 0, tries = 0; tries < MOST_HINTS; tries++) {
-        void *start = map_near(hint, size, PROT_NONE);
-        if ((uintptr_t)start % alignment == 0)
-            return start;
+/* Emulators, and Linux before 4.17, take the place as a hint. */
+bool os_map_at(uintptr_t place, size_t size, bool executable) {
+    void *start = map_in_small_pages(
+        place, size, PROT_READ | PROT_WRITE | (executable ? PROT_EXEC : 0), MAP_FIXED_NOREPLACE);
+    if ((uintptr_t)start != place)
         os_unmap(start, size);
-        hint = hint ? hint - alignment : (uintptr_t)start / alignment * alignment;
-    }
-    return NULL;
-}
-
-void *os_map_aligned(size_t size, size_t alignment) {
-    size = round_up(size, os_page_size());
-    void *start = os_reserve(size, alignment);
-    if (!start)
-        start = reserve_by_hints(size, alignment);
-    if (start && os_commit(start, size, false))
-        return as_table(start, size);
-    os_unmap(start, size);
-    return NULL;
+    return (uintptr_t)start == place;
 }
 
 void os_unmap(void *start, size_t size) {
@@ -98,28 +51,39 @@ bool os_discard(void *start, size_t size) {
     return madvise(start, size, MADV_DONTNEED) == 0;
 }
 
-bool os_populate(void *start, size_t size) {
+void os_use_huge_pages(void *start, size_t size, bool uses) {
     PRESERVE_ERRNO;
-    return madvise(start, size, POPULATE_WRITE) == 0;
+    madvise(start, size, uses ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
 }
 
-void os_prefer_huge_pages(void *start, size_t size) {
-    PRESERVE_ERRNO;
-    madvise(start, size, MADV_HUGEPAGE);
+/* A read of an untouched page maps the kernel's page of zeros, which takes no memory. */
+void os_zero_sparsely(void *start, size_t size) {
+    size_t page_size = os_page_size();
+    for (char *at = start, *end = at + size, *next; at < end; at = next) {
+        next = at + min_size(page_size - (uintptr_t)at % page_size, (size_t)(end - at));
+        if (*at || memcmp(at, at + 1, (size_t)(next - at) - 1) != 0)
+            memset(at, 0, (size_t)(next - at));
+    }
 }
 
-bool os_is_mapped(uintptr_t page_start) {
-    PRESERVE_ERRNO;
-    unsigned char resident;
-    return mincore((void *)page_start, 1, &resident) == 0 || errno != ENOMEM;
-}
-
-/* The kernel reads the new mask before it finds that the request makes no sense. No sandbox
- * refuses this call, as some do those that are meant for the job. */
+/* The kernel reads the word, to compare it, and then moves no waiter. No sandbox refuses this call,
+ * as some do those that are meant for the job. */
 static bool is_readable(uintptr_t page_start) {
     PRESERVE_ERRNO;
-    return page_start && syscall(SYS_rt_sigprocmask, -1, page_start, NULL, _NSIG / CHAR_BIT) != 0 &&
-           errno != EFAULT;
+    uint32_t elsewhere = 0;
+    sanitizer_mute(true);
+    long result = syscall(SYS_futex, page_start, FUTEX_CMP_REQUEUE_PRIVATE, 0, 0L, &elsewhere, 0);
+    sanitizer_mute(false);
+    return result >= 0 || errno != EFAULT;
+}
+
+/* Advice that changes nothing fails only where nothing is mapped, as at address 0. An emulator may
+ * accept any. */
+bool os_is_mapped(uintptr_t page_start) {
+    PRESERVE_ERRNO;
+    if (madvise((void *)page_start, 1, MADV_NORMAL) != 0 && errno == ENOMEM)
+        return false;
+    return (madvise(NULL, 1, MADV_NORMAL) != 0 && errno == ENOMEM) || is_readable(page_start);
 }
 
 uintptr_t os_readable_end(uintptr_t start, uintptr_t limit) {
@@ -196,18 +160,9 @@ void os_futex_wake_all(const uint32_t *place) {
     syscall(SYS_futex, place, FUTEX_WAKE_PRIVATE, INT_MAX, NULL, NULL, 0);
 }
 
-long os_futex_bitset(uintptr_t place, uintptr_t command, uintptr_t value, uintptr_t bits,
-                     uint64_t end_ns) {
+int os_signal_thread(int thread_id, int signal_number) {
     PRESERVE_ERRNO;
-    struct timespec end = timespec_of(end_ns);
-    long result = syscall(SYS_futex, place, command, value, end_ns ? &end : NULL, NULL, bits);
-    return result < 0 ? -errno : result;
-}
-
-uint64_t os_pending_signals(void) {
-    uint64_t pending = 0;
-    syscall(SYS_rt_sigpending, &pending, sizeof pending);
-    return pending;
+    return syscall(SYS_tgkill, getpid(), thread_id, signal_number) == 0 ? 0 : errno;
 }
 
 static uint64_t exchange_signal_mask(uint64_t mask) {
@@ -217,7 +172,7 @@ static uint64_t exchange_signal_mask(uint64_t mask) {
 }
 
 uint64_t os_block_signals(void) {
-    return exchange_signal_mask(~(UINT64_C(1) << (SETXID_SIGNAL - 1)));
+    return exchange_signal_mask(~(UINT64_C(1) << (OS_SETXID_SIGNAL - 1)));
 }
 
 void os_restore_signals(uint64_t mask) {
@@ -246,22 +201,4 @@ int os_write_all(int descriptor, const char *bytes, size_t size) {
         syscall(SYS_rt_sigtimedwait, &fatal, NULL, &(struct timespec){0}, _NSIG / CHAR_BIT);
     pthread_sigmask(SIG_SETMASK, &before, NULL);
     return error;
-}
-
-bool os_start_thread(const char *name, void *(*run)(void *), size_t spared_signal) {
-    PRESERVE_ERRNO;
-    sigset_t all;
-    sigset_t before;
-    sigfillset(&all);
-    if (spared_signal)
-        sigdelset(&all, (int)spared_signal);
-    pthread_sigmask(SIG_BLOCK, &all, &before);
-    pthread_t thread;
-    bool started = pthread_create(&thread, NULL, run, NULL) == 0;
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
-    if (started) {
-        pthread_setname_np(thread, name);
-        pthread_detach(thread);
-    }
-    return started;
 }

@@ -9,6 +9,9 @@
 
 #define OS_HUGE_PAGE ((size_t)2 << 20)
 
+/* What glibc sends to every thread in setuid, while it holds a lock that pthread_create needs. */
+#define OS_SETXID_SIGNAL 33
+
 static inline void os_restore_errno(const int *saved) {
     errno = *saved;
 }
@@ -17,24 +20,23 @@ static inline void os_restore_errno(const int *saved) {
 #define PRESERVE_ERRNO                                                                             \
     __attribute__((cleanup(os_restore_errno), unused)) const int saved_errno = errno
 
-/* Address space that cannot be touched until it is committed, or NULL. */
-void *os_reserve(size_t size, size_t alignment);
-void *os_reserve_table(size_t size, size_t alignment); /* to be used sparsely, as os_map's is */
-bool os_commit(void *start, size_t size, bool executable);
-
 /* Zeroed memory that costs nothing until it is touched, or NULL. */
 void *os_map(size_t size);
-void *os_map_aligned(size_t size, size_t alignment); /* the alignment may exceed `ulimit -v` */
+bool os_map_at(uintptr_t place, size_t size, bool executable); /* false if the place is taken */
 void os_unmap(void *start, size_t size);
 
 /* Gives the memory back. On success it reads as zeros. */
 bool os_discard(void *start, size_t size);
 
-/* Does what a first write would, and leaves the contents be. Needs Linux 5.14. */
-bool os_populate(void *start, size_t size);
+/* Says whether a first touch there brings in a whole huge page. By default it does not. */
+void os_use_huge_pages(void *start, size_t size, bool uses);
 
-void os_prefer_huge_pages(void *start, size_t size);
+/* Zeroes memory, but leaves the pages that were never written without any. */
+void os_zero_sparsely(void *start, size_t size);
+
+/* Unlike a read, this does not make the main stack grow. */
 bool os_is_mapped(uintptr_t page_start);
+
 /* Where the readable memory that begins at `start` ends, or `limit` if that is sooner. Costs a
  * system call for each page. */
 uintptr_t os_readable_end(uintptr_t start, uintptr_t limit);
@@ -53,13 +55,8 @@ size_t os_thread_count(void); /* of the process, or 0 without /proc */
 void os_futex_wait(const uint32_t *place, uint32_t seen, uint64_t timeout_ns);
 void os_futex_wake_all(const uint32_t *place);
 
-/* A futex command that takes a set of bits, until `end_ns` of os_now_ns unless that is 0. Returns
- * the result, or the negated error number. */
-long os_futex_bitset(uintptr_t place, uintptr_t command, uintptr_t value, uintptr_t bits,
-                     uint64_t end_ns);
-
-/* Masks of signals have signal 1 as the lowest bit. */
-uint64_t os_pending_signals(void);
+/* For a thread of this process. Returns 0 or the error number. */
+int os_signal_thread(int thread_id, int signal_number);
 
 /* Blocks every signal but setuid's, even the one that cancels threads. Returns the mask before. */
 uint64_t os_block_signals(void);
@@ -67,8 +64,3 @@ void os_restore_signals(uint64_t mask);
 
 /* Writes everything without raising SIGPIPE or SIGXFSZ. Returns 0 or the error number. */
 int os_write_all(int descriptor, const char *bytes, size_t size);
-
-/* Starts a detached thread that takes no signal. Calls malloc: never in a stopped world. The caller
- * takes none meanwhile, so if a pause can come it must name the stop signal, which both then take:
- * a stopped thread may hold the lock that it waits for. Else `spared_signal` is 0. */
-bool os_start_thread(const char *name, void *(*run)(void *), size_t spared_signal);

@@ -9,7 +9,7 @@
 
 extern HIDDEN bool sanitizer_is_present;
 
-/* Once the heap is reserved. Blocks from malloc that only it points to are not leaks. */
+/* Once the heap is created. Blocks from malloc that only it points to are not leaks. */
 void sanitizer_start(const void *heap_start, size_t heap_size);
 
 bool sanitizer_is_valgrind(void);

@@ -12,7 +12,7 @@ CLIENT_RUNNER = $(RUNNERS) all
 DEMO_BINARIES = $(CLIENT_RUNNER) $(addprefix $(BENCH)/suite-,boehm yak yak-no-epochs)
 BENCH_BINARIES = $(DEMO_BINARIES) $(BENCH)/epoch_cost $(BENCH)/power_law $(BENCH)/watch_memory $(BENCH)/solver_cost \
 	$(addprefix $(BENCH)/suite-,yak-records array boehm-matched arena malloc mimalloc yak-hints yak-barrier yak-no-barrier \
-	yak-token-barrier counting ranks)
+	yak-token-barrier yak-unpadded counting ranks)
 
 # Where a hot loop happens to fall must not favour a peer.
 ALIGNMENT = -falign-functions=64 -falign-loops=64
@@ -21,7 +21,7 @@ ALIGNMENT = -falign-functions=64 -falign-loops=64
 define build_rules
 $(BENCH)/$(1)/%.o: benchmarks/%.c config.mk
 	@mkdir -p $$(@D)
-	$$(COMPILE) $(ALIGNMENT) $(2) -c $$< -o $$@
+	$$(COMPILE) $(ALIGNMENT) $(PLAIN_LOOPS) $(2) -c $$< -o $$@
 endef
 
 # $(call peer_rules,PEER,BUILD,SOURCES IN peers/,LIBRARIES)
@@ -54,7 +54,7 @@ $(BENCH)/suite-counting: $(NATIVE_OBJECTS)
 $(BENCH)/suite-ranks: $(BENCH)/ranks.o
 
 # These are told apart by their names alone.
-$(addprefix $(BENCH)/suite-yak-,no-epochs hints barrier): $(BENCH)/suite-yak
+$(addprefix $(BENCH)/suite-yak-,no-epochs hints barrier unpadded): $(BENCH)/suite-yak
 	ln -sf $(<F) $@
 $(BENCH)/suite-boehm-matched: $(BENCH)/suite-boehm
 	ln -sf $(<F) $@

@@ -98,6 +98,12 @@ part_feedback() {
     show "The profile" feedback yak+PROFILE=1 yak
 }
 
+part_padding() {
+    race_each padding2 "$nine" 2 yak-unpadded yak
+    race_each padding1 "$plain" 1 yak-unpadded yak
+    for label in padding2 padding1; do show "Room for end pointers" $label yak yak-unpadded; done
+}
+
 part_barrier() {
     : >turns
     for program in $nine; do
@@ -180,7 +186,7 @@ part_ranks() {
 }
 
 : >details
-[ $# -gt 0 ] || set -- paper plain records cached escapes feedback barrier batches counts threads limits scale pages latency ranks
+[ $# -gt 0 ] || set -- paper plain records cached escapes feedback padding barrier batches counts threads limits scale pages latency ranks
 for part in "$@"; do
     command -v "part_$part" >/dev/null || { echo "suite.sh: there is no part named $part" >&2 && exit 2; }
     "part_$part"

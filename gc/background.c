@@ -3,6 +3,7 @@
 #include "base/beacon.h"
 #include "base/options.h"
 #include "base/os.h"
+#include "base/service.h"
 #include "gc/premark.h"
 
 enum {
@@ -80,7 +81,7 @@ static bool may_go_on(uint64_t serial) {
         sleep_unlocked();
         background.is_waiting = false;
     }
-    return serial == background.serial && !premark_is_spoilt();
+    return serial == background.serial && !premark_is_spoilt() && !service_must_exit();
 }
 
 static bool drain(uint64_t serial) {
@@ -93,7 +94,7 @@ static bool drain(uint64_t serial) {
 /* Returns the number of cards. */
 static size_t take_pass(uint64_t serial) {
     size_t cards = 0;
-    for (size_t number = 0; number < pool_page_extent() && drain(serial); number++)
+    for (size_t number = 0; number < heap_page_count() && drain(serial); number++)
         cards += premark_revisit_page(number);
     return drain(serial) ? cards : 0;
 }
@@ -112,7 +113,7 @@ static void take_passes(uint64_t serial) {
 static void take_round(uint64_t serial) {
     bool is_first = !background.has_had_round;
     background.has_had_round = true;
-    for (size_t number = 0; number < pool_page_extent() && may_go_on(serial); number++)
+    for (size_t number = 0; number < heap_page_count() && may_go_on(serial); number++)
         premark_seed_page(number);
     if (drain(serial) && (is_first || !heap.is_conservative))
         take_passes(serial);
@@ -120,13 +121,14 @@ static void take_round(uint64_t serial) {
         STORE_RELAXED(background.has_caught_up, true);
 }
 
-static void *work(void *unused) {
+/* If it has to exit early, the collection takes over what is left. */
+static void work(void) {
     pthread_mutex_lock(&background.lock);
     for (;;) {
         may_go_on(background.serial);
         if (background.is_marking && !background.has_caught_up) {
             take_round(background.serial);
-        } else if (os_now_ns() - background.needed_ns < IDLE_LIFE_NS) {
+        } else if (os_now_ns() - background.needed_ns < IDLE_LIFE_NS && !service_must_exit()) {
             sleep_unlocked();
         } else {
             break;
@@ -135,8 +137,13 @@ static void *work(void *unused) {
     background.is_alive = false;
     count_work();
     pthread_mutex_unlock(&background.lock);
-    return unused;
 }
+
+static void wake(void) {
+    beacon_signal(&background.releases);
+}
+
+static const struct service marker = {"yak-premarker", work, wake};
 
 /* ---- Its orders ---- */
 
@@ -144,7 +151,7 @@ bool background_prepare(void) {
     background_hold();
     background.needed_ns = os_now_ns();
     if (!background.is_alive && options.gc_threads > 1)
-        background.is_alive = os_start_thread("yak-premarker", work, 0);
+        background.is_alive = service_start(&marker);
     bool is_alive = background.is_alive;
     background_release();
     return is_alive;

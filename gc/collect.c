@@ -8,10 +8,12 @@
 #include "gc/ephemeron.h"
 #include "gc/events.h"
 #include "gc/finalizer.h"
+#include "gc/finalizer_pressure.h"
 #include "gc/nursery.h"
 #include "gc/pause.h"
 #include "gc/premark.h"
 #include "gc/promote.h"
+#include "gc/revoke.h"
 #include "gc/roots.h"
 #include "gc/sizing.h"
 #include "gc/tracer.h"
@@ -154,6 +156,10 @@ static void collect_stopped(struct thread *self, struct collection collection, b
     static ptrdiff_t allocated_before;
     static uint64_t last_end_ns;
     allocator_retire_all_lanes(&self->allocator);
+    if (collection.is_major)
+        revoke_lanes(self);
+    if (collection.before_marking)
+        collection.before_marking();
     size_t old_bytes = usage_of(&usage.old_bytes);
     size_t young_bytes = usage_of(&usage.young_bytes);
     if (usage.allocated_bytes > allocated_before) {
@@ -176,6 +182,7 @@ static void collect_stopped(struct thread *self, struct collection collection, b
     sizing_note_survival(old_bytes + outcome.tenured_bytes, young_bytes, outcome.survived_bytes);
     event->survived_bytes = event->promoted_bytes = outcome.survived_bytes;
     event->moved_bytes = outcome.moved_bytes;
+    finalizer_pressure_reset(collection.is_major && !outcome.was_premarked);
 
     if (collection.is_major)
         finish_major(self, collection.compaction, &outcome, event);
@@ -192,8 +199,7 @@ static void collect_stopped(struct thread *self, struct collection collection, b
     last_end_ns = events_now_ns();
 }
 
-/* Called with the world lock, which it gives up. */
-static void collect_locked(struct thread *self, struct collection collection) {
+void collect_locked(struct thread *self, struct collection collection) {
     collection.is_major |= remembered_young_is_unknown;
     yak_event event = {.kind = collection.is_major ? YAK_EVENT_MAJOR : YAK_EVENT_MINOR,
                        .cause = collection.cause};
@@ -216,15 +222,17 @@ void collect(struct thread *self, const struct stack_view *view, struct collecti
 }
 
 void collect_if_needed(struct thread *self, const struct stack_view *view) {
-    static const char *const causes[] = {
-        [NEED_MINOR] = "nursery", [NEED_MAJOR] = "growth", [NEED_MAJOR_FOR_REGIONS] = "regions"};
+    static const char *const causes[] = {[NEED_MINOR] = "nursery",
+                                         [NEED_MAJOR] = "growth",
+                                         [NEED_MAJOR_FOR_REGIONS] = "regions",
+                                         [NEED_MAJOR_FOR_DESCRIPTORS] = "descriptors"};
     world_lock(self, view);
     enum collection_need need = sizing_need();
     if (need == NEED_NOTHING)
         world_unlock();
     else
         collect_locked(self, (struct collection){.is_major = need != NEED_MINOR,
-                                                 .is_routine = true,
+                                                 .is_routine = need != NEED_MAJOR_FOR_DESCRIPTORS,
                                                  .compaction = COMPACT_LATER,
                                                  .cause = causes[need]});
 }

@@ -14,13 +14,18 @@ struct collection {
     bool is_routine; /* may spare what was premarked, though it has died since */
     enum compaction compaction;
     const char *cause;
-    /* Runs at the end of the pause, before any other thread can take the memory. May be NULL. */
+    /* These run at the start of the pause, and at its end, before any other thread can take the
+     * memory. Either may be NULL. */
+    void (*before_marking)(void);
     void (*before_resume)(void *context);
     void *context;
 };
 
 /* These hold no lock on entry, and may run the program's handlers and finalizers. */
 void collect(struct thread *self, const struct stack_view *view, struct collection collection);
+
+/* The same for a caller that has taken the world lock, which this gives up. */
+void collect_locked(struct thread *self, struct collection collection);
 
 /* Collects if sizing still calls for it once this thread has the world lock. */
 void collect_if_needed(struct thread *self, const struct stack_view *view);

@@ -3,6 +3,7 @@
 #include "base/os.h"
 #include "heap/pool.h"
 #include "heap/shape.h"
+#include "heap/side_table.h"
 
 #include <string.h>
 
@@ -17,7 +18,7 @@ uint64_t *cover_bits;
 
 bool cover_prepare(void) {
     if (!cover_bits)
-        cover_bits = os_map(heap.size / GRANULE / 8);
+        cover_bits = side_table_create(heap.page_size / GRANULE);
     return cover_bits;
 }
 
@@ -27,7 +28,7 @@ static uint64_t *bits_of_page(size_t number) {
 
 void cover_clear(void) {
     if (cover_bits)
-        memset(cover_bits, 0, (pool_page_extent() << heap.page_shift) / GRANULE / 8);
+        os_zero_sparsely(cover_bits, LOAD_RELAXED(heap.size) / GRANULE / 8);
 }
 
 void cover_remove_large(const struct page *page) {
@@ -46,7 +47,7 @@ ALWAYS_INLINE void prefetch_stretch(const word *words, uint64_t granules) {
  * at a covered granule of this stretch. Returns how many were kept. */
 READS_ANY_MEMORY static size_t sift_stretch(const word *words, uint64_t granules, word *kept) {
     const uintptr_t base = heap.base;
-    const size_t size = heap.size;
+    const size_t size = LOAD_RELAXED(heap.size);
     const uint64_t *bits = cover_bits;
     const size_t own = (uintptr_t)words - base + (size_t)__builtin_ctzl(granules) * GRANULE;
     size_t count = 0;

@@ -2,6 +2,7 @@
 
 #include "barrier/remembered.h"
 #include "base/options.h"
+#include "base/report.h"
 #include "base/sanitizer.h"
 #include "heap/column.h"
 
@@ -200,6 +201,16 @@ static void settle_page(struct cycle *cycle, struct page *page) {
         STORE_RELAXED(page->owner, page->heir);
 }
 
+void cycle_abandon(struct cycle *cycle) {
+    ASSERT(heap.is_conservative && !cycle->may_use_helpers);
+    FOR_EACH_PAGE (page, &cycle->condemned) {
+        memset(page->marks, 1, page->slot_count);
+        page->has_marks = true;
+    }
+    cycle->should_stop = NULL;
+    cycle->is_abandoned = true;
+}
+
 void cycle_settle(struct cycle *cycle) {
     FOR_EACH_PAGE (page, &cycle->condemned)
         settle_page(cycle, page);
@@ -226,6 +237,8 @@ static void clear_scratch(struct page *page) {
 static void keep(const struct cycle *cycle, struct page *page) {
     owner_count_old(page->owner, page_old_bytes(page));
     owner_add_page(page->owner, page, page->lane);
+    if (page->needs_trim && page->live_count)
+        page_trim(page);
     size_t room = page->slot_count - page->live_count;
     if (page->lane || page->room == ROOM_WITHHELD || !room ||
         room < page->slot_count / LEAST_ROOM_SHARE)

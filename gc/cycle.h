@@ -29,6 +29,9 @@ struct cycle {
     bool may_move;
     bool may_use_helpers;
     bool may_waste; /* memory is not short: see ROOM_WASTED */
+    /* May be NULL. Asked now and then during marking, which has no helpers. See cycle_abandon. */
+    int (*should_stop)(void);
+    bool is_abandoned;
     struct page_list condemned;
     bool has_pins, has_finalizers; /* among the condemned pages */
     uint64_t pass;                 /* over remembered slots; unique among all cycles */
@@ -69,6 +72,10 @@ void cycle_condemn_all(struct cycle *cycle, struct owner *owner);
 
 /* For the end of an epoch in a conservative heap, with the control space as heir. */
 void cycle_condemn_in_place(struct cycle *cycle, struct owner *region, bool spares_elders);
+
+/* Marks every condemned object, so that the marking soon ends and nothing is freed. Only in a
+ * conservative heap, where garbage is harmless to scan. */
+void cycle_abandon(struct cycle *cycle);
 
 /* Makes the marks the truth: sets each page's live bits, and hands it to its heir if it has one.
  * Forwarding addresses can still be read. */

@@ -3,8 +3,9 @@
 #include "base/event_log.h"
 #include "base/os.h"
 #include "base/report.h"
-#include "gc/finalizer.h"
 #include "gc/limits.h"
+#include "heap/owner.h"
+#include "heap/pool.h"
 
 typedef void event_fn(const yak_event *event, void *data);
 
@@ -57,7 +58,7 @@ void yak_on_event(event_fn *handler, void *data) {
     report_set_handler(&event_handler, (handler_fn *)handler, data);
 }
 
-yak_stats yak_get_stats(void) {
+yak_stats events_get_stats(void) {
     return (yak_stats){.minor_count = LOAD_RELAXED(totals.of_kind[YAK_EVENT_MINOR].count),
                        .major_count = LOAD_RELAXED(totals.of_kind[YAK_EVENT_MAJOR].count),
                        .epoch_count = LOAD_RELAXED(totals.of_kind[YAK_EVENT_EPOCH].count),
@@ -74,6 +75,5 @@ yak_stats yak_get_stats(void) {
                        .heap_bytes = pool_used_bytes(),
                        .resident_bytes = pool_used_bytes() + pool_warm_bytes(),
                        .block_bytes = usage_of(&usage.block_bytes),
-                       .limit_bytes = limits_heap(),
-                       .finalizers_due = finalizer_due_count()};
+                       .limit_bytes = limits_heap()};
 }

@@ -1,5 +1,6 @@
 #include "gc/finalizer.h"
 
+#include "gc/finalizer_pressure.h"
 #include "heap/column.h"
 #include "stackscan/world.h"
 
@@ -23,8 +24,10 @@ void finalizer_resurrect(struct cycle *cycle, yak_visitor *marker) {
                 continue;
             struct due_finalizer due = {(uintptr_t)page_slot(page, index), finalizers[index]};
             bool is_object = allocator_find(due.object).page;
-            if (!is_object || VECTOR_PUSH(&queue, due))
+            if (!is_object || VECTOR_PUSH(&queue, due)) {
                 finalizers[index] = (struct finalizer){0};
+                finalizer_pressure_count(-1);
+            }
             if (is_object)
                 yak_visit(marker, &due.object);
         }

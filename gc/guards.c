@@ -4,6 +4,7 @@
 #include "base/options.h"
 #include "base/os.h"
 #include "base/report.h"
+#include "heap/side_table.h"
 #include "stackscan/thread.h"
 
 enum {
@@ -43,14 +44,14 @@ const char *guards_refusal(void) {
         return guards.refusal;
     guards.is_opened = true;
     if (!guards.of_page)
-        guards.of_page = os_map(heap.page_count * sizeof *guards.of_page);
+        guards.of_page = side_table_create(8 * sizeof *guards.of_page);
     if (options.verify && !guards.checksums)
-        guards.checksums = os_map(heap.page_count * sizeof *guards.checksums);
+        guards.checksums = side_table_create(8 * sizeof *guards.checksums);
     guards.refusal = guards.of_page ? written_open() : "there is no memory to track written pages";
     return guards.refusal;
 }
 
-void guards_forget_after_fork(void) {
+void guards_drop_all(void) {
     forget_all();
 }
 
@@ -149,8 +150,7 @@ static bool is_worth_splitting(size_t first, size_t end) {
             return true;
         due += is_due(number);
     }
-    return options.stress || first << heap.page_shift < HUGE_PAGES_FROM ||
-           due * SPLITTING_SHARE >= end - first;
+    return options.stress || !first || due * SPLITTING_SHARE >= end - first;
 }
 
 static bool should_be_set(size_t number, bool may_set, bool has_regions) {
@@ -194,11 +194,12 @@ void guards_update(uint64_t scan_ns) {
     size_t end = 0;
     size_t huge_pages = OS_HUGE_PAGE >> heap.page_shift;
     bool may_set = false;
-    for (size_t number = 0; holds && number < pool_page_extent(); number++) {
+    for (size_t number = 0; holds && number < heap_page_count(); number++) {
         if (number % huge_pages == 0) {
-            for (size_t i = 0; i < huge_pages; i++)
-                grow_older(number + i, has_scanned);
-            may_set = has_scanned && is_worth_splitting(number, number + huge_pages);
+            size_t next = min_size(number + huge_pages, heap_page_count());
+            for (size_t each = number; each < next; each++)
+                grow_older(each, has_scanned);
+            may_set = has_scanned && is_worth_splitting(number, next);
         }
         bool is_set = should_be_set(number, may_set, has_regions);
         if (is_set) {
@@ -218,7 +219,7 @@ void guards_update(uint64_t scan_ns) {
     }
     holds = holds && apply(change);
     guards.first = holds ? first : 0;
-    guards.end = holds ? end : pool_page_extent();
+    guards.end = holds ? end : heap_page_count();
     if (!holds)
         forget_all();
 }

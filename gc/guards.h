@@ -17,7 +17,8 @@
 /* NULL if pages can be guarded, else why not. The first call opens the kernel's record. */
 const char *guards_refusal(void);
 
-void guards_forget_after_fork(void);
+/* Also closes the kernel's record, which the next call above tries to open again. */
+void guards_drop_all(void);
 
 /* Before a partial cycle marks: lifts the guard of each page that has been written. Returns an
  * estimate of what the faults cost the program. */

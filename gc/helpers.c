@@ -3,6 +3,7 @@
 #include "base/beacon.h"
 #include "base/options.h"
 #include "base/os.h"
+#include "base/service.h"
 
 #include <pthread.h>
 
@@ -20,10 +21,10 @@ static struct crew {
     size_t alive, working;
 } crew = {.lock = PTHREAD_MUTEX_INITIALIZER};
 
-static void *help(void *unused) {
-    (void)unused;
+static void help(void) {
     pthread_mutex_lock(&crew.lock);
-    while (crew.task || os_now_ns() - crew.last_needed_ns < IDLE_LIFE_NS) {
+    while (crew.task ||
+           (os_now_ns() - crew.last_needed_ns < IDLE_LIFE_NS && !service_must_exit())) {
         uint32_t seen = beacon_read(&crew.calls);
         void (*task)(void *) = crew.task;
         void *context = crew.context;
@@ -40,13 +41,18 @@ static void *help(void *unused) {
     }
     crew.alive--;
     pthread_mutex_unlock(&crew.lock);
-    return NULL;
 }
+
+static void wake(void) {
+    beacon_signal(&crew.calls);
+}
+
+static const struct service helper = {"yak-marker", help, wake};
 
 bool helpers_prepare(void) {
     pthread_mutex_lock(&crew.lock);
     crew.last_needed_ns = os_now_ns();
-    while (crew.alive + 1 < options.gc_threads && os_start_thread("yak-marker", help, 0))
+    while (crew.alive + 1 < options.gc_threads && service_start(&helper))
         crew.alive++;
     bool any = crew.alive;
     pthread_mutex_unlock(&crew.lock);

@@ -39,7 +39,7 @@ static void apply(void) {
 }
 
 void limits_set_ceiling(size_t bytes) {
-    STORE_RELAXED(limits.ceiling, min_size(bytes, heap.size));
+    STORE_RELAXED(limits.ceiling, min_size(bytes, heap.capacity));
     apply();
 }
 

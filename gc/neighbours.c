@@ -61,7 +61,7 @@ ALWAYS_INLINE size_t follow(struct tracer *tracer, uintptr_t entry, struct batch
     struct walk walk = {.at = untagged(entry),
                         .heap_base = heap.base,
                         .page_start = (uintptr_t)page->start,
-                        .heap_size = heap.size,
+                        .heap_size = LOAD_RELAXED(heap.size),
                         .page_size = heap.page_size,
                         .slot_size = page->slot_size,
                         .reciprocal = page->reciprocal,

@@ -10,6 +10,7 @@
 #include "gc/scavenger.h"
 #include "gc/verify.h"
 #include "stackscan/stack.h"
+#include "stackscan/thread_locals.h"
 #include "stackscan/world.h"
 
 #define WORTH_HELPERS_BYTES MIB
@@ -33,12 +34,25 @@ static void begin_stop_for_epoch(const struct thread *self) {
         remembered_prepare_for_end(self->allocator.region);
 }
 
+/* Completes a stop, and finds the threads' roots. Returns whether there was another thread. */
+static bool stop_and_survey(const struct thread *self) {
+    bool has_others = world_stop(self);
+    while (!thread_locals_catch_up()) {
+        world_resume(self);
+        thread_locals_list_modules();
+        world_stop(self);
+    }
+    FOR_EACH_THREAD (thread)
+        stack_survey(thread);
+    return has_others;
+}
+
 void pause_stop_world(const struct thread *self, yak_event *event) {
     event->stopped_world = true;
     background_hold();
     if (event->kind == YAK_EVENT_EPOCH)
         begin_stop_for_epoch(self);
-    if (world_stop(self))
+    if (stop_and_survey(self))
         event->stop_ns = events_now_ns() - event->start_ns;
     event->heap_before = pool_used_bytes();
     if (options.verify)
@@ -70,7 +84,7 @@ void pause_to_verify(struct thread *self, const struct stack_view *view, const c
     if (!options.verify)
         return;
     world_lock(self, view);
-    world_stop(self);
+    stop_and_survey(self);
     verify_heap(self, when);
     world_resume(self);
     world_unlock();

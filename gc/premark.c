@@ -42,7 +42,7 @@ bool premark_begin(void) {
 void premark_end(void) {
     dirty_turn_off();
     cover_clear();
-    heap_clear_bitmap(BITS_BLACK, pool_page_extent());
+    heap_clear_bitmap(BITS_BLACK);
     VECTOR_FREE(&state.grey);
     VECTOR_FREE(&state.seeds);
     STORE_RELAXED(state.black_bytes, 0);
@@ -301,7 +301,7 @@ size_t premark_hand_over(struct cycle *cycle) {
     }
     cycle->work = state.grey;
     state.grey = (entry_vector){0};
-    return (pool_page_extent() + JOB_PAGES - 1) / JOB_PAGES;
+    return (heap_page_count() + JOB_PAGES - 1) / JOB_PAGES;
 }
 
 struct gathering {
@@ -329,7 +329,7 @@ static void gather_cards(uintptr_t start, uintptr_t end, void *gathering) {
 
 void premark_run_job(struct tracer *tracer, size_t job) {
     struct gathering gathering = {.tracer = tracer};
-    size_t end = min_size((job + 1) * JOB_PAGES, pool_page_extent());
+    size_t end = min_size((job + 1) * JOB_PAGES, heap_page_count());
     for (size_t number = job * JOB_PAGES; number < end; number++)
         dirty_clean_page(number, gather_cards, &gathering);
     flush(&gathering);

@@ -36,7 +36,7 @@ static bool open_destination(struct destination *to, struct cycle *cycle, const 
                              struct owner *target) {
     struct page *page = owner_take_partial(target, from->lane_index, FOR_COPIES);
     if (!page) {
-        page = pool_take(cycle->spare_pages, 1);
+        page = pool_take(cycle->spare_pages, 1, USE_DENSE);
         if (!page)
             return false;
         page_format(page, from->shape, from->slot_size, from->lane_index);

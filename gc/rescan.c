@@ -11,7 +11,7 @@ enum {
 };
 
 size_t rescan_job_count(void) {
-    return (pool_page_extent() + JOB_PAGES - 1) / JOB_PAGES;
+    return (heap_page_count() + JOB_PAGES - 1) / JOB_PAGES;
 }
 
 /* Dead slots keep stale references, so only runs of spared ones are read. Short runs are gathered
@@ -73,7 +73,7 @@ static void scan_sifted(const word *begin, const word *end, void *tracer) {
 
 size_t rescan_run_job(struct tracer *tracer, size_t job, bool is_premarked) {
     size_t bytes = 0;
-    size_t end = min_size((job + 1) * JOB_PAGES, pool_page_extent());
+    size_t end = min_size((job + 1) * JOB_PAGES, heap_page_count());
     for (size_t number = job * JOB_PAGES; number < end; number++)
         if (!guards_cover(number))
             bytes +=

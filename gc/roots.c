@@ -1,18 +1,19 @@
 #include "gc/roots.h"
 
+#include "base/os.h"
 #include "base/report.h"
 #include "gc/finalizer.h"
+#include "gc/local_roots.h"
+#include "stackscan/ranges.h"
 #include "stackscan/world.h"
 
-struct range {
-    const void *start; /* as given */
-    const word *begin, *end;
-};
+/* In a slot's entry, beside the number of its additions. A local variable dies before its thread
+ * is known to have exited, so it is taken for a word that may be anything. */
+#define SLOT_IS_AMBIGUOUS ((uintptr_t)1 << 63)
 
 static struct {
     pthread_mutex_t lock;
     struct word_map slots; /* address to the number of additions */
-    VECTOR(struct range) ranges;
     root_callback_vector callbacks;
 } shared = {.lock = PTHREAD_MUTEX_INITIALIZER};
 
@@ -22,15 +23,9 @@ static void visit_callbacks(const root_callback_vector *callbacks, yak_visitor *
 }
 
 static void check_fiber_is_registered(const struct thread *thread) {
-    const word *low = (const word *)thread->view.low;
-    pthread_mutex_lock(&shared.lock);
-    bool found = false;
-    for (size_t i = 0; i < shared.ranges.count; i++)
-        found |= low >= shared.ranges.items[i].begin && low < shared.ranges.items[i].end;
-    pthread_mutex_unlock(&shared.lock);
-    if (!found)
+    if (!ranges_contain(thread->view.low))
         report_fatal("thread %d runs on an unknown stack at %p: register it with yak_range_add",
-                     thread->kernel_id, (const void *)low);
+                     thread->kernel_id, (const void *)thread->view.low);
 }
 
 void roots_visit_thread(const struct thread *thread, struct root_sink sink) {
@@ -43,15 +38,23 @@ void roots_visit_thread(const struct thread *thread, struct root_sink sink) {
         visit_callbacks(&thread->roots, sink.visitor);
 }
 
+static void show_range(uintptr_t low, uintptr_t high, void *context) {
+    const struct root_sink *sink = context;
+    stack_visit_range(NULL, low, high, sink->visit_range, sink->context);
+}
+
 void roots_visit_shared(struct root_sink sink) {
-    for (size_t i = 0; sink.visit_range && i < shared.ranges.count; i++)
-        stack_visit_range(NULL, (uintptr_t)shared.ranges.items[i].begin,
-                          (uintptr_t)shared.ranges.items[i].end, sink.visit_range, sink.context);
+    if (sink.visit_range)
+        ranges_each(show_range, &sink);
+    for (size_t i = 0; i < shared.slots.capacity; i++) {
+        struct word_map_entry slot = shared.slots.entries[i];
+        if (slot.value & SLOT_IS_AMBIGUOUS && sink.visit_range)
+            show_range(slot.key, slot.key + sizeof(word), &sink);
+        else if (slot.key && !(slot.value & SLOT_IS_AMBIGUOUS) && sink.visitor)
+            yak_visit(sink.visitor, (word *)slot.key);
+    }
     if (!sink.visitor)
         return;
-    for (size_t i = 0; i < shared.slots.capacity; i++)
-        if (shared.slots.entries[i].key)
-            yak_visit(sink.visitor, (word *)shared.slots.entries[i].key);
     visit_callbacks(&shared.callbacks, sink.visitor);
     finalizer_visit_due(sink.visitor);
 }
@@ -67,29 +70,49 @@ bool roots_has_slot(const word *slot) {
     return word_map_find(&shared.slots, (uintptr_t)slot);
 }
 
-static READS_ANY_MEMORY bool any_points_into(const word *begin, const word *end,
-                                             const struct owner *region) {
-    for (; begin < end; begin++) {
-        uintptr_t address = untagged(LOAD_RELAXED(*begin));
-        if (heap_contains(address) && LOAD_RELAXED(page_of(address)->owner) == region)
-            return true;
+struct region_search {
+    const struct owner *region;
+    bool is_reached;
+};
+
+static READS_ANY_MEMORY void search_for_region(uintptr_t low, uintptr_t high, void *context) {
+    struct region_search *search = context;
+    for (; low < high && !search->is_reached; low += sizeof(word)) {
+        uintptr_t address = untagged(LOAD_RELAXED(*(const word *)low));
+        search->is_reached =
+            heap_contains(address) && LOAD_RELAXED(page_of(address)->owner) == search->region;
     }
-    return false;
 }
 
 /* A shared callback cannot be asked while other threads run, so it is assumed to. */
 bool roots_may_reach(const struct owner *region) {
     pthread_mutex_lock(&shared.lock);
-    bool may = shared.callbacks.count;
-    for (size_t i = 0; !may && i < shared.slots.capacity; i++) {
-        const word *slot = (const word *)shared.slots.entries[i].key;
-        may = slot && any_points_into(slot, slot + 1, region);
+    struct region_search search = {region, shared.callbacks.count};
+    for (size_t i = 0; !search.is_reached && i < shared.slots.capacity; i++) {
+        uintptr_t slot = shared.slots.entries[i].key;
+        if (slot)
+            search_for_region(slot, slot + sizeof(word), &search);
     }
-    for (size_t i = 0; !may && i < shared.ranges.count; i++)
-        may = any_points_into(shared.ranges.items[i].begin, shared.ranges.items[i].end, region);
     pthread_mutex_unlock(&shared.lock);
-    return may;
+    ranges_each(search_for_region, &search);
+    return search.is_reached;
 }
+
+/* A removal may move another entry into the hole. */
+void roots_forget_within(uintptr_t low, uintptr_t high) {
+    ranges_remove_within(low, high);
+    pthread_mutex_lock(&shared.lock);
+    for (size_t i = 0; shared.slots.count && i < shared.slots.capacity; i++)
+        while (shared.slots.entries[i].key - low < high - low)
+            word_map_remove(&shared.slots, &shared.slots.entries[i]);
+    pthread_mutex_unlock(&shared.lock);
+}
+
+void roots_watch_thread(void) {
+    local_roots_watch_thread(roots_forget_within);
+}
+
+/* ---- The program's calls ---- */
 
 static void begin_change(void) {
     world_exclude_pauses();
@@ -108,19 +131,28 @@ int yak_root_add(void *slot) {
         return report_error("cannot add the root %p: it must be the address of an aligned variable "
                             "outside the heap",
                             slot);
+    roots_watch_thread();
+    bool is_local = local_roots_are_on_stack((uintptr_t)slot);
     begin_change();
     struct word_map_entry *entry = word_map_insert(&shared.slots, (uintptr_t)slot);
     if (entry)
-        entry->value++;
+        entry->value = (entry->value + 1) | (is_local ? SLOT_IS_AMBIGUOUS : 0);
     return end_change(entry, "no memory to add a root");
 }
 
 int yak_root_remove(void *slot) {
     begin_change();
     struct word_map_entry *entry = word_map_find(&shared.slots, (uintptr_t)slot);
-    if (entry && --entry->value == 0)
+    if (entry && !(--entry->value & ~SLOT_IS_AMBIGUOUS))
         word_map_remove(&shared.slots, entry);
     return end_change(entry, "cannot remove a root that was not added");
+}
+
+/* A stack's mapping begins with them. */
+static uintptr_t skip_guard_pages(uintptr_t low, uintptr_t high) {
+    while (low < high && low % os_page_size() == 0 && os_readable_end(low, low + 1) == low)
+        low += os_page_size();
+    return low;
 }
 
 int yak_range_add(const void *start, size_t size) {
@@ -129,20 +161,22 @@ int yak_range_add(const void *start, size_t size) {
         return report_error("cannot add the root range of %zu bytes at %p: it must be memory "
                             "outside the heap",
                             size, start);
-    struct range range = {start, (const word *)round_up(low, sizeof(word)),
-                          (const word *)((low + size) & ~(sizeof(word) - 1))};
-    begin_change();
-    return end_change(VECTOR_PUSH(&shared.ranges, range), "no memory to add a root range");
+    roots_watch_thread();
+    uintptr_t high = (low + size) & ~(sizeof(word) - 1);
+    low = skip_guard_pages(round_up(low, sizeof(word)), high);
+    world_exclude_pauses();
+    bool is_added = ranges_add((uintptr_t)start, low, high);
+    if (this_thread)
+        stack_note_range(low, high, this_thread);
+    world_allow_pauses();
+    return is_added ? 0 : report_error("no memory to add a root range");
 }
 
 int yak_range_remove(const void *start) {
-    begin_change();
-    size_t after = shared.ranges.count;
-    while (after && shared.ranges.items[after - 1].start != start)
-        after--;
-    if (after)
-        shared.ranges.items[after - 1] = shared.ranges.items[--shared.ranges.count];
-    return end_change(after, "cannot remove a root range that was not added");
+    world_exclude_pauses();
+    bool is_removed = ranges_remove((uintptr_t)start);
+    world_allow_pauses();
+    return is_removed ? 0 : report_error("cannot remove a root range that was not added");
 }
 
 static int add_callback(root_callback_vector *callbacks, yak_roots_fn *visit, void *data) {

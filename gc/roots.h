@@ -25,3 +25,10 @@ bool roots_has_slot(const word *slot);
 
 /* Whether a root that all threads share may point into the region. In a no-stop section. */
 bool roots_may_reach(const struct owner *region);
+
+/* Has the roots and ranges in the calling thread's stack and thread-local variables removed when
+ * it exits, attached or not. Hold no lock. */
+void roots_watch_thread(void);
+
+/* Removes those that start in that memory. With pauses excluded. */
+void roots_forget_within(uintptr_t low, uintptr_t high);

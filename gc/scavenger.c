@@ -1,13 +1,16 @@
 #include "gc/scavenger.h"
 
+#include "base/beacon.h"
 #include "base/options.h"
 #include "base/os.h"
+#include "base/service.h"
 #include "stackscan/world.h"
 
 /* The most that is given back while others wait for the locks. */
 #define RELEASE_STEP (4 * MIB)
 
 static bool is_running;
+static struct beacon alarm_clock;
 
 static size_t spare_bytes(void) {
     size_t resident = pool_used_bytes() + pool_warm_bytes();
@@ -39,22 +42,43 @@ static bool should_start(void) {
            !__atomic_exchange_n(&is_running, true, __ATOMIC_SEQ_CST);
 }
 
-static void *scavenge(void *unused) {
-    (void)unused;
+/* Told to exit, it gives back all that it can, since no thread may follow it. */
+static void scavenge(void) {
     bool can_release = true;
     do {
         idle_bytes();
-        os_sleep_ns(options.release_delay_ms * NS_PER_MS);
-        can_release = release(min_size(idle_bytes(), spare_bytes()));
+        uint32_t seen = beacon_read(&alarm_clock);
+        if (!service_must_exit())
+            beacon_wait(&alarm_clock, seen, 0, options.release_delay_ms * NS_PER_MS);
+        bool must_exit = service_must_exit();
+        size_t idle = must_exit ? SIZE_MAX : idle_bytes();
+        can_release = release(min_size(idle, spare_bytes())) && !must_exit;
         __atomic_store_n(&is_running, false, __ATOMIC_SEQ_CST);
     } while (can_release && should_start());
-    return NULL;
+}
+
+static void wake(void) {
+    beacon_signal(&alarm_clock);
+}
+
+static const struct service scavenger = {"yak-scavenger", scavenge, wake};
+
+/* With no thread, pages go back only as the program collects. */
+static void scavenge_in_passing(void) {
+    static uint64_t last_ns;
+    if (os_now_ns() - last_ns < options.release_delay_ms * NS_PER_MS)
+        return;
+    last_ns = os_now_ns();
+    world_exclude_pauses();
+    pool_release(min_size(pool_idle_bytes(), spare_bytes()));
+    world_allow_pauses();
 }
 
 void scavenger_notice_free_pages(void) {
-    if (!world_lock_is_mine() && should_start() &&
-        !os_start_thread("yak-scavenger", scavenge, options.stop_signal))
-        STORE_RELAXED(is_running, false);
+    if (world_lock_is_mine() || !should_start() || service_start(&scavenger))
+        return;
+    scavenge_in_passing();
+    __atomic_store_n(&is_running, false, __ATOMIC_SEQ_CST);
 }
 
 void scavenger_forget_after_fork(void) {

@@ -2,6 +2,7 @@
 
 #include "base/options.h"
 #include "gc/background.h"
+#include "gc/finalizer_pressure.h"
 #include "gc/limits.h"
 #include "gc/premark.h"
 #include "stackscan/world.h"
@@ -86,6 +87,8 @@ static bool marking_is_ripe(void) {
 }
 
 enum collection_need sizing_need(void) {
+    if (finalizer_pressure_wants_descriptors())
+        return NEED_MAJOR_FOR_DESCRIPTORS;
     if (limits_are_managed())
         return NEED_NOTHING;
     size_t in_regions = usage_of(&usage.region_bytes);
@@ -100,18 +103,15 @@ enum collection_need sizing_need(void) {
     size_t target = plan.target + allowance() + plan.overdraft;
     bool records_cost_more =
         usage_of(&usage.young_records) * BYTES_PER_RECORD > young + LEAST_RECORDED_BYTES;
+    size_t weighed = young + finalizer_pressure_bytes();
     /* Old data alone can reach the target, for what escapes an epoch is never young. */
-    if (!nursery_is_full(young) && !has_many_survivors(young) && !records_cost_more &&
-        old < target && (old + young < target || young < least_young()))
+    if (!nursery_is_full(weighed) && !has_many_survivors(young) && !records_cost_more &&
+        old < target && (old + weighed < target || weighed < least_young()))
         return NEED_NOTHING;
     /* A minor collection that would only bring on a major one is skipped. */
     return options_mode == MODE_FULL || old + expected_survivors(young) + least_young() >= target
                ? NEED_MAJOR
                : NEED_MINOR;
-}
-
-size_t sizing_room(void) {
-    return excess_of(plan.target + allowance(), old_bytes() + usage_of(&usage.young_bytes));
 }
 
 bool sizing_may_want_marking(void) {

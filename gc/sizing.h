@@ -7,16 +7,14 @@ enum collection_need {
     NEED_NOTHING,
     NEED_MINOR,
     NEED_MAJOR,
-    NEED_MAJOR_FOR_REGIONS
+    NEED_MAJOR_FOR_REGIONS,
+    NEED_MAJOR_FOR_DESCRIPTORS
 };
 
 void sizing_init(void);
 
 /* Any thread may ask, at any time. */
 enum collection_need sizing_need(void);
-
-/* How far the control space may grow before a major collection. The same. */
-size_t sizing_room(void);
 
 /* Whether to premark: the first before a collection, and the second at its end. */
 bool sizing_may_want_marking(void);

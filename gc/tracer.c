@@ -32,7 +32,7 @@ struct marking {
 };
 
 ALWAYS_INLINE struct marking marking_for(struct tracer *tracer) {
-    return (struct marking){tracer,     tracer->cycle,   heap.base,         heap.size,
+    return (struct marking){tracer,     tracer->cycle,   heap.base,         LOAD_RELAXED(heap.size),
                             heap.pages, heap.page_shift, heap.displacements};
 }
 
@@ -383,6 +383,8 @@ static NOINLINE void share(struct tracer *tracer, size_t steps) {
             sharing_spill(tracer, tracer->depth / 2);
     } else if (cycle->may_use_helpers && steps >= SOLO_STEPS) {
         call_helpers(tracer);
+    } else if (cycle->should_stop && cycle->should_stop()) {
+        cycle_abandon(cycle);
     }
 }
 
@@ -401,7 +403,8 @@ static size_t empty_stack(struct tracer *tracer, size_t steps) {
             steps += advance(&marking, &line);
         }
         /* A look is put off, not skipped: the stack may run low in step with the interval. */
-        if (steps >= share_at && (tracer->depth > 1 || LOAD_RELAXED(marking.cycle->work.count))) {
+        if (steps >= share_at && (tracer->depth > 1 || LOAD_RELAXED(marking.cycle->work.count) ||
+                                  marking.cycle->should_stop)) {
             share(tracer, steps);
             share_at = steps + sharing_interval(marking.cycle);
         }

@@ -117,7 +117,7 @@ static void check_bookkeeping(const struct page *page, const struct owner *owner
                  page_bitmap(page, BITS_MOVED)[i]));
     }
     ASSERT(live == page->live_count);
-    ASSERT(tags_are((uintptr_t)page->start, page_tags(page)));
+    ASSERT(heap.is_conservative || tags_are((uintptr_t)page->start, page_tags(page)));
 }
 
 static void check_objects(struct checker *checker, const struct page *page) {

@@ -1,5 +1,6 @@
 #include "heap/allocator.h"
 
+#include "base/metadata.h"
 #include "base/options.h"
 #include "base/os.h"
 #include "base/sanitizer.h"
@@ -9,7 +10,9 @@
 
 enum {
     SHORTEST_RUN = 256,
-    LONGEST_RUN = 32 << 10 /* zeroed memory should still be in the cache when it is used */
+    DENSE_TAIL_SHARE = 8,
+    LARGEST_DENSE_SLOT = 2048, /* a larger one may be a buffer that is barely used */
+    LONGEST_RUN = 32 << 10     /* zeroed memory should still be in the cache when it is used */
 };
 
 _Static_assert(sizeof(struct lane) == sizeof(struct yak_inline_lane), "lane layouts differ");
@@ -27,6 +30,25 @@ void allocator_destroy(struct allocator *allocator) {
     allocator_retire_all_lanes(allocator);
     pool_drain_caches();
     os_unmap(allocator->lanes, lanes_size());
+    struct word_map *further = &allocator->further_lanes;
+    for (size_t i = 0; i < further->capacity; i++)
+        metadata_free((struct lane *)further->entries[i].value, sizeof(struct lane));
+    metadata_free(further->entries, further->capacity * sizeof *further->entries);
+}
+
+struct lane *allocator_lane(const struct allocator *allocator, uint32_t number) {
+    if (likely(number < BANK_COUNT * INLINE_LANE_LIMIT))
+        return &allocator->lanes[number];
+    const struct word_map_entry *entry = word_map_find(&allocator->further_lanes, number);
+    return entry ? (struct lane *)entry->value : NULL;
+}
+
+/* NULL when there is no memory. */
+static struct lane *add_further_lane(struct allocator *allocator, uint32_t number) {
+    struct word_map_entry *entry = word_map_insert(&allocator->further_lanes, number);
+    if (entry)
+        entry->value = (uintptr_t)metadata_allocate(sizeof(struct lane));
+    return allocator_lane(allocator, number);
 }
 
 void allocator_bind(const struct allocator *allocator) {
@@ -83,7 +105,9 @@ static void leave_page(struct lane *lane) {
     page->lane = NULL;
 }
 
-static struct page *take_page(struct allocator *allocator, const struct request *request) {
+/* A lane's first page may be all that it ever needs, and stay nearly empty. */
+static struct page *take_page(struct allocator *allocator, const struct lane *lane,
+                              const struct request *request) {
     struct owner *owner = owner_for(allocator, request);
     bool keeps_gaps = owner_keeps_gaps && owner->is_generational;
     struct page *page =
@@ -94,7 +118,8 @@ static struct page *take_page(struct allocator *allocator, const struct request 
         page = owner_take_partial(&control_space, request->lane, FOR_YOUNG);
     if (page)
         return page;
-    page = pool_take(&allocator->cache, 1);
+    bool is_dense = lane->page && request->slot_size <= LARGEST_DENSE_SLOT;
+    page = pool_take(&allocator->cache, 1, is_dense ? USE_DENSE : USE_SPARSE);
     if (!page)
         return owner_take_partial(owner, request->lane, FOR_YOUNG);
     page_format(page, request->shape, request->slot_size, request->lane);
@@ -104,7 +129,7 @@ static struct page *take_page(struct allocator *allocator, const struct request 
 
 static bool refill(struct allocator *allocator, struct lane *lane, const struct request *request) {
     while (!lane->page || !open_run(lane, true)) {
-        struct page *page = take_page(allocator, request);
+        struct page *page = take_page(allocator, lane, request);
         if (!page)
             return false;
         if (lane->page) {
@@ -128,7 +153,9 @@ bool allocator_advance(struct lane *lane) {
 }
 
 void *allocator_take_small(struct allocator *allocator, const struct request *request) {
-    struct lane *lane = &allocator->lanes[request_lane(request)];
+    struct lane *lane = allocator_lane(allocator, request_lane(request));
+    if (unlikely(!lane) && !(lane = add_further_lane(allocator, request_lane(request))))
+        return NULL;
     if (lane->cursor == lane->limit && !refill(allocator, lane, request))
         return NULL;
     void *object = (void *)lane->cursor;
@@ -140,6 +167,8 @@ void *allocator_take_small(struct allocator *allocator, const struct request *re
 
 void allocator_cut_run(struct lane *lane, size_t slots) {
     struct page *page = lane->page;
+    if (!page)
+        return;
     size_t end = page_slot_index(page, lane->cursor) + slots;
     lane->is_cut = lane->cursor != lane->limit && end < page->young_end;
     if (!lane->is_cut)
@@ -149,17 +178,29 @@ void allocator_cut_run(struct lane *lane, size_t slots) {
     STORE_RELAXED(page->young_end, (uint32_t)end);
 }
 
+/* An object with no references may be a buffer or a stack that is barely used. */
+static bool is_sparse(const struct request *request) {
+    return request->shape && request->shape->kind == SHAPE_OPAQUE;
+}
+
+/* In a huge page, the unused end of its last page would be resident too. */
 struct page *allocator_reserve_large(struct allocator *allocator, const struct request *request) {
-    return pool_take(&allocator->cache,
-                     round_up(request->slot_size, heap.page_size) >> heap.page_shift);
+    size_t bytes = round_up(request->slot_size, heap.page_size);
+    bool has_long_tail = bytes - request->slot_size > request->slot_size / DENSE_TAIL_SHARE;
+    return pool_take(&allocator->cache, bytes >> heap.page_shift,
+                     is_sparse(request) || has_long_tail ? USE_SPARSE : USE_DENSE);
 }
 
 void allocator_zero_large(const struct page *page, const struct request *request) {
     if (request->shape->zeroing == NOT_ZEROED)
         return;
-    for (size_t done = 0; done < request->slot_size; done += heap.page_size, page++)
-        if (page->is_dirty)
-            memset(page->start, 0, min_size(heap.page_size, request->slot_size - done));
+    for (size_t done = 0; done < request->slot_size; done += heap.page_size, page++) {
+        size_t size = min_size(heap.page_size, request->slot_size - done);
+        if (page->is_dirty && is_sparse(request))
+            os_zero_sparsely(page->start, size);
+        else if (page->is_dirty)
+            memset(page->start, 0, size);
+    }
 }
 
 void *allocator_install_large(struct allocator *allocator, struct page *page,
@@ -200,20 +241,29 @@ size_t allocator_unused_bytes(const struct allocator *allocator) {
     const uint32_t firsts[] = {allocator->first_active, allocator->first_active_control};
     size_t bytes = 0;
     for (size_t i = 0; i < COUNT_OF(firsts); i++)
-        for (uint32_t at = firsts[i]; at; at = allocator->lanes[at].next_active)
-            bytes += unused_in(&allocator->lanes[at]);
+        for (uint32_t at = firsts[i]; at; at = allocator_lane(allocator, at)->next_active)
+            bytes += unused_in(allocator_lane(allocator, at));
     return bytes;
 }
 
+/* The limit stays as it is: see Note [Stopped anywhere]. */
 static void retire_lanes(struct allocator *allocator, uint32_t *first) {
-    while (*first) {
-        struct lane *lane = &allocator->lanes[*first];
+    uint32_t next = *first;
+    *first = 0;
+    for (uint32_t number; (number = next);) {
+        struct lane *lane = allocator_lane(allocator, number);
         struct page *page = lane->page;
+        next = lane->next_active;
+        if (lane->is_in_hand) {
+            lane->is_in_hand = false;
+            lane->next_active = *first % (BANK_COUNT * LANE_LIMIT);
+            *first = number;
+            continue;
+        }
         leave_page(lane);
         if (page_next_free(page, 0) < page->slot_count)
             owner_offer_partial(page, FOR_YOUNG);
-        *first = lane->next_active;
-        *lane = (struct lane){0};
+        *lane = (struct lane){.cursor = lane->limit, .limit = lane->limit};
     }
 }
 

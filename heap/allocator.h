@@ -2,7 +2,7 @@
  *
  * A lane serves one slot size of one shape. It holds a page, and bumps through one run of
  * that page's free slots at a time. Only the thread itself calls these, in a no-stop section or
- * while it has the world stopped. */
+ * while it has the world stopped, except that a pause may retire the lanes of any thread. */
 #pragma once
 
 #include "base/sanitizer.h"
@@ -15,7 +15,8 @@
 struct lane {
     uintptr_t cursor, limit; /* as in struct yak_inline_lane */
     struct page *page;
-    uint32_t next_active : 31; /* the next lane that has a page, or 0 */
+    uint32_t next_active : 30; /* the next lane that has a page, or 0 */
+    uint32_t is_in_hand : 1;   /* its stopped thread may have read the cursor: see gc/revoke.h */
     uint32_t is_cut : 1;       /* by allocator_cut_run */
     uint16_t run_bytes;        /* doubles with use, so that a tiny epoch zeroes little */
     uint16_t prepaid;          /* slots that are counted as allocated, but not yet in a run */
@@ -23,6 +24,7 @@ struct lane {
 
 struct allocator {
     struct lane *lanes;
+    struct word_map further_lanes; /* by number: those past INLINE_LANE_LIMIT, once they are used */
     uint32_t first_active;         /* lanes that allocate for `region` */
     uint32_t first_active_control; /* lanes of types that always live in the control space */
     struct owner *region;          /* the innermost; the control space outside any epoch */
@@ -43,6 +45,9 @@ extern HIDDEN struct yak_inline_lane allocator_empty_lanes[];
 
 bool allocator_create(struct allocator *allocator);
 void allocator_destroy(struct allocator *allocator);
+
+/* The lane with that request_lane. NULL for one past the inline limit that has not been used. */
+struct lane *allocator_lane(const struct allocator *allocator, uint32_t number);
 
 /* Points the inline fast path at this allocator's lanes, or with NULL at lanes that are empty. */
 void allocator_bind(const struct allocator *allocator);
@@ -114,7 +119,7 @@ void allocator_free_large(struct page *page);
 /* Readies an empty page, which is on no list of its owner, for the pool. */
 void allocator_disown(struct page *page);
 
-/* What the lanes have counted as allocated, but not handed out. */
+/* What the lanes have counted as allocated, but not handed out. With pauses excluded. */
 size_t allocator_unused_bytes(const struct allocator *allocator);
 
 /* Gives up the pages of the lanes that allocate for `region`. Required before it changes. */

@@ -68,7 +68,8 @@ struct tags page_tags(const struct page *page) {
 }
 
 void page_update_tags(const struct page *page) {
-    tags_set((uintptr_t)page->start, page_bytes(page), page_tags(page));
+    if (!heap.is_conservative)
+        tags_set((uintptr_t)page->start, page_bytes(page), page_tags(page));
 }
 
 void page_tag_as_outside(const struct page *page) {

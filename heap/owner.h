@@ -145,9 +145,9 @@ static inline bool object_is_tenured(struct object object) {
                     object.index);
 }
 
-/* What the page adds to its owner's old_bytes. */
+/* What the page adds to its owner's old_bytes. A large object's tail has been trimmed. */
 static inline ptrdiff_t page_old_bytes(const struct page *page) {
-    bool whole = page->live_count && (page->room == ROOM_COUNTED || page_is_large(page));
+    bool whole = page->live_count && page->room == ROOM_COUNTED && !page_is_large(page);
     return (ptrdiff_t)(whole ? page_bytes(page) : page->live_count * page->slot_size);
 }
 

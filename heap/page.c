@@ -1,14 +1,27 @@
 #include "heap/page.h"
 
+#include "base/address_space.h"
 #include "base/options.h"
 #include "base/os.h"
 #include "heap/shape.h"
+#include "heap/side_table.h"
 #include "heap/tags.h"
 
-#include <string.h>
+/* The side tables come to a third of the heap, and each is rounded up. */
+#define TABLE_ROOM(capacity) ((capacity) / 2 + 8 * MIB)
 
-#define HUGE_MARKS_FROM (2 * MIB)
-#define LEAST_MARKED_SIZE (64 * MIB)
+enum {
+    FEW_SLOTS = 128,
+    TAIL_SHARE = 16 /* of a page's slots: a longer tail is worth a system call */
+};
+
+/* A page's marks lie in the area that just suits its slots, so that marks in use lie close. */
+enum mark_area {
+    AREA_FEW_SLOTS,
+    AREA_GRANULES,
+    AREA_WORDS,
+    AREA_COUNT
+};
 
 _Static_assert(sizeof(struct page) == 192, "a page is described in three cache lines");
 _Static_assert((LARGEST_PAGE - 1) / sizeof(word) <= UINT16_MAX,
@@ -16,92 +29,81 @@ _Static_assert((LARGEST_PAGE - 1) / sizeof(word) <= UINT16_MAX,
 
 struct heap heap;
 
-static size_t page_table_size(void) {
-    return heap.page_count * sizeof *heap.pages;
+/* Where each area's marks start, and how many a page has there. The last may have none. */
+static struct { size_t first, per_page; } areas[AREA_COUNT];
+
+static enum mark_area area_for(size_t slot_size) {
+    if (slot_size * FEW_SLOTS > heap.page_size)
+        return AREA_FEW_SLOTS;
+    return slot_size < GRANULE ? AREA_WORDS : AREA_GRANULES;
 }
 
-static size_t bitmap_size(void) {
-    return heap.mark_count / 8;
+size_t page_mark_count(const struct page *page) {
+    return areas[area_for(page->slot_size)].per_page;
 }
 
-/* Where the marks of the page at `offset` start, for slots of a granule or more and of a word. */
-static size_t granule_mark(size_t offset) {
-    return offset / GRANULE;
+/* Returns the number of marks in all. An area's bits start on a page of the system's. */
+static size_t lay_out_areas(size_t smallest_slot) {
+    const size_t per_page[AREA_COUNT] = {FEW_SLOTS, heap.page_size / GRANULE,
+                                         smallest_slot < GRANULE ? heap.page_size / sizeof(word)
+                                                                 : 0};
+    size_t count = 0;
+    for (size_t i = 0; i < AREA_COUNT; i++) {
+        areas[i].first = count;
+        areas[i].per_page = per_page[i];
+        count += round_up(heap.page_capacity * per_page[i], 8 * os_page_size());
+    }
+    return count;
 }
 
-static size_t word_mark(size_t offset) {
-    return granule_mark(heap.size) + offset / sizeof(word);
+/* A table with so many bits for each mark, or 0. */
+static uintptr_t create_mark_table(size_t mark_count, size_t bits) {
+    uintptr_t start = side_table_take_room(mark_count * bits / 8);
+    for (size_t i = 0; i < AREA_COUNT; i++)
+        if (!side_table_create_at(start + areas[i].first * bits / 8, areas[i].per_page * bits))
+            return 0;
+    return start;
 }
 
-static bool has_word_marks(void) {
-    return heap.mark_count > word_mark(0);
-}
-
-static void prefer_huge_pages_beyond(size_t small_bytes, void *start, size_t size) {
-    if (size > small_bytes)
-        os_prefer_huge_pages((char *)start + small_bytes, size - small_bytes);
-}
-
-bool heap_reserve(size_t size, size_t page_size, size_t smallest_slot) {
-    heap = (struct heap){.base = (uintptr_t)os_reserve(size, OS_HUGE_PAGE),
-                         .size = size,
+bool heap_create(size_t capacity, size_t page_size, bool is_conservative) {
+    heap = (struct heap){.base = address_space_claim(capacity + TABLE_ROOM(capacity), OS_HUGE_PAGE),
+                         .capacity = capacity,
                          .page_shift = floor_log2(page_size),
                          .page_size = page_size,
-                         .page_count = size / page_size};
-    heap.mark_count = smallest_slot < GRANULE ? word_mark(size) : granule_mark(size);
-    heap.pages = os_map(page_table_size());
-    heap.marks = os_reserve_table(heap.mark_count, OS_HUGE_PAGE);
-    bool complete = heap.base && heap.pages && heap.marks && tags_create(size);
-    for (size_t i = 0; i < BITMAP_COUNT; i++) {
-        heap.bitmaps[i] = os_reserve_table(bitmap_size(), os_page_size());
-        complete = complete && heap.bitmaps[i];
-    }
-    if (!complete)
+                         .page_capacity = capacity / page_size,
+                         .is_conservative = is_conservative};
+    if (!heap.base)
         return false;
-    prefer_huge_pages_beyond(HUGE_PAGES_FROM, (void *)heap.base, heap.size);
-    prefer_huge_pages_beyond(HUGE_MARKS_FROM, heap.marks, granule_mark(size));
-    return true;
+    side_tables_start(heap.base + capacity, TABLE_ROOM(capacity), heap.page_capacity);
+    size_t mark_count = lay_out_areas(is_conservative ? GRANULE : sizeof(word));
+    heap.pages = side_table_create(8 * sizeof *heap.pages);
+    heap.marks = (uint8_t *)create_mark_table(mark_count, 8);
+    bool is_whole = heap.pages && heap.marks;
+    for (size_t i = 0; i < BITMAP_COUNT; i++) {
+        heap.bitmaps[i] = (uint64_t *)create_mark_table(mark_count, 1);
+        is_whole = is_whole && heap.bitmaps[i];
+    }
+    return is_whole && (is_conservative || tags_cover(heap.base, 0));
 }
 
-void heap_unreserve(void) {
+void heap_destroy(void) {
     os_unmap((void *)heap.base, heap.size);
-    os_unmap(heap.pages, page_table_size());
-    tags_destroy();
-    os_unmap(heap.marks, heap.mark_count);
-    for (size_t i = 0; i < BITMAP_COUNT; i++)
-        os_unmap(heap.bitmaps[i], bitmap_size());
+    side_tables_end();
+    address_space_release(heap.base);
     heap = (struct heap){0};
 }
 
-static bool commit_part(void *table, size_t from, size_t to) {
-    from &= ~(os_page_size() - 1);
-    return os_commit((char *)table + from, to - from, false);
-}
-
-static bool commit_marks(size_t from, size_t to) {
-    bool complete = commit_part(heap.marks, from, to);
-    for (size_t i = 0; i < BITMAP_COUNT; i++)
-        complete = complete && commit_part(heap.bitmaps[i], from / 8, to / 8);
-    return complete;
-}
-
-/* The marks and bitmaps come to a third of the reservation. A leak checker reads all that is
- * writable, which would take it minutes, so they are committed as the heap doubles. */
-static bool commit_marks_to(size_t offset) {
-    if (offset <= heap.marked_size)
-        return true;
-    size_t size = min_size(max_size((size_t)2 << floor_log2(offset), LEAST_MARKED_SIZE), heap.size);
-    if (!commit_marks(granule_mark(0), granule_mark(size)) ||
-        (has_word_marks() && !commit_marks(word_mark(0), word_mark(size))))
+/* The size changes last, so that whoever finds an address in the heap finds its tables too. */
+bool heap_grow(size_t page_count) {
+    size_t size = page_count << heap.page_shift;
+    if (!os_map_at(heap.base + heap.size, size - heap.size, heap.is_executable))
         return false;
-    heap.marked_size = size;
+    if (!side_tables_grow(page_count) || !(heap.is_conservative || tags_cover(heap.base, size))) {
+        os_unmap((void *)(heap.base + heap.size), size - heap.size);
+        return false;
+    }
+    __atomic_store_n(&heap.size, size, __ATOMIC_RELEASE);
     return true;
-}
-
-bool heap_commit(size_t first_page, size_t count) {
-    return commit_marks_to((first_page + count) << heap.page_shift) &&
-           os_commit((char *)heap_page_address(first_page), count << heap.page_shift,
-                     heap.is_executable);
 }
 
 /* Only whole pages of the table, since its others also serve the neighbours. */
@@ -112,30 +114,46 @@ static void discard_marks(size_t from, size_t to) {
         os_discard(heap.marks + from, to - from);
 }
 
-bool heap_discard(size_t first_page, size_t count) {
-    size_t offset = first_page << heap.page_shift;
-    size_t size = count << heap.page_shift;
-    discard_marks(granule_mark(offset), granule_mark(offset + size));
-    if (has_word_marks())
-        discard_marks(word_mark(offset), word_mark(offset + size));
-    return os_discard((char *)heap.base + offset, size);
+/* Or the next touch, or the kernel of its own accord, would fill a whole huge page again. */
+static bool discard_in_small_pages(uintptr_t start, uintptr_t end) {
+    uintptr_t low = start & ~(OS_HUGE_PAGE - 1);
+    uintptr_t high = min_size(round_up(end, OS_HUGE_PAGE), heap.base + LOAD_RELAXED(heap.size));
+    os_use_huge_pages((void *)low, high - low, false);
+    return os_discard((void *)start, end - start);
 }
 
-/* Most heaps use few of the bits for one-word slots, and writing zeros would make all resident. */
-void heap_clear_bitmap(enum bitmap which, size_t page_count) {
-    size_t extent = page_count << heap.page_shift;
-    memset(heap.bitmaps[which], 0, granule_mark(extent) / 8);
-    if (!has_word_marks())
-        return;
-    char *word_bits = (char *)heap.bitmaps[which] + word_mark(0) / 8;
-    size_t size = (word_mark(extent) - word_mark(0)) / 8;
-    if (!os_discard(word_bits, size))
-        memset(word_bits, 0, size);
+bool heap_discard(size_t first_page, size_t count) {
+    for (size_t i = 0; i < AREA_COUNT; i++)
+        discard_marks(areas[i].first + first_page * areas[i].per_page,
+                      areas[i].first + (first_page + count) * areas[i].per_page);
+    return discard_in_small_pages(heap_page_address(first_page),
+                                  heap_page_address(first_page + count));
+}
+
+void heap_clear_bitmap(enum bitmap which) {
+    for (size_t i = 0; i < AREA_COUNT; i++)
+        os_zero_sparsely(heap.bitmaps[which] + areas[i].first / 64,
+                         heap_page_count() * areas[i].per_page / 8);
+}
+
+static size_t tail_offset(const struct page *page) {
+    return round_up(page->slot_count * page->slot_size, os_page_size());
+}
+
+static bool has_long_tail(const struct page *page) {
+    return page->slot_size > YAK_INLINE_CLASS_LIMIT &&
+           page_bytes(page) - tail_offset(page) > tail_offset(page) / TAIL_SHARE;
+}
+
+void page_trim(struct page *page) {
+    page->needs_trim = false;
+    discard_in_small_pages((uintptr_t)page->start + tail_offset(page),
+                           (uintptr_t)page->start + page_bytes(page));
 }
 
 static void format_slots(struct page *page, const struct shape *shape, size_t slot_size) {
-    size_t offset = (uintptr_t)page->start - heap.base;
-    page->marks = heap.marks + (slot_size < GRANULE ? word_mark(offset) : granule_mark(offset));
+    enum mark_area area = area_for(slot_size);
+    page->marks = heap.marks + areas[area].first + page_number(page) * areas[area].per_page;
     page->shape = shape;
     page->scan_code = shape_scan_code(shape, slot_size);
     page->slot_size = slot_size;
@@ -156,6 +174,7 @@ void page_format(struct page *page, const struct shape *shape, size_t slot_size,
     }
     format_slots(page, shape, slot_size);
     page->lane_index = lane_index;
+    page->needs_trim = page->needs_trim && has_long_tail(page);
 }
 
 void page_format_large(struct page *page, const struct shape *shape, size_t size) {
@@ -163,6 +182,7 @@ void page_format_large(struct page *page, const struct shape *shape, size_t size
     page->reciprocal = 0;
     page->slot_count = page->young_end = 1;
     page->lane_index = 0;
+    page->needs_trim = page->needs_trim && has_long_tail(page);
     for (uint32_t i = 1; i < page->span; i++)
         STORE_RELAXED(page[i].head_distance, i);
 }

@@ -23,9 +23,6 @@
 #include "base/bits.h"
 #include "yak.h"
 
-/* A small heap keeps small pages, so that it is charged only for what it touches. */
-#define HUGE_PAGES_FROM (2 * MIB)
-
 struct cycle;
 struct owner;
 struct shape;
@@ -90,7 +87,8 @@ struct page {
     uint32_t slot_count, live_count;
     uint32_t young_end;
     uint16_t young_begin;
-    bool is_lax; /* its old objects pass the barrier as young ones do: see Note [Lax] */
+    bool is_lax;     /* its old objects pass the barrier as young ones do: see Note [Lax] */
+    bool needs_trim; /* the tail, beyond its last slot, may have memory behind it */
 
     void *columns[COLUMN_COUNT];
     struct page *next_reached;
@@ -105,19 +103,17 @@ struct page {
 
 struct heap {
     uintptr_t base;
-    size_t size;
+    size_t size; /* that is mapped; it only grows, and may do so at any time */
     unsigned page_shift;
-    size_t page_size, page_count;
+    size_t page_size;
     struct page *pages;
-    /* A byte for each granule. If the heap has slots of one word, a byte for each word follows.
-     * Only pages of such slots use those, so that the marks of all others lie twice as close. */
     uint8_t *marks;
-    size_t mark_count;
     uint64_t *bitmaps[BITMAP_COUNT]; /* a bit for each of the marks */
-    size_t marked_size;              /* of the heap, for which those two are committed */
+    size_t capacity, page_capacity;  /* to which it may grow */
+    bool is_conservative;
 
-    /* These may be set once the heap is reserved, and before it is used. */
-    bool is_conservative, is_executable;
+    /* These may be set once the heap is created, and before it is used. */
+    bool is_executable;
     /* The offsets into an object at which a word of the heap counts as a reference, as a bitmap of
      * DISPLACEMENT_LIMIT bits. NULL for every offset. */
     const uint64_t *displacements;
@@ -125,22 +121,26 @@ struct heap {
 
 extern HIDDEN struct heap heap;
 
-/* Reserves `size` bytes, a multiple of the huge page size. heap_unreserve undoes it, even after a
- * failure. `smallest_slot` is a word or a granule. */
-bool heap_reserve(size_t size, size_t page_size, size_t smallest_slot);
-void heap_unreserve(void);
+/* Claims addresses for `capacity` bytes, a multiple of the huge page size, and maps none of them.
+ * heap_destroy undoes it, and every side table, even after a failure. */
+bool heap_create(size_t capacity, size_t page_size, bool is_conservative);
+void heap_destroy(void);
 
-/* Lets pages be used, with their marks and bits. One thread at a time. */
-bool heap_commit(size_t first_page, size_t count);
+/* Maps the heap and its tables for that many pages, which is more. One thread at a time. */
+bool heap_grow(size_t page_count);
 
 /* Gives back the memory behind free pages, and their marks. */
 bool heap_discard(size_t first_page, size_t count);
 
-/* Clears a bitmap that has no bits set beyond the first `page_count` pages. */
-void heap_clear_bitmap(enum bitmap which, size_t page_count);
+void heap_clear_bitmap(enum bitmap which);
+
+/* The pages that are mapped. Each has its place in every side table. */
+static inline size_t heap_page_count(void) {
+    return LOAD_RELAXED(heap.size) >> heap.page_shift;
+}
 
 static inline bool heap_contains(uintptr_t address) {
-    return address - heap.base < heap.size;
+    return address - heap.base < YAK_INLINE_PEEK(heap.size);
 }
 
 /* Whether a word of the heap that points this far into an object is a reference to it. */
@@ -209,9 +209,7 @@ static inline bool page_is_roomy(const struct page *page) {
 }
 
 /* How many marks the page has, which may be more than its slots. */
-static inline size_t page_mark_count(const struct page *page) {
-    return heap.page_size / (page->slot_size < GRANULE ? sizeof(word) : GRANULE);
-}
+size_t page_mark_count(const struct page *page);
 
 static inline bool page_is_marked(const struct page *page, size_t index) {
     return LOAD_RELAXED(page->marks[index]);
@@ -271,6 +269,9 @@ static inline struct object heap_find(uintptr_t address) {
 void page_format(struct page *page, const struct shape *shape, size_t slot_size,
                  uint32_t lane_index);
 void page_format_large(struct page *page, const struct shape *shape, size_t size);
+
+/* Gives back the memory of a page's tail, once its objects have proved to last. */
+void page_trim(struct page *page);
 
 /* Lists threaded through `link`. All zeros is an empty list. */
 struct page_list {

@@ -3,15 +3,18 @@
 #include "base/cgroup.h"
 #include "base/os.h"
 #include "base/sanitizer.h"
+#include "heap/side_table.h"
 
 #include <pthread.h>
 
-#define COMMIT_STEP (8 * MIB)
-#define SMALL_PAGES_KEPT (256 * KIB)
-#define AMPLE_LIMIT (64 * MIB)
+#define CGROUP_STEP (8 * MIB)
 
-/* A heap that has handed out this much since it last reached a huge page is only creeping. */
-#define CREEPING_FROM (4 * OS_HUGE_PAGE)
+/* The heap is mapped in steps of this share of its size, and at least so many bytes. */
+#define GROWTH_SHARE 8
+#define LEAST_GROWTH (256 * KIB)
+
+/* A small heap keeps small pages, so that it is charged only for what it touches. */
+#define HUGE_PAGES_FROM MIB
 
 /* Left free in the cgroup, with a thirty-second of the heap: for huge pages that are partly used,
  * the kernel's own tables, and a collection. */
@@ -19,54 +22,23 @@
 
 static struct {
     pthread_mutex_t lock;
-    uint64_t *taken;               /* in use, or in a cache */
+    uint64_t *taken;               /* in use, in a cache, or fresh */
     uint64_t *warm;                /* free, and in no cache */
     size_t first_free, first_warm; /* nothing lower is */
-    size_t committed;
-    size_t first_huge; /* if not 0, a request that runs across it skips the small pages instead */
-    size_t spare, spare_end;   /* small pages that were skipped, and so are marked as taken */
-    size_t taken_since_growth; /* of the frontier */
+    size_t fresh, fresh_end;       /* what is left of the last huge page, for dense use */
     size_t limit, used;
     size_t approved;   /* pages that may be resident before the cgroup is asked again */
+    size_t overdraft;  /* bytes by which the cgroup's soft limit may be passed */
     size_t warm_count; /* those in caches too */
     size_t least_warm; /* since pool_idle_bytes */
-    size_t frontier;   /* the start of a huge page; all pages from it on are cold */
-    size_t ahead_end;  /* those below this may be resident all the same */
-    bool has_grown;
     struct page_cache *caches;
 } pool = {.lock = PTHREAD_MUTEX_INITIALIZER};
 
-static size_t bitmap_size(void) {
-    return bit_words(heap.page_count) * sizeof(uint64_t);
-}
-
 bool pool_create(size_t limit_bytes) {
     pool_set_limit(limit_bytes);
-    pool.taken = os_map(bitmap_size());
-    pool.warm = os_map(bitmap_size());
+    pool.taken = side_table_create(1);
+    pool.warm = side_table_create(1);
     return pool.taken && pool.warm;
-}
-
-/* Hides the cold pages below `end` from every search. */
-static void skip_to(size_t end) {
-    for (size_t number = pool.first_free; number < end; number++)
-        if (!bit_test(pool.warm, number))
-            bit_set(pool.taken, number);
-}
-
-void pool_start_near_huge_pages(void) {
-    size_t limit = pool.limit << heap.page_shift;
-    if (limit < AMPLE_LIMIT || heap.size - limit < HUGE_PAGES_FROM)
-        return;
-    pool.spare_end = (HUGE_PAGES_FROM - SMALL_PAGES_KEPT) >> heap.page_shift;
-    skip_to(pool.spare_end);
-    pool.first_huge = HUGE_PAGES_FROM >> heap.page_shift;
-}
-
-void pool_destroy(void) {
-    os_unmap(pool.taken, bitmap_size());
-    os_unmap(pool.warm, bitmap_size());
-    pool.taken = pool.warm = NULL;
 }
 
 static void put_warm(size_t number) {
@@ -108,83 +80,106 @@ static size_t find_run(const uint64_t *map, bool value, size_t *first, size_t en
 }
 
 static size_t find_warm(size_t count) {
-    return find_run(pool.warm, true, &pool.first_warm, pool.committed, count);
+    return find_run(pool.warm, true, &pool.first_warm, heap_page_count(), count);
+}
+
+static size_t resident_count(void) {
+    return pool.used + pool.warm_count + (pool.fresh_end - pool.fresh);
 }
 
 /* The rest of the program, and others in its group, take memory too. */
 static bool cgroup_allows(size_t count) {
-    size_t resident = pool.used + pool.warm_count;
+    size_t resident = resident_count();
     if (resident + count <= pool.approved)
         return true;
-    size_t room = cgroup_room() >> heap.page_shift;
+    size_t room = cgroup_room(pool.overdraft) >> heap.page_shift;
     room = excess_of(room, (CGROUP_MARGIN >> heap.page_shift) + resident / 32);
-    pool.approved = resident + min_size(room / 2, COMMIT_STEP >> heap.page_shift);
+    pool.approved = resident + min_size(room / 2, CGROUP_STEP >> heap.page_shift);
     return count + count / 8 <= room;
 }
 
-static bool commit_to(size_t end) {
-    if (end <= pool.committed)
+static size_t pages_per_huge_page(void) {
+    return OS_HUGE_PAGE >> heap.page_shift;
+}
+
+/* Near a limit on address space, a whole step may be refused where less is not. */
+static bool map_to(size_t end) {
+    size_t mapped = heap_page_count();
+    if (end <= mapped)
         return true;
-    end = min_size(round_up(end, COMMIT_STEP >> heap.page_shift), heap.page_count);
-    if (!heap_commit(pool.committed, end - pool.committed))
-        return false;
-    STORE_RELAXED(pool.committed, end);
-    return true;
+    size_t step = max_size(mapped / GROWTH_SHARE, LEAST_GROWTH >> heap.page_shift);
+    for (; step; step /= 2)
+        if (mapped + step > end && mapped + step <= heap.page_capacity && heap_grow(mapped + step))
+            return true;
+    return end <= heap.page_capacity && heap_grow(end);
 }
 
-static size_t huge_page_end(size_t end) {
-    return round_up(end << heap.page_shift, OS_HUGE_PAGE) >> heap.page_shift;
-}
-
-/* A heap that creeps past its last huge page may never fill another, unless that is resident. */
-static bool spares_will_do(size_t count) {
-    return pool.taken_since_growth << heap.page_shift >= CREEPING_FROM &&
-           pool.spare + count <= pool.spare_end && pool.ahead_end <= pool.frontier;
-}
-
-/* One call is much cheaper than a fault or two for each small page. */
-static size_t take_spares(size_t count) {
-    size_t first = pool.spare;
-    pool.spare += count;
-    os_populate((char *)heap_page_address(first), count << heap.page_shift);
+/* The lowest run of pages that are not taken, which may reach beyond those that are mapped. */
+static size_t find_untaken(size_t count) {
+    size_t first = find_run(pool.taken, false, &pool.first_free, heap_page_count(), count);
+    if (first != SIZE_MAX)
+        return first;
+    for (first = heap_page_count(); first && !bit_test(pool.taken, first - 1);)
+        first--;
     return first;
 }
 
 static size_t find_any(size_t count) {
-    if (!cgroup_allows(count))
-        return SIZE_MAX;
-    size_t first = find_run(pool.taken, false, &pool.first_free, heap.page_count, count);
-    if (first < pool.first_huge && first + count > pool.first_huge) {
-        skip_to(pool.first_huge);
-        first = find_run(pool.taken, false, &pool.first_free, heap.page_count, count);
-    }
-    if (first == SIZE_MAX || !commit_to(first + count))
-        return SIZE_MAX;
-    if (huge_page_end(first + count) > pool.frontier) {
-        if (spares_will_do(count))
-            return take_spares(count);
-        pool.frontier = huge_page_end(first + count);
-        pool.taken_since_growth = 0;
-        STORE_RELAXED(pool.has_grown, true);
-    }
-    return first;
+    size_t first = find_untaken(count);
+    return cgroup_allows(count) && map_to(first + count) ? first : SIZE_MAX;
 }
 
-static void pull_back_frontier(void) {
-    size_t end = pool.frontier;
-    while (end && !bit_test(pool.taken, end - 1) && !bit_test(pool.warm, end - 1))
-        end--;
-    pool.frontier = huge_page_end(end);
-    if (pool.ahead_end > pool.frontier)
-        heap_discard(pool.frontier, pool.ahead_end - pool.frontier);
-    pool.ahead_end = 0;
+/* The lowest huge page of which all is cold. */
+static size_t find_cold_huge_page(void) {
+    size_t count = pages_per_huge_page();
+    for (size_t first = round_up(pool.first_free, count);; first += count) {
+        size_t end = min_size(first + count, heap_page_count());
+        if (bit_find(pool.taken, first, end, true) == end &&
+            bit_find(pool.warm, first, end, true) == end)
+            return first;
+    }
+}
+
+/* Makes a new huge page the fresh one. A heap that is half holes fills those instead. */
+static bool open_huge_page(void) {
+    size_t count = pages_per_huge_page();
+    size_t resident = resident_count();
+    if (resident << heap.page_shift < HUGE_PAGES_FROM || resident + count > pool.limit)
+        return false;
+    size_t first = find_cold_huge_page();
+    if ((first >= heap_page_count() && first > 2 * resident + count) || !cgroup_allows(count) ||
+        !map_to(first + count))
+        return false;
+    os_use_huge_pages((void *)heap_page_address(first), OS_HUGE_PAGE, true);
+    bits_set_range(pool.taken, first, first + count);
+    pool.fresh = first;
+    pool.fresh_end = first + count;
+    return true;
+}
+
+static size_t take_fresh(size_t count) {
+    if (count >= pages_per_huge_page() || (pool.fresh == pool.fresh_end && !open_huge_page()) ||
+        pool.fresh + count > pool.fresh_end)
+        return SIZE_MAX;
+    pool.fresh += count;
+    return pool.fresh - count;
+}
+
+/* The fresh pages become warm ones. */
+static void give_up_fresh(void) {
+    STORE_RELAXED(pool.warm_count, pool.warm_count + (pool.fresh_end - pool.fresh));
+    for (; pool.fresh < pool.fresh_end; pool.fresh++) {
+        heap.pages[pool.fresh].start = (char *)heap_page_address(pool.fresh);
+        put_warm(pool.fresh);
+    }
 }
 
 /* From the top down, since the pages at the bottom are the next to be used. */
 static size_t release(size_t most) {
     drain_all();
+    give_up_fresh();
     size_t released = 0;
-    for (size_t end = pool.committed; end > pool.first_warm && released < most;) {
+    for (size_t end = heap_page_count(); end > pool.first_warm && released < most;) {
         if (!bit_test(pool.warm, end - 1)) {
             end -= end % 64 == 0 && !pool.warm[end / 64 - 1] ? 64 : 1;
             continue;
@@ -197,7 +192,6 @@ static size_t release(size_t most) {
         for (; end > first; end--, released++)
             bit_clear(pool.warm, end - 1);
     }
-    pull_back_frontier();
     count_warm_gone(released);
     pool.approved = excess_of(pool.approved, released);
     return released;
@@ -205,28 +199,36 @@ static size_t release(size_t most) {
 
 /* The limit is on resident memory. */
 static void keep_to_limit(void) {
-    size_t resident = pool.used + pool.warm_count;
-    if (resident + excess_of(pool.ahead_end, pool.frontier) > pool.limit)
-        release(excess_of(resident, pool.limit));
+    if (resident_count() > pool.limit)
+        release(resident_count() - pool.limit);
 }
 
 void pool_set_limit(size_t bytes) {
     pthread_mutex_lock(&pool.lock);
-    STORE_RELAXED(pool.limit, min_size(bytes >> heap.page_shift, heap.page_count));
+    STORE_RELAXED(pool.limit, min_size(bytes >> heap.page_shift, heap.page_capacity));
     keep_to_limit();
     pthread_mutex_unlock(&pool.lock);
 }
 
-static size_t find_pages(struct page_cache *cache, size_t count) {
+void pool_overdraw(size_t bytes) {
+    pthread_mutex_lock(&pool.lock);
+    pool.overdraft += bytes;
+    pthread_mutex_unlock(&pool.lock);
+}
+
+static size_t find_pages(struct page_cache *cache, size_t count, enum page_use use) {
     size_t first = find_warm(count);
     if (first == SIZE_MAX && cache->pages.first) {
         drain(cache);
         first = find_warm(count);
     }
-    if (first == SIZE_MAX && pool.used + pool.warm_count + count <= pool.limit)
+    if (first == SIZE_MAX && use == USE_DENSE)
+        first = take_fresh(count);
+    if (first == SIZE_MAX && resident_count() + count <= pool.limit)
         first = find_any(count);
     if (first == SIZE_MAX) {
         drain_all();
+        give_up_fresh();
         first = find_warm(count);
     }
     if (first == SIZE_MAX)
@@ -234,7 +236,14 @@ static size_t find_pages(struct page_cache *cache, size_t count) {
     return first == SIZE_MAX && release(SIZE_MAX) ? find_any(count) : first;
 }
 
-static struct page *take(struct page_cache *cache, size_t count) {
+static void use_huge_pages_within(size_t first, size_t count) {
+    uintptr_t start = round_up(heap_page_address(first), OS_HUGE_PAGE);
+    uintptr_t end = heap_page_address(first + count) & ~(OS_HUGE_PAGE - 1);
+    if (start < end)
+        os_use_huge_pages((void *)start, end - start, true);
+}
+
+static struct page *take(struct page_cache *cache, size_t count, enum page_use use) {
     struct page *cached = cache->pages.first;
     if (count == 1 && cached) {
         page_list_remove(&cache->pages, cached);
@@ -242,7 +251,7 @@ static struct page *take(struct page_cache *cache, size_t count) {
         count_warm_gone(1);
         return cached;
     }
-    size_t first = find_pages(cache, count);
+    size_t first = find_pages(cache, count, use);
     if (first == SIZE_MAX)
         return NULL;
     for (size_t number = first; number < first + count; number++) {
@@ -253,39 +262,23 @@ static struct page *take(struct page_cache *cache, size_t count) {
         bit_clear(pool.warm, number);
         count_warm_gone(warm);
     }
+    if (use == USE_DENSE)
+        use_huge_pages_within(first, count);
     return &heap.pages[first];
 }
 
-struct page *pool_take(struct page_cache *cache, size_t count) {
+struct page *pool_take(struct page_cache *cache, size_t count, enum page_use use) {
     pthread_mutex_lock(&pool.lock);
-    struct page *page = pool.used + count <= pool.limit ? take(cache, count) : NULL;
+    struct page *page = pool.used + count <= pool.limit ? take(cache, count, use) : NULL;
     if (page) {
         page->span = (uint32_t)count;
-        pool.taken_since_growth += count;
+        page->needs_trim = use == USE_DENSE || page[count - 1].is_dirty;
         sanitizer_allow(page->start, page_bytes(page));
         STORE_RELAXED(pool.used, pool.used + count);
         keep_to_limit();
     }
     pthread_mutex_unlock(&pool.lock);
     return page;
-}
-
-bool pool_has_grown(void) {
-    return LOAD_RELAXED(pool.has_grown);
-}
-
-struct pool_range pool_look_ahead(size_t bytes) {
-    pthread_mutex_lock(&pool.lock);
-    STORE_RELAXED(pool.has_grown, false);
-    size_t first = pool.frontier;
-    size_t count = bytes / OS_HUGE_PAGE * OS_HUGE_PAGE >> heap.page_shift;
-    size_t unused = count + (OS_HUGE_PAGE >> heap.page_shift);
-    if (first + count > heap.page_count || pool.used + pool.warm_count + unused > pool.limit ||
-        !cgroup_allows(unused) || !commit_to(first + count))
-        count = 0;
-    pool.ahead_end = max_size(pool.ahead_end, first + count);
-    pthread_mutex_unlock(&pool.lock);
-    return (struct pool_range){heap_page_address(first), heap_page_address(first + count)};
 }
 
 static void enlist(struct page_cache *cache) {
@@ -364,8 +357,4 @@ size_t pool_used_bytes(void) {
 
 size_t pool_warm_bytes(void) {
     return LOAD_RELAXED(pool.warm_count) << heap.page_shift;
-}
-
-size_t pool_page_extent(void) {
-    return LOAD_RELAXED(pool.committed);
 }

@@ -14,32 +14,25 @@ struct page_cache {
     bool is_listed;
 };
 
-/* Needs the heap reserved. pool_destroy undoes it, even after a failure. */
+/* Needs the heap created, and ends with it. */
 bool pool_create(size_t limit_bytes);
-void pool_destroy(void);
-
-/* Skips most of the small pages, if the heap can spare them: their faults cost far more than a huge
- * page's. They serve later, in place of a huge page that would stay mostly empty. Before any page
- * is taken. */
-void pool_start_near_huge_pages(void);
 
 /* Gives back the free pages that no longer fit. A limit below what is in use only refuses more. */
 void pool_set_limit(size_t bytes);
 
-/* `count` adjacent pages with `start` and `is_dirty` set, and `span` in the first. NULL at the
- * heap's limit, or if the system refuses. */
-struct page *pool_take(struct page_cache *cache, size_t count);
+/* Lets the heap pass the cgroup's soft limit by so many bytes more. */
+void pool_overdraw(size_t bytes);
 
-/* Whether the heap has reached a further huge page since pool_look_ahead. */
-bool pool_has_grown(void);
-
-struct pool_range {
-    uintptr_t start, end;
+/* Huge pages are far quicker to touch, but all of one becomes resident at once. So only memory that
+ * will be filled gets them. */
+enum page_use {
+    USE_SPARSE,
+    USE_DENSE
 };
 
-/* The whole huge pages within `bytes` beyond that one, or none if the limits forbid them. They may
- * be made resident. They still count as cold, and go back with the next release. */
-struct pool_range pool_look_ahead(size_t bytes);
+/* `count` adjacent pages with `start` and `is_dirty` set, and `span` and `needs_trim` in the first.
+ * NULL at the heap's limit, or if the system refuses. */
+struct page *pool_take(struct page_cache *cache, size_t count, enum page_use use);
 
 /* Frees and empties a list of pages that have no owner. `cache` may be NULL. */
 void pool_give(struct page_cache *cache, struct page_list *pages);
@@ -59,6 +52,3 @@ size_t pool_idle_bytes(void);
 bool pool_has_room(size_t bytes);
 size_t pool_used_bytes(void);
 size_t pool_warm_bytes(void);
-
-/* No page with this number or a higher one has been used. */
-size_t pool_page_extent(void);

@@ -1,58 +1,92 @@
 #include "heap/tags.h"
 
+#include "base/address_space.h"
 #include "base/os.h"
 
-#include <string.h>
+#include <pthread.h>
 
 #define KEY_WINDOW ((size_t)1 << 32)
+#define STRETCH_BYTES ((size_t)1 << YAK_INLINE_TAG_SHIFT)
 #define NUMBER_MASK ((UINT64_C(1) << TAG_NUMBER_BITS) - 2)
 
 enum {
-    FEWEST_PAIRS = 4 /* in a table that is aligned to a word */
+    FEWEST_PAIRS = 4, /* in a table that is aligned to a word */
+    FIRST_PAIRS = 2048,
+    GROWTH_FACTOR = 4
 };
 
 struct yak_inline_tags yak_inline_tags;
 uintptr_t tags_key;
 
-static uintptr_t slow_key; /* of a table that turns every store away, and is never unmapped */
+/* Taken for every change of a tag or a key, inside any other lock. */
+static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+static uintptr_t slow_key; /* of a table that turns every store away */
+static bool is_hidden;
 
-/* A table's window starts at a multiple of 4 GiB, two bytes for each pair below the table. */
-static size_t window_size(size_t pair_count) {
-    return pair_count * (2 + sizeof(struct yak_inline_tag_words));
+static size_t pair_count_of(uintptr_t key) {
+    return key % KEY_WINDOW / 2 + 1;
 }
 
-/* Returns its key, or 0. `pair_count` is a power of two. */
+/* Returns its key, or 0. `pair_count` is a power of two. A table's window starts at a multiple of
+ * 4 GiB, two bytes for each pair below the table. It is never unmapped, since a thread may hold
+ * its key for any length of time. */
 static uintptr_t map_table(size_t pair_count) {
-    void *window = os_map_aligned(window_size(pair_count), KEY_WINDOW);
-    return window ? (uintptr_t)window + 2 * (pair_count - 1) : 0;
+    size_t size = round_up(pair_count * (2 + sizeof(struct yak_inline_tag_words)), os_page_size());
+    uintptr_t window = address_space_claim(size, KEY_WINDOW);
+    if (window && os_map_at(window, size, false))
+        return window + 2 * (pair_count - 1);
+    address_space_release(window);
+    return 0;
 }
 
-static void unmap_table(uintptr_t key) {
-    os_unmap((void *)(key - key % KEY_WINDOW), window_size(key % KEY_WINDOW / 2 + 1));
+static void turn_all_stores_away(uintptr_t key) {
+    struct yak_inline_tag_words *pairs = yak_inline_tag_words_of(key, 0);
+    for (size_t i = 0; i < pair_count_of(key); i++) {
+        STORE_RELAXED(pairs[i].holder, UINT64_MAX);
+        STORE_RELAXED(pairs[i].owner, UINT64_MAX);
+    }
+}
+
+static void publish_key(void) {
+    __atomic_store_n(&yak_inline_tags.key, is_hidden || !tags_key ? slow_key : tags_key,
+                     __ATOMIC_RELEASE);
 }
 
 bool tags_prepare(void) {
     if (!slow_key && (slow_key = map_table(FEWEST_PAIRS))) {
-        memset(yak_inline_tag_words_of(slow_key, 0), 0xff,
-               FEWEST_PAIRS * sizeof(struct yak_inline_tag_words));
-        tags_hide(true);
+        turn_all_stores_away(slow_key);
+        publish_key();
     }
     return slow_key;
 }
 
-/* Over twice what the heap needs, so that few words from outside it meet the tag of a page. */
-bool tags_create(size_t heap_size) {
-    size_t pair_count = (size_t)4 << floor_log2(heap_size >> YAK_INLINE_TAG_SHIFT);
-    tags_key = tags_prepare() ? map_table(pair_count) : 0;
-    tags_hide(!tags_key);
-    return tags_key;
+/* A barrier that still reads the old table takes the slow path, which is always right. */
+static void move_to(uintptr_t key, uintptr_t base, size_t size) {
+    pthread_mutex_lock(&lock);
+    uintptr_t old_key = tags_key;
+    for (uintptr_t at = base; old_key && at < base + size; at += STRETCH_BYTES)
+        *yak_inline_tag_words_of(key, at) = *yak_inline_tag_words_of(old_key, at);
+    __atomic_store_n(&tags_key, key, __ATOMIC_RELEASE);
+    publish_key();
+    if (old_key)
+        turn_all_stores_away(old_key);
+    pthread_mutex_unlock(&lock);
 }
 
-void tags_destroy(void) {
-    tags_hide(true);
-    if (tags_key)
-        unmap_table(tags_key);
-    tags_key = 0;
+/* At least twice what the heap needs, so that few words from outside it meet a page's tag. */
+bool tags_cover(uintptr_t base, size_t size) {
+    static size_t covered;
+    size_t pair_count = FIRST_PAIRS;
+    while (pair_count < 2 * size / STRETCH_BYTES)
+        pair_count *= GROWTH_FACTOR;
+    if (!tags_key || pair_count > pair_count_of(tags_key)) {
+        uintptr_t key = tags_prepare() ? map_table(pair_count) : 0;
+        if (!key)
+            return false;
+        move_to(key, base, covered);
+    }
+    covered = size;
+    return true;
 }
 
 static struct yak_inline_tag_words words_for(uintptr_t address, struct tags tags) {
@@ -61,26 +95,33 @@ static struct yak_inline_tag_words words_for(uintptr_t address, struct tags tags
         tags.owner ? (uint64_t)tags.owner << TAG_NUMBER_BITS | NUMBER_MASK : 0};
 }
 
-/* Every thread reads these cache lines, and a recycled page often has its tags already. */
-static void update(uint64_t *place, uint64_t value) {
-    if (*place != value)
-        STORE_RELAXED(*place, value);
+bool tags_are(uintptr_t address, struct tags tags) {
+    const struct yak_inline_tag_words *place =
+        yak_inline_tag_words_of(__atomic_load_n(&tags_key, __ATOMIC_ACQUIRE), address);
+    struct yak_inline_tag_words words = words_for(address, tags);
+    return LOAD_RELAXED(place->holder) == words.holder && LOAD_RELAXED(place->owner) == words.owner;
 }
 
+/* Every thread reads these cache lines, and a recycled page often has its tags already. */
 void tags_set(uintptr_t start, size_t size, struct tags tags) {
-    for (uintptr_t at = start; at < start + size; at += (size_t)1 << YAK_INLINE_TAG_SHIFT) {
+    uintptr_t at = start;
+    while (at < start + size && tags_are(at, tags))
+        at += STRETCH_BYTES;
+    if (at == start + size)
+        return;
+    pthread_mutex_lock(&lock);
+    for (; at < start + size; at += STRETCH_BYTES) {
         struct yak_inline_tag_words *place = yak_inline_tag_words_of(tags_key, at);
         struct yak_inline_tag_words words = words_for(at, tags);
-        update(&place->holder, words.holder);
-        update(&place->owner, words.owner);
+        STORE_RELAXED(place->holder, words.holder);
+        STORE_RELAXED(place->owner, words.owner);
     }
-}
-
-bool tags_are(uintptr_t address, struct tags tags) {
-    struct yak_inline_tag_words words = words_for(address, tags);
-    return memcmp(yak_inline_tag_words_of(tags_key, address), &words, sizeof words) == 0;
+    pthread_mutex_unlock(&lock);
 }
 
 void tags_hide(bool hidden) {
-    STORE_RELAXED(yak_inline_tags.key, hidden ? slow_key : tags_key);
+    pthread_mutex_lock(&lock);
+    is_hidden = hidden;
+    publish_key();
+    pthread_mutex_unlock(&lock);
 }

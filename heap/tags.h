@@ -19,18 +19,18 @@ extern HIDDEN uintptr_t tags_key;
 /* Until this has run once, the inline barrier has no table to read. False if there is no memory. */
 bool tags_prepare(void);
 
-/* For a heap of that size, at any address. tags_destroy undoes it, even after a failure. No thread
- * may be in the barrier meanwhile. */
-bool tags_create(size_t heap_size);
-void tags_destroy(void);
+/* Makes the table large enough for the heap to grow to that size. One thread at a time. */
+bool tags_cover(uintptr_t base, size_t size);
 
 /* For whole pages of the heap, by the one thread that may change them. */
 void tags_set(uintptr_t start, size_t size, struct tags tags);
 
 bool tags_are(uintptr_t address, struct tags tags);
 
+/* Has every bit set if the table has just been outgrown. */
 static inline uint32_t tags_owner_of(uintptr_t address) {
-    return (uint32_t)(YAK_INLINE_PEEK(yak_inline_tag_words_of(tags_key, address)->owner) >>
+    uintptr_t key = __atomic_load_n(&tags_key, YAK_INLINE_DEPENDENT);
+    return (uint32_t)(YAK_INLINE_PEEK(yak_inline_tag_words_of(key, address)->owner) >>
                       TAG_NUMBER_BITS);
 }
 
@@ -38,5 +38,5 @@ static inline uint32_t tags_owner_of(uintptr_t address) {
 void tags_hide(bool hidden);
 
 static inline bool tags_are_hidden(void) {
-    return LOAD_RELAXED(yak_inline_tags.key) != tags_key;
+    return LOAD_RELAXED(yak_inline_tags.key) != LOAD_RELAXED(tags_key);
 }

@@ -25,18 +25,21 @@ static const yak_field ephemeron_fields[] = {YAK_FIELD(struct yak_ephemeron, key
                                              YAK_FIELD(struct yak_ephemeron, value)};
 
 const struct type bytes_type = {
-    .inline_view = {.size = 1, .array_lanes = YAK_INLINE_BYTES_LANES},
+    .inline_view = {.size = 1},
+    .array_lane = YAK_INLINE_BYTES_LANES,
     .array = {.kind = SHAPE_OPAQUE, .name = "bytes"},
 };
 
 const struct type refs_type = {
-    .inline_view = {.size = sizeof(word), .array_lanes = YAK_INLINE_REFS_LANES},
+    .inline_view = {.size = sizeof(word)},
+    .array_lane = YAK_INLINE_REFS_LANES,
     .array = {.kind = SHAPE_FIELDS, .name = "refs", .element = {sizeof(word), whole_word, 1, 0}},
 };
 
 const struct type ephemeron_type = {
     .inline_view = {.slot_size = sizeof(struct yak_ephemeron),
                     .lane_bytes = EPHEMERON_LANE * LANE_BYTES},
+    .lane = EPHEMERON_LANE,
     .single = {.kind = SHAPE_EPHEMERON,
                .zeroing = ZEROED_INLINE,
                .name = "ephemeron",
@@ -54,7 +57,7 @@ static struct defined_type *defined_types;
 static uint32_t lanes_taken = FIRST_TYPE_LANE;
 
 /* By a form's first lane, over LANES_PER_FORM. The first stays empty, for those that have none. */
-static struct yak_inline_classes form_classes[LANE_LIMIT / LANES_PER_FORM + 1];
+static struct yak_inline_classes form_classes[INLINE_LANE_LIMIT / LANES_PER_FORM + 1];
 
 /* The first of `count` new lanes. Reports that there are none left and returns 0. */
 static uint32_t take_lanes(uint32_t count, const char *name) {
@@ -175,6 +178,14 @@ static struct shape make_shape(const yak_layout *layout, const char *name, struc
                           .name = name};
 }
 
+/* A pointer one past the end must lie inside the slot, or it would be taken for the start of the
+ * next object. A size that is a multiple of 16 bytes keeps that alignment. */
+static size_t slot_size_of(const yak_layout *layout) {
+    if (layout->no_end_pointers)
+        return round_up(layout->size, sizeof(word));
+    return round_up(layout->size + 1, layout->size % GRANULE ? sizeof(word) : GRANULE);
+}
+
 const yak_type *yak_define(const yak_layout *layout) {
     if (!layout) {
         report_error("bad layout: it is NULL");
@@ -201,19 +212,20 @@ const yak_type *yak_define(const yak_layout *layout) {
     const struct ref_map own = {layout->size, defined->fields,
                                 gather_fields(layout, defined->fields, &names),
                                 layout->immediate_tags};
-    defined->type =
-        (struct type){.inline_view = {.slot_size = round_up(layout->size, sizeof(word)),
-                                      .size = layout->size,
-                                      .tail_size = layout->tail ? layout->tail->size : 1,
-                                      .lane_bytes = lane * LANE_BYTES,
-                                      .array_lanes = NO_LANES_YET,
-                                      .flex_lanes = NO_LANES_YET,
-                                      .array_classes = &form_classes[0],
-                                      .flex_classes = &form_classes[0]},
-                      .single = make_shape(layout, name, own, none),
-                      .array = make_shape(layout, name, none, own),
-                      .flex = make_shape(layout, name, own,
-                                         layout->tail ? type_of(layout->tail)->single.head : none)};
+    defined->type = (struct type){
+        .inline_view = {.slot_size = slot_size_of(layout),
+                        .size = layout->size,
+                        .tail_size = layout->tail ? layout->tail->size : 1,
+                        .lane_bytes = lane < INLINE_LANE_LIMIT ? lane * LANE_BYTES : 0,
+                        .array_lanes = NO_LANES_YET,
+                        .flex_lanes = NO_LANES_YET,
+                        .array_classes = &form_classes[0],
+                        .flex_classes = &form_classes[0]},
+        .lane = lane,
+        .single = make_shape(layout, name, own, none),
+        .array = make_shape(layout, name, none, own),
+        .flex = make_shape(layout, name, own,
+                           layout->tail ? type_of(layout->tail)->single.head : none)};
     size_t slot_size = defined->type.inline_view.slot_size;
     if (slot_size >= YAK_INLINE_ZERO_STEP && slot_size <= YAK_INLINE_ZERO_LIMIT)
         defined->type.single.zeroing = ZEROED_INLINE;
@@ -235,10 +247,11 @@ static const struct yak_inline_classes *list_classes(uint32_t first_lane, size_t
 /* A form gets its lanes on first use. Only defined types lack them, and those are writable.
  * Returns 0 if none are left. */
 static uint32_t lanes_of_form(const struct type *type, bool is_array) {
-    yak_type *view = (yak_type *)(uintptr_t)&type->inline_view;
-    uint32_t *lanes = is_array ? &view->array_lanes : &view->flex_lanes;
+    struct type *writable = (struct type *)(uintptr_t)type;
+    yak_type *view = &writable->inline_view;
+    uint32_t *lanes = is_array ? &writable->array_lane : &writable->flex_lane;
     uint32_t first = LOAD_RELAXED(*lanes);
-    if (first != NO_LANES_YET)
+    if (first)
         return first;
     uint32_t taken = take_lanes(LANES_PER_FORM, type->single.name);
     if (!taken)
@@ -246,10 +259,11 @@ static uint32_t lanes_of_form(const struct type *type, bool is_array) {
     if (!__atomic_compare_exchange_n(lanes, &first, taken + 1, false, __ATOMIC_RELAXED,
                                      __ATOMIC_RELAXED))
         return first;
-    __atomic_store_n(is_array ? &view->array_classes : &view->flex_classes,
-                     is_array ? list_classes(taken + 1, 0, view->size)
-                              : list_classes(taken + 1, view->size, view->tail_size),
-                     __ATOMIC_RELEASE);
+    if (taken + LANES_PER_FORM <= INLINE_LANE_LIMIT)
+        __atomic_store_n(is_array ? &view->array_classes : &view->flex_classes,
+                         is_array ? list_classes(taken + 1, 0, view->size)
+                                  : list_classes(taken + 1, view->size, view->tail_size),
+                         __ATOMIC_RELEASE);
     return taken + 1;
 }
 
@@ -258,9 +272,8 @@ int type_request(const struct type *type, enum yak_inline_form form, size_t coun
     const yak_type *view = &type->inline_view;
     size_t largest_slot = heap.page_size / 2;
     if (form == YAK_INLINE_SINGLE) {
-        *request = (struct request){
-            &type->single, view->slot_size,
-            view->slot_size <= largest_slot ? view->lane_bytes / LANE_BYTES : 0, BANK_HOME};
+        *request = (struct request){&type->single, view->slot_size,
+                                    view->slot_size <= largest_slot ? type->lane : 0, BANK_HOME};
         return 0;
     }
     bool is_array = form == YAK_INLINE_ARRAY;

@@ -6,6 +6,7 @@
 enum {
     EPHEMERON_LANE = 192,
     FIRST_TYPE_LANE,
+    INLINE_LANE_LIMIT = 1 << 13, /* each thread has these in one array, for the inline path */
     LANE_LIMIT = 1 << 18,
     LANE_BYTES = sizeof(struct yak_inline_lane)
 };
@@ -13,6 +14,8 @@ enum {
 struct type {
     struct yak_type inline_view;
     struct shape single, array, flex;
+    uint32_t lane;
+    uint32_t array_lane, flex_lane; /* of the first size class; 0 until the form is used */
 };
 
 struct yak_ephemeron {
@@ -36,7 +39,7 @@ enum __attribute__((packed)) bank {
 
 /* From a lane to its twin in that bank, in bytes. */
 static inline uint32_t bank_offset(enum bank bank) {
-    return (uint32_t)bank * LANE_LIMIT * LANE_BYTES;
+    return (uint32_t)bank * INLINE_LANE_LIMIT * LANE_BYTES;
 }
 
 /* What to allocate. */
@@ -47,8 +50,10 @@ struct request {
     enum bank bank;
 };
 
+/* The number of its lane among those of all banks. */
 static inline uint32_t request_lane(const struct request *request) {
-    return request->lane + request->bank * LANE_LIMIT;
+    return request->lane < INLINE_LANE_LIMIT ? request->lane + request->bank * INLINE_LANE_LIMIT
+                                             : request->lane * BANK_COUNT + request->bank;
 }
 
 /* Sizes `count` elements in the given form. Reports an impossible request and returns -1. */

@@ -3,11 +3,14 @@
  * Three rules keep every object safe:
  *   1. A thread attaches before it touches the heap.
  *   2. A reference is written into an object with yak_store or one of its kin.
- *   3. A reference outside the heap is on an attached thread's stack, or in a registered root.
+ *   3. A reference outside the heap is on an attached thread's stack, in one of its thread-local
+ *      variables, or in a registered root.
+ * Compile with the flags from pkg-config or the CMake package, which keep loops from hiding one.
  *
- * A reference is any address inside an object. Objects may move, except while a stack, a register,
- * a root range or a pin points at them. A call that fails reports the cause (see yak_on_error) and
- * returns NULL or -1; the heap is unharmed. No call may be made from a signal handler.
+ * A reference is any address inside an object, or one past its end. Objects may move, except while
+ * a stack, a register, a thread-local variable, a root range or a pin points at them. A call that
+ * fails reports the cause (see yak_on_error) and returns NULL or -1; the heap is unharmed. No call
+ * may be made from a signal handler.
  *
  * Structs grow into their `reserved` field, which must be zero. Initialise them by field name. */
 #ifndef YAK_H
@@ -59,9 +62,10 @@ YAK_API int yak_init(const yak_options *options);
 YAK_API int yak_thread_attach(void);
 YAK_API int yak_thread_detach(void);
 
-/* Runs `body` without stop signals, so that none of its system calls sees EINTR. It must return
- * or exit the thread. It may not use yak or any reference, but may use the other fields of objects
- * that its caller's frames point at. Optional: blocked threads are stopped without it. */
+/* Runs `body` without stop signals. Calls to glibc need none of this: it is for a wait that is made
+ * by the program's own system call instruction, which a pause could end with EINTR. The body must
+ * return or exit the thread. It may not use yak or any reference, but may use the other fields of
+ * objects that its caller's frames point at. */
 YAK_API int yak_blocking(void (*body)(void *arg), void *arg);
 
 /* ---- Types ---- */
@@ -95,7 +99,8 @@ typedef struct yak_layout {
     yak_trace_fn *trace;    /* finds the references, in place of refs, fields and tail */
     bool control_space;     /* never allocated in a region */
     bool uninitialized;     /* need not be zeroed; only for a type with no references */
-    uint8_t reserved[62];
+    bool no_end_pointers;   /* spares yak_new the room for a pointer one past the end */
+    uint8_t reserved[61];
 } yak_layout;
 
 /* Fails to compile for a field that is not an aligned word among the first 64. */
@@ -112,8 +117,9 @@ YAK_API const yak_type *yak_define(const yak_layout *layout);
  * Objects are zeroed unless their layout declines, and belong to the thread's innermost epoch or
  * else to the control space. Those from a site whose objects keep escaping start out where they
  * would end up. They are aligned to 16 bytes, but to 8 if smaller than 8, or from yak_new if the
- * size is no multiple of 16. A pointer one past the end keeps an object alive, except one from
- * yak_new. There it is no reference, and must not be stored in a reference field or a root. */
+ * size is no multiple of 16. So that a pointer one past the end is a reference, each object takes
+ * up to 16 bytes more than its size. A layout with no_end_pointers promises that no such pointer to
+ * an object from yak_new is stored, or is the only one to it. */
 
 static inline void *yak_new(const yak_type *type);
 static inline void *yak_new_refs(size_t count);
@@ -139,7 +145,8 @@ YAK_API int yak_copy(void *to, const void *from, size_t size);
 
 /* ---- Roots ---- */
 
-/* A pointer variable outside the heap. It is updated when its object moves. Additions count. */
+/* A pointer variable outside the heap. It is updated when its object moves. Additions count. One in
+ * a thread's own stack or thread-local variables is removed when that thread exits. */
 YAK_API int yak_root_add(void *slot);
 YAK_API int yak_root_remove(void *slot);
 
@@ -197,8 +204,8 @@ YAK_API void yak_drop_free_lists(void);
 
 /* ---- Objects ---- */
 
-/* Holds `object` in sight of the stack scan up to this point, at the cost of a register. For the
- * end of a loop that an optimizer might run on words that all point outside the object. */
+/* Holds `object` in sight of the stack scan up to this point, at the cost of a register. For
+ * code that is built without yak's flags, or that itself keeps only words outside the object. */
 static inline void yak_keep(const void *object);
 
 /* A pinned object neither moves nor dies. Pins count. */
@@ -210,7 +217,8 @@ YAK_API uint32_t yak_hash(const void *object);
 
 /* Runs once, after the object is found unreachable, with the object and all it refers to intact.
  * Finalizers run in no order, on the thread that collected or ended the epoch, before that call
- * returns. One may allocate and may resurrect; it must return. `data` is not a reference. */
+ * returns. That may be any allocation, so a finalizer must not take a lock that is held around one.
+ * One may allocate and may resurrect; it must return. `data` is not a reference. */
 typedef void yak_finalizer_fn(void *object, void *data);
 
 /* Replaces the object's finalizer; NULL removes it. */

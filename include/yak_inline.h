@@ -3,11 +3,12 @@
  * Note [Stopped anywhere]. A signal may stop a thread between any two of these instructions while
  * another thread collects or ends an epoch.
  *
- * Allocation is safe because the collector never writes another thread's lane, and never frees or
- * hands out the page under it. Nor does it read the slots from the stored cursor to the limit,
- * which may hold anything. The cursor is stored once the object is zeroed, and before the program
- * can write it. Objects before the cursor may move, but not the one in hand, which a register
- * holds.
+ * Allocation is safe because the collector leaves a lane and its page alone while the thread holds
+ * a copy of its cursor. It may end any other lane's run, by moving the cursor to the limit, which
+ * is right even if the limit has been read. It never reads the slots from the stored cursor to the
+ * limit, which may hold anything. The cursor is stored once the object is zeroed, and before the
+ * program can write it. Objects before the cursor may move, but not the one in hand, which a
+ * register holds.
  *
  * The barrier stores first and keeps the slot and the value in sight of the stack scan until it has
  * decided. A pause in between therefore moves neither. If that pause changes the holder's age or

@@ -3,7 +3,7 @@
 RECORDS_OBJECTS = $(patsubst %.c,$(BUILD)/%.o,$(wildcard records/*.c))
 RECORDS_LIBS = $(LZ4_LIBS) $(XXHASH_LIBS)
 
-$(RECORDS_OBJECTS): EXTRA_CFLAGS = $(LIBRARY_CFLAGS) $(call need,LZ4,liblz4-dev) \
+$(RECORDS_OBJECTS): EXTRA_CFLAGS = $(LIBRARY_CFLAGS) $(PLAIN_LOOPS) $(call need,LZ4,liblz4-dev) \
 	$(call need,XXHASH,libxxhash-dev) $(LZ4_CFLAGS) $(XXHASH_CFLAGS)
 
 $(BUILD)/$(RECORDS_SONAME): $(RECORDS_OBJECTS) $(BUILD)/libyak.so

@@ -9,6 +9,7 @@
 #include "regions/placement.h"
 #include "regions/profile.h"
 #include "regions/region.h"
+#include "stackscan/thread_locals.h"
 #include "stackscan/world.h"
 
 #include <string.h>
@@ -46,7 +47,7 @@ bool epoch_is_open(const struct thread *self, uint64_t serial) {
 
 static bool is_private(const struct thread *self, const struct owner *region) {
     return options.private_epochs && region->depth > self->allocator.published_depth &&
-           !roots_may_reach(region);
+           !roots_may_reach(region) && thread_locals_are_listed(self);
 }
 
 static void close_region(struct thread *self, yak_event *event) {
@@ -66,6 +67,7 @@ static bool end_alone(struct thread *self, const struct stack_view *view, struct
     bool alone = is_empty || is_private(self, region);
     if (alone && !is_empty) {
         stack_set_view(self, view);
+        stack_survey(self);
         evacuate(self, (struct evacuation_mode){.is_private = true}, ending);
     }
     if (alone)

@@ -9,7 +9,7 @@ struct owner *region_open(struct thread *thread, const char *name);
 /* Closes the innermost region, which has no pages left. */
 void region_close(struct thread *thread);
 
-/* Gives every page of the region, whose lanes are retired, to the control space with no tracing.
+/* Gives every page of the region to the control space with no tracing.
  * Remembered sets are then incomplete until a major collection. Needs the world lock. */
 void region_dissolve(struct owner *region);
 

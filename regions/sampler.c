@@ -22,8 +22,8 @@ static size_t draw(size_t interval, size_t slot_size) {
 }
 
 enum sampler_chance sampler_before(const struct thread *self, const struct request *request) {
-    const struct lane *lane = &self->allocator.lanes[request_lane(request)];
-    if (!request->lane)
+    const struct lane *lane = allocator_lane(&self->allocator, request_lane(request));
+    if (!request->lane || !lane)
         return CHANCE_EVEN;
     if (lane->cursor != lane->limit)
         return CHANCE_NONE;
@@ -47,7 +47,7 @@ void sampler_after(struct thread *self, const struct request *request, enum samp
     if (!distance && region->samples.count < MOST_SAMPLES)
         (void)VECTOR_PUSH(&region->samples, sample);
     if (request->lane)
-        allocator_cut_run(&self->allocator.lanes[request_lane(request)],
+        allocator_cut_run(allocator_lane(&self->allocator, request_lane(request)),
                           distance ? distance - 1 : draw(interval, request->slot_size));
     no_stop_leave(self);
     yak_keep(object); /* it must not move before it is in the list */

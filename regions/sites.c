@@ -58,8 +58,8 @@ static uint16_t add(struct thread *self, struct site site) {
 static inline READS_ANY_MEMORY bool step_out(const struct thread *self, const struct site *node,
                                              struct call *call) {
     uintptr_t next_low = call->frame_low + LOAD_RELAXED(node->frame_size);
-    if (next_low == call->frame_low || call->frame_low < self->stack_low ||
-        next_low > self->stack_high)
+    if (next_low == call->frame_low || call->frame_low < self->stack.low ||
+        next_low > self->stack.high)
         return false;
     call->return_address = *(const word *)(call->frame_low + node->return_offset);
     call->frame_low = next_low;

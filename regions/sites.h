@@ -66,12 +66,12 @@ enum bank sites_choose(const struct thread *self, const struct call *first);
 /* The same from the root's answers, or BANK_ASK if they do not tell. */
 ALWAYS_INLINE READS_ANY_MEMORY enum bank sites_recall(const struct thread *self, struct call call) {
     const struct site *root = &sites[__atomic_load_n(&call.site->number, __ATOMIC_ACQUIRE)];
-    if (!self->allocator.region->places || call.frame_low < self->stack_low)
+    if (!self->allocator.region->places || call.frame_low < self->stack.low)
         return BANK_ASK;
     for (size_t i = 0; i < SITE_ANSWERS; i++) {
         uintptr_t answer = LOAD_RELAXED(root->answers[i]);
         uintptr_t place = call.frame_low + ((uint16_t)answer & ~(sizeof(word) - 1));
-        if (!answer || place >= self->stack_high)
+        if (!answer || place >= self->stack.high)
             break;
         if (*(const word *)place == answer >> SITE_KEY_SHIFT)
             return (enum bank)(answer % sizeof(word));

@@ -8,6 +8,7 @@
 #include "stackscan/world.h"
 
 #include <fcntl.h>
+#include <limits.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -24,6 +25,17 @@ static struct {
     bool has_loader;           /* under the world lock */
 } unwinder = {.lock = PTHREAD_MUTEX_INITIALIZER};
 
+static THREAD_LOCAL unsigned unwinding_depth;
+
+void backtrace_note_unwinding(bool begins) {
+    unwinding_depth += begins ? 1 : UINT_MAX;
+    sanitizer_mute(begins); /* libunwind tests an address by writing it to a pipe */
+}
+
+bool backtrace_is_unwinding(void) {
+    return unwinding_depth;
+}
+
 static size_t unwind(const struct stack_view *view, uintptr_t address, struct frame *frames,
                      size_t most) {
     unw_context_t context = {0};
@@ -38,7 +50,7 @@ static size_t unwind(const struct stack_view *view, uintptr_t address, struct fr
 #endif
     unw_cursor_t cursor;
     size_t count = 0;
-    sanitizer_mute(true);
+    backtrace_note_unwinding(true);
     bool goes_on = unwinder.start(&cursor, &context) == 0;
     for (size_t steps = 0; goes_on && steps < MOST_STEPS; steps++) {
         unw_word_t ip;
@@ -52,7 +64,7 @@ static size_t unwind(const struct stack_view *view, uintptr_t address, struct fr
         frames[count++] = (struct frame){ip, low};
         goes_on = unwinder.step(&cursor) > 0;
     }
-    sanitizer_mute(false);
+    backtrace_note_unwinding(false);
     return count;
 }
 

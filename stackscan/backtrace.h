@@ -22,6 +22,12 @@ size_t backtrace_stopped(const struct thread *thread, uintptr_t address, struct 
  * the stop is slow the loader's lock is let go first, and backtrace_stopped finds no frames. */
 void backtrace_hold(const struct thread *self, void (*body)(void *context), void *context);
 
-/* Under the world lock, around a fork. */
+/* Held around a fork, and around the collector's other uses of the loader's lock that the world
+ * lock does not cover. */
 void backtrace_lock(void);
 void backtrace_unlock(void);
+
+/* The first goes around each use of libunwind, and the second says whether this thread is in one.
+ */
+void backtrace_note_unwinding(bool begins);
+bool backtrace_is_unwinding(void);

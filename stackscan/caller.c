@@ -1,6 +1,6 @@
 #include "stackscan/caller.h"
 
-#include "base/sanitizer.h"
+#include "stackscan/backtrace.h"
 #include "stackscan/libunwind.h"
 
 #if defined(__x86_64__)
@@ -82,9 +82,9 @@ NOINLINE READS_ANY_MEMORY bool caller_narrow(struct stack_view *view,
 
 void caller_learn(void (*call_each)(void)) {
     unwinder = libunwind_load();
-    sanitizer_mute(true); /* libunwind tests an address by writing it to a pipe */
+    backtrace_note_unwinding(true);
     if (unwinder)
         call_each();
-    sanitizer_mute(false);
+    backtrace_note_unwinding(false);
     unwinder = NULL;
 }

@@ -2,40 +2,70 @@
 
 #include "base/os.h"
 #include "base/sanitizer.h"
+#include "stackscan/ranges.h"
+#include "stackscan/thread_locals.h"
 
-#include <signal.h>
 #include <string.h>
 
 enum {
     SCRUB_BYTES = 12 << 10, /* the collector's deepest frames, or a body's and a signal's */
-    SCRUB_HEADROOM = 16 << 10,
+    SCRUB_HEADROOM = 4 << 10,
+    SMALLEST_FIBER = 2 << 10,
     COPIED_WORDS = 64
 };
 
+/* The return address that makecontext leaves at the top of a fiber's stack. It is kept inverted,
+ * or the collector would leave copies on every stack. */
+static uintptr_t inverted_fiber_mark;
+
+static void never_run(void) {
+}
+
+void stack_init(void) {
+    static ucontext_t context;
+    static word scratch[64];
+    getcontext(&context);
+    context.uc_stack = (stack_t){.ss_sp = scratch, .ss_size = sizeof scratch};
+    makecontext(&context, never_run, 0);
+#if defined(__x86_64__)
+    inverted_fiber_mark = ~*(const word *)context.uc_mcontext.gregs[REG_RSP];
+#else
+    inverted_fiber_mark = ~context.uc_mcontext.regs[30];
+#endif
+    memset(&context, 0, sizeof context);
+}
+
 void stack_set_view(struct thread *thread, const struct stack_view *view) {
     thread->view = *view;
-    thread->signal_stack_high = 0;
     if (unlikely(sanitizer_is_present))
         thread->fake_stack = sanitizer_fake_stack();
-    stack_t alternate;
-    if (!stack_contains(thread, view->low) && sigaltstack(NULL, &alternate) == 0 &&
-        alternate.ss_flags & SS_ONSTACK)
-        thread->signal_stack_high = (uintptr_t)alternate.ss_sp + alternate.ss_size;
+}
+
+/* The context names the alternate stack even if SS_AUTODISARM has since taken it away. */
+struct signal_stack stack_enter_handler(struct thread *self, const ucontext_t *context) {
+    struct signal_stack before = self->signal_stack;
+    uintptr_t low = (uintptr_t)context->uc_stack.ss_sp;
+    if ((uintptr_t)__builtin_frame_address(0) - low < context->uc_stack.ss_size)
+        self->signal_stack = (struct signal_stack){low, low + context->uc_stack.ss_size};
+    return before;
+}
+
+void stack_note_range(uintptr_t low, uintptr_t high, void *context) {
+    struct thread *thread = context;
+    if (high - low >= SMALLEST_FIBER && stack_contains(thread, high - 1))
+        thread->stack.holds_range = true;
+}
+
+static bool is_on_signal_stack(const struct thread *thread, uintptr_t address) {
+    return address >= thread->signal_stack.low && address < thread->signal_stack.high;
 }
 
 bool stack_is_on_fiber(const struct thread *thread) {
-    return !stack_contains(thread, thread->view.low) && !thread->signal_stack_high;
+    return !thread->is_gone && !stack_contains(thread, thread->view.low) &&
+           !is_on_signal_stack(thread, thread->view.low);
 }
 
-/* The main thread's stack is mapped only as far down as it has grown. */
-static uintptr_t lowest_mapped(const struct thread *thread) {
-    size_t page_size = os_page_size();
-    uintptr_t mapped = (thread->stack_high - 1) & ~(page_size - 1);
-    for (size_t step = (size_t)1 << 40; step >= page_size; step /= 2)
-        if (mapped >= thread->stack_low + step && os_is_mapped(mapped - step))
-            mapped -= step;
-    return max_size(mapped, thread->stack_low);
-}
+/* ---- Reading ---- */
 
 /* Every live fake frame has a pointer to it on the real stack or in a register. */
 static void visit_copies(void *fake_stack, const word *begin, const word *end, word_range_fn *visit,
@@ -63,16 +93,107 @@ void stack_visit_range(const struct thread *thread, uintptr_t low, uintptr_t hig
         visit(begin, end, context);
 }
 
-void stack_each_range(const struct thread *thread, word_range_fn *visit, void *context) {
-    const struct stack_view *view = &thread->view;
-    stack_visit_range(thread, (uintptr_t)view->registers,
-                      (uintptr_t)(view->registers + VIEW_REGISTERS), visit, context);
-    if (thread->signal_stack_high)
-        stack_visit_range(thread, view->low, thread->signal_stack_high, visit, context);
-    /* A thread that has left its own stack does not say where, so all of it counts. */
-    uintptr_t low = stack_contains(thread, view->low) ? view->low : lowest_mapped(thread);
-    stack_visit_range(thread, low, thread->stack_high, visit, context);
+struct scan {
+    const struct thread *thread;
+    word_range_fn *visit;
+    void *context;
+};
+
+static void scan_range(uintptr_t low, uintptr_t high, void *context) {
+    const struct scan *scan = context;
+    stack_visit_range(scan->thread, low, high, scan->visit, scan->context);
 }
+
+/* Costs a system call for each page. */
+static void scan_readable(uintptr_t low, uintptr_t high, void *scan) {
+    while (low < high) {
+        uintptr_t end = os_readable_end(low, high);
+        if (end > low)
+            scan_range(low, end, scan);
+        low = round_up(end + 1, os_page_size());
+    }
+}
+
+static void scan_own_stack(uintptr_t low, struct scan *scan) {
+    const struct stack *stack = &scan->thread->stack;
+    uintptr_t trusted = stack->has_guard_page ? stack->high : max_size(low, stack->readable_from);
+    scan_readable(low, trusted, scan);
+    scan_range(trusted, stack->high, scan);
+}
+
+void stack_each_range(const struct thread *thread, word_range_fn *visit, void *context) {
+    if (thread->is_gone)
+        return;
+    struct scan scan = {thread, visit, context};
+    const struct stack_view *view = &thread->view;
+    scan_range((uintptr_t)view->registers, (uintptr_t)(view->registers + VIEW_REGISTERS), &scan);
+    if (is_on_signal_stack(thread, view->low) && !stack_contains(thread, view->low))
+        scan_readable(view->low, thread->signal_stack.high, &scan);
+    scan_own_stack(thread->stack.scan_from, &scan);
+    thread_locals_each_range(thread, scan_range, &scan);
+    if (thread->wait && thread->wait->each_vector)
+        thread->wait->each_vector(thread->wait->arguments, scan_readable, &scan);
+}
+
+/* ---- Finding the live part ---- */
+
+/* The kernel keeps a gap below the main stack, so that is where the mapped pages end. */
+static void follow_growth(struct stack *stack) {
+    while (stack->can_grow && os_is_mapped(stack->mapped_from - os_page_size()))
+        stack->mapped_from -= os_page_size();
+    if (stack->mapped_from < stack->low)
+        stack->low = stack->mapped_from;
+}
+
+/* Whether all is readable from `address` up, but for guard pages that came after it was asked. */
+static bool probe_down_to(struct stack *stack, uintptr_t address) {
+    while (stack->readable_from > address) {
+        uintptr_t page = (stack->readable_from - 1) & ~(os_page_size() - 1);
+        if (os_readable_end(page, page + 1) == page)
+            return false;
+        stack->readable_from = page;
+    }
+    return true;
+}
+
+static READS_ANY_MEMORY void find_fiber_mark(const word *begin, const word *end, void *is_found) {
+    for (const uintptr_t mark = inverted_fiber_mark; begin < end; begin++) {
+        uintptr_t inverted = ~untagged(*begin);
+        __asm__("" : "+r"(inverted)); /* or the compiler would invert the mark instead */
+        if (unlikely(inverted == mark))
+            *(bool *)is_found = true;
+    }
+}
+
+/* Whether that place on the thread's own stack may be in a signal stack, or one of makecontext's.
+ */
+static bool may_be_nested(struct thread *thread, uintptr_t address) {
+    bool is_nested = is_on_signal_stack(thread, address);
+    probe_down_to(&thread->stack, address);
+    scan_own_stack(address, &(struct scan){thread, find_fiber_mark, &is_nested});
+    return is_nested;
+}
+
+void stack_take_whole(struct thread *thread) {
+    struct stack *stack = &thread->stack;
+    follow_growth(stack);
+    probe_down_to(stack, stack->mapped_from);
+    stack->scan_from = stack->mapped_from;
+}
+
+void stack_survey(struct thread *thread) {
+    if (thread->is_gone)
+        return;
+    uintptr_t pointer = thread->view.low;
+    if (pointer < thread->stack.low)
+        follow_growth(&thread->stack);
+    thread->stack.scan_from = pointer;
+    if (!stack_contains(thread, pointer) || may_be_nested(thread, pointer) ||
+        (thread->stack.holds_range && ranges_contain(pointer)))
+        stack_take_whole(thread);
+}
+
+/* ---- Scrubbing ---- */
 
 static NOINLINE READS_ANY_MEMORY void zero_a_frame(void) {
     char dead[SCRUB_BYTES];
@@ -106,9 +227,17 @@ static void zero_vectors(void) {
 }
 #endif
 
-void stack_scrub(const struct thread *thread) {
-    uintptr_t here = (uintptr_t)__builtin_frame_address(0);
-    if (stack_contains(thread, here) && here - thread->stack_low > SCRUB_BYTES + SCRUB_HEADROOM)
+/* The memory below the caller is dead only if its frame is the innermost on the stack. */
+static bool may_scrub(struct thread *self, uintptr_t here) {
+    struct stack *stack = &self->stack;
+    uintptr_t low = here - SCRUB_BYTES - SCRUB_HEADROOM;
+    return stack_contains(self, here) && low > stack->low && !may_be_nested(self, here) &&
+           !stack->holds_range && probe_down_to(stack, low) &&
+           (!stack->has_guard_page || os_readable_end(low, here) == here);
+}
+
+void stack_scrub(struct thread *self) {
+    if (may_scrub(self, (uintptr_t)__builtin_frame_address(0)))
         zero_a_frame();
     zero_vectors();
 }

@@ -4,10 +4,15 @@
 #include "base/report.h"
 
 #include <errno.h>
-#include <stdlib.h>
 #include <sys/auxv.h>
 #include <sys/resource.h>
 #include <unistd.h>
+
+/* The kernel leaves at least this much below the main stack to it, if the limit is as high. */
+#define MAIN_STACK_GAP (128 * MIB)
+
+/* NOLINTNEXTLINE(bugprone-reserved-identifier): where the loader found the main stack */
+extern __attribute__((visibility("default"))) const char *__libc_stack_end;
 
 THREAD_LOCAL struct thread *this_thread;
 struct thread *first_thread;
@@ -38,11 +43,11 @@ static int guess_main_stack(uintptr_t *low, uintptr_t *high) {
     if (getrlimit(RLIMIT_STACK, &limit) != 0)
         return errno;
     *high = round_up(getauxval(AT_EXECFN), sizeof(word));
-    *low = *high - min_size(limit.rlim_cur, 128 * MIB);
+    *low = *high - min_size(limit.rlim_cur, MAIN_STACK_GAP);
     return 0;
 }
 
-int thread_find_stack(uintptr_t *low, uintptr_t *high) {
+static int ask_for_stack(uintptr_t *low, uintptr_t *high) {
     pthread_attr_t attributes;
     int error = pthread_getattr_np(pthread_self(), &attributes);
     if (error)
@@ -56,23 +61,41 @@ int thread_find_stack(uintptr_t *low, uintptr_t *high) {
     return error;
 }
 
+/* For the main stack glibc goes by the limit, which may be unlimited, and may change. */
+int thread_find_stack(struct stack *stack) {
+    uintptr_t low = 0;
+    uintptr_t high = 0;
+    int error = ask_for_stack(&low, &high);
+    bool is_main = (uintptr_t)__libc_stack_end - low < high - low;
+    *stack = (struct stack){.low = is_main ? high - min_size(high - low, MAIN_STACK_GAP) : low,
+                            .high = high,
+                            .mapped_from = is_main ? high & ~(os_page_size() - 1) : low,
+                            .readable_from = high,
+                            .can_grow = is_main};
+    return error;
+}
+
 static uint64_t last_id;
 
 uint64_t thread_last_id(void) {
     return LOAD_RELAXED(last_id);
 }
 
+/* Not from malloc, whose locks another thread may hold for ever in the child of a raw clone. */
 struct thread *thread_create(void) {
-    struct thread *thread = calloc(1, sizeof *thread);
-    if (!thread)
+    struct thread *thread = os_map(sizeof *thread);
+    if (!thread) {
+        errno = ENOMEM;
         return NULL;
+    }
     thread->id = ADD_RELAXED(last_id, 1) + 1;
     thread->handle = pthread_self();
     thread->kernel_id = os_thread_id();
-    int error = thread_find_stack(&thread->stack_low, &thread->stack_high);
+    thread->thread_pointer = (uintptr_t)__builtin_thread_pointer();
+    int error = thread_find_stack(&thread->stack);
     if (!error && allocator_create(&thread->allocator))
         return thread;
-    free(thread);
+    os_unmap(thread, sizeof *thread);
     errno = error ? error : ENOMEM;
     return NULL;
 }
@@ -92,7 +115,7 @@ void thread_destroy(struct thread *thread) {
     STORE_RELAXED(thread_count, thread_count - 1);
     allocator_destroy(&thread->allocator);
     VECTOR_FREE(&thread->roots);
-    free(thread);
+    os_unmap(thread, sizeof *thread);
 }
 
 void thread_bind(struct thread *thread) {
@@ -103,7 +126,7 @@ void thread_bind(struct thread *thread) {
 struct thread *thread_require(const char *action) {
     if (likely(this_thread))
         return this_thread;
-    if (!heap.size)
+    if (!heap.base)
         report_error("cannot %s: this thread is not attached, since yak_init has not run", action);
     else
         report_error(

@@ -22,6 +22,39 @@ struct root_callback {
 
 typedef VECTOR(struct root_callback) root_callback_vector;
 
+/* See Note [Stacks] in stack.h. */
+struct stack {
+    uintptr_t low, high;     /* nothing else is mapped in between */
+    uintptr_t mapped_from;   /* above `low` only for the main stack, which grows */
+    uintptr_t readable_from; /* as far down as that is known */
+    uintptr_t scan_from;     /* found by stack_survey */
+    bool can_grow;
+    bool has_guard_page; /* perhaps, and anywhere */
+    bool holds_range;    /* perhaps: a root range that is large enough to be a fiber's stack */
+};
+
+/* The alternate stack that a signal handler is running on, or 0 and 0. */
+struct signal_stack {
+    uintptr_t low, high;
+};
+
+typedef void address_range_fn(uintptr_t low, uintptr_t high, void *context);
+
+/* A call in which the thread counts as stopped: see Note [Waits] in world.h. */
+struct wait {
+    struct stack_view view;
+    word arguments[7];
+    /* Shows where else the kernel finds the addresses of its buffers. May be NULL. */
+    void (*each_vector)(const word *arguments, address_range_fn *visit, void *context);
+};
+
+/* Why the stop signal's handler returns at once. */
+enum no_stop {
+    NO_STOP_NONE,
+    NO_STOP_SECTION,
+    NO_STOP_ARRIVING /* the thread is stopping by itself */
+};
+
 struct client;
 
 struct thread {
@@ -31,14 +64,20 @@ struct thread {
     bool is_suspended;                  /* stays stopped between pauses */
     bool is_in_grace, wants_new_signal; /* see world_unlock_with_grace */
     bool missed_summons;                /* its last stop was in the handler */
-    int no_stop;
+    bool shares_locals; /* its thread-local variables, with a child that it made by clone */
+    bool is_gone;       /* it has exited without detaching, and has no roots */
+    enum no_stop no_stop;
+    unsigned signals_sent; /* and not yet taken: see Note [Stop signal] */
     const word *last_slot; /* see Note [Repeated]; NULL after a pause or the end of an epoch */
     uint32_t last_tag;
     bool last_serves_card;
-    struct stack_view view;      /* valid while stopped or blocked, or while it leads a pause */
-    uintptr_t signal_stack_high; /* the top of the alternate stack that `view` is on, or 0 */
-    uintptr_t stack_low, stack_high;
-    void *fake_stack; /* as of `view` */
+    struct stack_view view; /* valid while stopped or blocked, or while it leads a pause */
+    const struct wait *wait;
+    struct stack stack;
+    struct signal_stack signal_stack;
+    uintptr_t thread_pointer;    /* which leads to its thread-local variables */
+    uintptr_t module_generation; /* of those, as of the last pause */
+    void *fake_stack;            /* as of `view` */
     root_callback_vector roots;
 
     struct owner *spare_regions; /* linked by `parent` */
@@ -73,8 +112,8 @@ extern HIDDEN size_t thread_count;
 struct owner *thread_next_owner(const struct owner *owner);
 bool thread_any_region_has_pages(void);
 
-/* The bounds of the calling thread's own stack. Returns 0 or the error number. */
-int thread_find_stack(uintptr_t *low, uintptr_t *high);
+/* Describes the calling thread's own stack. Returns 0 or the error number. */
+int thread_find_stack(struct stack *stack);
 
 /* Describes the calling thread. NULL, with errno set, on failure. */
 struct thread *thread_create(void);

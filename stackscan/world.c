@@ -2,13 +2,13 @@
  *
  *   the leader of the pause                 the thread itself
  *   RUNNING -> ASKED, then prompts it       ASKED -> STOPPED, after it has set its view
- *   BLOCKED -> HELD                         ASKED -> HELD, the same, for Note [Naps]
- *   STOPPED -> RESUMED, at the end          RUNNING -> BLOCKED, after it has set its view
- *   HELD -> BLOCKED, at the end             BLOCKED -> RUNNING
- *                                           HELD -> STOPPED, when it wants to come back
+ *   BLOCKED -> HELD                         RUNNING -> BLOCKED, after it has set its view or wait
+ *   STOPPED -> RESUMED, at the end          BLOCKED -> RUNNING
+ *   HELD -> BLOCKED, at the end             HELD -> STOPPED, when it wants to come back
  *                                           RESUMED -> RUNNING
  *
- * The state is the truth and the signal only a prompt, so a late or stray one does nothing. In a
+ * The state is the truth and the signal only a prompt, so a late or stray one does nothing, and a
+ * lost one is sent again. In a
  * no-stop section the handler returns at once, and the thread finds ASKED on its way out. A leader
  * waits out RESUMED, which lets a thread make progress between pauses that come back to back.
  *
@@ -25,17 +25,17 @@
 #include "base/options.h"
 #include "base/os.h"
 #include "base/report.h"
-#include "stackscan/nap.h"
+#include "base/sanitizer.h"
 #include "stackscan/stack.h"
+#include "stackscan/stop_signal.h"
 
-#include <errno.h>
-#include <signal.h>
 #include <string.h>
 
 /* Longer than a short pause, and about what a sleep and a wake cost. */
 #define SPIN_NS UINT64_C(50000)
 #define SUMMONS_NS UINT64_C(8000)
 #define GRACE_NS UINT64_C(50000)
+#define FIRST_RESEND_NS (20 * NS_PER_MS)
 #define PATIENCE_NS (5 * NS_PER_SECOND)
 
 bool world_gate_is_shut;
@@ -51,10 +51,8 @@ static struct {
     pthread_mutex_t lock;
     struct beacon arrivals; /* a thread left ASKED or RESUMED */
     struct beacon releases; /* a pause ended, or the gate opened */
-    size_t cpu_count;
-    enum stage stage; /* under the lock, as is the next */
+    enum stage stage;       /* under the lock, as is the next */
     uint64_t summons_end_ns;
-    uint64_t stop_count;
 } world = {.lock = PTHREAD_MUTEX_INITIALIZER};
 
 static THREAD_LOCAL unsigned lock_depth;
@@ -70,7 +68,7 @@ static bool change_state(struct thread *thread, enum thread_state from, enum thr
 
 /* Spinning helps only if the thread that is waited for has a processor. */
 static uint64_t spin_ns(void) {
-    return LOAD_RELAXED(thread_count) <= world.cpu_count ? SPIN_NS : 0;
+    return LOAD_RELAXED(thread_count) <= options_processor_count ? SPIN_NS : 0;
 }
 
 static void wait_for_resume(struct thread *self) {
@@ -83,36 +81,17 @@ static void wait_for_resume(struct thread *self) {
     beacon_signal(&world.arrivals);
 }
 
-/* The stop signal must be blocked or deferred, and the state ASKED. */
-static void arrive(struct thread *self, const struct stack_view *view, enum thread_state state) {
-    stack_set_view(self, view);
-    __atomic_store_n(&self->state, state, __ATOMIC_SEQ_CST);
-    beacon_signal(&world.arrivals);
-}
-
+/* Every signal must be blocked or deferred, and the state ASKED. */
 static void stop_at(struct thread *self, const struct stack_view *view) {
-    arrive(self, view, THREAD_STOPPED);
+    stack_set_view(self, view);
+    __atomic_store_n(&self->state, THREAD_STOPPED, __ATOMIC_SEQ_CST);
+    beacon_signal(&world.arrivals);
     wait_for_resume(self);
 }
 
-/* For as long as pauses keep coming. */
-static void nap_at(struct thread *self, const struct stack_view *view, ucontext_t *context) {
-    uint64_t seen = LOAD_RELAXED(world.stop_count);
-    arrive(self, view, THREAD_HELD);
-    enum nap_end end;
-    while ((end = nap_take(context)) == NAP_MAY_GO_ON && LOAD_RELAXED(world.stop_count) != seen)
-        seen = LOAD_RELAXED(world.stop_count);
-    if (end == NAP_WOKEN && state_of(self) == THREAD_HELD)
-        nap_pass_wake_on(context);
-    world_leave_blocking(self);
-    nap_finish(context, end);
-}
-
 /* The kernel has saved every register, and kept the red zone, between this frame and the
- * interrupted one, so the view takes them in. The drop-in takes no naps, since libgc keeps no
- * signal waiting between pauses. */
-static void on_stop_signal(int signal_number, siginfo_t *info, void *context) {
-    (void)signal_number, (void)info;
+ * interrupted one, so the view takes them in. */
+static void on_stop_signal(const ucontext_t *context) {
     struct thread *self = this_thread;
     if (!self || LOAD_RELAXED(self->no_stop) || state_of(self) != THREAD_ASKED)
         return;
@@ -127,60 +106,105 @@ static void on_stop_signal(int signal_number, siginfo_t *info, void *context) {
     view.low = (uintptr_t)__builtin_frame_address(0);
     memset(view.registers, 0, sizeof view.registers);
     STORE_RELAXED(self->missed_summons, true);
-    if (!heap.is_conservative && nap_is_possible(context))
-        nap_at(self, &view, context);
-    else
-        stop_at(self, &view);
+    struct signal_stack before = stack_enter_handler(self, context);
+    stop_at(self, &view);
+    self->signal_stack = before;
 }
 
-static void defer_signal(struct thread *self, int deferred) {
+static void defer_signal(struct thread *self, enum no_stop reason) {
     __atomic_signal_fence(__ATOMIC_SEQ_CST);
-    STORE_RELAXED(self->no_stop, deferred);
+    STORE_RELAXED(self->no_stop, reason);
     __atomic_signal_fence(__ATOMIC_SEQ_CST);
 }
 
+/* The leader sends its signal before it ends the pause. So the last system call here also takes
+ * that signal, which could else interrupt a wait that follows. The next pause may be asking by the
+ * time that the signal is no longer deferred. */
 NOINLINE void world_stop_late(struct thread *self) {
     struct stack_view view;
     view_capture(&view);
     uint64_t mask = os_block_signals();
-    if (state_of(self) == THREAD_ASKED) {
-        STORE_RELAXED(self->missed_summons, false);
-        stop_at(self, &view);
-    }
+    do {
+        defer_signal(self, NO_STOP_ARRIVING);
+        if (state_of(self) == THREAD_ASKED) {
+            STORE_RELAXED(self->missed_summons, false);
+            stop_at(self, &view);
+        }
+        defer_signal(self, NO_STOP_NONE);
+    } while (state_of(self) == THREAD_ASKED);
     os_restore_signals(mask);
 }
 
 void world_enter_blocking(struct thread *self, const struct stack_view *view) {
-    defer_signal(self, 1);
-    stack_set_view(self, view);
-    while (!change_state(self, THREAD_RUNNING, THREAD_BLOCKED))
-        stop_at(self, view);
-    defer_signal(self, 0);
+    for (bool is_blocked = false; !is_blocked;) {
+        defer_signal(self, NO_STOP_ARRIVING);
+        stack_set_view(self, view);
+        is_blocked = change_state(self, THREAD_RUNNING, THREAD_BLOCKED);
+        defer_signal(self, NO_STOP_NONE);
+        if (!is_blocked)
+            world_stop_late(self);
+    }
 }
 
-void world_leave_blocking(struct thread *self) {
+static NOINLINE void wait_until_released(struct thread *self) {
+    uint64_t mask = os_block_signals();
     while (!change_state(self, THREAD_BLOCKED, THREAD_RUNNING))
         if (change_state(self, THREAD_HELD, THREAD_STOPPED)) {
             wait_for_resume(self);
-            return;
+            break;
         }
+    os_restore_signals(mask);
+}
+
+void world_leave_blocking(struct thread *self) {
+    if (!change_state(self, THREAD_BLOCKED, THREAD_RUNNING))
+        wait_until_released(self);
+}
+
+static bool is_running(enum thread_state state) {
+    return state == THREAD_RUNNING || state == THREAD_ASKED;
+}
+
+static void set_wait(struct thread *self, const struct wait *wait) {
+    __atomic_signal_fence(__ATOMIC_SEQ_CST);
+    STORE_RELAXED(self->wait, wait);
+    __atomic_signal_fence(__ATOMIC_SEQ_CST);
+}
+
+bool world_may_wait(const struct thread *self) {
+    return !lock_depth && !LOAD_RELAXED(self->no_stop) && !self->wait && is_running(state_of(self));
+}
+
+void world_enter_wait(struct thread *self, const struct wait *wait) {
+    if (unlikely(sanitizer_is_present))
+        self->fake_stack = sanitizer_fake_stack();
+    set_wait(self, wait);
+    while (!change_state(self, THREAD_RUNNING, THREAD_BLOCKED))
+        world_stop_late(self);
+}
+
+void world_leave_wait(struct thread *self) {
+    world_leave_blocking(self);
+    set_wait(self, NULL);
+}
+
+struct interrupted_wait world_interrupt_wait(struct thread *self) {
+    struct interrupted_wait interrupted = {self->wait, self->wait && !is_running(state_of(self))};
+    if (interrupted.was_blocked)
+        world_leave_blocking(self);
+    set_wait(self, NULL);
+    return interrupted;
+}
+
+void world_resume_wait(struct thread *self, struct interrupted_wait interrupted) {
+    if (interrupted.was_blocked)
+        world_enter_wait(self, interrupted.wait);
+    else
+        set_wait(self, interrupted.wait);
 }
 
 int world_init(void) {
-    world.cpu_count = os_cpu_count();
-    struct sigaction action = {.sa_sigaction = on_stop_signal, .sa_flags = SA_SIGINFO | SA_RESTART};
-    memset(&action.sa_mask, 0xff, sizeof action.sa_mask); /* sigfillset spares libc's own */
-    if (sigaction((int)options.stop_signal, &action, NULL) != 0)
-        return report_error("bad option stop_signal (YAK_STOP_SIGNAL): cannot catch signal %zu: %s",
-                            options.stop_signal, strerror(errno));
-    return 0;
-}
-
-void world_unblock_signal(void) {
-    sigset_t stop;
-    sigemptyset(&stop);
-    sigaddset(&stop, (int)options.stop_signal);
-    pthread_sigmask(SIG_UNBLOCK, &stop, NULL);
+    return stop_signal_init(on_stop_signal);
 }
 
 bool world_try_lock(void) {
@@ -232,12 +256,14 @@ bool world_lock_is_mine(void) {
     return lock_depth;
 }
 
-static void send_signal(const struct thread *thread) {
-    int error;
-    while ((error = pthread_kill(thread->handle, (int)options.stop_signal)) == EAGAIN)
-        os_sleep_ns(NS_PER_MS); /* a real-time signal's queue is full */
-    if (error)
-        report_fatal("cannot stop thread %d: error %d", thread->kernel_id, error);
+/* A thread that attached in its last destructor has exited unnoticed. It stays suspended. */
+static void send_signal(struct thread *thread) {
+    if (stop_signal_send(thread))
+        return;
+    thread->is_gone = thread->is_suspended = true;
+    thread->roots.count = 0;
+    __atomic_store_n(&thread->state, THREAD_HELD, __ATOMIC_SEQ_CST);
+    beacon_signal(&world.arrivals);
 }
 
 static void resend_if_wanted(struct thread *thread) {
@@ -247,22 +273,28 @@ static void resend_if_wanted(struct thread *thread) {
     }
 }
 
+/* The signal is sent again at ever longer intervals. */
 static void wait_while_in(struct thread *thread, enum thread_state state) {
-    uint64_t complain_at = 0;
-    for (;;) {
+    uint64_t start_ns = 0;
+    uint64_t resend_after_ns = FIRST_RESEND_NS;
+    for (bool has_warned = false;;) {
         uint32_t seen = beacon_read(&world.arrivals);
         if (state_of(thread) != state)
             return;
         resend_if_wanted(thread);
-        uint64_t now = os_now_ns();
-        if (!complain_at) {
-            complain_at = now + PATIENCE_NS;
-        } else if (now >= complain_at) {
-            report_warning("still waiting for thread %d to stop: does it block signal %zu?",
-                           thread->kernel_id, options.stop_signal);
-            complain_at = UINT64_MAX;
+        start_ns = start_ns ? start_ns : os_now_ns();
+        uint64_t waited_ns = os_now_ns() - start_ns;
+        if (waited_ns >= resend_after_ns) {
+            resend_after_ns = waited_ns + min_size(waited_ns, NS_PER_SECOND);
+            if (state == THREAD_ASKED)
+                send_signal(thread);
         }
-        beacon_wait(&world.arrivals, seen, spin_ns(), NS_PER_SECOND);
+        if (waited_ns >= PATIENCE_NS && !has_warned) {
+            report_warning("still waiting for thread %d to stop: does it block signal %d?",
+                           thread->kernel_id, stop_signal_number());
+            has_warned = true;
+        }
+        beacon_wait(&world.arrivals, seen, spin_ns(), resend_after_ns - waited_ns);
     }
 }
 
@@ -270,8 +302,11 @@ static void wait_while_in(struct thread *thread, enum thread_state state) {
 static bool ask_to_stop(struct thread *thread) {
     for (;;) {
         wait_while_in(thread, THREAD_RESUMED);
-        if (change_state(thread, THREAD_BLOCKED, THREAD_HELD))
+        if (change_state(thread, THREAD_BLOCKED, THREAD_HELD)) {
+            if (thread->wait)
+                thread->view = thread->wait->view;
             return false;
+        }
         if (change_state(thread, THREAD_RUNNING, THREAD_ASKED))
             return true;
     }
@@ -281,7 +316,8 @@ static bool answers_summons(const struct thread *thread) {
     return !heap.is_conservative && !LOAD_RELAXED(thread->missed_summons);
 }
 
-/* Only a thread that is about to stop changes its missed_summons, so none is left out. */
+/* Only a thread that is about to stop changes its missed_summons, so each that has yet to stop is
+ * in just one of the two groups. */
 static void signal_those_asked(bool were_summoned) {
     FOR_EACH_THREAD (thread)
         if (answers_summons(thread) == were_summoned && state_of(thread) == THREAD_ASKED)
@@ -291,7 +327,6 @@ static void signal_those_asked(bool were_summoned) {
 bool world_summon(const struct thread *self) {
     if (world.stage != STAGE_RUNNING)
         return false;
-    STORE_RELAXED(world.stop_count, world.stop_count + 1);
     bool any_running = false;
     FOR_EACH_THREAD (thread)
         if (thread != self && !thread->is_suspended)
@@ -373,18 +408,20 @@ void world_suspend_thread(struct thread *thread) {
 }
 
 void world_unsuspend_thread(struct thread *thread) {
-    if (!thread->is_suspended)
+    if (!thread->is_suspended || thread->is_gone)
         return;
     thread->is_suspended = false;
     release(thread);
     beacon_signal(&world.releases);
 }
 
-/* The stop both drains the sections in progress and orders the flag before every later one. */
+/* Each side writes its flag before it reads the other's, so one of them sees the other. */
 void world_shut_gate(const struct thread *self) {
-    world_stop(self);
-    STORE_RELAXED(world_gate_is_shut, true);
-    world_resume(self);
+    __atomic_store_n(&world_gate_is_shut, true, __ATOMIC_SEQ_CST);
+    FOR_EACH_THREAD (thread)
+        while (thread != self &&
+               __atomic_load_n(&thread->no_stop, __ATOMIC_SEQ_CST) == NO_STOP_SECTION)
+            os_sleep_ns(SPIN_NS);
 }
 
 void world_open_gate(void) {
@@ -400,10 +437,10 @@ void world_wait_at_gate(struct thread *self) {
             return;
         no_stop_leave(self);
         beacon_wait(&world.releases, seen, 0, 0);
-        defer_signal(self, 1);
+        __atomic_store_n(&self->no_stop, NO_STOP_SECTION, __ATOMIC_SEQ_CST);
     }
 }
 
 size_t world_runnable_threads(void) {
-    return min_size(LOAD_RELAXED(thread_count), world.cpu_count);
+    return min_size(LOAD_RELAXED(thread_count), options_processor_count);
 }

@@ -9,16 +9,13 @@
  * so a stopped thread never holds one and the collector may take them all. A no-stop section is
  * short, never takes the world lock, and calls neither malloc nor the program's handlers. The same
  * bans hold in a stopped world, where any thread may have been caught holding any lock of libc's.
- * Leaf locks nest only around the metadata allocator's. */
+ * Leaf locks nest only inwards, around those of the collector's own memory and tables. */
 #pragma once
 
 #include "stackscan/thread.h"
 
-/* Installs the stop signal's handler. Reports a failure and returns -1. */
+/* Readies the stop signal. Reports a failure and returns -1. */
 int world_init(void);
-
-/* Lets the calling thread take the stop signal. */
-void world_unblock_signal(void);
 
 /* `view` is what pauses see of the thread while it waits, and what its own pause will see. A thread
  * that is not in the list passes NULL for both. */
@@ -54,8 +51,27 @@ void world_unsuspend_thread(struct thread *thread);
 void world_enter_blocking(struct thread *self, const struct stack_view *view);
 void world_leave_blocking(struct thread *self);
 
+/* Note [Waits]. A signal would end a sleep, a poll or a timed wait with EINTR. So a thread is
+ * blocked for the length of such a call, and a pause leaves it be. The program knows nothing of
+ * this, and its signal handlers may use the heap or jump out of the call. Each of them therefore
+ * interrupts the wait first, and resumes it if it returns.
+ *
+ * A handler may come between any two steps of these. The wait is set before the thread is blocked,
+ * and the leader takes the view from there, so that no stop in between can overwrite it. */
+bool world_may_wait(const struct thread *self); /* false inside the collector */
+void world_enter_wait(struct thread *self, const struct wait *wait);
+void world_leave_wait(struct thread *self);
+
+struct interrupted_wait {
+    const struct wait *wait; /* NULL if there was none */
+    bool was_blocked;
+};
+
+struct interrupted_wait world_interrupt_wait(struct thread *self);
+void world_resume_wait(struct thread *self, struct interrupted_wait interrupted);
+
 /* Under the world lock, around a fork. While the gate is shut no other thread is in a no-stop
- * section, yet none is stopped where it might hold a lock that fork needs. */
+ * section. None is stopped or signalled for that. */
 void world_shut_gate(const struct thread *self);
 void world_open_gate(void);
 
@@ -76,15 +92,13 @@ static inline bool world_is_summoning(void) {
 
 /* No pause can begin between these two. They do not nest. */
 static inline void no_stop_enter(struct thread *self) {
-    STORE_RELAXED(self->no_stop, 1);
-    __atomic_signal_fence(__ATOMIC_SEQ_CST);
-    if (unlikely(LOAD_RELAXED(world_gate_is_shut)))
+    __atomic_store_n(&self->no_stop, NO_STOP_SECTION, __ATOMIC_SEQ_CST);
+    if (unlikely(__atomic_load_n(&world_gate_is_shut, __ATOMIC_SEQ_CST)))
         world_wait_at_gate(self);
 }
 
 static inline void no_stop_leave(struct thread *self) {
-    __atomic_signal_fence(__ATOMIC_SEQ_CST);
-    STORE_RELAXED(self->no_stop, 0);
+    __atomic_store_n(&self->no_stop, NO_STOP_NONE, __ATOMIC_RELEASE);
     __atomic_signal_fence(__ATOMIC_SEQ_CST);
     if (unlikely(world_awaits(self)))
         world_stop_late(self);

@@ -28,7 +28,7 @@ its_logs_give_the_same_report() {
 }
 
 each_symbol_is_declared_in_a_public_header() {
-    symbols_of | awk '{ sub("@.*", "", $2); print $2 }' | grep -vx _end | while read -r symbol; do
+    symbols_of | awk '{ sub("@.*", "", $2); print $2 }' | grep -vx -e _end -e dlsym | while read -r symbol; do
         grep -qw "$symbol" include/*.h
     done
 }

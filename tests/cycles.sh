@@ -20,7 +20,7 @@ has_no_cycle() {
     tsort "$scratch/arrows" >/dev/null
 }
 
-core='base heap stackscan barrier gc regions runtime-glue/common'
+core='base heap stackscan barrier gc regions runtime-glue/common runtime-glue/libc'
 # shellcheck disable=SC2086 # a list of folders
 for library in native libgc; do check has_no_cycle . "$BUILD" $core runtime-glue/$library; done
 check has_no_cycle . "$BUILD" records

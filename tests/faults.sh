@@ -45,12 +45,23 @@ address_sanitizer_reports_only_the_true_fault() {
     setarch -R ./with-asan freed 2>&1 | grep use-after-poison
 }
 
+a_program_built_with_thread_sanitizer_finds_room() {
+    compile -fsanitize=thread "$top/examples/batches.c" -lyak -o with-tsan
+    setarch -R ./with-tsan | grep '^total 95499215'
+}
+
 valgrind_reports_only_the_true_fault() {
     compile -gdwarf-4 "$top/tests/faults/sanitized.c" -lyak -o plain
     valgrind -q --error-exitcode=9 --leak-check=full --errors-for-leak-kinds=definite --show-leak-kinds=definite \
         ./plain 2>errors
     diff /dev/null errors
     valgrind -q ./plain freed 2>&1 | grep 'Invalid read'
+}
+
+an_unlimited_stack_changes_nothing() {
+    for library in native libgc; do
+        CK_RUN_SUITE=tests/process/stacks.c prlimit --stack="$(prlimit --stack --noheadings --raw --output HARD):" "$build/tests/process-$library"
+    done
 }
 
 # spin_finds ERRORS MODEL [FLAG]
@@ -68,7 +79,9 @@ check survives_a_failure_of_each_call drop-in YAK_MODE=generational YAK_STRESS=2
 check survives_a_failure_of_each_call drop-in FAULT_LASTS=1
 check a_full_disk_or_closed_pipe_only_ends_the_log
 check address_sanitizer_reports_only_the_true_fault
+check a_program_built_with_thread_sanitizer_finds_room
 check valgrind_reports_only_the_true_fault
+check an_unlimited_stack_changes_nothing
 check spin_finds 0 stopping
 check spin_finds 1 stopping -DIGNORE_NO_STOP
 check spin_finds 1 stopping -DFORGET_LATE_STOP

@@ -22,8 +22,10 @@ exports_of() {
     nm -D --defined-only --without-symbol-versions "$1" | awk '$2 != "A" { print $3, $2 == "T" ? "function" : "data" }' | sort
 }
 
+# The second line is what libgc has added since 8.2.2, and the hook for a lookup by handle.
 every_symbol_of_libgc_is_exported_and_no_other() {
-    exports_of "$($CC -print-file-name=libgc.so.1)" >"$scratch/stock"
+    { exports_of "$($CC -print-file-name=libgc.so.1)" &&
+        printf '%s function\n' GC_get_sp_corrector GC_set_sp_corrector dlsym; } | sort -u >"$scratch/stock"
     grep -qx 'GC_malloc function' "$scratch/stock"
     exports_of "$build/libyak-gc.so" | grep -v '^yak_' | diff "$scratch/stock" -
     readelf -d "$build/libyak-gc.so" "$build/tests/libgc-own" >"$scratch/dynamic"

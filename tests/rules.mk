@@ -7,7 +7,8 @@ NATIVE_TEST_SOURCES = $(wildcard $(LAYERS:%=tests/%/*.c) tests/runtime-glue/nati
 TEST_FLAGS = $(call need,CHECK,check) $(call need,JANSSON,libjansson-dev) -pthread $(INCLUDES) \
 	$(CHECK_CFLAGS) $(JANSSON_CFLAGS) -Wall -Wextra $(if $(WERROR),-Werror) -MMD -MP
 TEST_PROGRAMS = $(TESTS)/native-O0 $(TESTS)/native-O2 $(TESTS)/loops-clang $(TESTS)/cxx_client \
-	$(TESTS)/figures $(TESTS)/libgc-model $(TESTS)/shapes $(TESTS)/records
+	$(TESTS)/figures $(TESTS)/libgc-model $(TESTS)/shapes $(TESTS)/records \
+	$(TESTS)/process-native $(TESTS)/process-libgc
 
 define native_suite_rules
 $(TESTS)/$(1)/%.o: tests/%.c config.mk
@@ -56,6 +57,13 @@ $(TESTS)/libgc-own: $(call libgc_suite,$(wildcard $(LIBGC_TESTS)/*.c))
 $(TESTS)/libgc-model: $(call libgc_suite,tests/model/model.c tests/model/libgc.c)
 $(TESTS)/libgc-own $(TESTS)/libgc-model: | $(BUILD)/libyak-gc.so
 	$(LINK) $^ -L$(BUILD) -lyak-gc -Wl,-rpath,'$$ORIGIN/..' $(CHECK_LIBS) -ldl -o $@
+
+PROCESS_TESTS = $(patsubst tests/%.c,$(TESTS)/O2/%.o,$(wildcard tests/process/*.c) tests/support/test.c)
+$(TESTS)/process-native: LIBRARY = yak
+$(TESTS)/process-libgc: LIBRARY = yak-gc
+$(TESTS)/process-native $(TESTS)/process-libgc: $(TESTS)/process-%: $(PROCESS_TESTS) $(TESTS)/O2/process/adapters/%.o \
+		| $(BUILD)/libyak.so $(BUILD)/libyak-gc.so $(TESTS)/libplugin.so
+	$(LINK) $^ -L$(BUILD) -l$(LIBRARY) -Wl,-rpath,'$$ORIGIN/..:$$ORIGIN' $(CHECK_LIBS) -ldl -o $@
 
 $(TESTS)/shapes: $(TESTS)/O2/shapes/shapes.o | $(BUILD)/libyak.so
 	$(LINK) $^ $(LINK_LIBYAK) -o $@

@@ -10,7 +10,7 @@ enum {
 };
 
 bool collector_has_epochs;
-static bool takes_hints;
+static bool takes_hints, is_unpadded;
 
 static struct {
     yak_layout layout;
@@ -34,6 +34,7 @@ void collector_start(const char *peer) {
     bool measures_barrier = strstr(peer, "barrier");
     collector_has_epochs = strcmp(peer, "yak-no-epochs") != 0;
     takes_hints = measures_barrier || strcmp(peer, "yak-hints") == 0;
+    is_unpadded = strcmp(peer, "yak-unpadded") == 0;
     yak_on_error(die_of_error, NULL);
     yak_init(&(yak_options){.mode = measures_barrier ? "full" : NULL});
     if (getenv("HELD"))
@@ -48,7 +49,11 @@ collector_type collector_define(const char *name, size_t size, uint64_t refs) {
     if (defined_count == MOST_TYPES)
         die("too many types");
     yak_layout *layout = &defined[defined_count].layout;
-    *layout = (yak_layout){.name = name, .size = size, .refs = refs, .uninitialized = !refs};
+    *layout = (yak_layout){.name = name,
+                           .size = size,
+                           .refs = refs,
+                           .uninitialized = !refs,
+                           .no_end_pointers = is_unpadded};
     return defined[defined_count++].type = yak_define(layout);
 }
 

@@ -4,6 +4,9 @@
 #include "base/report.h"
 #include "regions/region.h"
 #include "runtime-glue/common/door.h"
+#include "stackscan/ranges.h"
+#include "stackscan/stack.h"
+#include "stackscan/stop_signal.h"
 #include "stackscan/world.h"
 
 #include <string.h>
@@ -27,6 +30,7 @@ void attach_drop_thread(struct thread *self, const struct stack_view *view) {
     door.end_epochs(self, view, 0);
     world_lock(self, view);
     thread_bind(NULL);
+    stop_signal_close();
     attach_destroy(self);
     world_unlock();
     pthread_setspecific(thread_key, NULL);
@@ -73,16 +77,18 @@ static int attach(void) {
     if (!self)
         return errno;
     self->attachments = 1;
-    world_unblock_signal();
     world_lock(NULL, NULL);
     thread_link(self);
     int error = door.adopt_thread && !door.adopt_thread(self)
                     ? ENOMEM
                     : pthread_setspecific(thread_key, self);
-    if (error)
+    if (error) {
         attach_destroy(self);
-    else
+    } else {
+        ranges_each(stack_note_range, self);
+        stop_signal_open(self);
         thread_bind(self);
+    }
     world_unlock();
     return error;
 }

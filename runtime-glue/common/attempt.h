@@ -11,7 +11,7 @@ struct attempt {
     struct page *pages; /* of a large one */
 };
 
-/* In a no-stop section or a stopped world. */
+/* In a no-stop section or under the world lock. */
 static inline void attempt_take(struct attempt *attempt) {
     struct allocator *allocator = &attempt->thread->allocator;
     if (attempt->request.lane)

@@ -4,6 +4,7 @@
 #include "base/options.h"
 #include "base/os.h"
 #include "base/report.h"
+#include "base/service.h"
 #include "gc/limits.h"
 #include "runtime-glue/common/attach.h"
 #include "runtime-glue/common/requests.h"
@@ -30,14 +31,19 @@ static struct control {
     struct descriptor channels[CHANNEL_COUNT];
     uint64_t heard_ns[CHANNEL_COUNT];
     uint64_t ordered_ns;
+    bool was_stopped; /* its thread has exited, and left the channels open */
 } control;
 
 static char manager_name[128];
 
-static bool listen_for_clients(void) {
+static int open_own_channel(int (*open_channel)(const char *name)) {
     char name[32];
     snprintf(name, sizeof name, CHANNEL_HEAP_PREFIX "%d", (int)getpid());
-    return descriptor_adopt(&control.channels[LISTENER], channel_listen(name));
+    return open_channel(name);
+}
+
+static bool listen_for_clients(void) {
+    return descriptor_adopt(&control.channels[LISTENER], open_own_channel(channel_listen));
 }
 
 /* Steering gets a copy that is never freed: a thread may still hold the one before. */
@@ -132,8 +138,8 @@ static bool obey_if_idle(void) {
     return control.ordered_ns;
 }
 
-static void *serve(void *unused) {
-    for (;;) {
+static void serve(void) {
+    while (!service_must_exit()) {
         struct pollfd waits[CHANNEL_COUNT];
         for (size_t i = 0; i < CHANNEL_COUNT; i++)
             waits[i] = (struct pollfd){
@@ -147,7 +153,27 @@ static void *serve(void *unused) {
         if (waits[LISTENER].revents && control.channels[LISTENER].is_open)
             accept_client();
     }
-    return unused;
+    __atomic_store_n(&control.was_stopped, true, __ATOMIC_RELEASE);
+}
+
+/* If this fails, the thread wakes by itself within CHECK_MS. */
+static void wake(void) {
+    PRESERVE_ERRNO;
+    struct descriptor client;
+    descriptor_adopt(&client, open_own_channel(channel_connect));
+    descriptor_close(&client);
+}
+
+static void start_thread(void) {
+    static const struct service server = {"yak-control", serve, wake};
+    if (service_start(&server))
+        return;
+    report_warning("cannot start the thread that serves the control socket");
+    struct control opened = control;
+    if (limits_are_managed())
+        lose_manager();
+    for (size_t i = 0; i < FIRST_CLIENT; i++)
+        descriptor_close(&opened.channels[i]);
 }
 
 static void start(void) {
@@ -158,14 +184,12 @@ static void start(void) {
         report_warning("cannot reach the manager %s: %s", manager_name, strerror(errno));
         lose_manager();
     }
-    if (os_start_thread("yak-control", serve, options.stop_signal))
-        return;
-    report_warning("cannot start the thread that serves the control socket");
-    struct control opened = control;
-    if (limits_are_managed())
-        lose_manager();
-    for (size_t i = 0; i < FIRST_CLIENT; i++)
-        descriptor_close(&opened.channels[i]);
+    start_thread();
+}
+
+void control_resume(void) {
+    if (!service_must_exit() && __atomic_exchange_n(&control.was_stopped, false, __ATOMIC_ACQUIRE))
+        start_thread();
 }
 
 void control_start(void) {

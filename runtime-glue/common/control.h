@@ -5,4 +5,7 @@
 /* Once the collector has started. A failure is a warning, and the program runs on unsteered. */
 void control_start(void);
 
+/* After services_allow: starts the thread again, if it had to exit. */
+void control_resume(void);
+
 void control_forget_after_fork(void);

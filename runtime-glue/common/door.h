@@ -26,6 +26,8 @@ struct door {
     void (*obey)(struct thread *self, enum order order);
     void (*follow_order)(struct thread *self);
 
+    size_t (*count_due_finalizers)(void);
+
     /* These may be NULL, and run under the world lock. The first is false for want of memory. */
     bool (*adopt_thread)(struct thread *self);
     void (*forget_thread)(struct thread *thread);

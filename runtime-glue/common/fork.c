@@ -3,9 +3,10 @@
 #include "barrier/remembered.h"
 #include "base/event_log.h"
 #include "base/os.h"
+#include "base/service.h"
 #include "gc/background.h"
-#include "gc/forerunner.h"
 #include "gc/helpers.h"
+#include "gc/roots.h"
 #include "gc/scavenger.h"
 #include "regions/region.h"
 #include "runtime-glue/common/attach.h"
@@ -49,6 +50,8 @@ static void forget_other_threads(void) {
         next = thread->next;
         if (pthread_equal(thread->handle, pthread_self()))
             continue;
+        if (!thread->stack.can_grow) /* glibc will reuse any stack but the main one */
+            roots_forget_within(thread->stack.low, thread->stack.high);
         while (thread->allocator.region->depth)
             region_close(thread);
         attach_destroy(thread);
@@ -61,8 +64,8 @@ void fork_resume_child(void) {
         return;
     PRESERVE_ERRNO;
     backtrace_unlock();
+    services_forget_after_fork();
     background_forget_after_fork();
-    forerunner_forget_after_fork();
     helpers_forget_after_fork();
     scavenger_forget_after_fork();
     control_forget_after_fork();

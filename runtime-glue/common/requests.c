@@ -48,8 +48,8 @@ static const char *set_limits(const size_t *values, bool is_from_manager) {
     size_t total = values[KEY_OLD] ? young + values[KEY_OLD] : values[KEY_HEAP];
     if (!is_from_manager && total && total < yak_get_stats().live_bytes)
         return "that is less than the heap had alive at its last full collection";
-    if (!is_from_manager && total > heap.size)
-        return "that is more than the address space that the heap has reserved";
+    if (!is_from_manager && total > heap.capacity)
+        return "that is more than the address space that the heap can grow into";
     if (values[KEY_YOUNG])
         limits_set_young(young);
     if (total && is_from_manager) {

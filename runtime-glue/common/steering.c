@@ -1,6 +1,7 @@
 #include "runtime-glue/common/steering.h"
 
 #include "base/beacon.h"
+#include "base/cgroup.h"
 #include "base/channel.h"
 #include "base/options.h"
 #include "base/os.h"
@@ -215,12 +216,27 @@ static bool may_yet_get_room(const struct attempt *attempt) {
            !pool_has_room(round_up(attempt->request.slot_size, heap.page_size));
 }
 
+/* A program that needs more than its cgroup's soft limit is better slowed than refused. The steps
+ * double, since others in the group may have gone far past that limit. */
+static void pass_soft_limit(struct attempt *attempt) {
+    size_t size = attempt->request.slot_size;
+    for (size_t step = size + heap.page_size + pool_used_bytes() / 4;
+         !attempt_has_memory(attempt) && step <= heap.capacity && pool_has_room(size); step *= 2) {
+        no_stop_enter(attempt->thread);
+        pool_overdraw(step);
+        attempt_take(attempt);
+        no_stop_leave(attempt->thread);
+    }
+}
+
 NOINLINE void steering_make_room(struct attempt *attempt) {
     do {
         wait_for_room(attempt);
         if (!attempt_has_memory(attempt))
             door.collect_for_room(attempt);
     } while (may_yet_get_room(attempt));
+    if (cgroup_has_soft_limit())
+        pass_soft_limit(attempt);
 }
 
 void steering_set_manager(const struct descriptor *channel) {

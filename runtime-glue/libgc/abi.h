@@ -32,6 +32,13 @@
 #include <gc/gc_typed.h>
 #include <gc/javaxfc.h>
 
+/* Newer than the headers of 8.2.2, and the same as in those that have them. */
+#if GC_VERSION_MAJOR == 8 && GC_VERSION_MINOR == 2 && GC_VERSION_MICRO < 4
+typedef void (*GC_sp_corrector_proc)(void **stack_pointer, void *thread);
+void GC_set_sp_corrector(GC_sp_corrector_proc value);
+GC_sp_corrector_proc GC_get_sp_corrector(void);
+#endif
+
 /* Exported, but in no installed header. */
 extern GC_word GC_arrays[];
 extern const size_t GC_debug_header_size;

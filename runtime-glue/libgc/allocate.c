@@ -1,11 +1,9 @@
 #include "runtime-glue/libgc/allocate.h"
 
-#include "gc/forerunner.h"
 #include "gc/limits.h"
 #include "runtime-glue/common/steering.h"
 #include "runtime-glue/libgc/client.h"
 #include "runtime-glue/libgc/collection.h"
-#include "runtime-glue/libgc/pacing.h"
 #include "runtime-glue/libgc/print.h"
 #include "runtime-glue/libgc/start.h"
 #include "runtime-glue/libgc/statistics.h"
@@ -45,14 +43,12 @@ static NOINLINE void *take_more(struct thread *self, struct request request) {
     if (attempt.pages) {
         if (request.shape->kind != SHAPE_OPAQUE || kind_of_shape(request.shape)->is_cleared)
             allocator_zero_large(attempt.pages, &request);
-        else
+        else if (attempt.pages->is_dirty)
             memset(attempt.pages->start, 0, GRANULE); /* it might look freed */
         no_stop_enter(self);
         attempt.object = allocator_install_large(&self->allocator, attempt.pages, &request);
         no_stop_leave(self);
     }
-    if (pool_has_grown())
-        forerunner_look_ahead(self, excess_of(pacing_threshold(), usage_occupied_bytes()));
     if (unlikely(GC_on_heap_resize))
         statistics_announce_heap_size();
     return attempt.object;

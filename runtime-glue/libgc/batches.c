@@ -24,14 +24,15 @@ static void extend(struct lane *lane, void **last, size_t slot_size, size_t byte
     }
 }
 
-static void allocate_batch(size_t size, int number, unsigned doublings, void **head) {
+/* False if a pause has emptied the list already, as a program's mark procedure may. */
+static bool try_batch(size_t size, int number, unsigned doublings, void **head) {
     void **first = allocate_exactly(size, number);
     const struct kind *kind = kind_numbered(number);
     if (!first || size > heap.page_size / 2 || kind->is_uncollectable) {
         if (first)
             *first = NULL;
         *head = first;
-        return;
+        return true;
     }
     struct thread *self = this_thread;
     struct request request = allocate_request(kind, size ? size - 1 : 0);
@@ -41,6 +42,13 @@ static void allocate_batch(size_t size, int number, unsigned doublings, void **h
            (size_t)SHORTEST_BATCH << doublings);
     *head = first; /* before a cycle can miss the links of objects that it does not scan */
     no_stop_leave(self);
+    return LOAD_RELAXED(*head);
+}
+
+/* The caller takes an empty list to mean that memory has run out. */
+static void allocate_batch(size_t size, int number, unsigned doublings, void **head) {
+    while (!try_batch(size, number, doublings, head)) {
+    }
 }
 
 void GC_generic_malloc_many(size_t size, int kind, void **head) {

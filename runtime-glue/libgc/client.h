@@ -16,10 +16,9 @@ struct batch_site {
 };
 
 struct client {
-    bool is_registered;       /* as far as the program knows */
-    uintptr_t stack_bottom;   /* as declared, or 0 */
-    uintptr_t thread_pointer; /* which leads to its thread-local variables */
-    struct reuse reuse;       /* not yet in the totals */
+    bool is_registered;     /* as far as the program knows */
+    uintptr_t stack_bottom; /* as declared, or 0 */
+    struct reuse reuse;     /* not yet in the totals */
     unsigned finalizer_depth, finalizer_skips;
     struct batch_site batch_sites[KIND_NORMAL + 1][INLINE_LIST_COUNT];
     struct freed_list freed[KIND_LANE_LIMIT];

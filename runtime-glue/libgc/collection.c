@@ -3,6 +3,8 @@
 #include "base/options.h"
 #include "base/os.h"
 #include "gc/background.h"
+#include "gc/finalizer_pressure.h"
+#include "gc/revoke.h"
 #include "runtime-glue/common/steering.h"
 #include "runtime-glue/libgc/finalizers.h"
 #include "runtime-glue/libgc/lead.h"
@@ -19,7 +21,7 @@ enum {
 
 struct occasion {
     const char *cause; /* NULL for one that pacing calls for */
-    bool is_stress, may_be_minor, leaves_finalizers;
+    bool is_stress, is_for_descriptors, may_be_minor, leaves_finalizers;
     GC_stop_func should_stop;
     struct attempt *attempt;
 };
@@ -27,8 +29,19 @@ struct occasion {
 /* A thread is on its way to collect, so the others need not queue up behind it. */
 static bool is_pending;
 
+/* Another thread may have collected while this one waited for the lock. */
+static bool is_still_needed(struct occasion occasion) {
+    if (occasion.attempt) {
+        attempt_take(occasion.attempt);
+        return !attempt_has_memory(occasion.attempt);
+    }
+    if (occasion.is_for_descriptors)
+        return finalizer_pressure_wants_descriptors();
+    return occasion.cause || lead_has_run_out();
+}
+
 static bool plan(struct occasion occasion, struct stoppage *stoppage) {
-    if (GC_dont_gc || (!occasion.cause && !lead_has_run_out()) ||
+    if (!is_still_needed(occasion) || GC_dont_gc ||
         (occasion.should_stop && occasion.should_stop()))
         return false;
     stoppage->is_routine = !occasion.cause || occasion.is_stress;
@@ -48,8 +61,10 @@ static NOINLINE bool collect(struct thread *self, struct occasion occasion) {
         (!occasion.cause && __atomic_exchange_n(&is_pending, true, __ATOMIC_RELAXED)))
         return false;
     PRESERVE_ERRNO;
-    struct stoppage stoppage = {.attempt = occasion.attempt,
-                                .leaves_finalizers = occasion.leaves_finalizers};
+    struct stoppage stoppage = {
+        .attempt = occasion.attempt,
+        .should_stop = occasion.should_stop == settings_never_stop ? NULL : occasion.should_stop,
+        .leaves_finalizers = occasion.leaves_finalizers};
     struct stack_view view;
     view_capture(&view);
     world_lock(self, &view);
@@ -61,7 +76,7 @@ static NOINLINE bool collect(struct thread *self, struct occasion occasion) {
     world_unlock();
     if (runs)
         stoppage_follow_up(self, &stoppage);
-    return runs;
+    return runs && !stoppage.is_abandoned;
 }
 
 void collection_run_if_due(struct thread *self) {
@@ -73,6 +88,10 @@ void collection_run_if_due(struct thread *self) {
             options_mode != MODE_FULL && self->allocations / options.stress % STRESS_MAJOR_INTERVAL;
         collect(self,
                 (struct occasion){.cause = "stress", .is_stress = true, .may_be_minor = is_minor});
+    } else if (finalizer_pressure_wants_descriptors()) {
+        collect(self, (struct occasion){.cause = "descriptors", .is_for_descriptors = true});
+    } else if (revoke_is_due()) {
+        collect(self, (struct occasion){.cause = "gaps"});
     } else if (lead_has_run_out()) {
         collect(self, (struct occasion){.should_stop = LOAD_RELAXED(settings.should_stop)});
     } else if (lead_is_due()) {
@@ -115,7 +134,6 @@ void collection_obey(struct thread *self, enum order order) {
         release_free_pages();
 }
 
-/* The stop function is asked once, for a collection that has begun is not given up. */
 int GC_try_to_collect(GC_stop_func should_stop) {
     bool ran = collect(start_require_thread(),
                        (struct occasion){.cause = "explicit", .should_stop = should_stop});

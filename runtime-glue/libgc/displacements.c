@@ -16,7 +16,7 @@ void displacements_apply(void) {
 void GC_set_all_interior_pointers(int value) {
     lock_take();
     GC_all_interior_pointers = value != 0;
-    if (heap.size)
+    if (heap.base)
         displacements_apply();
     world_unlock();
 }

@@ -7,5 +7,5 @@
  * a pointer one past the end stays inside, and -1 without. */
 extern HIDDEN size_t displacements_size_bias;
 
-/* Puts GC_all_interior_pointers into force. Under the lock, once the heap is reserved. */
+/* Puts GC_all_interior_pointers into force. Under the lock, once the heap is created. */
 void displacements_apply(void);

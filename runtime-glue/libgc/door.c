@@ -8,12 +8,9 @@
 #include "runtime-glue/libgc/epochs.h"
 #include "runtime-glue/libgc/finalizers.h"
 #include "runtime-glue/libgc/start.h"
-#include "runtime-glue/libgc/thread_locals.h"
 
 static bool adopt_thread(struct thread *self) {
     self->client = os_map(sizeof *self->client);
-    if (self->client)
-        self->client->thread_pointer = thread_locals_pointer();
     return self->client;
 }
 
@@ -26,7 +23,7 @@ static void forget_thread(struct thread *thread) {
 }
 
 static void after_fork_in_child(void) {
-    guards_forget_after_fork();
+    guards_drop_all();
     collection_forget_pending();
 }
 
@@ -40,6 +37,7 @@ const struct door door = {.require_thread = epochs_require_thread,
                           .collect_for_room = collection_make_room,
                           .obey = collection_obey,
                           .follow_order = finalizers_dispatch,
+                          .count_due_finalizers = finalizers_due_count,
                           .adopt_thread = adopt_thread,
                           .forget_thread = forget_thread,
                           .after_fork_in_child = after_fork_in_child,

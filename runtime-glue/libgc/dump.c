@@ -7,7 +7,7 @@
 
 void GC_dump_regions(void) {
     lock_take();
-    for (const struct page *page = heap.pages; page < heap.pages + pool_page_extent(); page++) {
+    for (const struct page *page = heap.pages; page < heap.pages + heap_page_count(); page++) {
         const struct owner *owner = LOAD_RELAXED(page->owner);
         if (owner)
             GC_printf("%p: %u %s objects of %zu bytes, %u marked, at epoch depth %d\n",

@@ -5,6 +5,7 @@
 #include "regions/region.h"
 #include "runtime-glue/libgc/abi.h"
 #include "runtime-glue/libgc/mode.h"
+#include "runtime-glue/libgc/pacing.h"
 #include "runtime-glue/libgc/start.h"
 #include "runtime-glue/libgc/stoppage.h"
 #include "stackscan/caller.h"
@@ -44,7 +45,7 @@ static void end_innermost(struct thread *self, const struct stack_view *view) {
     event->allocated_bytes = (size_t)region->allocated_bytes;
     bool has_cycle = owner_has_pages(region) && !is_in_callback && !GC_dont_gc && !GC_find_leak &&
                      mode_can_afford_epoch(event->allocated_bytes);
-    stoppage.is_major = mode_forbids_partial();
+    stoppage.is_major = mode_forbids_partial() || pacing_survivors_fill_heap();
     if (has_cycle) {
         stoppage_run(self, &stoppage);
     } else {

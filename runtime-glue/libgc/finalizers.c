@@ -1,5 +1,6 @@
 #include "runtime-glue/libgc/finalizers.h"
 
+#include "gc/finalizer_pressure.h"
 #include "runtime-glue/libgc/client.h"
 #include "runtime-glue/libgc/lock.h"
 #include "runtime-glue/libgc/notifier.h"
@@ -19,6 +20,11 @@ static VECTOR(struct registration) due;
 static size_t reported_count; /* of `due` */
 static VECTOR(uintptr_t) on_cycles;
 static uint64_t run_count, return_count;
+
+static void remove_waiting(struct registration *entry) {
+    registry_remove(&finalizers_waiting, entry);
+    finalizer_pressure_count(-1);
+}
 
 /* ---- In a cycle ---- */
 
@@ -52,7 +58,7 @@ static void queue_unmarked(struct tracer *tracer, bool of_unreachable_order) {
             !cycle_dooms(tracer->cycle, entry->key))
             continue;
         if (VECTOR_PUSH(&due, *entry))
-            registry_remove(&finalizers_waiting, entry);
+            remove_waiting(entry);
         else
             tracer_mark_word(tracer, entry->key);
     }
@@ -149,7 +155,7 @@ void GC_finalize_all(void) {
         finalizers_waiting.tenured_count = 0;
         FOR_EACH_CANDIDATE (entry, &finalizers_waiting)
             if (VECTOR_PUSH(&due, *entry))
-                registry_remove(&finalizers_waiting, entry);
+                remove_waiting(entry);
         world_unlock();
     } while (GC_invoke_finalizers());
 }
@@ -163,7 +169,7 @@ void GC_push_finalizer_structures(void) {
 void finalizers_forget(uintptr_t object) {
     struct registration *entry = registry_find(&finalizers_waiting, object);
     if (entry)
-        registry_remove(&finalizers_waiting, entry);
+        remove_waiting(entry);
 }
 
 /* What is not in the heap is never collected, and so needs no finalizer. */
@@ -179,9 +185,13 @@ static void replace(void *object, GC_finalization_proc finalizer, void *data,
     const struct registration *found = registry_find(&finalizers_waiting, base);
     struct registration old = found ? *found : (struct registration){0};
     bool has_room = !finalizer || !base || registry_put(&finalizers_waiting, entry);
+    bool is_added = finalizer && base && has_room && !old.finalizer;
     if (!finalizer)
         finalizers_forget(base);
+    finalizer_pressure_count(is_added);
     world_unlock();
+    if (is_added)
+        finalizer_pressure_check_descriptors(this_thread);
     if (!has_room) {
         print_warning("no memory to register a finalizer for %p", (GC_word)object);
         return;

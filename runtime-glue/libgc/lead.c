@@ -56,7 +56,7 @@ static bool is_time_to_start(void) {
     size_t margin = headroom() / MARGIN_SHARE;
     size_t ahead = min_size(max_size(needed, margin), (MARGIN_SHARE - 1) * margin);
     return expected >= options.concurrent_from && !limits_are_managed() &&
-           (options.stress || usage_occupied_bytes() + ahead >= pacing_threshold());
+           (options.stress || pacing_load() + ahead >= pacing_threshold());
 }
 
 /* What was made since the seeds were taken may be known to the roots alone. */

@@ -268,7 +268,7 @@ void GC_clear_mark_bit(const void *address) {
 }
 
 void GC_enumerate_reachable_objects_inner(GC_reachable_object_proc visit, void *data) {
-    for (const struct page *page = heap.pages; page < heap.pages + pool_page_extent(); page++)
+    for (const struct page *page = heap.pages; page < heap.pages + heap_page_count(); page++)
         for (size_t index = 0; LOAD_RELAXED(page->owner) && index < page->slot_count; index++)
             if (GC_is_marked(page_slot(page, index)))
                 visit(page_slot(page, index), page->slot_size, data);

@@ -4,6 +4,7 @@
 #include "runtime-glue/libgc/notifier.h"
 
 #include "base/os.h"
+#include "base/sandbox.h"
 #include "runtime-glue/libgc/abi.h"
 #include "stackscan/thread.h"
 
@@ -34,6 +35,11 @@ static void expect_newcomer(uint64_t last_id_before) {
         atexit(await_newcomer);
 }
 
+/* See Note [Filters]. */
+static size_t count_threads(void) {
+    return sandbox_is_programs_own() ? 0 : os_thread_count();
+}
+
 void notifier_call(void) {
     static GC_word notified_at;
     GC_finalizer_notifier_proc notify = LOAD_RELAXED(GC_finalizer_notifier);
@@ -41,8 +47,8 @@ void notifier_call(void) {
     if (!notify || __atomic_exchange_n(&notified_at, now, __ATOMIC_RELAXED) == now)
         return;
     uint64_t last_id = thread_last_id();
-    size_t threads = os_thread_count();
+    size_t threads = count_threads();
     notify();
-    if (os_thread_count() > threads)
+    if (count_threads() > threads)
         expect_newcomer(last_id);
 }

@@ -1,6 +1,7 @@
 #include "runtime-glue/libgc/pacing.h"
 
 #include "base/options.h"
+#include "gc/finalizer_pressure.h"
 #include "gc/limits.h"
 #include "runtime-glue/libgc/roots.h"
 #include "runtime-glue/libgc/settings.h"
@@ -43,15 +44,24 @@ size_t pacing_threshold(void) {
     return max_size(pacing_target(), least) + allowance;
 }
 
+size_t pacing_load(void) {
+    return usage_occupied_bytes() + finalizer_pressure_bytes();
+}
+
+bool pacing_survivors_fill_heap(void) {
+    return !limits_are_managed() && !LOAD_RELAXED(settings.is_manual) &&
+           usage_of(&usage.old_bytes) > pacing_target();
+}
+
 bool pacing_is_due(size_t overdraft) {
     return !limits_are_managed() && (usage_of(&usage.young_bytes) >= limits_young() ||
-                                     usage_occupied_bytes() > pacing_threshold() + overdraft);
+                                     pacing_load() > pacing_threshold() + overdraft);
 }
 
 /* In proportion to what a major collection costs, as GC_free_space_divisor is documented to be. */
 static size_t headroom(double proven_share) {
     size_t work = 0;
-    for (const struct page *page = heap.pages; page < heap.pages + pool_page_extent(); page++)
+    for (const struct page *page = heap.pages; page < heap.pages + heap_page_count(); page++)
         if (page->owner) {
             size_t bytes = (size_t)page_old_bytes(page);
             work += page->shape->kind == SHAPE_OPAQUE ? bytes / 4 : 2 * bytes;

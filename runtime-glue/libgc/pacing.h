@@ -14,9 +14,14 @@ void pacing_apply_limit(void);
 
 /* Any thread may ask these, at any time. */
 bool pacing_is_due(size_t overdraft);
-size_t pacing_threshold(void); /* the occupied bytes past which one is */
+size_t pacing_load(void);      /* the occupied bytes, and what new finalizers count for */
+size_t pacing_threshold(void); /* the load past which one is due */
 size_t pacing_survivors(void); /* the occupied bytes after the last cycle */
 size_t pacing_floor(void);     /* the heap that the program has asked for */
+
+/* Whether the control space has reached the target. What escapes from epochs can fill it with no
+ * allocation there, and the end of an epoch must then be a major collection. */
+bool pacing_survivors_fill_heap(void);
 
 /* What objects may occupy before the next collection. Only a major one changes it. */
 size_t pacing_target(void);

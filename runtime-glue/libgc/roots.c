@@ -5,9 +5,10 @@
 #include "runtime-glue/libgc/lock.h"
 #include "runtime-glue/libgc/print.h"
 #include "runtime-glue/libgc/settings.h"
-#include "runtime-glue/libgc/thread_locals.h"
+#include "stackscan/thread_locals.h"
 #include "stackscan/world.h"
 
+#include <link.h>
 #include <string.h>
 
 enum {
@@ -124,12 +125,6 @@ static void list_span(struct span span, void *unused) {
     }
 }
 
-static int note_module(struct dl_phdr_info *object, size_t size, void *unused) {
-    (void)size, (void)unused;
-    thread_locals_note_module(object);
-    return 0;
-}
-
 struct held_call {
     const struct thread *self;
     void (*body)(void *context);
@@ -138,18 +133,24 @@ struct held_call {
     bool has_run;
 };
 
+/* The list of modules is as new as that of the roots, so it serves whatever the threads have seen.
+ */
+static void run_body(const struct held_call *call) {
+    (void)thread_locals_catch_up();
+    call->body(call->context);
+}
+
 static void list_and_run(void *context) {
     struct held_call *call = context;
     spans.count = job_ends.count = span_bytes = 0;
     list_is_short = false;
     each_span(list_span, NULL);
     close_job();
-    thread_locals_forget_modules();
-    dl_iterate_phdr(note_module, NULL);
+    thread_locals_list_modules();
     call->modules = loader_fingerprint();
     call->has_run = world_stop_within(call->self, LOADER_PATIENCE_NS);
     if (call->has_run)
-        call->body(call->context);
+        run_body(call);
 }
 
 /* If the stop takes too long the loader's lock is let go, and the list still serves if the modules
@@ -161,7 +162,7 @@ void roots_hold(const struct thread *self, void (*body)(void *context), void *co
             return;
         world_stop(self);
         if (call.modules && call.modules == loader_fingerprint()) {
-            body(context);
+            run_body(&call);
             return;
         }
     }

@@ -6,7 +6,6 @@
 #include "runtime-glue/libgc/marking.h"
 #include "runtime-glue/libgc/roots.h"
 #include "runtime-glue/libgc/settings.h"
-#include "runtime-glue/libgc/thread_locals.h"
 #include "stackscan/stack.h"
 
 struct seeding {
@@ -20,10 +19,8 @@ static void stop_and_seed(void *context) {
     pause_stop_world(seeding->self, seeding->event);
     if (background_mark()) {
         roots_each_range(premark_seed_range);
-        FOR_EACH_THREAD (thread) {
-            thread_locals_each_range(thread, premark_seed_range, NULL);
+        FOR_EACH_THREAD (thread)
             stack_each_range(thread, premark_seed_range, NULL);
-        }
     }
     if (seeding->has_other_roots)
         marking_push_other_roots(NULL);

@@ -10,7 +10,7 @@ static void *give_up(size_t size) {
     return NULL;
 }
 
-static int never_stop(void) {
+int settings_never_stop(void) {
     return 0;
 }
 
@@ -18,7 +18,7 @@ static int never_stop(void) {
 static void push_nothing(void) {
 }
 
-struct settings settings = {.least_allocation = 1, .should_stop = never_stop};
+struct settings settings = {.least_allocation = 1, .should_stop = settings_never_stop};
 
 GC_word GC_gc_no;
 int GC_parallel;
@@ -50,7 +50,7 @@ GC_word GC_arrays[0x2c9f0 / sizeof(GC_word)]; /* libgc's private state, at its s
 static struct {
     unsigned long time_limit_ns;
     GC_word bytes_per_finalizer;
-    int rate, prior_attempts, manual_dirty_bits, restart_signal;
+    int rate, prior_attempts, manual_dirty_bits, suspend_signal, restart_signal;
 } inert = {
     .bytes_per_finalizer = 10000, .rate = 10, .prior_attempts = 1, .restart_signal = SIGXCPU};
 
@@ -100,6 +100,7 @@ CALLBACK_ACCESSORS(on_collection_event, GC_on_collection_event_proc, settings.on
 CALLBACK_ACCESSORS(on_thread_event, GC_on_thread_event_proc, settings.on_thread_event)
 CALLBACK_ACCESSORS(await_finalize_proc, GC_await_finalize_proc, settings.on_finalizer_due)
 CALLBACK_ACCESSORS(toggleref_func, GC_toggleref_func, settings.on_toggle_ref)
+CALLBACK_ACCESSORS(sp_corrector, GC_sp_corrector_proc, settings.correct_stack_pointer)
 
 ACCESSORS(java_finalization, int, GC_java_finalization)
 ACCESSORS(dont_expand, int, GC_dont_expand)
@@ -131,14 +132,14 @@ void GC_set_markers_count(unsigned count) {
 }
 
 void GC_set_suspend_signal(int signal_number) {
-    settings.suspend_signal = signal_number;
+    inert.suspend_signal = signal_number;
 }
 
-/* The program may ask before the collector starts, when the options have not been read. */
+/* Programs ask so as to leave it alone, which they need not do: see Note [Stop signal]. */
 int GC_get_suspend_signal(void) {
     if (options.stop_signal)
         return (int)options.stop_signal;
-    return settings.suspend_signal > 0 ? settings.suspend_signal : SIGPWR;
+    return inert.suspend_signal > 0 ? inert.suspend_signal : SIGPWR;
 }
 
 void GC_register_has_static_roots_callback(GC_has_static_roots_func callback) {

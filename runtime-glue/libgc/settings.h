@@ -9,7 +9,6 @@
 struct settings {
     /* Read when the collector starts. */
     unsigned markers;
-    int suspend_signal;
     bool pages_are_executable;
 
     size_t least_allocation; /* between collections */
@@ -23,6 +22,7 @@ struct settings {
     GC_on_thread_event_proc on_thread_event;
     GC_await_finalize_proc on_finalizer_due;
     GC_toggleref_func on_toggle_ref;
+    GC_sp_corrector_proc correct_stack_pointer;
     GC_has_static_roots_func has_static_roots;
 };
 
@@ -30,3 +30,6 @@ extern HIDDEN struct settings settings;
 
 /* Whether the program has one of its own. */
 bool settings_has_roots_callback(void);
+
+/* The stop function of a program that has set none. */
+int settings_never_stop(void);

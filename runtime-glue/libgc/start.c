@@ -3,10 +3,12 @@
 #include "base/launcher.h"
 #include "base/options.h"
 #include "base/os.h"
+#include "base/service.h"
 #include "runtime-glue/common/attach.h"
 #include "runtime-glue/common/control.h"
 #include "runtime-glue/common/door.h"
 #include "runtime-glue/common/start.h"
+#include "runtime-glue/libc/intercept.h"
 #include "runtime-glue/libgc/client.h"
 #include "runtime-glue/libgc/displacements.h"
 #include "runtime-glue/libgc/environment.h"
@@ -14,7 +16,7 @@
 #include "runtime-glue/libgc/pacing.h"
 #include "runtime-glue/libgc/print.h"
 #include "runtime-glue/libgc/settings.h"
-#include "runtime-glue/libgc/thread_locals.h"
+#include "stackscan/thread_locals.h"
 
 #include <unistd.h>
 
@@ -34,19 +36,16 @@ static _Noreturn void give_up(void) {
 static void start(void) {
     launcher_note_use();
     struct environment environment = environment_read();
-    const yak_options defaults = {
-        .min_heap = SMALLEST_HEAP,
-        .nursery = LARGEST_HEAP,
-        .concurrent_from = SMALLEST_HEAP,
-        .gc_threads = min_size(settings.markers, MOST_MARKERS),
-        .stop_signal = settings.suspend_signal > 0 ? (size_t)settings.suspend_signal : 0};
-    if (start_collector(&defaults, GRANULE) != 0)
+    const yak_options defaults = {.min_heap = SMALLEST_HEAP,
+                                  .nursery = LARGEST_HEAP,
+                                  .concurrent_from = SMALLEST_HEAP,
+                                  .gc_threads = min_size(settings.markers, MOST_MARKERS)};
+    if (start_collector(&defaults, true) != 0)
         give_up();
-    heap.is_conservative = true;
     heap.is_executable = settings.pages_are_executable;
     /* Just outside, or these two would keep an object alive. */
     GC_least_plausible_heap_addr = (void *)(heap.base - sizeof(word));
-    GC_greatest_plausible_heap_addr = (void *)(heap.base + heap.size);
+    GC_greatest_plausible_heap_addr = (void *)(heap.base + heap.capacity);
     displacements_apply();
     pacing_start(environment.initial_heap, environment.maximum_heap);
     if (attach_new_thread() != 0)
@@ -54,7 +53,7 @@ static void start(void) {
     start_first_thread = this_thread;
     this_thread->client->is_registered = true;
     if (!GC_stackbottom)
-        GC_stackbottom = (char *)this_thread->stack_high;
+        GC_stackbottom = (char *)this_thread->stack.high;
     if (GC_find_leak)
         atexit(door.report_leaks);
     __atomic_store_n(&is_started, true, __ATOMIC_RELEASE);
@@ -65,8 +64,11 @@ void GC_init(void) {
     if (GC_is_init_called())
         return;
     PRESERVE_ERRNO;
-    thread_locals_learn_layout(); /* takes the loader's lock, so not under ours */
+    /* These take the loader's lock, and so come before ours. */
+    size_t thread_local_size = thread_locals_learn_layout();
+    intercept_libc();
     lock_take();
+    services_set_thread_local_size(thread_local_size);
     if (!is_started)
         start();
     world_unlock();

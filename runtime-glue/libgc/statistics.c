@@ -20,8 +20,18 @@ static struct {
 static size_t uncounted_bytes; /* that the program says it allocated from lists of its own */
 static uint64_t major_ns_before = UINT64_MAX;
 
+/* The program may ask from a callback that runs under the lock, where no pause can begin. */
+static size_t unused_bytes_of(struct thread *self) {
+    if (world_lock_is_mine())
+        return allocator_unused_bytes(&self->allocator);
+    no_stop_enter(self);
+    size_t bytes = allocator_unused_bytes(&self->allocator);
+    no_stop_leave(self);
+    return bytes;
+}
+
 size_t GC_get_total_bytes(void) {
-    size_t unused = this_thread ? allocator_unused_bytes(&this_thread->allocator) : 0;
+    size_t unused = this_thread ? unused_bytes_of(this_thread) : 0;
     return (size_t)LOAD_RELAXED(usage.allocated_bytes) - unused + freed_totals().reused_bytes +
            LOAD_RELAXED(uncounted_bytes);
 }
@@ -56,7 +66,7 @@ size_t GC_get_free_bytes(void) {
 }
 
 size_t GC_get_obtained_from_os_bytes(void) {
-    return max_size(pool_page_extent() << heap.page_shift, GC_get_heap_size());
+    return max_size(heap_page_count() << heap.page_shift, GC_get_heap_size());
 }
 
 size_t GC_get_unmapped_bytes(void) {

@@ -2,9 +2,11 @@
 
 #include "gc/background.h"
 #include "gc/events.h"
+#include "gc/finalizer_pressure.h"
 #include "gc/guards.h"
 #include "gc/pause.h"
 #include "gc/premark.h"
+#include "gc/revoke.h"
 #include "gc/scavenger.h"
 #include "regions/region.h"
 #include "runtime-glue/libgc/disclaim.h"
@@ -67,16 +69,20 @@ static void run_cycle(struct progress *progress) {
     struct head_start head_start = lead_finish(progress->is_premarked);
     freed_drop_all();
     allocator_retire_all_lanes(&self->allocator);
+    if (is_major)
+        revoke_lanes(self);
     size_t occupied_before = usage_occupied_bytes();
     cost->ns = is_major && !progress->is_premarked ? 0 : guards_refresh();
 
     struct cycle cycle;
     cycle_begin(&cycle, &self->allocator);
-    cycle.may_use_helpers = progress->has_helpers;
+    cycle.should_stop = progress->stoppage->should_stop;
+    cycle.may_use_helpers = progress->has_helpers && !cycle.should_stop;
     condemn(&cycle, progress);
     announce(GC_EVENT_MARK_START);
     struct liveness liveness = liveness_mark(&cycle, is_major, progress->is_premarked);
     announce(GC_EVENT_MARK_END);
+    progress->stoppage->is_abandoned = cycle.is_abandoned;
     cycle_settle(&cycle);
     cycle_finish(&cycle, NULL);
     if (event->kind == YAK_EVENT_EPOCH)
@@ -84,6 +90,7 @@ static void run_cycle(struct progress *progress) {
     event->premarked_bytes = progress->is_premarked ? premark_black_bytes() : 0;
     background_end();
     liveness_end_cycle();
+    finalizer_pressure_reset(is_major && !progress->is_premarked);
     bool sets_guards = liveness.rescanned_bytes && mode_tracks_writes();
     guards_update(sets_guards ? 1 + liveness.rescan_ns * heap.page_size / liveness.rescanned_bytes
                               : 0);

@@ -9,7 +9,9 @@ struct stoppage {
     bool is_major;   /* as the end of an epoch may be too */
     bool is_routine; /* may spare what was premarked, though it has died since */
     bool leaves_finalizers;
-    struct attempt *attempt; /* gets its memory before the world resumes; may be NULL */
+    struct attempt *attempt;  /* gets its memory before the world resumes; may be NULL */
+    int (*should_stop)(void); /* the program's stop function; may be NULL */
+    bool is_abandoned;        /* on its word, and so nothing was freed */
 };
 
 /* Under the lock, with the thread's view set. */

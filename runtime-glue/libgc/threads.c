@@ -143,10 +143,10 @@ int GC_pthread_cancel(pthread_t handle) {
 }
 
 int GC_pthread_sigmask(int how, const sigset_t *signals, sigset_t *before) {
-    if (!signals || how == SIG_UNBLOCK)
+    if (!signals || how == SIG_UNBLOCK || !options.stop_signal)
         return pthread_sigmask(how, signals, before);
     sigset_t allowed = *signals;
-    sigdelset(&allowed, GC_get_suspend_signal());
+    sigdelset(&allowed, (int)options.stop_signal);
     return pthread_sigmask(how, &allowed, before);
 }
 

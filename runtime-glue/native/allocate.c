@@ -3,8 +3,8 @@
 #include "base/os.h"
 #include "base/report.h"
 #include "gc/collect.h"
-#include "gc/forerunner.h"
 #include "gc/limits.h"
+#include "gc/revoke.h"
 #include "gc/sizing.h"
 #include "regions/placement.h"
 #include "regions/sampler.h"
@@ -39,6 +39,10 @@ static void report_out_of_memory(const struct request *request) {
     const struct handler *handler = handler_get(&out_of_memory_handler);
     if (handler)
         ((out_of_memory_fn *)handler->function)(request->slot_size, handler->data);
+    else if (pool_has_room(request->slot_size + heap.page_size))
+        report_error("out of memory: no room for %zu bytes of %s, with %zu in use: the system, a "
+                     "ulimit or the cgroup gives no more",
+                     request->slot_size, request->shape->name, pool_used_bytes());
     else
         report_error("out of memory: no room for %zu bytes of %s, with %zu in use and a limit of "
                      "%zu (YAK_MAX_HEAP)",
@@ -68,14 +72,6 @@ static bool opens_fresh_page(const char *object) {
     return object == page->start && !page->is_dirty;
 }
 
-/* Nothing says how far a region will grow, and threads that fill the processors would gain nothing.
- */
-static void look_ahead(struct thread *self) {
-    if (pool_has_grown() && self->allocator.region->home == &control_space &&
-        LOAD_RELAXED(thread_count) < options.gc_threads)
-        forerunner_look_ahead(self, sizing_room());
-}
-
 static void *allocate(struct thread *self, struct request request) {
     struct attempt attempt = {.thread = self, .request = request};
     if (request.slot_size > limits_ceiling()) { /* no collection could help */
@@ -83,23 +79,24 @@ static void *allocate(struct thread *self, struct request request) {
         return NULL;
     }
     steering_poll(self);
-    const struct lane *lane = &self->allocator.lanes[request_lane(&request)];
-    if (lane->cursor == lane->limit &&
+    const struct lane *lane = allocator_lane(&self->allocator, request_lane(&request));
+    if ((!lane || lane->cursor == lane->limit) &&
         ((options.stress && ++self->allocations % options.stress == 0) ||
          sizing_need() != NEED_NOTHING))
         collect_on_schedule(self);
+    if (revoke_is_due())
+        room_close_gaps(self);
 
     if (!attempt_now(&attempt))
         steering_make_room(&attempt);
     if (!attempt_has_memory(&attempt))
         report_out_of_memory(&request);
-    look_ahead(self);
     if (attempt.object && opens_fresh_page(attempt.object))
         touch_first(self, attempt.object, 1);
     if (!attempt.pages)
         return attempt.object;
 
-    if (!attempt.pages[attempt.pages->span - 1].is_dirty)
+    if (request.shape->kind != SHAPE_OPAQUE && !attempt.pages[attempt.pages->span - 1].is_dirty)
         touch_first(self, attempt.pages->start, request.slot_size);
     allocator_zero_large(attempt.pages, &request);
     no_stop_enter(self);

@@ -1,22 +1,28 @@
 #include "base/os.h"
 #include "base/report.h"
+#include "base/service.h"
+#include "gc/finalizer.h"
 #include "gc/pause.h"
+#include "gc/roots.h"
 #include "gc/sizing.h"
 #include "regions/epoch.h"
 #include "runtime-glue/common/attach.h"
 #include "runtime-glue/common/control.h"
 #include "runtime-glue/common/door.h"
 #include "runtime-glue/common/start.h"
+#include "runtime-glue/libc/intercept.h"
 #include "runtime-glue/native/room.h"
 #include "stackscan/caller.h"
+#include "stackscan/thread_locals.h"
 
-ALLOCATOR_DEFINE_LANES(BANK_COUNT *LANE_LIMIT);
+ALLOCATOR_DEFINE_LANES(BANK_COUNT *INLINE_LANE_LIMIT);
 
 const struct door door = {.require_thread = thread_require,
                           .end_epochs = epoch_end_from,
                           .collect_for_room = room_collect,
                           .obey = room_obey,
-                          .follow_order = pause_follow_up};
+                          .follow_order = pause_follow_up,
+                          .count_due_finalizers = finalizer_due_count};
 
 static pthread_mutex_t init_lock = PTHREAD_MUTEX_INITIALIZER;
 static bool is_started;
@@ -39,11 +45,14 @@ static void call_each_narrowing_function(void) {
 }
 
 static int start(const yak_options *given) {
-    if (start_collector(given, sizeof(word)) != 0)
+    if (start_collector(given, false) != 0)
         return -1;
-    pool_start_near_huge_pages();
     sizing_init();
+    services_set_thread_local_size(thread_locals_learn_layout());
+    intercept_libc();
     caller_learn(call_each_narrowing_function);
+    thread_locals_list_modules();
+    thread_locals_catch_up();
     __atomic_store_n(&is_started, true, __ATOMIC_RELEASE);
     control_start();
     return 0;
@@ -63,6 +72,7 @@ int yak_init(const yak_options *given) {
 int yak_thread_attach(void) {
     if (!__atomic_load_n(&is_started, __ATOMIC_ACQUIRE))
         return report_error("cannot attach this thread: yak_init has not run");
+    roots_watch_thread();
     if (!this_thread)
         return attach_new_thread();
     this_thread->attachments++;

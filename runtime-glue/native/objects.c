@@ -1,6 +1,7 @@
 /* What the program can ask about one object, or attach to it. */
 #include "barrier/remembered.h"
 #include "base/report.h"
+#include "gc/finalizer_pressure.h"
 #include "heap/column.h"
 #include "stackscan/world.h"
 
@@ -119,8 +120,12 @@ int yak_set_finalizer(void *object, yak_finalizer_fn *finalizer, void *data) {
     if (finalizers) {
         publish(&access);
         pthread_mutex_lock(&page->owner->lock);
+        finalizer_pressure_count(!!finalizer - !!finalizers[access.object.index].function);
         finalizers[access.object.index] = (struct finalizer){finalizer, data};
         pthread_mutex_unlock(&page->owner->lock);
     }
-    return end_access(&access, finalizers || !finalizer ? NULL : "no memory");
+    int result = end_access(&access, finalizers || !finalizer ? NULL : "no memory");
+    if (finalizer)
+        finalizer_pressure_check_descriptors(access.self);
+    return result;
 }

@@ -4,9 +4,6 @@ VM = runtime-glue/vm
 VM_COLLECTORS = marksweep boehm yak
 VM_SOURCES = $(wildcard $(patsubst %,$(VM)/%/*.c,memory data machine packing compiler library)) $(VM)/session.c
 
-# So that no loop hides its object from a stack scan: see docs/guarantees.md.
-PLAIN_LOOPS := $(if $(findstring clang,$(shell $(CC) --version)),-mllvm -disable-lsr,-fno-ivopts)
-
 # $(call vm_rules,COLLECTOR,ITS SOURCES,COMPILER FLAGS)
 define vm_rules
 $(BUILD)/vm/$(1)/%.o: $(VM)/%.c config.mk

@@ -172,22 +172,17 @@ TEST(hidden_tags_take_every_store_to_the_slow_path) {
     EXPECT(!takes_the_slow_path(holder, holder) && !takes_the_slow_path(holder, NULL));
 }
 
-/* From the smallest reservation to the largest, whose table spans several times 4 GiB. */
+/* From the smallest heap to the largest, whose table spans several times 4 GiB. */
 TEST_LOOP(each_stretch_has_its_own_tags_in_a_table_of_any_size, 3) {
     const size_t stretch = (size_t)1 << YAK_INLINE_TAG_SHIFT;
     const size_t size = _i == 2 ? 2 * LARGEST_HEAP : (16 * MB) << 12 * _i;
     const char *last = (char *)((uintptr_t)1 << 48) - stretch;
     const char *first = last + stretch - size;
-    ck_assert(tags_create(size));
+    ck_assert(tags_prepare() && tags_cover((uintptr_t)first, size));
     tags_set((uintptr_t)first, stretch, (struct tags){.holder = 1, .owner = 2});
     tags_set((uintptr_t)last, stretch, (struct tags){.holder = 2, .owner = 4});
     EXPECT(!takes_the_slow_path(first, last) && takes_the_slow_path(last, first));
     EXPECT(!takes_the_slow_path(last, last) && !takes_the_slow_path(last, last + 1 - 2 * stretch));
-    const uintptr_t table = (uintptr_t)yak_inline_tag_words_of(tags_key, 0);
-    const uintptr_t end = (uintptr_t)yak_inline_tag_words_of(tags_key, (uintptr_t)last);
-    tags_destroy();
-    EXPECT(!os_is_mapped(table & -os_page_size()) && !os_is_mapped(end & -os_page_size()));
-    EXPECT(takes_the_slow_path(first, last));
 }
 
 static void leave_address_space(size_t bytes) {
@@ -200,7 +195,7 @@ TEST_ON_A_KERNEL(tables_find_their_places_with_little_address_space_to_spare) {
     const char *stretch = (char *)((uintptr_t)1 << 40);
     leave_address_space(64 * MB);
     for (int i = 0; i < 4; i++) {
-        ck_assert(tags_create(16 * MB) && !takes_the_slow_path(NULL, stretch));
+        ck_assert(tags_cover((uintptr_t)stretch, (16 * MB) << 2 * i));
         tags_set((uintptr_t)stretch, 1, (struct tags){.holder = 1, .owner = 2});
         EXPECT(!takes_the_slow_path(stretch, stretch) && takes_the_slow_path(NULL, stretch));
     }

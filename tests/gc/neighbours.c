@@ -51,8 +51,10 @@ TEST_LOOP(exactly_what_a_comb_holds_survives, 6) {
     static const size_t tooth_sizes[] = {sizeof(struct comb), sizeof(struct node), 0};
     teeth = _i % 3;
     start();
-    comb_type = yak_define(
-        &(yak_layout){.size = sizeof(struct comb), .refs = 0xf, .immediate_tags = ODD_TAGS});
+    comb_type = yak_define(&(yak_layout){.size = sizeof(struct comb),
+                                         .refs = 0xf,
+                                         .immediate_tags = ODD_TAGS,
+                                         .no_end_pointers = true});
     yak_root_add(&first);
     (_i < 3 ? apart : in_epoch)(make_comb);
     yak_collect();

@@ -10,7 +10,6 @@ static bool is_inline(const yak_type *type, enum yak_inline_form form, size_t co
     return yak_inline_find_fit(type, form, count, &fit);
 }
 
-/* Earlier headers work the lane out from the form's first, so that rule is fixed too. */
 static void check_class(const yak_type *type, enum yak_inline_form form, size_t count, size_t size,
                         const uint32_t *first_lane) {
     struct yak_inline_site site = {0};
@@ -41,13 +40,14 @@ TEST_LOOP(every_count_of_elements_has_its_class, COUNT_OF(sizes)) {
     const yak_type *element = yak_define(&(yak_layout){.size = sizes[_i]});
     ck_assert(!is_inline(element, YAK_INLINE_ARRAY, 0));
     for (size_t count = 0; count * sizes[_i] < 2000; count++)
-        check_class(element, YAK_INLINE_ARRAY, count, count * sizes[_i], &element->array_lanes);
+        check_class(element, YAK_INLINE_ARRAY, count, count * sizes[_i],
+                    &type_of(element)->array_lane);
     for (size_t i = 0; i < COUNT_OF(sizes); i++) {
         const yak_type *type = yak_define(&(yak_layout){.size = sizes[i], .tail = element});
         ck_assert(!is_inline(type, YAK_INLINE_FLEX, 0));
         for (size_t count = 0; count * sizes[_i] < 300; count++)
             check_class(type, YAK_INLINE_FLEX, count, sizes[i] + count * sizes[_i],
-                        &type->flex_lanes);
+                        &type_of(type)->flex_lane);
     }
 }
 
@@ -64,9 +64,26 @@ TEST(each_form_has_classes_of_its_own_until_the_lanes_run_out) {
     ck_assert_contains(take_error(), "too many types");
     ck_assert_uint_gt(forms, 4000);
     ck_assert(!is_inline(types[forms], YAK_INLINE_ARRAY, 0));
-    for (size_t i = 0; i < forms; i++) {
+    ck_assert(is_inline(types[0], YAK_INLINE_ARRAY, 0));
+    for (size_t i = 0; i < forms && is_inline(types[i], YAK_INLINE_ARRAY, 0); i++) {
         EXPECT(types[i]->array_classes->count_limit == (i % 2 ? 1 : 2));
         EXPECT(types[i]->array_classes->by_count[0].lane_bytes ==
-               (types[i]->array_lanes - 1) * sizeof(struct yak_inline_lane));
+               (type_of(types[i])->array_lane - 1) * sizeof(struct yak_inline_lane));
     }
+}
+
+TEST(types_beyond_the_inline_lanes_are_allocated_and_traced) {
+    start();
+    const yak_type *type = NULL;
+    for (size_t i = 0; i < INLINE_LANE_LIMIT; i++)
+        type = yak_define(&(yak_layout){.size = sizeof(struct node), .refs = 3});
+    for (long value = 1; value <= 50000; value++) {
+        struct node *node = value % 2 ? yak_new(type) : yak_new_array(type, 2);
+        node->value = value;
+        yak_store(&node->left, root);
+        root = node;
+    }
+    yak_collect();
+    churn(8 * MB);
+    check_list(root, 50000);
 }

@@ -17,7 +17,8 @@ static uint32_t hashes[COUNT];
 
 static void start_boxes(yak_options options) {
     start_with(options);
-    box_type = yak_define(&(yak_layout){.name = "box", .size = sizeof(char *), .refs = 1});
+    box_type = yak_define(
+        &(yak_layout){.name = "box", .size = sizeof(char *), .refs = 1, .no_end_pointers = true});
     yak_root_add(&boxes);
 }
 
@@ -130,7 +131,7 @@ TEST_LOOP(a_bitmap_is_cleared_for_slots_of_every_size, 2) {
         bit_set(page_bitmap(objects[i].page, BITS_BLACK), objects[i].index);
     if (_i) /* the kernel then refuses to discard it */
         ck_assert_int_eq(syscall(SYS_mlock, page_bitmap(objects[0].page, BITS_BLACK), 1), 0);
-    heap_clear_bitmap(BITS_BLACK, pool_page_extent());
+    heap_clear_bitmap(BITS_BLACK);
     for (size_t i = 0; i < 2; i++)
         ck_assert(!bit_test(page_bitmap(objects[i].page, BITS_BLACK), objects[i].index));
 }

@@ -1,6 +1,7 @@
 /* Small single objects are zeroed as they are handed out, so a lane's run may hold anything ahead
  * of its cursor. See Note [Allocated]. */
 #include "gc/cycle.h"
+#include "heap/allocator.h"
 #include "tests/support/native.h"
 #include "tests/support/stepping.h"
 
@@ -20,7 +21,7 @@ static char **kept;
 
 static void define_plain_type(size_t words) {
     size = words * sizeof(void *);
-    plain_type = yak_define(&(yak_layout){.size = size});
+    plain_type = yak_define(&(yak_layout){.size = size, .no_end_pointers = true});
 }
 
 static bool is_all(const char *bytes, char byte) {
@@ -201,7 +202,7 @@ TEST(a_pause_at_any_instruction_sees_no_stale_word) {
     long step = 0;
     for (bool has_paused = true; has_paused; step++) {
         struct node *ahead = new_node(0) + 1;
-        while (yak_depth_of(ahead) < 0)
+        while (!allocator_is_ahead(page_of((uintptr_t)ahead), (uintptr_t)ahead))
             ahead = new_node(0) + 1;
         memset(ahead, POISON_BYTE, sizeof *ahead);
         has_paused = stepping_pause_at(step, allocate_one);

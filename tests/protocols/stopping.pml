@@ -1,5 +1,5 @@
-/* Note [Stopping] of stackscan/world.c. Each thread uses the heap, runs no-stop sections, blocks,
- * naps and leads pauses, in any order and for ever. During a pause no other thread may be using the heap or in
+/* Note [Stopping] of stackscan/world.c. Each thread uses the heap, runs no-stop sections, blocks
+ * and leads pauses, in any order and for ever. During a pause no other thread may be using the heap or in
  * a no-stop section, and there is no deadlock. Each macro breaks the protocol, to test the model. */
 
 #define THREADS 3
@@ -22,18 +22,12 @@ inline stop_here() {
 
 inline leave_blocking() {
     if
+#ifdef WAKE_AT_ONCE
+    :: state[_pid] == HELD -> state[_pid] = RUNNING
+#endif
     :: atomic { state[_pid] == BLOCKED -> state[_pid] = RUNNING }
     :: atomic { state[_pid] == HELD -> state[_pid] = STOPPED }; wait_for_resume()
     fi
-}
-
-inline nap() {
-    state[_pid] = HELD;
-#ifdef WAKE_AT_ONCE
-    state[_pid] = RUNNING
-#else
-    leave_blocking()
-#endif
 }
 
 /* The handler. It may run between any two steps, and may have been left over from an earlier pause. */
@@ -46,7 +40,6 @@ inline take_signal() {
         :: state[_pid] == ASKED -> stop_here()
 #else
         :: !no_stop[_pid] && state[_pid] == ASKED -> stop_here()
-        :: !no_stop[_pid] && state[_pid] == ASKED -> nap()
 #endif
         :: else
         fi

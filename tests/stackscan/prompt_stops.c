@@ -5,6 +5,7 @@
 #include <fcntl.h>
 #include <linux/userfaultfd.h>
 #include <signal.h>
+#include <string.h>
 #include <sys/ioctl.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -36,7 +37,7 @@ static void leak_one(void) {
 
 TEST_LOOP(a_thread_stops_at_its_next_store, 3) {
     way = _i;
-    start();
+    start_with((yak_options){.verify = true, .stop_signal = SIGPWR});
     pthread_t storer = spawn(store_for_ever);
     step_await(1);
     for (int i = 0; i < 20; i++) {
@@ -66,14 +67,15 @@ static void write_to_fresh_memory(void) {
     block_signals();
     step_reach(1);
     step_await(2);
-    char *volatile bytes = yak_new_bytes(way ? MB : 100);
-    bytes[0] = 1;
+    char *volatile bytes = way ? yak_new_refs(MB / sizeof(void *)) : yak_new_bytes(100);
+    memset(bytes, 0, 1);
     EXPECT(yak_depth_of(bytes) == 0);
 }
 
 TEST_LOOP(a_pause_does_not_wait_for_the_first_touch_of_a_page, can_stall_faults() ? 2 : 0) {
     way = _i;
-    start_with((yak_options){0});
+    start_with((yak_options){.stop_signal = SIGPWR});
+    ck_assert(heap_grow(4 * MB >> heap.page_shift));
     pthread_t writer = spawn(write_to_fresh_memory);
     step_await(1);
     int faults = open_faults();

@@ -100,18 +100,19 @@ static void block_the_signal_for_a_while(void) {
     pthread_sigmask(SIG_BLOCK, &all, NULL);
     fprintf(stderr, "I am thread %d to", gettid());
     step_reach(1);
-    sleep(7);
+    for (time_t end = time(NULL) + 7; time(NULL) < end;)
+        sched_yield();
     pthread_sigmask(SIG_UNBLOCK, &all, NULL);
 }
 
 static void collect_beside_a_deaf_thread(void) {
-    start();
+    start_with((yak_options){.stop_signal = SIGPWR});
     spawn(block_the_signal_for_a_while);
     step_await(1);
     yak_collect();
 }
 
-TEST(a_thread_that_blocks_the_signal_is_named) {
+TEST(a_thread_that_blocks_the_signal_that_the_program_chose_is_named) {
     int status;
     char *text = strdup(stderr_of(collect_beside_a_deaf_thread, &status));
     char *warning = strstr(text, "yak: ");

@@ -70,8 +70,11 @@ void start_with(yak_options options) {
     yak_on_event(on_event, NULL);
     ck_assert_int_eq(yak_init(&options), 0);
     static const yak_field fields[] = {YAK_FIELD(struct node, left), YAK_FIELD(struct node, right)};
-    yak_layout layout = {
-        .name = "node", .size = sizeof(struct node), .fields = fields, .field_count = 2};
+    yak_layout layout = {.name = "node",
+                         .size = sizeof(struct node),
+                         .fields = fields,
+                         .field_count = 2,
+                         .no_end_pointers = true};
     node_type = yak_define(&layout);
     layout.control_space = true;
     control_node_type = yak_define(&layout);

@@ -24,15 +24,16 @@ static double touch_ns_per_byte = 0.3;
 
 void choices_calibrate(void) {
     const size_t size = 8 * MIB;
-    char *memory = os_reserve(size, OS_HUGE_PAGE);
-    if (memory && os_commit(memory, size, false)) {
-        os_prefer_huge_pages(memory, size);
+    char *mapping = os_map(size + OS_HUGE_PAGE);
+    if (mapping) {
+        char *memory = (char *)round_up((uintptr_t)mapping, OS_HUGE_PAGE);
+        os_use_huge_pages(memory, size, true);
         uint64_t start = os_cpu_ns();
         for (size_t at = 0; at < size; at += os_page_size())
             STORE_RELAXED(memory[at], 1);
         touch_ns_per_byte = (double)(os_cpu_ns() - start) / (double)size;
     }
-    os_unmap(memory, size);
+    os_unmap(mapping, size + OS_HUGE_PAGE);
 }
 
 static void offer(struct item *item, enum action action, double bytes, double cost) {

@@ -17,11 +17,13 @@ bool collector_start(size_t heap_limit) {
         collector_values[count] = yak_define(&(yak_layout){.name = "values",
                                                            .size = count * sizeof(value),
                                                            .refs = (1U << count) - 1,
-                                                           .immediate_tags = NON_REFERENCE_TAGS});
+                                                           .immediate_tags = NON_REFERENCE_TAGS,
+                                                           .no_end_pointers = true});
         if (!collector_values[count])
             return false;
     }
-    collector_flonum = yak_define(&(yak_layout){.name = "flonum", .size = sizeof(double)});
+    collector_flonum = yak_define(
+        &(yak_layout){.name = "flonum", .size = sizeof(double), .no_end_pointers = true});
     return collector_flonum;
 }
 

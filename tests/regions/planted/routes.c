@@ -103,8 +103,11 @@ int main(void) {
     pthread_t remote;
     if (yak_init(NULL) != 0)
         return 1;
-    cell_type = yak_define(&(yak_layout){
-        .name = "cell", .size = sizeof(struct cell), .fields = fields, .field_count = 2});
+    cell_type = yak_define(&(yak_layout){.name = "cell",
+                                         .size = sizeof(struct cell),
+                                         .fields = fields,
+                                         .field_count = 2,
+                                         .no_end_pointers = true});
     yak_root_add(&planted_root);
     yak_range_add(planted_range, sizeof planted_range);
     yak_roots_add(visit_called_back, &called_back);

@@ -145,3 +145,18 @@ TEST(dropped_free_lists_do_not_escape) {
     yak_drop_free_lists();
     ck_assert_ptr_null(head);
 }
+
+static struct cell *volatile latest;
+
+static void replace_the_list(void *length) {
+    latest = make_list((long)length);
+}
+
+TEST_LOOP(what_escapes_is_collected_though_nothing_is_made_outside_epochs, 2) {
+    long length = _i ? 100000 : 20000;
+    for (long made = 0; made < 6000000; made += length) {
+        yak_epoch_run("batch", replace_the_list, (void *)length);
+        EXPECT(yak_get_stats().heap_bytes < 48 << 20);
+    }
+    check_list(latest, length);
+}

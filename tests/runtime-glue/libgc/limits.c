@@ -131,7 +131,7 @@ TEST(libraries_come_and_go_during_collections) {
     beside(load_until_done, GC_gcollect, 500);
 }
 
-TEST_ON_A_KERNEL(a_limit_on_address_space_shrinks_the_reservation) {
+TEST_ON_A_KERNEL(the_heap_shares_a_limit_on_address_space_with_malloc) {
     setrlimit(RLIMIT_AS, &(struct rlimit){400 << 20, 400 << 20});
     struct cell *list = make_list(1000000);
     collect_thoroughly();

@@ -33,11 +33,11 @@ TEST(the_option_forces_minor_collections) {
     ck_assert_contains(description, "generational: ");
 }
 
-TEST_ON_A_KERNEL(a_refusal_by_the_kernel_means_full_collections) {
+TEST_ON_A_KERNEL(a_filter_on_system_calls_means_full_collections) {
     ck_assert(sandbox_refuse_userfaultfd());
     setenv("YAK_GC_THREADS", "1", 1); /* or the marker would be the reason */
     ck_assert_uint_eq(churn_in_mode("auto", 2000000).minor_count, 0);
-    ck_assert_str_eq(description, "full: the kernel refuses userfaultfd");
+    ck_assert_str_eq(description, "full: a seccomp filter may forbid userfaultfd");
 }
 
 TEST(no_handler_of_faults_is_installed) {
@@ -103,15 +103,22 @@ static struct cell *cell_at(struct cell *list, long steps) {
     return list;
 }
 
-/* Atomic objects keep the two lists apart, and off the heap's small pages. */
+static void *make_padding(void) {
+    void **pieces = GC_malloc(8192 * sizeof *pieces);
+    for (int i = 0; i < 8192; i++)
+        pieces[i] = GC_malloc_atomic(500);
+    return pieces;
+}
+
+/* Other objects keep the two lists apart, and off the heap's small pages. */
 TEST_ON_A_KERNEL(a_huge_page_is_split_for_many_guards_and_not_for_a_few) {
     setenv("YAK_MODE", "generational", 1);
     setenv("YAK_GC_THREADS", "1", 1);
     yak_on_event(note_mode, NULL);
     GC_disable();
-    void *before = GC_malloc_atomic(4 << 20);
+    void *before = make_padding();
     struct cell *few = make_list(5000);
-    void *between = GC_malloc_atomic(4 << 20);
+    void *between = make_padding();
     struct cell *many = make_list(100000);
     GC_enable();
     churn(2);

@@ -47,3 +47,25 @@ TEST(the_child_of_a_threaded_process_has_a_whole_heap) {
     pthread_join(threads[0], NULL);
     pthread_join(threads[1], NULL);
 }
+
+static struct node **mains_root;
+
+static void fork_and_use_mains_root(void) {
+    pid_t child = fork();
+    if (!child) {
+        yak_collect();
+        churn(MB);
+        check_list(*mains_root, 1000);
+        _exit(0);
+    }
+    int status;
+    ck_assert(waitpid(child, &status, 0) == child && status == 0);
+}
+
+TEST_ON_A_KERNEL(a_root_on_the_main_stack_outlasts_a_fork_by_another_thread) {
+    start();
+    struct node *list = new_list(1000);
+    yak_root_add(mains_root = &list);
+    pthread_join(spawn(fork_and_use_mains_root), NULL);
+    mains_root = NULL;
+}

@@ -1,0 +1,99 @@
+#include "heap/side_table.h"
+
+#include "base/os.h"
+#include "base/report.h"
+
+#include <pthread.h>
+
+enum {
+    MOST_TABLES = 32
+};
+
+struct side_table {
+    uintptr_t start;
+    size_t bits_per_page, mapped_bytes;
+};
+
+static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+
+static struct side_tables {
+    uintptr_t room, room_end;
+    size_t page_count, page_capacity;
+    size_t count;
+    struct side_table items[MOST_TABLES];
+} tables;
+
+/* In whole words, since that is how bitmaps are read. */
+static size_t size_for(size_t page_count, size_t bits_per_page) {
+    return round_up(round_up(page_count * bits_per_page, 64) / 8, os_page_size());
+}
+
+static bool grow(struct side_table *table, size_t page_count) {
+    size_t size = size_for(page_count, table->bits_per_page);
+    if (size <= table->mapped_bytes)
+        return true;
+    if (!os_map_at(table->start + table->mapped_bytes, size - table->mapped_bytes, false))
+        return false;
+    table->mapped_bytes = size;
+    return true;
+}
+
+void side_tables_start(uintptr_t start, size_t size, size_t page_capacity) {
+    tables = (struct side_tables){start, start + size, .page_capacity = page_capacity};
+}
+
+void side_tables_end(void) {
+    for (size_t i = 0; i < tables.count; i++)
+        os_unmap((void *)tables.items[i].start, tables.items[i].mapped_bytes);
+    tables = (struct side_tables){0};
+}
+
+bool side_tables_grow(size_t page_count) {
+    pthread_mutex_lock(&lock);
+    bool has_grown = true;
+    for (size_t i = 0; has_grown && i < tables.count; i++)
+        has_grown = grow(&tables.items[i], page_count);
+    if (has_grown)
+        tables.page_count = page_count;
+    pthread_mutex_unlock(&lock);
+    return has_grown;
+}
+
+static bool add(uintptr_t start, size_t bits_per_page) {
+    ASSERT(tables.count < MOST_TABLES);
+    tables.items[tables.count] = (struct side_table){start, bits_per_page, 0};
+    bool is_mapped = grow(&tables.items[tables.count], tables.page_count);
+    tables.count += is_mapped;
+    return is_mapped;
+}
+
+static uintptr_t take_room(size_t size) {
+    uintptr_t start = tables.room;
+    tables.room += round_up(size, os_page_size());
+    ASSERT(tables.room <= tables.room_end);
+    return start;
+}
+
+void *side_table_create(size_t bits_per_page) {
+    pthread_mutex_lock(&lock);
+    uintptr_t start = take_room(size_for(tables.page_capacity, bits_per_page));
+    bool is_made = add(start, bits_per_page);
+    if (!is_made)
+        tables.room = start;
+    pthread_mutex_unlock(&lock);
+    return is_made ? (void *)start : NULL;
+}
+
+uintptr_t side_table_take_room(size_t size) {
+    pthread_mutex_lock(&lock);
+    uintptr_t start = take_room(size);
+    pthread_mutex_unlock(&lock);
+    return start;
+}
+
+bool side_table_create_at(uintptr_t start, size_t bits_per_page) {
+    pthread_mutex_lock(&lock);
+    bool is_made = add(start, bits_per_page);
+    pthread_mutex_unlock(&lock);
+    return is_made;
+}
