@@ -7,6 +7,13 @@ MANUAL = $(wildcard docs/*.md docs/*.png docs/*.svg)
 CMAKE_FILES = yak-config.cmake yak-config-version.cmake
 cmakedir = $(libdir)/cmake/yak
 
+# Note [One line of flags]
+# Strength reduction turns a[i - first] into a pointer that lies outside the array, so a program is
+# compiled without it. pkg-config has one line for all compilers, and GCC and Clang each refuse the
+# other's flag. So the line names a file for each. Clang ignores GCC's specs and reads the file after
+# --config. That file's name looks like an option to GCC, whose specs then delete it.
+flagsdir = $(libdir)/yak
+
 # $(call put,MODE,FOLDER,FILES)
 put = $(if $(strip $(3)),install -D -m $(1) -t '$(DESTDIR)$(2)' $(3))
 
@@ -29,6 +36,8 @@ install: all
 	$(call put,644,$(mandir)/man1,docs/yak.1)
 	$(call put,644,$(docdir),$(MANUAL))
 	install -D -m 644 tools/yak.bash '$(DESTDIR)$(completiondir)/yak'
+	$(call put,644,$(flagsdir),packaging/yak.specs)
+	install -m 644 packaging/yak.cfg '$(DESTDIR)$(flagsdir)/-myak.cfg'
 	$(call fill,$(libdir)/pkgconfig,$(LIBRARIES:=.pc))
 	$(call fill,$(cmakedir),$(CMAKE_FILES))
 	@if [ -z '$(DESTDIR)' ] && [ "$$(id -u)" = 0 ]; then $(LDCONFIG) || :; fi
@@ -40,13 +49,13 @@ uninstall:
 		$(call installed,$(libdir)/pkgconfig,yak.pc yak-records.pc) $(call installed,$(cmakedir),$(CMAKE_FILES)) \
 		$(call installed,$(bindir),yak yakvm) $(call installed,$(guiledir),yak.scm) \
 		$(call installed,$(mandir)/man1,yak.1) $(call installed,$(docdir),$(MANUAL)) \
-		$(call installed,$(completiondir),yak)
-	for folder in '$(DESTDIR)$(cmakedir)' '$(DESTDIR)$(docdir)'; do \
+		$(call installed,$(completiondir),yak) $(call installed,$(flagsdir),yak.specs -myak.cfg)
+	for folder in '$(DESTDIR)$(flagsdir)' '$(DESTDIR)$(cmakedir)' '$(DESTDIR)$(docdir)'; do \
 		[ ! -d "$$folder" ] || rmdir --ignore-fail-on-non-empty "$$folder"; done
 
 LDCONFIG = ldconfig
-DISTRIBUTED = .ci .clang-format .clang-tidy .gitignore Makefile README.md bootstrap config.mk.in configure.ac \
-	configure include $(LAYERS) records runtime-glue tools packaging benchmarks tests docs examples
+DISTRIBUTED = .ci .clang-format .clang-tidy .gitignore CHANGELOG.md Makefile README.md bootstrap config.mk.in \
+	configure.ac configure include $(LAYERS) records runtime-glue tools packaging benchmarks tests docs examples
 
 dist:
 	@mkdir -p $(BUILD)

@@ -3,7 +3,7 @@
 . tests/support/script.sh
 prefix=$scratch/prefix
 export PKG_CONFIG_PATH="$prefix/lib/pkgconfig"
-expected='total 95499215: 160000000 bytes allocated, 1600 escaped'
+expected='total 95499215: 320000000 bytes allocated, 3200 escaped'
 
 # As from a package: staged, and then moved into place.
 make_for_prefix() {
@@ -32,6 +32,37 @@ example_runs_on_the_static_library() {
     $CC -I"$prefix/include" examples/batches.c "$prefix/lib/libyak.a" -pthread -ldl -o "$scratch/static"
     [ "$("$scratch/static")" = "$expected" ]
     [ "$(prlimit --as=200000000 "$scratch/static")" = "$expected" ]
+}
+
+# no_loop_hides_its_array COMPILER FLAG...
+no_loop_hides_its_array() {
+    # shellcheck disable=SC2046 # a list of flags
+    "$@" -Wall -Werror tests/packaging/loops.c $(pkg-config --cflags --libs yak) -o "$scratch/loops"
+    LD_LIBRARY_PATH=$prefix/lib "$scratch/loops"
+}
+
+clang_is_told_too() {
+    # shellcheck disable=SC2046 # a list of flags
+    clang -### -c tests/packaging/loops.c $(pkg-config --cflags yak) 2>&1 | grep -e -disable-lsr
+}
+
+a_loop_does_without_those_flags() {
+    gcc -O2 -I"$prefix/include" tests/packaging/loops.c -L"$prefix/lib" -lyak -o "$scratch/loops"
+    LD_LIBRARY_PATH=$prefix/lib "$scratch/loops" | grep 'lost its array'
+}
+
+# cmake_keeps_loops_plain COMPILER WHETHER-TO-OPTIMIZE-AT-LINK-TIME
+cmake_keeps_loops_plain() {
+    mkdir "$scratch/$1-$2"
+    cp tests/packaging/loops.c "$scratch/$1-$2"
+    cd "$scratch/$1-$2"
+    printf '%s\n' 'cmake_minimum_required(VERSION 3.18)' 'project(loops C)' 'find_package(yak REQUIRED)' \
+        'add_executable(loops loops.c)' 'target_link_libraries(loops yak::yak)' >CMakeLists.txt
+    CC=$1 cmake -DCMAKE_PREFIX_PATH="$prefix" -DCMAKE_BUILD_TYPE=Release -DCMAKE_INTERPROCEDURAL_OPTIMIZATION="$2" .
+    MAKEFLAGS='' $MAKE
+    ./loops
+    [ "$1" = gcc ] || grep -e -disable-lsr CMakeFiles/loops.dir/flags.make
+    [ "$1-$2" != clang-ON ] || grep -e -disable-lsr CMakeFiles/loops.dir/link.txt
 }
 
 cmake_finds_each_library_for_c_and_cxx() {
@@ -111,6 +142,16 @@ uninstalls() {
 check installs
 check example_runs_on_the_shared_library
 check example_runs_on_the_static_library
+for compiler in gcc clang; do
+    for level in -O0 -O1 -O2 -O3 -Os -Ofast '-O3 -funroll-loops' '-O2 -flto'; do
+        # shellcheck disable=SC2086 # a list of flags
+        check no_loop_hides_its_array $compiler $level
+    done
+    check cmake_keeps_loops_plain $compiler OFF
+    check cmake_keeps_loops_plain $compiler ON
+done
+check clang_is_told_too
+check a_loop_does_without_those_flags
 check cmake_finds_each_library_for_c_and_cxx
 check the_tarball_has_every_file_and_builds_the_library_alone
 check the_command_finds_its_libraries
