@@ -86,9 +86,8 @@ static void close_if_unused(struct spill_file *file) {
     free(file);
 }
 
-static struct bin *bin_for(struct spill_file *file, size_t size) {
-    size_t units = round_up(size, UNIT) / UNIT;
-    return units < BIN_COUNT ? &file->bins[units] : NULL;
+static size_t units_of(size_t size) {
+    return round_up(size, UNIT) / UNIT;
 }
 
 /* A write past the limit on a file's size would raise SIGXFSZ. */
@@ -108,7 +107,8 @@ static bool write_fully(int descriptor, const char *bytes, size_t size, uint64_t
 }
 
 static void recycle(const struct extent *extent) {
-    struct bin *bin = bin_for(current, extent->size);
+    size_t units = units_of(extent->size);
+    struct bin *bin = units < BIN_COUNT ? &current->bins[units] : NULL;
     fallocate(current->descriptor, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE,
               (off_t)extent->offset, (off_t)round_up(extent->size, UNIT));
     if (bin && RESERVE(bin->offsets, bin->capacity, bin->count + 1))
@@ -148,8 +148,9 @@ static void retire(const struct extent *extent) {
 
 static bool put(struct spill_file *file, const char *compressed, size_t size,
                 struct extent *extent) {
-    struct bin *bin = bin_for(file, size);
-    bool reuses = bin && bin->count;
+    size_t units = units_of(size);
+    struct bin *bin = &file->bins[min_size(units, BIN_COUNT - 1)];
+    bool reuses = units < BIN_COUNT && bin->count;
     uint64_t offset = reuses ? bin->offsets[bin->count - 1] : file->end;
     if (!write_fully(file->descriptor, compressed, size, offset))
         return false;

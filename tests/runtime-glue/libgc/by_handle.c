@@ -10,7 +10,8 @@ static void *open_by_path(void) {
     return (dlopen)(realpath(library->l_name, (char[4096]){0}), RTLD_NOW);
 }
 
-TEST_LOOP(libgc_by_any_name_has_yaks_functions, 4) {
+/* The emulated suite has libgc's headers, but not the library. */
+TEST_LOOP(libgc_by_any_name_has_yaks_functions, getenv("TEST_EMULATED") ? 0 : 4) {
     static const char *const names[] = {"libgc.so.1", "libgc.so", "libgccpp.so.1"};
     void *library = _i < 3 ? (dlopen)(names[_i], RTLD_NOW) : open_by_path();
     ck_assert_ptr_nonnull(library);

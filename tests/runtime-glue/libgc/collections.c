@@ -109,7 +109,7 @@ TEST(a_list_that_a_pause_empties_is_filled_again_before_the_call_returns) {
     GC_INIT();
     GC_set_on_collection_event(drop_free_list);
     free_list = mmap(NULL, 1, PROT_READ, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    signal(SIGSEGV, let_a_pause_begin);
+    sigaction(SIGSEGV, &(struct sigaction){.sa_handler = let_a_pause_begin}, NULL);
     pthread_t other;
     pthread_create(&other, NULL, collect_at_step_one, NULL);
     GC_generic_malloc_many(16, GC_I_NORMAL, free_list);
