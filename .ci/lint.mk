@@ -1,6 +1,6 @@
 # lint: the formatter, clang-tidy, shellcheck and the layers. format: applies the formatter.
 
-SOURCE_FOLDERS = packaging include $(LAYERS) records runtime-glue tools benchmarks examples tests
+SOURCE_FOLDERS = packaging include $(LAYERS) records runtime-glue vm tools benchmarks examples tests
 SOURCES := $(shell find $(SOURCE_FOLDERS) -name '*.[ch]' -o -name '*.cc')
 SCRIPTS := bootstrap .ci/run .ci/layers tests/run tests/soak tests/mutations tests/toolchains tests/aarch64 tools/yak.bash $(shell find $(SOURCE_FOLDERS) -name '*.sh')
 TIDIED = $(patsubst %,$(BUILD)/tidy/%.ok,$(filter-out %.h,$(SOURCES)))

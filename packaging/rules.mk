@@ -55,7 +55,7 @@ uninstall:
 
 LDCONFIG = ldconfig
 DISTRIBUTED = .ci .clang-format .clang-tidy .gitignore CHANGELOG.md Makefile README.md bootstrap config.mk.in \
-	configure.ac configure include $(LAYERS) records runtime-glue tools packaging benchmarks tests docs examples
+	configure.ac configure include $(LAYERS) records runtime-glue vm tools packaging benchmarks tests docs examples
 
 dist:
 	@mkdir -p $(BUILD)

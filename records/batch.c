@@ -1,4 +1,5 @@
 #include "records/batch.h"
+#include "records/arithmetic.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -74,7 +75,7 @@ bool batch_add(struct batch *batch, const char *record, size_t size) {
 /* ---- Its share ---- */
 
 static void count_bytes(struct batch *batch, size_t bytes) {
-    ADD_RELAXED(total_bytes, bytes - batch->counted_bytes);
+    __atomic_fetch_add(&total_bytes, bytes - batch->counted_bytes, __ATOMIC_RELAXED);
     batch->counted_bytes = bytes;
 }
 
@@ -89,7 +90,7 @@ bool batch_is_full(struct batch *batch) {
     count_bytes(batch, bytes);
     yak_stats heap = yak_get_stats();
     size_t room = excess_of(heap.limit_bytes, excess_of(heap.heap_bytes, heap.block_bytes)) / 2;
-    size_t others = excess_of(LOAD_RELAXED(total_bytes), bytes);
+    size_t others = excess_of(__atomic_load_n(&total_bytes, __ATOMIC_RELAXED), bytes);
     return bytes >
            max_size(excess_of(room, others) / 2, 2 * min_size(store_fair_page_size(), PAGE_BYTES));
 }

@@ -1,4 +1,5 @@
 #include "records/columns.h"
+#include "records/arithmetic.h"
 
 #include <stdlib.h>
 #include <string.h>

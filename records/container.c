@@ -1,6 +1,5 @@
 #include "records/container.h"
-
-#include "base/bits.h"
+#include "records/arithmetic.h"
 
 #include <stdlib.h>
 
@@ -57,7 +56,7 @@ static void finalize(void *object, void *has_waited) {
     bool is_locked = pthread_mutex_lock(&contents->lock) == 0;
     bool waits = !is_locked || (contents->cursors && !has_waited);
     if (!waits) {
-        STORE_RELAXED(container->contents, NULL);
+        __atomic_store_n(&container->contents, NULL, __ATOMIC_RELAXED);
         empty(contents);
     }
     if (is_locked)
@@ -94,7 +93,7 @@ static struct contents *new_contents(const yak_schema *schema,
     contents->is_explicit = options->is_explicit;
     contents->is_shuffle = options->key;
     contents->is_freed = false;
-    STORE_RELAXED(contents->is_sealed, false);
+    __atomic_store_n(&contents->is_sealed, false, __ATOMIC_RELAXED);
     contents->store = (struct store){schema, .in_columns = options->in_columns};
     contents->shuffle.batch =
         (struct batch){key, options->combine, .store = {schema, .keeps_pins = true}};
@@ -127,12 +126,13 @@ yak_container *yak_container_new(const yak_schema *schema, const yak_container_o
 }
 
 struct contents *container_enter(yak_container *container) {
-    struct contents *contents = container ? LOAD_RELAXED(container->contents) : NULL;
+    struct contents *contents =
+        container ? __atomic_load_n(&container->contents, __ATOMIC_RELAXED) : NULL;
     if (contents && pthread_mutex_lock(&contents->lock) != 0) {
         fail("this thread is in another call on the container");
         return NULL;
     }
-    if (contents && LOAD_RELAXED(container->contents) && !contents->is_freed)
+    if (contents && __atomic_load_n(&container->contents, __ATOMIC_RELAXED) && !contents->is_freed)
         return contents;
     if (contents)
         pthread_mutex_unlock(&contents->lock);
@@ -149,7 +149,8 @@ int container_leave(yak_container *container, struct contents *contents, bool ha
 }
 
 static bool is_open(const struct contents *contents) {
-    return contents && (!LOAD_RELAXED(contents->is_sealed) || fail("the container is sealed"));
+    return contents && (!__atomic_load_n(&contents->is_sealed, __ATOMIC_RELAXED) ||
+                        fail("the container is sealed"));
 }
 
 static void shrink_draft(struct contents *contents, size_t most) {
@@ -194,7 +195,8 @@ static bool can_lend(const struct contents *from) {
 }
 
 static bool may_be_open(const yak_container *container) {
-    const struct contents *contents = container ? LOAD_RELAXED(container->contents) : NULL;
+    const struct contents *contents =
+        container ? __atomic_load_n(&container->contents, __ATOMIC_RELAXED) : NULL;
     return !contents || is_open(contents);
 }
 
@@ -221,7 +223,7 @@ int yak_container_seal(yak_container *container) {
                      (contents->is_shuffle ? shuffle_finish(&contents->shuffle, &contents->store)
                                            : store_close_page(&contents->store));
     if (is_sealed) {
-        STORE_RELAXED(contents->is_sealed, true);
+        __atomic_store_n(&contents->is_sealed, true, __ATOMIC_RELAXED);
         shrink_draft(contents, 0);
     }
     return container_leave(container, contents, is_sealed, "seal a container");
@@ -241,7 +243,7 @@ static void add_up(yak_container_stats *stats, const struct store *store) {
     stats->count += store->count;
     stats->bytes += store->bytes;
     for (size_t i = 0; i < store->shelf_count; i++)
-        if (LOAD_RELAXED(store->shelves[i].page->bytes))
+        if (__atomic_load_n(&store->shelves[i].page->bytes, __ATOMIC_RELAXED))
             stats->resident_bytes += store->shelves[i].page->capacity;
 }
 

@@ -1,4 +1,5 @@
 #include "records/convert.h"
+#include "records/arithmetic.h"
 
 #include <string.h>
 

@@ -1,6 +1,7 @@
 /* Between objects and records. Each call notes the cause of a failure. */
 #pragma once
 
+#include "records/arithmetic.h"
 #include "records/schema.h"
 
 #define LARGEST_RECORD GIB

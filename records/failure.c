@@ -1,4 +1,5 @@
 #include "records/failure.h"
+#include "records/arithmetic.h"
 
 #include <stdarg.h>
 #include <stdio.h>

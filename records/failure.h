@@ -1,11 +1,10 @@
 /* Why a call is failing. It is noted where it is found, and reported once no lock is held. */
 #pragma once
 
-#include "base/compiler.h"
-
 #include <stdbool.h>
+#include <stddef.h>
 
-void failure_note(const char *format, ...) PRINTF_LIKE(1, 2);
+void failure_note(const char *format, ...) __attribute__((format(printf, 1, 2)));
 
 static inline bool failure_result(void) {
     return false;

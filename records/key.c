@@ -1,4 +1,5 @@
 #include "records/key.h"
+#include "records/arithmetic.h"
 
 #include <string.h>
 #include <xxhash.h>

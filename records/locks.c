@@ -16,7 +16,7 @@ struct record_lock {
 };
 
 static struct bucket {
-    CACHE_ALIGNED pthread_mutex_t mutex;
+    _Alignas(64) pthread_mutex_t mutex;
     pthread_cond_t given;
     struct record_lock *locks;
 } buckets[BUCKET_COUNT] = {

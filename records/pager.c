@@ -1,7 +1,7 @@
 #include "records/pager.h"
+#include "records/arithmetic.h"
 
-#include "base/os.h"
-
+#include <errno.h>
 #include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -70,20 +70,21 @@ static void give(void *memory, bool is_block) {
 /* Under the lock, for a page in a queue. */
 static bool evict(struct page *page) {
     if (!page->copy.file) {
-        STORE_RELAXED(pager.disk_is_full, !spill_write(page->bytes, page->used, &page->copy));
+        __atomic_store_n(&pager.disk_is_full, !spill_write(page->bytes, page->used, &page->copy),
+                         __ATOMIC_RELAXED);
         if (pager.disk_is_full)
             return false;
     }
     dequeue(page);
     give(page->bytes, page->is_block);
-    STORE_RELAXED(page->bytes, NULL);
+    __atomic_store_n(&page->bytes, NULL, __ATOMIC_RELAXED);
     return true;
 }
 
 /* If the disk is full, the pages that are on it already can still go. */
 static bool relieve(size_t bytes, void *unused) {
     (void)unused;
-    PRESERVE_ERRNO;
+    int saved_errno = errno;
     size_t freed = 0;
     bool can_write = true;
     lock();
@@ -96,6 +97,7 @@ static bool relieve(size_t bytes, void *unused) {
     has_failed_to_spill |= !can_write;
     if (!can_write && !freed && !is_taking)
         failure_report_unless(false, "make room for objects");
+    errno = saved_errno;
     return freed;
 }
 
@@ -182,7 +184,7 @@ static void pin(struct page *page, bool will_write) {
 
 /* To ask for a block would then cost several collections, and fail. */
 static bool all_is_full(size_t size) {
-    if (!LOAD_RELAXED(pager.disk_is_full))
+    if (!__atomic_load_n(&pager.disk_is_full, __ATOMIC_RELAXED))
         return false;
     yak_stats heap = yak_get_stats();
     return heap.heap_bytes + size > heap.limit_bytes;
@@ -210,7 +212,7 @@ bool pager_pin(struct page *page, bool will_write) {
         lock();
     }
     if (memory && !page->bytes && spill_read(&page->copy, memory, page->used)) {
-        STORE_RELAXED(page->bytes, memory);
+        __atomic_store_n(&page->bytes, memory, __ATOMIC_RELAXED);
         page->is_block = is_block;
         memory = NULL;
         enqueue(page);

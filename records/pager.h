@@ -12,6 +12,7 @@
  * under it. */
 #pragma once
 
+#include "records/arithmetic.h"
 #include "records/spill.h"
 
 #define PAGE_BYTES (64 * KIB)

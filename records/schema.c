@@ -1,6 +1,5 @@
 #include "records/schema.h"
-
-#include "base/bits.h"
+#include "records/arithmetic.h"
 
 #include <stdio.h>
 #include <stdlib.h>

@@ -1,4 +1,5 @@
 #include "records/spill.h"
+#include "records/arithmetic.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -4,6 +4,7 @@
 
 #include "records/failure.h"
 
+#include <stdint.h>
 #include <sys/types.h>
 
 /* All zeros is none. */

@@ -1,5 +1,6 @@
 #include "records/store.h"
 
+#include "records/arithmetic.h"
 #include "records/columns.h"
 
 #include <stdlib.h>
@@ -17,7 +18,8 @@ enum {
 static size_t open_page_count;
 
 static void set_open_page(struct store *store, struct page *page) {
-    ADD_RELAXED(open_page_count, (size_t)((page != NULL) - (store->open != NULL)));
+    __atomic_fetch_add(&open_page_count, (size_t)((page != NULL) - (store->open != NULL)),
+                       __ATOMIC_RELAXED);
     store->open = page;
 }
 
@@ -72,15 +74,16 @@ static void note_sizes(struct store *store, size_t least, size_t most) {
 }
 
 size_t store_fair_page_size(void) {
-    size_t share = yak_get_stats().limit_bytes / OPEN_SHARE / (LOAD_RELAXED(open_page_count) + 1);
-    return (size_t)1 << floor_log2(max_size(share, SMALLEST_PAGE_BYTES));
+    size_t share = yak_get_stats().limit_bytes / OPEN_SHARE /
+                   (__atomic_load_n(&open_page_count, __ATOMIC_RELAXED) + 1);
+    return power_of_two_within(max_size(share, SMALLEST_PAGE_BYTES));
 }
 
 /* To turn a page costs a scan as much as several KiB of records, so a large store has larger ones,
  * unless memory is short. */
 static size_t page_size(const struct store *store) {
     size_t size = min_size(store->bytes / STORE_SHARE, yak_get_stats().limit_bytes / HEAP_SHARE);
-    size = min_size((size_t)1 << floor_log2(max_size(size, PAGE_BYTES)), LARGEST_PAGE_BYTES);
+    size = min_size(power_of_two_within(max_size(size, PAGE_BYTES)), LARGEST_PAGE_BYTES);
     return min_size(size, store_fair_page_size());
 }
 

@@ -25,5 +25,5 @@ core='base heap stackscan barrier gc regions runtime-glue/common runtime-glue/li
 for library in native libgc; do check has_no_cycle . "$BUILD" $core runtime-glue/$library; done
 check has_no_cycle . "$BUILD" records
 check has_no_cycle . "$BUILD" tools
-check has_no_cycle runtime-glue/vm "$BUILD/vm/yak" memory data machine packing compiler library \
+check has_no_cycle vm "$BUILD/vm/yak" memory data machine packing compiler library \
     session.c collectors/yak.c

@@ -26,7 +26,7 @@ the_example_programs_run() {
 
 c_is_quoted_from_programs_that_are_run() {
     blocks c
-    cat "$top"/examples/*.c "$top"/runtime-glue/vm/collectors/yak.c | tr -d ' \n' >sources
+    cat "$top"/examples/*.c "$top"/vm/collectors/yak.c | tr -d ' \n' >sources
     for block in block*.c; do
         grep -v '^ */\*.*\*/$' "$block" | grep -v '^\.\.\.$' | tr -d ' ' | grep . | while read -r line; do
             grep -qF -- "$line" sources

@@ -6,7 +6,7 @@ build=$(cd "$BUILD" && pwd)
 yak=$build/yakvm
 cd "$scratch" || exit
 export LC_ALL=C.UTF-8 XDG_CACHE_HOME="$scratch" GUILE_LOAD_PATH="$top/runtime-glue/guile"
-cp "$top"/examples/vm/*.scm "$top"/tests/runtime-glue/vm/*.scm .
+cp "$top"/examples/vm/*.scm "$top"/tests/vm/*.scm .
 cat "$top"/gc/*.c "$top"/heap/*.c "$top"/stackscan/*.c "$top"/docs/*.md >text
 
 # agrees_with_guile STRESS FILE ARGUMENT...

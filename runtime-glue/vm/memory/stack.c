@@ -1,4 +1,0 @@
-/* Apart from objects.c, since the collectors read this and that calls them. */
-#include "runtime-glue/vm/memory/stack.h"
-
-size_t stack_largest_frame;
