@@ -10,7 +10,7 @@ endif
 
 BUILD = build
 # The inline paths of the headers are part of the ABI, so a change to their layouts raises this.
-ABI = 0
+ABI = 1
 SONAME = libyak.so.$(ABI)
 RECORDS_SONAME = libyak-records.so.$(ABI)
 

@@ -13,8 +13,7 @@
 /* An array or flexible form is known by the lane of its first size class. The lane before that is
  * for objects smaller than a word. */
 enum {
-    LANES_PER_FORM = 1 + SIZE_CLASS_COUNT,
-    NO_LANES_YET = 1
+    LANES_PER_FORM = 1 + SIZE_CLASS_COUNT
 };
 
 _Static_assert((int)LANES_PER_FORM < (int)YAK_INLINE_BYTES_LANES, "built-in lanes overlap");
@@ -25,13 +24,13 @@ static const yak_field ephemeron_fields[] = {YAK_FIELD(struct yak_ephemeron, key
                                              YAK_FIELD(struct yak_ephemeron, value)};
 
 const struct type bytes_type = {
-    .inline_view = {.size = 1},
+    .size = 1,
     .array_lane = YAK_INLINE_BYTES_LANES,
     .array = {.kind = SHAPE_OPAQUE, .name = "bytes"},
 };
 
 const struct type refs_type = {
-    .inline_view = {.size = sizeof(word)},
+    .size = sizeof(word),
     .array_lane = YAK_INLINE_REFS_LANES,
     .array = {.kind = SHAPE_FIELDS, .name = "refs", .element = {sizeof(word), whole_word, 1, 0}},
 };
@@ -80,7 +79,7 @@ static const char *element_fault(const struct type *type) {
         return "has a trace function";
     if (type->flex.element.count)
         return "has a tail";
-    if (type->single.head.count && type->inline_view.size % sizeof(word))
+    if (type->single.head.count && type->size % sizeof(word))
         return "holds references, but its size is not a multiple of 8";
     return NULL;
 }
@@ -214,13 +213,11 @@ const yak_type *yak_define(const yak_layout *layout) {
                                 layout->immediate_tags};
     defined->type = (struct type){
         .inline_view = {.slot_size = slot_size_of(layout),
-                        .size = layout->size,
-                        .tail_size = layout->tail ? layout->tail->size : 1,
                         .lane_bytes = lane < INLINE_LANE_LIMIT ? lane * LANE_BYTES : 0,
-                        .array_lanes = NO_LANES_YET,
-                        .flex_lanes = NO_LANES_YET,
                         .array_classes = &form_classes[0],
                         .flex_classes = &form_classes[0]},
+        .size = layout->size,
+        .tail_size = layout->tail ? type_of(layout->tail)->size : 1,
         .lane = lane,
         .single = make_shape(layout, name, own, none),
         .array = make_shape(layout, name, none, own),
@@ -261,8 +258,8 @@ static uint32_t lanes_of_form(const struct type *type, bool is_array) {
         return first;
     if (taken + LANES_PER_FORM <= INLINE_LANE_LIMIT)
         __atomic_store_n(is_array ? &view->array_classes : &view->flex_classes,
-                         is_array ? list_classes(taken + 1, 0, view->size)
-                                  : list_classes(taken + 1, view->size, view->tail_size),
+                         is_array ? list_classes(taken + 1, 0, type->size)
+                                  : list_classes(taken + 1, type->size, type->tail_size),
                          __ATOMIC_RELEASE);
     return taken + 1;
 }
@@ -281,10 +278,10 @@ int type_request(const struct type *type, enum yak_inline_form form, size_t coun
     if (is_array && element_fault(type))
         return report_error("cannot allocate an array of %s, which %s", shape->name,
                             element_fault(type));
-    size_t stride = is_array ? view->size : view->tail_size;
+    size_t stride = is_array ? type->size : type->tail_size;
     size_t size;
     if (__builtin_mul_overflow(count, stride, &size) ||
-        __builtin_add_overflow(size, is_array ? 0 : view->size, &size) || size >= LARGEST_OBJECT)
+        __builtin_add_overflow(size, is_array ? 0 : type->size, &size) || size >= LARGEST_OBJECT)
         return report_error("size overflow: cannot allocate %s with %zu elements of %zu bytes",
                             shape->name, count, stride);
     if (size >= largest_slot) {

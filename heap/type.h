@@ -13,6 +13,7 @@ enum {
 
 struct type {
     struct yak_type inline_view;
+    size_t size, tail_size;
     struct shape single, array, flex;
     uint32_t lane;
     uint32_t array_lane, flex_lane; /* of the first size class; 0 until the form is used */

@@ -88,19 +88,6 @@ struct __attribute__((aligned(64))) yak_inline_tags {
     uintptr_t key; /* see Note [Stopping] for when it changes */
 };
 
-/* The barriers of earlier headers read these two, which take each store to the slow path. */
-struct __attribute__((aligned(64))) yak_inline_barrier {
-    const uint64_t *words;
-    uintptr_t holder_fill, owner_mask;
-};
-
-struct __attribute__((aligned(64))) yak_inline_heap {
-    uintptr_t base;
-    size_t size;
-    const uint32_t *holder_tags, *owner_tags;
-    size_t owner_tag_mask;
-};
-
 struct yak_inline_class {
     uint32_t lane_bytes, slot_size; /* the first is an offset into a thread's lanes */
 };
@@ -111,12 +98,9 @@ struct yak_inline_classes {
     struct yak_inline_class by_count[YAK_INLINE_CLASS_LIMIT];
 };
 
-/* A form gets its lanes and classes when it is first used. Until then no count has a class. Earlier
- * headers go by the lanes' numbers, and are sent to those from 0 up, which are never filled. They
- * zero nothing, so `lane` stays 0. */
+/* A form gets its lanes and classes when it is first used. Until then no count has a class. */
 struct yak_type {
-    size_t slot_size, size, tail_size;
-    uint32_t lane, array_lanes, flex_lanes;
+    size_t slot_size;
     uint32_t lane_bytes;
     const struct yak_inline_classes *array_classes, *flex_classes;
 };
@@ -141,18 +125,12 @@ enum {
 };
 
 extern YAK_API struct yak_inline_tags yak_inline_tags;
-extern YAK_API struct yak_inline_barrier yak_inline_barrier;
-extern YAK_API struct yak_inline_heap yak_inline_heap;
 extern YAK_API __thread struct yak_inline_lane *yak_inline_lanes
     __attribute__((tls_model("initial-exec")));
 
 YAK_API void *yak_inline_allocate(const yak_type *type, enum yak_inline_form form, size_t count,
                                   struct yak_inline_site *site);
 YAK_API void yak_inline_record(const uintptr_t *slot, uintptr_t value);
-
-/* What earlier headers call in place of yak_inline_allocate. */
-YAK_API void *yak_inline_new_slow(const yak_type *type, enum yak_inline_form form, size_t count,
-                                  const struct yak_inline_site *site);
 
 #ifdef __x86_64__
 #define YAK_INLINE_SITE_ASM "lea {.Lyak_site%=(%%rip), %0|%0, [rip + .Lyak_site%=]}"

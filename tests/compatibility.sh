@@ -4,17 +4,17 @@
 build=$(cd "$BUILD" && pwd)
 
 symbols_of() {
-    for library in libyak.so.0 libyak-records.so.0 libyak-gc.so; do
-        nm -D --defined-only "$build/$library" | awk -v library=$library '$2 != "A" && $3 !~ /^GC_/ { print library, $3 }'
+    for library in libyak.so libyak-records.so libyak-gc.so; do
+        nm -D --defined-only --without-symbol-versions "$build/$library" | awk -v library=$library '$2 != "A" && $3 !~ /^GC_/ { print library, $3 }'
     done | LC_ALL=C sort
 }
 
-every_symbol_is_still_there() {
+every_documented_symbol_is_still_there() {
     symbols_of | LC_ALL=C comm -13 - "$1/symbols" | diff /dev/null -
 }
 
 the_client_builds_and_runs() {
-    $CC -O2 -Iinclude "$1/client.c" -L"$build" -lyak-records -lyak -o "$scratch/client"
+    $CC -O2 -Iinclude tests/compatibility/client.c -L"$build" -lyak-records -lyak -o "$scratch/client"
     LD_LIBRARY_PATH=$build "$scratch/client"
 }
 
@@ -28,14 +28,14 @@ its_logs_give_the_same_report() {
 }
 
 each_symbol_is_declared_in_a_public_header() {
-    symbols_of | awk '{ sub("@.*", "", $2); print $2 }' | grep -vx -e _end -e dlsym | while read -r symbol; do
+    symbols_of | awk '{ print $2 }' | grep -vx -e _end -e dlsym | while read -r symbol; do
         grep -qw "$symbol" include/*.h
     done
 }
 
 for release in tests/compatibility/*/; do
-    check every_symbol_is_still_there "$release"
-    check the_client_builds_and_runs "$release"
+    check every_documented_symbol_is_still_there "$release"
     check its_logs_give_the_same_report "$release"
 done
+check the_client_builds_and_runs
 check each_symbol_is_declared_in_a_public_header

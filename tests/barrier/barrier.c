@@ -212,29 +212,3 @@ TEST(a_store_before_the_start_is_a_plain_one) {
     yak_store(&local.left, &local);
     EXPECT(local.left == &local && early.left == &early);
 }
-
-static void store_each_behind_a_range_check(void) {
-    for (long i = 0; i < SLOTS; i++) {
-        table[i] = new_node(i);
-        if ((uintptr_t)&table[i] - yak_inline_heap.base >= yak_inline_heap.size)
-            yak_inline_record((uintptr_t *)&table[i], (uintptr_t)table[i]);
-    }
-}
-
-static void store_each_behind_two_masks(void) {
-    const struct yak_inline_barrier *barrier = &yak_inline_barrier;
-    for (long i = 0; i < SLOTS; i++) {
-        table[i] = new_node(i);
-        uintptr_t slot = (uintptr_t)&table[i] >> YAK_INLINE_TAG_SHIFT;
-        uintptr_t value = (uintptr_t)table[i] >> YAK_INLINE_TAG_SHIFT;
-        if ((barrier->words[(intptr_t)(slot | barrier->holder_fill)] ^ slot) &
-            barrier->words[value & barrier->owner_mask])
-            yak_inline_record((uintptr_t *)&table[i], (uintptr_t)table[i]);
-    }
-}
-
-TEST_LOOP(the_barriers_of_earlier_headers_record_every_store, 2) {
-    start_with_an_old_table();
-    in_epoch(_i ? store_each_behind_two_masks : store_each_behind_a_range_check);
-    check_table();
-}

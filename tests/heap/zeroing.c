@@ -71,22 +71,6 @@ TEST_LOOP(zeroing_a_gap_spares_its_neighbours, MOST_WORDS) {
         EXPECT(is_all(kept[i], KEPT));
 }
 
-static void make_garbage_as_earlier_headers_do(void) {
-    static struct yak_inline_site site;
-    for (size_t i = 0; i < COUNT; i++) {
-        struct yak_inline_lane *lane = yak_inline_lanes + (plain_type->lane + site.lane_offset);
-        EXPECT(lane->cursor + plain_type->slot_size > lane->limit);
-        fill_zeroed(yak_inline_new_slow(plain_type, YAK_INLINE_SINGLE, 0, &site), STALE);
-    }
-}
-
-TEST(earlier_headers_get_zeroed_objects) {
-    start_with((yak_options){0});
-    define_plain_type(3);
-    in_epoch(make_garbage);
-    in_epoch(make_garbage_as_earlier_headers_do);
-}
-
 /* The bait is garbage that only the stale words of used pages point at. */
 static uintptr_t hidden_bait;
 static int finalized_bait, finalized_strays;

@@ -1,6 +1,5 @@
-/* A program written against version 0.1. It must build and run unchanged on every later one. The
- * assertions stand for the binaries that were built then: they hold for as long as the soname does.
- */
+/* A program that follows the docs. It must build and run unchanged on every release. The assertions
+ * stand for the binaries that are built against this soname: to change one, take a new soname. */
 #include <assert.h>
 #include <string.h>
 #include <yak_records.h>
@@ -46,6 +45,7 @@ AT(yak_layout, tail, 48);
 AT(yak_layout, trace, 56);
 AT(yak_layout, control_space, 64);
 AT(yak_layout, uninitialized, 65);
+AT(yak_layout, no_end_pointers, 66);
 SIZE(yak_epoch, 16);
 AT(yak_epoch, thread, 0);
 AT(yak_epoch, serial, 8);
@@ -95,18 +95,16 @@ AT(yak_event, escape_count, 168);
 SIZE(struct yak_inline_lane, 32);
 AT(struct yak_inline_lane, cursor, 0);
 AT(struct yak_inline_lane, limit, 8);
-SIZE(struct yak_inline_heap, 64);
-AT(struct yak_inline_heap, base, 0);
-AT(struct yak_inline_heap, size, 8);
-AT(struct yak_inline_heap, holder_tags, 16);
-AT(struct yak_inline_heap, owner_tags, 24);
-AT(struct yak_inline_heap, owner_tag_mask, 32);
+AT(struct yak_inline_tags, key, 0);
+SIZE(struct yak_inline_tag_words, 16);
+AT(struct yak_inline_tag_words, holder, 0);
+SIZE(struct yak_inline_class, 8);
+AT(struct yak_inline_class, lane_bytes, 0);
+AT(struct yak_inline_classes, by_count, 8);
 AT(struct yak_type, slot_size, 0);
-AT(struct yak_type, size, 8);
-AT(struct yak_type, tail_size, 16);
-AT(struct yak_type, lane, 24);
-AT(struct yak_type, array_lanes, 28);
-AT(struct yak_type, flex_lanes, 32);
+AT(struct yak_type, lane_bytes, 8);
+AT(struct yak_type, array_classes, 16);
+AT(struct yak_type, flex_classes, 24);
 SIZE(struct yak_inline_site, 8);
 AT(struct yak_inline_site, lane_offset, 0);
 AT(struct yak_inline_site, number, 4);
@@ -160,7 +158,6 @@ IS(YAK_INLINE_BYTES, 3);
 IS(YAK_INLINE_REFS, 4);
 IS(YAK_INLINE_BYTES_LANES, 64);
 IS(YAK_INLINE_REFS_LANES, 128);
-IS(YAK_INLINE_SINGLE, 0);
 IS(YAK_MEMBER_POINTER, 0);
 IS(YAK_MEMBER_SIGNED, 1);
 IS(YAK_MEMBER_UNSIGNED, 2);
