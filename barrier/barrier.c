@@ -1,5 +1,5 @@
 /* The write barrier's slow path, and the bulk copy. See Note [Stopped anywhere] in yak_inline.h. */
-#include "barrier/dirty.h"
+#include "barrier/cards.h"
 #include "barrier/remembered.h"
 #include "base/report.h"
 #include "stackscan/stack.h"
@@ -39,7 +39,7 @@ static inline bool is_repeated(const word *slot, uintptr_t value) {
     return self && LOAD_RELAXED(self->last_slot) == slot && self->last_tag == tags_owner_of(value);
 }
 
-/* In a no-stop section. */
+/* In a no-pause section. */
 static inline bool is_beside_last(const struct thread *self, const word *slot, uintptr_t value) {
     return ((uintptr_t)LOAD_RELAXED(self->last_slot) ^ (uintptr_t)slot) < CARD_BYTES &&
            self->last_serves_card && self->last_tag == tags_owner_of(value);
@@ -83,29 +83,29 @@ static NOINLINE void record_now(const word *slot, uintptr_t value) {
         record_unattached(slot, untagged(value));
         return;
     }
-    no_stop_enter(self);
+    no_pause_enter(self);
     if (is_beside_last(self, slot, value)) {
         remembered_add_beside(slot);
         STORE_RELAXED(self->last_slot, slot);
     } else {
         record(self, slot, untagged(value));
     }
-    no_stop_leave(self);
+    no_pause_leave(self);
 }
 
-/* A new object in a gap among many old ones comes here with every store. The test needs no no-stop
+/* A new object in a gap among many old ones comes here with every store. The test needs no no-pause
  * section, for the same reason that the inline one does not. The later pages of a large object have
  * no owner, so there is no need to find its first. */
 static inline bool is_young_beside(const word *slot, uintptr_t value) {
-    if (!heap_contains((uintptr_t)slot) || tags_owner_of(value) & ~(TAG_CONTROL | TAG_SETTLED))
+    if (!heap_contains((uintptr_t)slot) || tags_owner_of(value) & ~(TAG_CONTROL | TAG_ALL_OLD))
         return false;
     const struct page *page = page_under((uintptr_t)slot);
     return LOAD_RELAXED(page->owner) == &control_space && !page_holds_old(page, (uintptr_t)slot);
 }
 
-static NOINLINE void answer_summons(void) {
+static NOINLINE void poll_safepoint(void) {
     struct thread *self = this_thread;
-    if (self && !LOAD_RELAXED(self->no_stop) && world_awaits(self))
+    if (self && !LOAD_RELAXED(self->no_pause) && world_awaits(self))
         world_stop_late(self);
 }
 
@@ -115,8 +115,8 @@ void yak_inline_record(const uintptr_t *slot, uintptr_t value) {
     if (!is_repeated(slot, value) && !is_young_beside(slot, value) &&
         heap_contains(untagged(value)))
         record_now(slot, value);
-    else if (unlikely(world_is_summoning()))
-        answer_summons();
+    else if (unlikely(world_is_polling()))
+        poll_safepoint();
 }
 
 /* Word by word, so that no thread sees half a reference. Which words are references is settled when
@@ -141,12 +141,12 @@ int yak_copy(void *to, const void *from, size_t size) {
     bool backwards = (uintptr_t)to - (uintptr_t)from < size;
     __atomic_thread_fence(__ATOMIC_RELEASE);
     for (size_t done = 0; done < count;) {
-        no_stop_enter(self);
+        no_pause_enter(self);
         for (size_t end = min_size(done + COPY_CHUNK, count); done < end; done++) {
             size_t i = backwards ? count - 1 - done : done;
             copy_word(self, to_words + i, from_words + i);
         }
-        no_stop_leave(self);
+        no_pause_leave(self);
         yak_keep(to);
         yak_keep(from);
     }

@@ -2,7 +2,7 @@
  *
  * Note [Remembered]. Between pauses, a slot is remembered if it points
  *   - into a region that may end before the slot's holder does, or
- *   - at a young object, from a holder that is neither young nor on a lax page.
+ *   - at a young object, from a holder that is neither young nor on an unlogged page.
  *
  * One bitmap, with a bit for each word of the heap, says which slots are remembered, so no set can
  * hold a slot twice. A word of that bitmap is a card. Each region has a set of the cards that may
@@ -50,7 +50,7 @@ static inline unsigned remembered_reasons(const word *slot, uintptr_t address) {
 }
 
 /* Remembers the slot for those reasons, on behalf of the thread that `self` belongs to, which may
- * be NULL. In a no-stop section or a stopped world. */
+ * be NULL. In a no-pause section or a stopped world. */
 void remembered_add(struct allocator *self, const word *slot, const struct owner *holder,
                     struct owner *target, unsigned reasons);
 

@@ -1,10 +1,10 @@
 #include "gc/background.h"
 
-#include "base/beacon.h"
+#include "base/event_count.h"
 #include "base/options.h"
 #include "base/os.h"
 #include "base/service.h"
-#include "gc/premark.h"
+#include "gc/concurrent.h"
 
 enum {
     MOST_PASSES = 4, /* over the dirty cards, in a round */
@@ -16,7 +16,7 @@ enum {
 
 static struct background {
     pthread_mutex_t lock; /* the thread's while it works, and the holder's meanwhile */
-    struct beacon releases;
+    struct event_count releases;
     unsigned holds;
     bool is_alive, is_marking, has_caught_up, has_had_round;
     bool is_waiting; /* in the middle of its work */
@@ -54,7 +54,7 @@ void background_release(void) {
     __atomic_store_n(&background.holds, 0, __ATOMIC_SEQ_CST);
     pthread_mutex_unlock(&background.lock);
     if (has_work)
-        beacon_signal(&background.releases);
+        event_count_signal(&background.releases);
 }
 
 /* ---- The thread ---- */
@@ -68,9 +68,9 @@ static void count_work(void) {
 
 static void sleep_unlocked(void) {
     count_work();
-    uint32_t seen = beacon_read(&background.releases);
+    uint32_t seen = event_count_read(&background.releases);
     pthread_mutex_unlock(&background.lock);
-    beacon_wait(&background.releases, seen, 0, IDLE_LIFE_NS);
+    event_count_wait(&background.releases, seen, 0, IDLE_LIFE_NS);
     pthread_mutex_lock(&background.lock);
 }
 
@@ -81,12 +81,12 @@ static bool may_go_on(uint64_t serial) {
         sleep_unlocked();
         background.is_waiting = false;
     }
-    return serial == background.serial && !premark_is_spoilt() && !service_must_exit();
+    return serial == background.serial && !concurrent_is_spoilt() && !service_must_exit();
 }
 
 static bool drain(uint64_t serial) {
     while (may_go_on(serial))
-        if (!premark_advance())
+        if (!concurrent_advance())
             return true;
     return false;
 }
@@ -95,7 +95,7 @@ static bool drain(uint64_t serial) {
 static size_t take_pass(uint64_t serial) {
     size_t cards = 0;
     for (size_t number = 0; number < heap_page_count() && drain(serial); number++)
-        cards += premark_revisit_page(number);
+        cards += concurrent_revisit_page(number);
     return drain(serial) ? cards : 0;
 }
 
@@ -114,7 +114,7 @@ static void take_round(uint64_t serial) {
     bool is_first = !background.has_had_round;
     background.has_had_round = true;
     for (size_t number = 0; number < heap_page_count() && may_go_on(serial); number++)
-        premark_seed_page(number);
+        concurrent_seed_page(number);
     if (drain(serial) && (is_first || !heap.is_conservative))
         take_passes(serial);
     if (serial == background.serial)
@@ -140,7 +140,7 @@ static void work(void) {
 }
 
 static void wake(void) {
-    beacon_signal(&background.releases);
+    event_count_signal(&background.releases);
 }
 
 static const struct service marker = {"yak-premarker", work, wake};
@@ -161,7 +161,7 @@ bool background_mark(void) {
     if (!background.is_alive)
         return false;
     if (!background.is_marking) {
-        if (!premark_begin())
+        if (!concurrent_begin())
             return false;
         background.serial++;
         background.has_had_round = false;
@@ -174,7 +174,7 @@ bool background_mark(void) {
 
 void background_assist(uint64_t most_ns) {
     uint64_t deadline = os_now_ns() + most_ns;
-    while (!premark_is_spoilt() && premark_advance() && os_now_ns() < deadline) {
+    while (!concurrent_is_spoilt() && concurrent_advance() && os_now_ns() < deadline) {
     }
 }
 
@@ -183,13 +183,13 @@ uint64_t background_work_ns(void) {
 }
 
 bool background_is_usable(void) {
-    return background.is_marking && !premark_is_spoilt();
+    return background.is_marking && !concurrent_is_spoilt();
 }
 
 void background_end(void) {
     if (!background.is_marking)
         return;
-    premark_end();
+    concurrent_end();
     background.serial++;
     STORE_RELAXED(background.is_marking, false);
     STORE_RELAXED(background.has_caught_up, false);
@@ -197,6 +197,6 @@ void background_end(void) {
 
 void background_forget_after_fork(void) {
     if (background.is_marking)
-        premark_end();
+        concurrent_end();
     background = (struct background){.lock = PTHREAD_MUTEX_INITIALIZER};
 }

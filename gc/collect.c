@@ -1,17 +1,17 @@
 #include "gc/collect.h"
 
-#include "barrier/lax.h"
 #include "barrier/remembered.h"
+#include "barrier/unlogged.h"
 #include "base/options.h"
 #include "base/os.h"
 #include "gc/background.h"
+#include "gc/concurrent.h"
 #include "gc/ephemeron.h"
 #include "gc/events.h"
 #include "gc/finalizer.h"
 #include "gc/finalizer_pressure.h"
 #include "gc/nursery.h"
 #include "gc/pause.h"
-#include "gc/premark.h"
 #include "gc/promote.h"
 #include "gc/revoke.h"
 #include "gc/roots.h"
@@ -31,14 +31,14 @@ static void mark_from_holders(struct tracer *tracer, size_t job) {
     remembered_each_card_of(remembered_young_page(job), tracer_mark_card, tracer);
 }
 
-static void mark_from_roots(struct cycle *cycle, bool is_major, bool is_premarked) {
-    size_t job_count = is_premarked ? premark_hand_over(cycle) : 0;
+static void mark_from_roots(struct cycle *cycle, bool is_major, bool is_remark) {
+    size_t job_count = is_remark ? concurrent_hand_over(cycle) : 0;
     struct tracer tracer;
     tracer_begin(&tracer, cycle);
     roots_visit_all_but(NULL, (struct root_sink){&tracer.visitor, tracer_mark_range, &tracer});
     tracer_mark_pinned(&tracer);
     if (is_major)
-        tracer_drain_jobs(&tracer, job_count, premark_run_job);
+        tracer_drain_jobs(&tracer, job_count, concurrent_run_job);
     else
         tracer_drain_jobs(&tracer, remembered_young_page_count(), mark_from_holders);
     ephemeron_clear_waiting(cycle);
@@ -52,15 +52,15 @@ static void mark_from_roots(struct cycle *cycle, bool is_major, bool is_premarke
 static void forget_dead_samples(const struct cycle *cycle) {
     FOR_EACH_OWNER (owner)
         for (size_t i = 0; i < owner->samples.count; i++)
-            if (cycle_dooms(cycle, owner->samples.items[i].address))
+            if (cycle_is_white(cycle, owner->samples.items[i].address))
                 owner->samples.items[i].address = 0;
 }
 
-static void condemn(struct cycle *cycle, bool is_major, bool is_premarked) {
+static void condemn(struct cycle *cycle, bool is_major, bool is_remark) {
     FOR_EACH_OWNER (owner) {
         owner->bytes_before = owner->old_bytes + owner->young_bytes;
-        if (is_premarked)
-            premark_condemn(cycle, owner);
+        if (is_remark)
+            concurrent_condemn(cycle, owner);
         else if (is_major)
             cycle_condemn_all(cycle, owner);
         else if (owner->is_generational)
@@ -80,7 +80,7 @@ static void adopt_long_epochs(void) {
 /* Once it has begun, filling that room goes on until the pins are gone or their pages are full. */
 static void look_for_stranded_room(void) {
     size_t room = 0;
-    FOR_EACH_PAGE (page, &control_space.settled)
+    FOR_EACH_PAGE (page, &control_space.old)
         if (page->has_pins)
             room += (page->slot_count - page->live_count) * page->slot_size;
     size_t least = owner_has_stranded_room
@@ -92,22 +92,22 @@ static void look_for_stranded_room(void) {
 /* What the cycles of one pause have found. */
 struct outcome {
     size_t survived_bytes, tenured_bytes, moved_bytes; /* of objects that were young */
-    size_t kept_objects, roomy_bytes;
+    size_t kept_objects, nearly_empty_bytes;
     uint64_t marking_ns;
-    bool was_premarked;
+    bool is_remark;
 };
 
 static void finish_major(struct thread *self, enum compaction compaction,
                          const struct outcome *outcome, yak_event *event) {
     event->survived_objects = outcome->kept_objects;
-    event->premarked_bytes = outcome->was_premarked ? premark_black_bytes() : 0;
+    event->premarked_bytes = outcome->is_remark ? concurrent_black_bytes() : 0;
     background_end();
     adopt_long_epochs();
     if (compaction != COMPACT_LATER)
         event->moved_bytes += compact(&self->allocator, compaction);
     event->survived_bytes = (size_t)(usage.old_bytes + usage.region_bytes);
     look_for_stranded_room();
-    sizing_after_major(outcome->was_premarked);
+    sizing_after_major(outcome->is_remark);
     pool_drain_caches();
 }
 
@@ -119,16 +119,16 @@ static void run_cycle(struct thread *self, struct collection collection, bool ha
     cycle.may_move = !is_major;
     cycle.may_use_helpers = has_helpers;
     cycle.may_waste = collection.compaction == COMPACT_LATER;
-    lax_catch_up();
-    outcome->was_premarked = is_major && collection.is_routine && background_is_usable();
-    condemn(&cycle, is_major, outcome->was_premarked);
+    unlogged_catch_up();
+    outcome->is_remark = is_major && collection.is_routine && background_is_usable();
+    condemn(&cycle, is_major, outcome->is_remark);
     uint64_t start_ns = events_now_ns();
-    mark_from_roots(&cycle, is_major, outcome->was_premarked);
+    mark_from_roots(&cycle, is_major, outcome->is_remark);
     outcome->marking_ns = events_now_ns() - start_ns;
     forget_dead_samples(&cycle);
     if (!is_major)
         promote_survivors(&cycle);
-    cycle_settle(&cycle);
+    cycle_sweep(&cycle);
     promote_update_references(&cycle);
     remembered_forget_young();
     cycle_finish(&cycle, NULL);
@@ -137,7 +137,7 @@ static void run_cycle(struct thread *self, struct collection collection, bool ha
     outcome->tenured_bytes += cycle.tenured_bytes + cycle.moved_bytes;
     outcome->moved_bytes += cycle.moved_bytes;
     outcome->kept_objects = cycle.kept_objects;
-    outcome->roomy_bytes = cycle.roomy_bytes;
+    outcome->nearly_empty_bytes = cycle.nearly_empty_bytes;
 }
 
 /* A program can tenure data as fast as the marker marks it. What the marker had left at the end
@@ -145,7 +145,8 @@ static void run_cycle(struct thread *self, struct collection collection, bool ha
 static void keep_marking(const yak_event *event) {
     if (!background_mark())
         return;
-    roots_visit_all_but(NULL, (struct root_sink){&premark_seeder, premark_seed_range, NULL});
+    roots_visit_all_but(NULL,
+                        (struct root_sink){&concurrent_root_visitor, concurrent_add_roots, NULL});
     if (event->kind == YAK_EVENT_MINOR && sizing_marker_is_late())
         background_assist(min_size(2 * (events_now_ns() - event->start_ns), LONGEST_ASSIST_NS));
     sizing_note_marking();
@@ -155,9 +156,9 @@ static void collect_stopped(struct thread *self, struct collection collection, b
                             yak_event *event) {
     static ptrdiff_t allocated_before;
     static uint64_t last_end_ns;
-    allocator_retire_all_lanes(&self->allocator);
+    allocator_retire_all_buffers(&self->allocator);
     if (collection.is_major)
-        revoke_lanes(self);
+        revoke_buffers(self);
     if (collection.before_marking)
         collection.before_marking();
     size_t old_bytes = usage_of(&usage.old_bytes);
@@ -182,13 +183,13 @@ static void collect_stopped(struct thread *self, struct collection collection, b
     sizing_note_survival(old_bytes + outcome.tenured_bytes, young_bytes, outcome.survived_bytes);
     event->survived_bytes = event->promoted_bytes = outcome.survived_bytes;
     event->moved_bytes = outcome.moved_bytes;
-    finalizer_pressure_reset(collection.is_major && !outcome.was_premarked);
+    finalizer_pressure_reset(collection.is_major && !outcome.is_remark);
 
     if (collection.is_major)
         finish_major(self, collection.compaction, &outcome, event);
     nursery_plan((struct last_collection){collection.is_major, collection.is_routine,
                                           collection.compaction, outcome.moved_bytes != 0,
-                                          outcome.roomy_bytes},
+                                          outcome.nearly_empty_bytes},
                  sizing_budget());
     if (collection.is_routine && !collection.is_major)
         nursery_note_time(young_bytes, excess_of(event->start_ns, last_end_ns),
@@ -239,7 +240,7 @@ void collect_if_needed(struct thread *self, const struct stack_view *view) {
 
 void collect_release_spare_pages(void *unused) {
     (void)unused;
-    size_t spare = excess_of(pool_warm_bytes(), excess_of(options.min_heap, pool_used_bytes()));
+    size_t spare = excess_of(pool_spare_bytes(), excess_of(options.min_heap, pool_used_bytes()));
     if (spare)
         pool_release(spare);
 }

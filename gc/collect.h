@@ -1,6 +1,6 @@
 /* Minor and major collections.
  *
- * A minor collection condemns the pages that lanes have used in the generational owners. Old
+ * A minor collection condemns the pages that buffers have used in the generational owners. Old
  * objects there start out marked, other regions are not traced, and remembered slots stand in for
  * both. Its survivors may move: see Note [Nursery]. A major collection condemns every page, regions
  * included, and may then compact. Whatever survives either kind is old. */

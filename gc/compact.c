@@ -7,7 +7,7 @@
 enum {
     LEAST_GAIN_SHARE = 4,
     LEAST_GAIN = 1 << 20,
-    LEAST_UPTAKE_SHARE = 64 /* of the sparse pages, that lanes fill between two collections */
+    LEAST_UPTAKE_SHARE = 64 /* of the sparse pages, that buffers fill between two collections */
 };
 
 /* The second is fixed when it is deferred, since later the heap also holds young garbage. */
@@ -19,9 +19,9 @@ static bool is_sparse(const struct page *page, enum compaction how) {
                                4 * (size_t)page->live_count <= quarters * page->slot_count);
 }
 
-/* Picks sparse pages from one lane's list, as many as the rest have room for, so that it works
+/* Picks sparse pages from one buffer's list, as many as the rest have room for, so that it works
  * with no free page at all. Condemns them unless `cycle` is NULL, and counts their bytes. */
-static size_t choose_from_lane(struct page *first, enum compaction how, struct cycle *cycle) {
+static size_t choose_from_buffer(struct page *first, enum compaction how, struct cycle *cycle) {
     size_t room = 0;
     for (const struct page *page = first; page; page = page->partial_link.next)
         if (!is_sparse(page, how))
@@ -47,7 +47,7 @@ static size_t choose_pages(enum compaction how, struct cycle *cycle) {
     size_t bytes = 0;
     FOR_EACH_OWNER (owner)
         for (size_t i = 0; i < owner->partial.capacity; i++)
-            bytes += choose_from_lane((struct page *)owner->partial.entries[i].value, how, cycle);
+            bytes += choose_from_buffer((struct page *)owner->partial.entries[i].value, how, cycle);
     return bytes;
 }
 
@@ -57,7 +57,7 @@ static void update_references(struct cycle *cycle) {
     FOR_EACH_OWNER (owner) {
         FOR_EACH_PAGE (page, &owner->young)
             relocate_update_page(&updater, page);
-        FOR_EACH_PAGE (page, &owner->settled)
+        FOR_EACH_PAGE (page, &owner->old)
             relocate_update_page(&updater, page);
     }
     FOR_EACH_PAGE (page, &cycle->condemned)
@@ -97,10 +97,10 @@ size_t compact(struct allocator *self, enum compaction how) {
     cycle.may_move = true;
     choose_pages(how, &cycle);
     roots_visit_all_but(NULL,
-                        (struct root_sink){.visit_range = cycle_fix_range, .context = &cycle});
+                        (struct root_sink){.visit_range = cycle_pin_range, .context = &cycle});
     FOR_EACH_PAGE (page, &cycle.condemned)
         relocate_page(&cycle, page, page->owner);
-    cycle_settle(&cycle);
+    cycle_sweep(&cycle);
     update_references(&cycle);
     cycle_finish(&cycle, NULL);
     return cycle.moved_bytes;

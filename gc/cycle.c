@@ -4,12 +4,12 @@
 #include "base/options.h"
 #include "base/report.h"
 #include "base/sanitizer.h"
-#include "heap/column.h"
+#include "heap/attributes.h"
 
 #include <string.h>
 
-/* A page with less room than one slot in this many is not worth a lane's while. Its runs are a slot
- * or two long, and new objects among old ones keep the page from ever being freed whole. */
+/* A page with less room than one slot in this many is not worth a buffer's while. Its runs are a
+ * slot or two long, and new objects among old ones keep the page from ever being freed whole. */
 enum {
     LEAST_ROOM_SHARE = 8,
     LEAST_ROOM_SHARE_AT_EASE = 4
@@ -70,7 +70,7 @@ ALWAYS_INLINE void condemn(struct cycle *cycle, struct page *page, const uint64_
     page_list_push(&cycle->condemned, page);
     STORE_RELAXED(page->cycle, cycle);
     cycle->has_pins |= page->has_pins;
-    cycle->has_finalizers |= page->columns[COLUMN_FINALIZER] != NULL;
+    cycle->has_finalizers |= page->attributes[ATTRIBUTE_FINALIZER] != NULL;
     if (heap.is_conservative || (spared && page->live_count))
         mark_in_advance(page, spared);
 }
@@ -108,40 +108,40 @@ void cycle_condemn_young(struct cycle *cycle, struct owner *owner) {
 
 void cycle_condemn_all(struct cycle *cycle, struct owner *owner) {
     condemn_young_list(cycle, owner, false);
-    FOR_EACH_PAGE (page, &owner->settled)
+    FOR_EACH_PAGE (page, &owner->old)
         cycle_condemn_page(cycle, page, NULL);
     owner_forget_young(owner);
 }
 
 void cycle_condemn_in_place(struct cycle *cycle, struct owner *region, bool spares_elders) {
-    for (struct page *page; (page = region->young.first) || (page = region->settled.first);) {
+    for (struct page *page; (page = region->young.first) || (page = region->old.first);) {
         cycle_condemn_page(cycle, page, spares_elders ? page_bitmap(page, BITS_ELDER) : NULL);
-        page->heir = &control_space;
+        page->next_owner = &control_space;
     }
     owner_forget_young(region);
 }
 
-uint64_t *cycle_open_fixed(struct page *page) {
-    uint64_t *fixed = page_bitmap(page, BITS_FIXED);
-    if (!page->has_fixed)
-        table_touch(fixed);
-    page->has_fixed = true;
-    return fixed;
+uint64_t *cycle_open_pinned(struct page *page) {
+    uint64_t *pinned = page_bitmap(page, BITS_PINNED);
+    if (!page->has_pinned_bits)
+        table_touch(pinned);
+    page->has_pinned_bits = true;
+    return pinned;
 }
 
-struct object cycle_fix_ambiguous(struct cycle *cycle, uintptr_t value) {
+struct object cycle_pin_ambiguous(struct cycle *cycle, uintptr_t value) {
     if (!cycle_page_of(cycle, untagged(value)))
         return (struct object){0};
     struct object object = allocator_find(untagged(value));
     if (object.page && cycle->may_move)
-        bit_set(cycle_open_fixed(object.page), object.index);
+        bit_set(cycle_open_pinned(object.page), object.index);
     return object;
 }
 
-READS_ANY_MEMORY void cycle_fix_range(const word *begin, const word *end, void *cycle) {
+READS_ANY_MEMORY void cycle_pin_range(const word *begin, const word *end, void *cycle) {
     for (; begin < end; begin++)
         if (heap_contains(untagged(*begin)))
-            cycle_fix_ambiguous(cycle, *begin);
+            cycle_pin_ambiguous(cycle, *begin);
 }
 
 static uint64_t survivors_of(const struct page *page, size_t i) {
@@ -153,7 +153,7 @@ static uint64_t survivors_of(const struct page *page, size_t i) {
     return page->has_moved ? marked & ~page_bitmap(page, BITS_MOVED)[i] : marked;
 }
 
-static void settle_live_bits(struct cycle *cycle, struct page *page) {
+static void sweep_live_bits(struct cycle *cycle, struct page *page) {
     uint64_t *live = page_bitmap(page, BITS_LIVE);
     uint64_t *elders =
         heap.is_conservative && page->owner->depth ? page_bitmap(page, BITS_ELDER) : NULL;
@@ -169,13 +169,13 @@ static void settle_live_bits(struct cycle *cycle, struct page *page) {
             newly_live += bit_count(survivors & ~live[i]);
         }
         STORE_RELAXED(live[i], survivors);
-        if (elders && page->heir)
+        if (elders && page->next_owner)
             escaped += bit_count(survivors & ~elders[i]);
         if (elders && elders[i])
-            elders[i] &= page->heir ? 0 : survivors;
+            elders[i] &= page->next_owner ? 0 : survivors;
     }
     /* Lent again, a page of elders would have to be scanned again, and could never be guarded. */
-    if (elders && page->heir && !escaped && 2 * count >= page->slot_count &&
+    if (elders && page->next_owner && !escaped && 2 * count >= page->slot_count &&
         page->shape->kind == SHAPE_FIELDS)
         page->room = ROOM_WITHHELD;
     STORE_RELAXED(page->live_count, (uint32_t)count);
@@ -184,21 +184,22 @@ static void settle_live_bits(struct cycle *cycle, struct page *page) {
     cycle->escaped_bytes += escaped * page->slot_size;
 }
 
-static void settle_page(struct cycle *cycle, struct page *page) {
+static void sweep_page(struct cycle *cycle, struct page *page) {
     /* An inherited page may be nearly empty. Counting all of it brings on a compaction. */
-    page->room = page->heir && cycle->may_move ? ROOM_COUNTED : ROOM_OFFERED;
+    page->room = page->next_owner && cycle->may_move ? ROOM_COUNTED : ROOM_OFFERED;
     if (page->has_marks || page->live_count)
-        settle_live_bits(cycle, page);
-    /* Another thread's lane keeps the rest of its run: see Note [Stopped anywhere]. */
-    const struct lane *lane = page->lane;
-    if (!lane)
+        sweep_live_bits(cycle, page);
+    /* Another thread's buffer keeps the rest of its run: see Note [Stopped anywhere]. */
+    const struct buffer *buffer = page->buffer;
+    if (!buffer)
         page->young_end = 0;
-    bool has_run = lane && lane->cursor != lane->limit;
-    page->young_begin = (uint16_t)(has_run ? page_slot_index(page, lane->cursor) : page->young_end);
-    page->is_lax = false;
+    bool has_run = buffer && buffer->cursor != buffer->limit;
+    page->young_begin =
+        (uint16_t)(has_run ? page_slot_index(page, buffer->cursor) : page->young_end);
+    page->is_unlogged = false;
     page->is_dirty = true;
-    if (page->heir)
-        STORE_RELAXED(page->owner, page->heir);
+    if (page->next_owner)
+        STORE_RELAXED(page->owner, page->next_owner);
 }
 
 void cycle_abandon(struct cycle *cycle) {
@@ -211,9 +212,9 @@ void cycle_abandon(struct cycle *cycle) {
     cycle->is_abandoned = true;
 }
 
-void cycle_settle(struct cycle *cycle) {
+void cycle_sweep(struct cycle *cycle) {
     FOR_EACH_PAGE (page, &cycle->condemned)
-        settle_page(cycle, page);
+        sweep_page(cycle, page);
 }
 
 static void clear_scratch(struct page *page) {
@@ -221,26 +222,26 @@ static void clear_scratch(struct page *page) {
         memset(page->marks, 0, page->slot_count);
     if (heap.is_conservative)
         mark_waste(page, 0);
-    if (page->has_fixed)
-        memset(page_bitmap(page, BITS_FIXED), 0, bitmap_bytes(page));
+    if (page->has_pinned_bits)
+        memset(page_bitmap(page, BITS_PINNED), 0, bitmap_bytes(page));
     if (page->has_moved)
         memset(page_bitmap(page, BITS_MOVED), 0, bitmap_bytes(page));
-    if (page->columns[COLUMN_WAITERS]) {
-        column_free(page, COLUMN_WAITERS);
+    if (page->attributes[ATTRIBUTE_WAITERS]) {
+        attributes_free(page, ATTRIBUTE_WAITERS);
         page->scan_code = shape_scan_code(page->shape, page->slot_size);
     }
-    page->has_marks = page->has_fixed = page->has_moved = page->is_listed = false;
-    page->heir = NULL;
+    page->has_marks = page->has_pinned_bits = page->has_moved = page->is_listed = false;
+    page->next_owner = NULL;
     STORE_RELAXED(page->cycle, NULL);
 }
 
 static void keep(const struct cycle *cycle, struct page *page) {
     owner_count_old(page->owner, page_old_bytes(page));
-    owner_add_page(page->owner, page, page->lane);
+    owner_add_page(page->owner, page, page->buffer);
     if (page->needs_trim && page->live_count)
         page_trim(page);
     size_t room = page->slot_count - page->live_count;
-    if (page->lane || page->room == ROOM_WITHHELD || !room ||
+    if (page->buffer || page->room == ROOM_WITHHELD || !room ||
         room < page->slot_count / LEAST_ROOM_SHARE)
         return;
     if (cycle->may_waste && room < page->slot_count / LEAST_ROOM_SHARE_AT_EASE) {
@@ -271,10 +272,10 @@ void cycle_finish(struct cycle *cycle, struct page_cache *cache) {
         remembered_drop_dead(page);
         if (options.verify || (sanitizer_is_present && page->live_count))
             poison_free_slots(page);
-        if (page->live_count || page->lane) {
+        if (page->live_count || page->buffer) {
             cycle->kept_objects += page->live_count;
-            if (page_is_roomy(page) && page->owner->is_generational)
-                cycle->roomy_bytes += (size_t)room_bytes(page);
+            if (page_is_nearly_empty(page) && page->owner->is_generational)
+                cycle->nearly_empty_bytes += (size_t)room_bytes(page);
             keep(cycle, page);
         } else {
             allocator_disown(page);

@@ -38,8 +38,9 @@ struct cycle {
     size_t survived_bytes;         /* of objects that were not live before */
     size_t tenured_bytes;          /* those of them that have a generational owner */
     size_t kept_objects;
-    size_t roomy_bytes;   /* free, on the roomy pages that it kept of the generational owners */
-    size_t escaped_bytes; /* of those that cycle_condemn_in_place condemned */
+    size_t
+        nearly_empty_bytes; /* free, on the roomy pages that it kept of the generational owners */
+    size_t escaped_bytes;   /* of those that cycle_condemn_in_place condemned */
     size_t moved_bytes;
     size_t taken_pages; /* from the pool, for copies */
 
@@ -79,7 +80,7 @@ void cycle_abandon(struct cycle *cycle);
 
 /* Makes the marks the truth: sets each page's live bits, and hands it to its heir if it has one.
  * Forwarding addresses can still be read. */
-void cycle_settle(struct cycle *cycle);
+void cycle_sweep(struct cycle *cycle);
 
 /* Frees the empty pages, into `cache` unless that is NULL, and returns the rest to their owners. */
 void cycle_finish(struct cycle *cycle, struct page_cache *cache);
@@ -93,7 +94,7 @@ static inline struct page *cycle_page_of(const struct cycle *cycle, uintptr_t ad
 }
 
 /* Whether `address` points into a condemned object that is not marked. */
-static inline bool cycle_dooms(const struct cycle *cycle, uintptr_t address) {
+static inline bool cycle_is_white(const struct cycle *cycle, uintptr_t address) {
     const struct page *page = cycle_page_of(cycle, address);
     return page && !page_is_marked(page, page_slot_index(page, address));
 }
@@ -111,11 +112,11 @@ static inline uintptr_t cycle_forward(const struct cycle *cycle, uintptr_t value
 }
 
 /* The condemned page's bitmap of objects that must not move, for the caller to add to. */
-uint64_t *cycle_open_fixed(struct page *page);
+uint64_t *cycle_open_pinned(struct page *page);
 
 /* The condemned object that a word of unknown meaning points into, now fixed in place if the cycle
  * moves objects. */
-struct object cycle_fix_ambiguous(struct cycle *cycle, uintptr_t value);
+struct object cycle_pin_ambiguous(struct cycle *cycle, uintptr_t value);
 
 /* The same for a range of words, as a word_range_fn. */
-void cycle_fix_range(const word *begin, const word *end, void *cycle);
+void cycle_pin_range(const word *begin, const word *end, void *cycle);

@@ -1,6 +1,6 @@
 #include "gc/ephemeron.h"
 
-#include "heap/column.h"
+#include "heap/attributes.h"
 
 /* The key if it is condemned and not marked, else no object. */
 static struct object doubtful_key(const struct cycle *cycle,
@@ -35,7 +35,7 @@ void ephemeron_scan(struct cycle *cycle, struct yak_ephemeron *ephemeron, yak_vi
 }
 
 void ephemeron_wake(struct cycle *cycle, struct object key, yak_visitor *marker) {
-    const uint32_t *first_waiter = key.page->columns[COLUMN_WAITERS];
+    const uint32_t *first_waiter = key.page->attributes[ATTRIBUTE_WAITERS];
     for (uint32_t next = first_waiter[key.index]; next;) {
         const struct waiter *waiter = &cycle->waiters.items[next - 1];
         yak_visit(marker, &current(cycle, waiter)->value);
@@ -44,7 +44,7 @@ void ephemeron_wake(struct cycle *cycle, struct object key, yak_visitor *marker)
 }
 
 static bool wait_for(struct cycle *cycle, struct object key, struct yak_ephemeron *ephemeron) {
-    uint32_t *first_waiter = column_ensure(key.page, COLUMN_WAITERS);
+    uint32_t *first_waiter = attributes_ensure(key.page, ATTRIBUTE_WAITERS);
     if (!first_waiter || cycle->waiters.count == UINT32_MAX ||
         !VECTOR_PUSH(&cycle->waiters, ((struct waiter){ephemeron, first_waiter[key.index]})))
         return false;

@@ -73,7 +73,7 @@ yak_stats events_get_stats(void) {
                        .moved_bytes = LOAD_RELAXED(totals.moved_bytes),
                        .live_bytes = LOAD_RELAXED(totals.live_bytes),
                        .heap_bytes = pool_used_bytes(),
-                       .resident_bytes = pool_used_bytes() + pool_warm_bytes(),
+                       .resident_bytes = pool_used_bytes() + pool_spare_bytes(),
                        .block_bytes = usage_of(&usage.block_bytes),
                        .limit_bytes = limits_heap()};
 }

@@ -1,7 +1,7 @@
 #include "gc/finalizer.h"
 
 #include "gc/finalizer_pressure.h"
-#include "heap/column.h"
+#include "heap/attributes.h"
 #include "stackscan/world.h"
 
 struct due_finalizer {
@@ -18,7 +18,7 @@ static uint64_t run_count;
  * have set one on a slot that is yet to be handed out: see Note [Allocated]. */
 void finalizer_resurrect(struct cycle *cycle, yak_visitor *marker) {
     FOR_EACH_PAGE (page, &cycle->condemned) {
-        struct finalizer *finalizers = page->columns[COLUMN_FINALIZER];
+        struct finalizer *finalizers = page->attributes[ATTRIBUTE_FINALIZER];
         for (size_t index = 0; finalizers && index < page->slot_count; index++) {
             if (!finalizers[index].function || page_is_marked(page, index))
                 continue;
@@ -49,14 +49,14 @@ uint64_t finalizer_run_count(void) {
 
 static bool run_one(struct thread *self) {
     struct due_finalizer due = {0};
-    no_stop_enter(self);
+    no_pause_enter(self);
     pthread_mutex_lock(&queue_lock);
     if (queue.count) {
         due = queue.items[queue.count - 1];
         STORE_RELAXED(queue.count, queue.count - 1);
     }
     pthread_mutex_unlock(&queue_lock);
-    no_stop_leave(self);
+    no_pause_leave(self);
     if (due.object)
         due.finalizer.function((void *)due.object, due.finalizer.data);
     return due.object;

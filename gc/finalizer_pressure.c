@@ -81,7 +81,7 @@ void finalizer_pressure_check_descriptors(struct thread *self) {
         STORE_RELAXED(descriptors.is_short, true);
     if (!self || world_lock_is_mine() || !finalizer_pressure_wants_descriptors())
         return;
-    no_stop_enter(self);
-    allocator_retire_all_lanes(&self->allocator);
-    no_stop_leave(self);
+    no_pause_enter(self);
+    allocator_retire_all_buffers(&self->allocator);
+    no_pause_leave(self);
 }

@@ -1,6 +1,6 @@
 #include "gc/helpers.h"
 
-#include "base/beacon.h"
+#include "base/event_count.h"
 #include "base/options.h"
 #include "base/os.h"
 #include "base/service.h"
@@ -14,7 +14,7 @@
 
 static struct crew {
     pthread_mutex_t lock;
-    struct beacon calls, departures;
+    struct event_count calls, departures;
     void (*task)(void *context); /* NULL between calls */
     void *context;
     uint64_t last_needed_ns;
@@ -25,7 +25,7 @@ static void help(void) {
     pthread_mutex_lock(&crew.lock);
     while (crew.task ||
            (os_now_ns() - crew.last_needed_ns < IDLE_LIFE_NS && !service_must_exit())) {
-        uint32_t seen = beacon_read(&crew.calls);
+        uint32_t seen = event_count_read(&crew.calls);
         void (*task)(void *) = crew.task;
         void *context = crew.context;
         if (task)
@@ -34,9 +34,9 @@ static void help(void) {
         if (task) {
             task(context);
             __atomic_fetch_sub(&crew.working, 1, __ATOMIC_RELEASE);
-            beacon_signal(&crew.departures);
+            event_count_signal(&crew.departures);
         }
-        beacon_wait(&crew.calls, seen, task ? NEXT_STEP_SPIN_NS : 0, IDLE_LIFE_NS);
+        event_count_wait(&crew.calls, seen, task ? NEXT_STEP_SPIN_NS : 0, IDLE_LIFE_NS);
         pthread_mutex_lock(&crew.lock);
     }
     crew.alive--;
@@ -44,7 +44,7 @@ static void help(void) {
 }
 
 static void wake(void) {
-    beacon_signal(&crew.calls);
+    event_count_signal(&crew.calls);
 }
 
 static const struct service helper = {"yak-marker", help, wake};
@@ -69,16 +69,16 @@ static void set_task(void (*task)(void *), void *context) {
 
 void helpers_call(void (*task)(void *context), void *context) {
     set_task(task, context);
-    beacon_signal(&crew.calls);
+    event_count_signal(&crew.calls);
 }
 
 void helpers_dismiss(void) {
     set_task(NULL, NULL);
     for (;;) {
-        uint32_t seen = beacon_read(&crew.departures);
+        uint32_t seen = event_count_read(&crew.departures);
         if (!__atomic_load_n(&crew.working, __ATOMIC_ACQUIRE))
             return;
-        beacon_wait(&crew.departures, seen, DISMISS_SPIN_NS, 0);
+        event_count_wait(&crew.departures, seen, DISMISS_SPIN_NS, 0);
     }
 }
 

@@ -11,7 +11,7 @@ enum {
 
 static struct {
     size_t size;
-    size_t footprint;          /* what the pages may come to, while lanes keep out of the gaps */
+    size_t footprint;          /* what the pages may come to, while buffers keep out of the gaps */
     size_t young_at_footprint; /* the least that is then worth a collection */
     bool has_promoted;
 } nursery = {.size = SIZE_MAX, .footprint = SIZE_MAX};
@@ -49,16 +49,17 @@ static bool wants_gaps(struct last_collection last, struct budget budget) {
  * it would never have one again. Pages that are resident already may be used in any case. */
 void nursery_plan(struct last_collection last, struct budget budget) {
     size_t used = generational_page_bytes();
-    size_t taken = excess_of(used, last.roomy_bytes);
+    size_t taken = excess_of(used, last.nearly_empty_bytes);
     size_t most_taken = budget.target + budget.least_young;
-    /* Survivors fill sparse pages more slowly than lanes do, but in time for the next major one. */
+    /* Survivors fill sparse pages more slowly than buffers do, but in time for the next major one.
+     */
     if (last.is_major && last.compaction == COMPACT_LATER)
         compact_defer(last.has_promoted && taken <= most_taken);
     size_t least = budget.least_young / 2;
     size_t footprint = max_size(min_size(max_size(taken, budget.target), most_taken) + least,
-                                used + pool_warm_bytes());
+                                used + pool_spare_bytes());
     owner_keeps_gaps = wants_gaps(last, budget) && footprint >= taken + least;
     nursery.footprint = owner_keeps_gaps ? footprint : SIZE_MAX;
-    nursery.young_at_footprint = max_size(least / 2, last.roomy_bytes);
+    nursery.young_at_footprint = max_size(least / 2, last.nearly_empty_bytes);
     nursery.has_promoted = last.has_promoted;
 }

@@ -1,4 +1,4 @@
-/* How much young data a minor collection waits for, and whether lanes meanwhile leave the gaps
+/* How much young data a minor collection waits for, and whether buffers meanwhile leave the gaps
  * among old objects to its survivors: see Note [Nursery]. All but the first are for a stopped
  * world. */
 #pragma once
@@ -26,7 +26,7 @@ struct last_collection {
     bool is_major, is_routine;
     enum compaction compaction;
     bool has_promoted;
-    size_t roomy_bytes; /* free on pages that are in use, but serve as nursery */
+    size_t nearly_empty_bytes; /* free on pages that are in use, but serve as nursery */
 };
 
 /* At the end of each collection. Decides owner_keeps_gaps, and whether to defer a compaction. */

@@ -28,7 +28,7 @@ bool pause_prepare(const struct thread *self, yak_event *event, size_t traced_by
 
 /* Spends the wait for the other threads on work that the end of the region would do. */
 static void begin_stop_for_epoch(const struct thread *self) {
-    if (world_summon(self))
+    if (world_arm_poll(self))
         cycle_prefetch_young(self->allocator.region);
     if (world_signal(self))
         remembered_prepare_for_end(self->allocator.region);
@@ -43,7 +43,7 @@ static bool stop_and_survey(const struct thread *self) {
         world_stop(self);
     }
     FOR_EACH_THREAD (thread)
-        stack_survey(thread);
+        stack_find_live_part(thread);
     return has_others;
 }
 

@@ -14,7 +14,7 @@ enum {
 #define LEAST_SHARED_BYTES (256 * KIB)
 
 /* A first touch may take milliseconds, which is better spent outside a pause. */
-static struct page_cache warm_pages;
+static struct page_cache spare_pages;
 
 /* What the threads of one step share. Each page is a job. */
 struct step {
@@ -50,16 +50,17 @@ static size_t marked_count(const struct page *page) {
 }
 
 static bool is_worth_emptying(const struct page *page, size_t marked) {
-    return marked > page->live_count && page_is_roomy(page) && 2 * marked <= page->slot_count;
+    return marked > page->live_count && page_is_nearly_empty(page) &&
+           2 * marked <= page->slot_count;
 }
 
 /* No record says where the references to them are. */
-static void fix_old_objects(struct page *page) {
+static void pin_old_objects(struct page *page) {
     if (!page->live_count)
         return;
-    uint64_t *fixed = cycle_open_fixed(page);
+    uint64_t *pinned = cycle_open_pinned(page);
     for (size_t i = 0; i < bit_words(page->slot_count); i++)
-        fixed[i] |= page_bitmap(page, BITS_LIVE)[i];
+        pinned[i] |= page_bitmap(page, BITS_LIVE)[i];
 }
 
 /* A survivor for which there is no memory stays where it is. */
@@ -67,7 +68,7 @@ static void empty_pages(void *context) {
     struct step *step = context;
     for (struct page *page; (page = claim_condemned(step));)
         if (is_worth_emptying(page, marked_count(page))) {
-            fix_old_objects(page);
+            pin_old_objects(page);
             relocate_page(step->cycle, page, page->owner);
         }
 }
@@ -85,7 +86,7 @@ void promote_survivors(struct cycle *cycle) {
     }
     if (!options.stress && emptied < max_size(2 * marked_bytes, condemned / LEAST_GAIN_SHARE))
         return;
-    cycle->spare_pages = &warm_pages;
+    cycle->spare_pages = &spare_pages;
     take_step(&(struct step){.cycle = cycle}, empty_pages, marked_bytes);
 }
 
@@ -116,5 +117,5 @@ void promote_update_references(struct cycle *cycle) {
 }
 
 void promote_prepare_next(const struct cycle *cycle) {
-    pool_set_aside(&warm_pages, cycle->taken_pages + cycle->taken_pages / 4);
+    pool_set_aside(&spare_pages, cycle->taken_pages + cycle->taken_pages / 4);
 }

@@ -4,7 +4,7 @@
 #include "base/sanitizer.h"
 #include "gc/holder.h"
 #include "gc/roots.h"
-#include "heap/column.h"
+#include "heap/attributes.h"
 
 #include <string.h>
 
@@ -34,12 +34,12 @@ static void find_free(struct destination *to) {
 
 static bool open_destination(struct destination *to, struct cycle *cycle, const struct page *from,
                              struct owner *target) {
-    struct page *page = owner_take_partial(target, from->lane_index, FOR_COPIES);
+    struct page *page = owner_take_partial(target, from->buffer_index, FOR_COPIES);
     if (!page) {
         page = pool_take(cycle->spare_pages, 1, USE_DENSE);
         if (!page)
             return false;
-        page_format(page, from->shape, from->slot_size, from->lane_index);
+        page_format(page, from->shape, from->slot_size, from->buffer_index);
         page->room = ROOM_OFFERED;
         table_touch(page_bitmap(page, BITS_LIVE));
         owner_add_page(target, page, false);
@@ -82,15 +82,16 @@ static uint64_t move_some(struct page *page, size_t i, uint64_t objects, struct 
     size_t size = page->slot_size;
     char *olds = page_slot(page, 64 * i);
     char *copies = page_slot(to->page, 64 * to->at);
-    bool has_columns = page->columns[COLUMN_HASH] || page->columns[COLUMN_FINALIZER];
+    bool has_attributes = page->attributes[ATTRIBUTE_HASH] || page->attributes[ATTRIBUTE_FINALIZER];
     uint64_t left = objects;
     uint64_t free = to->free;
     size_t count = 0;
     for (; left && free; left &= left - 1, free &= free - 1, count++) {
         size_t from = (size_t)__builtin_ctzl(left);
         size_t slot = (size_t)__builtin_ctzl(free);
-        if (unlikely(has_columns) && !column_move((struct object){page, 64 * i + from},
-                                                  (struct object){to->page, 64 * to->at + slot}))
+        if (unlikely(has_attributes) &&
+            !attributes_move((struct object){page, 64 * i + from},
+                             (struct object){to->page, 64 * to->at + slot}))
             break;
         word *old = (word *)(olds + from * size);
         word *copy = (word *)(copies + slot * size);
@@ -121,7 +122,7 @@ ALWAYS_INLINE void fetch_marked_ahead(const struct page *page, size_t i) {
 }
 
 bool relocate_page(struct cycle *cycle, struct page *page, struct owner *target) {
-    const uint64_t *fixed = page_bitmap(page, BITS_FIXED);
+    const uint64_t *pinned = page_bitmap(page, BITS_PINNED);
     const uint64_t *moved = page_bitmap(page, BITS_MOVED);
     struct destination to = {0};
     uint64_t left = 0;
@@ -129,7 +130,7 @@ bool relocate_page(struct cycle *cycle, struct page *page, struct owner *target)
         fetch_marked_ahead(page, i);
         left = page_mark_word(page, i);
         if (left)
-            left &= ~((page->has_fixed ? fixed[i] : 0) | (page->has_moved ? moved[i] : 0));
+            left &= ~((page->has_pinned_bits ? pinned[i] : 0) | (page->has_moved ? moved[i] : 0));
         for (uint64_t gone = left; left && gone; left &= ~gone) {
             if (!to.free)
                 close_destination(&to, cycle);
@@ -171,7 +172,7 @@ static void update_object(const struct page *page, char *object, void *context) 
 
 struct updater relocate_updater(struct cycle *cycle, bool ends_epoch) {
     cycle_next_pass(cycle);
-    struct updater updater = {{update_shown_slot}, cycle, ~(TAG_SETTLED | TAG_CONTROL), NULL};
+    struct updater updater = {{update_shown_slot}, cycle, ~(TAG_ALL_OLD | TAG_CONTROL), NULL};
     if (ends_epoch) {
         updater.recorded_tags |= TAG_CONTROL; /* only a collection leaves no young objects */
         updater.publisher = cycle->self;

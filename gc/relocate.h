@@ -1,5 +1,5 @@
 /* Moves marked objects and updates the references to them, for the end of an epoch, a minor
- * collection and compaction alike. Moving comes before cycle_settle, and updating after it. */
+ * collection and compaction alike. Moving comes before cycle_sweep, and updating after it. */
 #pragma once
 
 #include "gc/cycle.h"

@@ -1,7 +1,7 @@
 #include "gc/rescan.h"
 
-#include "gc/cover.h"
-#include "gc/guards.h"
+#include "gc/black_map.h"
+#include "gc/protection.h"
 
 #include <string.h>
 
@@ -55,7 +55,7 @@ static size_t scan_page(struct tracer *tracer, size_t number) {
     struct page *page = page_head(&heap.pages[number]);
     if (!page->owner || page->shape->kind == SHAPE_OPAQUE || !page->live_count)
         return 0;
-    const uint64_t *spared = page_bitmap(page, page->heir ? BITS_ELDER : BITS_LIVE);
+    const uint64_t *spared = page_bitmap(page, page->next_owner ? BITS_ELDER : BITS_LIVE);
     if (page->shape->kind == SHAPE_CALLBACK)
         return number == page_number(page) ? scan_each(tracer, page, spared) : 0;
     if (!page_is_large(page))
@@ -71,12 +71,12 @@ static void scan_sifted(const word *begin, const word *end, void *tracer) {
     tracer_scan_words(tracer, begin, end);
 }
 
-size_t rescan_run_job(struct tracer *tracer, size_t job, bool is_premarked) {
+size_t rescan_run_job(struct tracer *tracer, size_t job, bool is_remark) {
     size_t bytes = 0;
     size_t end = min_size((job + 1) * JOB_PAGES, heap_page_count());
     for (size_t number = job * JOB_PAGES; number < end; number++)
-        if (!guards_cover(number))
-            bytes +=
-                is_premarked ? cover_sift(number, scan_sifted, tracer) : scan_page(tracer, number);
+        if (!protection_covers(number))
+            bytes += is_remark ? black_map_rescan(number, scan_sifted, tracer)
+                               : scan_page(tracer, number);
     return bytes;
 }

@@ -23,7 +23,7 @@ void roots_visit_all_but(const struct thread *except, struct root_sink sink);
 /* Whether yak_root_add was given this slot. In a stopped world. */
 bool roots_has_slot(const word *slot);
 
-/* Whether a root that all threads share may point into the region. In a no-stop section. */
+/* Whether a root that all threads share may point into the region. In a no-pause section. */
 bool roots_may_reach(const struct owner *region);
 
 /* Has the roots and ranges in the calling thread's stack and thread-local variables removed when

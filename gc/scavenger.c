@@ -1,6 +1,6 @@
 #include "gc/scavenger.h"
 
-#include "base/beacon.h"
+#include "base/event_count.h"
 #include "base/options.h"
 #include "base/os.h"
 #include "base/service.h"
@@ -10,11 +10,11 @@
 #define RELEASE_STEP (4 * MIB)
 
 static bool is_running;
-static struct beacon alarm_clock;
+static struct event_count alarm_clock;
 
 static size_t spare_bytes(void) {
-    size_t resident = pool_used_bytes() + pool_warm_bytes();
-    return min_size(pool_warm_bytes(), excess_of(resident, options.min_heap));
+    size_t resident = pool_used_bytes() + pool_spare_bytes();
+    return min_size(pool_spare_bytes(), excess_of(resident, options.min_heap));
 }
 
 /* The world lock keeps forks and pauses away from the pool's lock. */
@@ -47,9 +47,9 @@ static void scavenge(void) {
     bool can_release = true;
     do {
         idle_bytes();
-        uint32_t seen = beacon_read(&alarm_clock);
+        uint32_t seen = event_count_read(&alarm_clock);
         if (!service_must_exit())
-            beacon_wait(&alarm_clock, seen, 0, options.release_delay_ms * NS_PER_MS);
+            event_count_wait(&alarm_clock, seen, 0, options.release_delay_ms * NS_PER_MS);
         bool must_exit = service_must_exit();
         size_t idle = must_exit ? SIZE_MAX : idle_bytes();
         can_release = release(min_size(idle, spare_bytes())) && !must_exit;
@@ -58,7 +58,7 @@ static void scavenge(void) {
 }
 
 static void wake(void) {
-    beacon_signal(&alarm_clock);
+    event_count_signal(&alarm_clock);
 }
 
 static const struct service scavenger = {"yak-scavenger", scavenge, wake};

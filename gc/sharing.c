@@ -9,10 +9,10 @@ enum {
     WORTH_SHARING_STEPS = 256,
     MOST_POOR_SHARES = 8,
     SPINS_BEFORE_YIELD = 256,
-    SPINS_BEFORE_NAP = 1024
+    SPINS_BEFORE_SLEEP = 1024
 };
 
-#define NAP_NS UINT64_C(100000)
+#define SLEEP_NS UINT64_C(100000)
 
 static void drop_for_rescan(struct tracer *tracer) {
     for (size_t i = 0; i < tracer->depth; i++)
@@ -58,10 +58,10 @@ static void wait_for_work(const struct cycle *cycle) {
          spins++) {
         if (spins < SPINS_BEFORE_YIELD)
             cpu_relax();
-        else if (spins < SPINS_BEFORE_NAP)
+        else if (spins < SPINS_BEFORE_SLEEP)
             sched_yield();
         else
-            os_sleep_ns(NAP_NS);
+            os_sleep_ns(SLEEP_NS);
     }
 }
 

@@ -2,9 +2,9 @@
 
 #include "base/options.h"
 #include "gc/background.h"
+#include "gc/concurrent.h"
 #include "gc/finalizer_pressure.h"
 #include "gc/limits.h"
-#include "gc/premark.h"
 #include "stackscan/world.h"
 
 enum {
@@ -42,7 +42,7 @@ void sizing_init(void) {
     sizing_after_major(false);
 }
 
-/* Gaps that no lane is offered take up the heap as old objects do. */
+/* Gaps that no buffer is offered take up the heap as old objects do. */
 static size_t old_bytes(void) {
     return usage_of(&usage.old_bytes) + usage_of(&usage.wasted_bytes);
 }
@@ -83,7 +83,7 @@ static bool has_many_survivors(size_t young) {
 /* Waiting would only add to what the marker has not seen. But one that failed would fail again, and
  * under stress it starts again at once: either would bring one major collection after another. */
 static bool marking_is_ripe(void) {
-    return background_has_caught_up() && !premark_is_spoilt() && !options.stress;
+    return background_has_caught_up() && !concurrent_is_spoilt() && !options.stress;
 }
 
 enum collection_need sizing_need(void) {
@@ -144,7 +144,7 @@ bool sizing_wants_marking(void) {
 /* What has been premarked is mostly alive, so the heap would be let grow for it in any case. While
  * the marker is behind, that growth is advanced. */
 void sizing_note_marking(void) {
-    size_t earned = excess_of(grown(premark_black_bytes()), plan.target);
+    size_t earned = excess_of(grown(concurrent_black_bytes()), plan.target);
     plan.overdraft = min_size(max_size(earned, plan.headroom / 4), plan.headroom);
 }
 
@@ -163,9 +163,9 @@ void sizing_note_survival(size_t unswept_old, size_t young_bytes, size_t survive
 /* What became old while the marker ran may have been marked and died since, so its survival shows
  * nothing. It is expected to last as the growth before it did, and the rest of it earns no growth.
  * The plan takes no account of max_heap: an allocation that meets it collects anyway. */
-void sizing_after_major(bool was_premarked) {
+void sizing_after_major(bool is_remark) {
     size_t live = usage_of(&usage.old_bytes);
-    size_t promoted = was_premarked ? excess_of(plan.old_before, plan.old_at_marking) : 0;
+    size_t promoted = is_remark ? excess_of(plan.old_before, plan.old_at_marking) : 0;
     size_t growth = excess_of(plan.old_before, promoted + plan.live);
     plan.lasting =
         growth ? min_size(excess_of(live, promoted + plan.live), growth) * SURVIVAL_SCALE / growth
@@ -179,7 +179,7 @@ void sizing_after_major(bool was_premarked) {
         max_size(max_size(options.min_heap, grown(plan.recent_live)), old_bytes() + least_headroom);
     plan.headroom = plan.target - old_bytes();
     plan.overdraft = 0;
-    plan.lead = was_premarked ? promoted : plan.lead;
+    plan.lead = is_remark ? promoted : plan.lead;
     /* Collecting regions traces the control space too, so a large one must make it rarer. */
     size_t region_live = usage_of(&usage.region_bytes);
     STORE_RELAXED(region_peak, region_live);

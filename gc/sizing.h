@@ -27,7 +27,7 @@ void sizing_note_marking(void);
 /* In a stopped world, after each collection. The first is the old bytes with those that it
  * tenured, as if none had died. The second is what was young before it. */
 void sizing_note_survival(size_t unswept_old, size_t young_bytes, size_t survived_bytes);
-void sizing_after_major(bool was_premarked);
+void sizing_after_major(bool is_remark);
 
 /* After those. */
 struct budget sizing_budget(void);

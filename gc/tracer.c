@@ -146,7 +146,7 @@ static NOINLINE void scan_by_shape(struct tracer *tracer, char *at) {
     } else {
         scan_special(page, at, &(struct marking){.tracer = tracer});
     }
-    if (tracer->cycle->waiters.count && page->columns[COLUMN_WAITERS])
+    if (tracer->cycle->waiters.count && page->attributes[ATTRIBUTE_WAITERS])
         ephemeron_wake(tracer->cycle, (struct object){page, page_slot_index(page, (uintptr_t)at)},
                        &tracer->visitor);
 }
@@ -497,7 +497,7 @@ void tracer_begin(struct tracer *tracer, struct cycle *cycle) {
 
 void tracer_mark_word(struct tracer *tracer, uintptr_t value) {
     const struct marking marking = marking_for(tracer);
-    struct object object = cycle_fix_ambiguous(tracer->cycle, value);
+    struct object object = cycle_pin_ambiguous(tracer->cycle, value);
     if (object.page)
         mark_in_heap(&marking, (uintptr_t)object_start(object));
 }
@@ -523,7 +523,7 @@ void tracer_mark_pinned(struct tracer *tracer) {
     FOR_EACH_PAGE (page, &tracer->cycle->condemned) {
         if (!page->has_pins)
             continue;
-        const uint32_t *pins = page->columns[COLUMN_PINS];
+        const uint32_t *pins = page->attributes[ATTRIBUTE_PINS];
         page->has_pins = false;
         for (size_t index = 0; index < page->slot_count; index++)
             if (pins[index]) {

@@ -103,17 +103,17 @@ static void check_slot(yak_visitor *visitor, word *slot) {
 }
 
 static void check_bookkeeping(const struct page *page, const struct owner *owner) {
-    ASSERT(page->owner == owner && !page->cycle && !page->heir && !page->head_distance);
+    ASSERT(page->owner == owner && !page->cycle && !page->next_owner && !page->head_distance);
     ASSERT(page->young_begin <= page->young_end && page->young_end <= page->slot_count);
-    ASSERT(page->is_young || (page->young_begin == page->young_end && !page->lane));
-    ASSERT(!page->lane || (page->lane->page == page && !page->is_partial));
+    ASSERT(page->is_young || (page->young_begin == page->young_end && !page->buffer));
+    ASSERT(!page->buffer || (page->buffer->page == page && !page->is_partial));
     ASSERT(!page->is_partial || page_next_free(page, 0) < page->slot_count);
     size_t live = 0;
     for (size_t i = 0; i < bit_words(page_mark_count(page)); i++) {
         live += bit_count(page_bitmap(page, BITS_LIVE)[i]);
         ASSERT(!(page_bitmap(page, BITS_ELDER)[i] &
                  ~(owner->depth ? page_bitmap(page, BITS_LIVE)[i] : 0)));
-        ASSERT(!(page_mark_word(page, i) | page_bitmap(page, BITS_FIXED)[i] |
+        ASSERT(!(page_mark_word(page, i) | page_bitmap(page, BITS_PINNED)[i] |
                  page_bitmap(page, BITS_MOVED)[i]));
     }
     ASSERT(live == page->live_count);
@@ -146,14 +146,14 @@ void verify_heap(const struct thread *self, const char *when) {
     roots_visit_all_but(NULL, (struct root_sink){.visitor = &checker.visitor});
     FOR_EACH_OWNER (owner) {
         check_pages(&checker, owner, &owner->young);
-        check_pages(&checker, owner, &owner->settled);
+        check_pages(&checker, owner, &owner->old);
     }
 }
 
 static void check_targets_are_marked(const struct cycle *cycle, struct object holder) {
     const word *words = (const word *)object_start(holder);
     for (size_t i = 0; i < holder.page->slot_size / sizeof(word); i++) {
-        if (!cycle_dooms(cycle, words[i]))
+        if (!cycle_is_white(cycle, words[i]))
             continue;
         size_t offset = words[i] - (uintptr_t)object_start(object_at(words[i]));
         if (heap_counts_offset(offset))

@@ -4,7 +4,7 @@
 #include "base/options.h"
 #include "base/os.h"
 #include "base/sanitizer.h"
-#include "heap/column.h"
+#include "heap/attributes.h"
 
 #include <string.h>
 
@@ -15,166 +15,168 @@ enum {
     LONGEST_RUN = 32 << 10     /* zeroed memory should still be in the cache when it is used */
 };
 
-_Static_assert(sizeof(struct lane) == sizeof(struct yak_inline_lane), "lane layouts differ");
+_Static_assert(sizeof(struct buffer) == sizeof(struct yak_inline_buffer), "buffer layouts differ");
 
-static size_t lanes_size(void) {
-    return allocator_lane_count * sizeof(struct lane);
+static size_t buffers_size(void) {
+    return allocator_buffer_count * sizeof(struct buffer);
 }
 
 bool allocator_create(struct allocator *allocator) {
-    *allocator = (struct allocator){.lanes = os_map(lanes_size()), .region = &control_space};
-    return allocator->lanes;
+    *allocator = (struct allocator){.buffers = os_map(buffers_size()), .region = &control_space};
+    return allocator->buffers;
 }
 
 void allocator_destroy(struct allocator *allocator) {
-    allocator_retire_all_lanes(allocator);
+    allocator_retire_all_buffers(allocator);
     pool_drain_caches();
-    os_unmap(allocator->lanes, lanes_size());
-    struct word_map *further = &allocator->further_lanes;
+    os_unmap(allocator->buffers, buffers_size());
+    struct word_map *further = &allocator->further_buffers;
     for (size_t i = 0; i < further->capacity; i++)
-        metadata_free((struct lane *)further->entries[i].value, sizeof(struct lane));
+        metadata_free((struct buffer *)further->entries[i].value, sizeof(struct buffer));
     metadata_free(further->entries, further->capacity * sizeof *further->entries);
 }
 
-struct lane *allocator_lane(const struct allocator *allocator, uint32_t number) {
-    if (likely(number < BANK_COUNT * INLINE_LANE_LIMIT))
-        return &allocator->lanes[number];
-    const struct word_map_entry *entry = word_map_find(&allocator->further_lanes, number);
-    return entry ? (struct lane *)entry->value : NULL;
+struct buffer *allocator_buffer(const struct allocator *allocator, uint32_t number) {
+    if (likely(number < PLACE_COUNT * INLINE_BUFFER_LIMIT))
+        return &allocator->buffers[number];
+    const struct word_map_entry *entry = word_map_find(&allocator->further_buffers, number);
+    return entry ? (struct buffer *)entry->value : NULL;
 }
 
 /* NULL when there is no memory. */
-static struct lane *add_further_lane(struct allocator *allocator, uint32_t number) {
-    struct word_map_entry *entry = word_map_insert(&allocator->further_lanes, number);
+static struct buffer *add_further_buffer(struct allocator *allocator, uint32_t number) {
+    struct word_map_entry *entry = word_map_insert(&allocator->further_buffers, number);
     if (entry)
-        entry->value = (uintptr_t)metadata_allocate(sizeof(struct lane));
-    return allocator_lane(allocator, number);
+        entry->value = (uintptr_t)metadata_allocate(sizeof(struct buffer));
+    return allocator_buffer(allocator, number);
 }
 
 void allocator_bind(const struct allocator *allocator) {
-    yak_inline_lanes =
-        allocator ? (struct yak_inline_lane *)allocator->lanes : allocator_empty_lanes;
+    yak_inline_buffers =
+        allocator ? (struct yak_inline_buffer *)allocator->buffers : allocator_empty_buffers;
 }
 
 static struct owner *owner_for(const struct allocator *allocator, const struct request *request) {
     const struct owner *region = allocator->region;
-    enum bank bank = region->places ? request->bank : BANK_HOME;
-    if (request->shape->control_space || bank == BANK_CONTROL)
+    enum placement placement = region->places ? request->placement : PLACE_REGION;
+    if (request->shape->control_space || placement == PLACE_CONTROL)
         return &control_space;
-    return bank == BANK_PARENT ? region->parent->home : region->home;
+    return placement == PLACE_PARENT ? region->parent->home : region->home;
 }
 
-/* Moves the lane to the next run of free slots in its page, if there is one. The counters are
+/* Moves the buffer to the next run of free slots in its page, if there is one. The counters are
  * shared and the gaps in an old page are many, so they are counted in advance, several at a time.
  */
-static inline bool open_run(struct lane *lane, bool may_count) {
-    struct page *page = lane->page;
+static inline bool open_run(struct buffer *buffer, bool may_count) {
+    struct page *page = buffer->page;
     size_t first = page_next_free(page, 0);
     if (first == page->slot_count)
         return false;
-    size_t most = options.stress ? 1 : 1 + (lane->run_bytes * page->reciprocal >> RECIPROCAL_SHIFT);
+    size_t most =
+        options.stress ? 1 : 1 + (buffer->run_bytes * page->reciprocal >> RECIPROCAL_SHIFT);
     size_t end = min_size(first + most, page->slot_count);
     if (page->live_count)
         end = bit_find(page_bitmap(page, BITS_LIVE), first, end, true);
-    if (lane->prepaid < end - first) {
+    if (buffer->counted_slots < end - first) {
         if (!may_count)
             return false;
         size_t counted = min_size(most, page->slot_count - first);
         owner_count_allocated(page->owner,
-                              (ptrdiff_t)((counted - lane->prepaid) * page->slot_size));
-        lane->prepaid = (uint16_t)counted;
-        lane->run_bytes = (uint16_t)min_size(2 * (size_t)lane->run_bytes, LONGEST_RUN);
+                              (ptrdiff_t)((counted - buffer->counted_slots) * page->slot_size));
+        buffer->counted_slots = (uint16_t)counted;
+        buffer->run_bytes = (uint16_t)min_size(2 * (size_t)buffer->run_bytes, LONGEST_RUN);
     }
-    lane->prepaid -= (uint16_t)(end - first);
-    allocator_open_run(lane, first, end);
+    buffer->counted_slots -= (uint16_t)(end - first);
+    allocator_open_run(buffer, first, end);
     return true;
 }
 
-static size_t unused_in(const struct lane *lane) {
-    return lane->limit - lane->cursor + lane->prepaid * lane->page->slot_size;
+static size_t unused_in(const struct buffer *buffer) {
+    return buffer->limit - buffer->cursor + buffer->counted_slots * buffer->page->slot_size;
 }
 
-static void leave_page(struct lane *lane) {
-    struct page *page = lane->page;
-    if (lane->cursor != lane->limit)
-        STORE_RELAXED(page->young_end, (uint32_t)page_slot_index(page, lane->cursor));
-    size_t unused = unused_in(lane);
+static void leave_page(struct buffer *buffer) {
+    struct page *page = buffer->page;
+    if (buffer->cursor != buffer->limit)
+        STORE_RELAXED(page->young_end, (uint32_t)page_slot_index(page, buffer->cursor));
+    size_t unused = unused_in(buffer);
     if (unused)
         owner_count_allocated(page->owner, -(ptrdiff_t)unused);
-    lane->prepaid = 0;
-    page->lane = NULL;
+    buffer->counted_slots = 0;
+    page->buffer = NULL;
 }
 
-/* A lane's first page may be all that it ever needs, and stay nearly empty. */
-static struct page *take_page(struct allocator *allocator, const struct lane *lane,
+/* A buffer's first page may be all that it ever needs, and stay nearly empty. */
+static struct page *take_page(struct allocator *allocator, const struct buffer *buffer,
                               const struct request *request) {
     struct owner *owner = owner_for(allocator, request);
     bool keeps_gaps = owner_keeps_gaps && owner->is_generational;
-    struct page *page =
-        owner_take_partial(owner, request->lane, keeps_gaps ? FOR_YOUNG_IF_ROOMY : FOR_YOUNG);
+    struct page *page = owner_take_partial(owner, request->buffer,
+                                           keeps_gaps ? FOR_YOUNG_IF_NEARLY_EMPTY : FOR_YOUNG);
     if (!page && heap.is_conservative && owner->depth)
-        page = owner_borrow_partial(owner, request->lane);
+        page = owner_borrow_partial(owner, request->buffer);
     if (!page && owner_has_stranded_room)
-        page = owner_take_partial(&control_space, request->lane, FOR_YOUNG);
+        page = owner_take_partial(&control_space, request->buffer, FOR_YOUNG);
     if (page)
         return page;
-    bool is_dense = lane->page && request->slot_size <= LARGEST_DENSE_SLOT;
+    bool is_dense = buffer->page && request->slot_size <= LARGEST_DENSE_SLOT;
     page = pool_take(&allocator->cache, 1, is_dense ? USE_DENSE : USE_SPARSE);
     if (!page)
-        return owner_take_partial(owner, request->lane, FOR_YOUNG);
-    page_format(page, request->shape, request->slot_size, request->lane);
+        return owner_take_partial(owner, request->buffer, FOR_YOUNG);
+    page_format(page, request->shape, request->slot_size, request->buffer);
     owner_add_page(owner, page, true);
     return page;
 }
 
-static bool refill(struct allocator *allocator, struct lane *lane, const struct request *request) {
-    while (!lane->page || !open_run(lane, true)) {
-        struct page *page = take_page(allocator, lane, request);
+static bool refill(struct allocator *allocator, struct buffer *buffer,
+                   const struct request *request) {
+    while (!buffer->page || !open_run(buffer, true)) {
+        struct page *page = take_page(allocator, buffer, request);
         if (!page)
             return false;
-        if (lane->page) {
-            leave_page(lane);
+        if (buffer->page) {
+            leave_page(buffer);
         } else {
             uint32_t *first = request->shape->control_space ? &allocator->first_active_control
                                                             : &allocator->first_active;
-            lane->next_active = *first % (BANK_COUNT * LANE_LIMIT);
-            lane->run_bytes = SHORTEST_RUN;
-            *first = request_lane(request);
+            buffer->next_active = *first % (PLACE_COUNT * BUFFER_LIMIT);
+            buffer->run_bytes = SHORTEST_RUN;
+            *first = request_buffer(request);
         }
-        lane->page = page;
-        page->lane = lane;
+        buffer->page = page;
+        page->buffer = buffer;
     }
     return true;
 }
 
-bool allocator_advance(struct lane *lane) {
-    return lane->page && lane->cursor == lane->limit &&
-           (allocator_advance_nearby(lane) || open_run(lane, false));
+bool allocator_advance(struct buffer *buffer) {
+    return buffer->page && buffer->cursor == buffer->limit &&
+           (allocator_advance_nearby(buffer) || open_run(buffer, false));
 }
 
 void *allocator_take_small(struct allocator *allocator, const struct request *request) {
-    struct lane *lane = allocator_lane(allocator, request_lane(request));
-    if (unlikely(!lane) && !(lane = add_further_lane(allocator, request_lane(request))))
+    struct buffer *buffer = allocator_buffer(allocator, request_buffer(request));
+    if (unlikely(!buffer) && !(buffer = add_further_buffer(allocator, request_buffer(request))))
         return NULL;
-    if (lane->cursor == lane->limit && !refill(allocator, lane, request))
+    if (buffer->cursor == buffer->limit && !refill(allocator, buffer, request))
         return NULL;
-    void *object = (void *)lane->cursor;
-    if (request->shape->zeroing == ZEROED_INLINE && lane->page->is_dirty)
+    void *object = (void *)buffer->cursor;
+    if (request->shape->zeroing == ZEROED_INLINE && buffer->page->is_dirty)
         yak_inline_zero(object, request->slot_size);
-    lane->cursor += request->slot_size;
+    buffer->cursor += request->slot_size;
     return object;
 }
 
-void allocator_cut_run(struct lane *lane, size_t slots) {
-    struct page *page = lane->page;
+void allocator_cut_run(struct buffer *buffer, size_t slots) {
+    struct page *page = buffer->page;
     if (!page)
         return;
-    size_t end = page_slot_index(page, lane->cursor) + slots;
-    lane->is_cut = lane->cursor != lane->limit && end < page->young_end;
-    if (!lane->is_cut)
+    size_t end = page_slot_index(page, buffer->cursor) + slots;
+    buffer->is_cut = buffer->cursor != buffer->limit && end < page->young_end;
+    if (!buffer->is_cut)
         return;
-    lane->prepaid = (uint16_t)(lane->prepaid + page->young_end - end);
-    lane->limit = (uintptr_t)page_slot(page, end);
+    buffer->counted_slots = (uint16_t)(buffer->counted_slots + page->young_end - end);
+    buffer->limit = (uintptr_t)page_slot(page, end);
     STORE_RELAXED(page->young_end, (uint32_t)end);
 }
 
@@ -230,9 +232,9 @@ void allocator_free_large(struct page *page) {
 }
 
 void allocator_disown(struct page *page) {
-    for (size_t which = 0; which < COLUMN_COUNT; which++)
-        if (page->columns[which])
-            column_free(page, (enum column)which);
+    for (size_t which = 0; which < ATTRIBUTE_COUNT; which++)
+        if (page->attributes[which])
+            attributes_free(page, (enum attribute)which);
     page->has_pins = false;
     STORE_RELAXED(page->owner, NULL);
 }
@@ -241,37 +243,37 @@ size_t allocator_unused_bytes(const struct allocator *allocator) {
     const uint32_t firsts[] = {allocator->first_active, allocator->first_active_control};
     size_t bytes = 0;
     for (size_t i = 0; i < COUNT_OF(firsts); i++)
-        for (uint32_t at = firsts[i]; at; at = allocator_lane(allocator, at)->next_active)
-            bytes += unused_in(allocator_lane(allocator, at));
+        for (uint32_t at = firsts[i]; at; at = allocator_buffer(allocator, at)->next_active)
+            bytes += unused_in(allocator_buffer(allocator, at));
     return bytes;
 }
 
 /* The limit stays as it is: see Note [Stopped anywhere]. */
-static void retire_lanes(struct allocator *allocator, uint32_t *first) {
+static void retire_buffers(struct allocator *allocator, uint32_t *first) {
     uint32_t next = *first;
     *first = 0;
     for (uint32_t number; (number = next);) {
-        struct lane *lane = allocator_lane(allocator, number);
-        struct page *page = lane->page;
-        next = lane->next_active;
-        if (lane->is_in_hand) {
-            lane->is_in_hand = false;
-            lane->next_active = *first % (BANK_COUNT * LANE_LIMIT);
+        struct buffer *buffer = allocator_buffer(allocator, number);
+        struct page *page = buffer->page;
+        next = buffer->next_active;
+        if (buffer->is_in_use) {
+            buffer->is_in_use = false;
+            buffer->next_active = *first % (PLACE_COUNT * BUFFER_LIMIT);
             *first = number;
             continue;
         }
-        leave_page(lane);
+        leave_page(buffer);
         if (page_next_free(page, 0) < page->slot_count)
             owner_offer_partial(page, FOR_YOUNG);
-        *lane = (struct lane){.cursor = lane->limit, .limit = lane->limit};
+        *buffer = (struct buffer){.cursor = buffer->limit, .limit = buffer->limit};
     }
 }
 
-void allocator_retire_region_lanes(struct allocator *allocator) {
-    retire_lanes(allocator, &allocator->first_active);
+void allocator_retire_region_buffers(struct allocator *allocator) {
+    retire_buffers(allocator, &allocator->first_active);
 }
 
-void allocator_retire_all_lanes(struct allocator *allocator) {
-    retire_lanes(allocator, &allocator->first_active);
-    retire_lanes(allocator, &allocator->first_active_control);
+void allocator_retire_all_buffers(struct allocator *allocator) {
+    retire_buffers(allocator, &allocator->first_active);
+    retire_buffers(allocator, &allocator->first_active_control);
 }

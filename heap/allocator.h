@@ -1,8 +1,8 @@
-/* One thread's side of the heap: its chain of regions and its bump lanes.
+/* One thread's side of the heap: its chain of regions and its bump buffers.
  *
- * A lane serves one slot size of one shape. It holds a page, and bumps through one run of
- * that page's free slots at a time. Only the thread itself calls these, in a no-stop section or
- * while it has the world stopped, except that a pause may retire the lanes of any thread. */
+ * A buffer serves one slot size of one shape. It holds a page, and bumps through one run of
+ * that page's free slots at a time. Only the thread itself calls these, in a no-pause section or
+ * while it has the world stopped, except that a pause may retire the buffers of any thread. */
 #pragma once
 
 #include "base/sanitizer.h"
@@ -12,62 +12,65 @@
 
 #include <string.h>
 
-struct lane {
-    uintptr_t cursor, limit; /* as in struct yak_inline_lane */
+struct buffer {
+    uintptr_t cursor, limit; /* as in struct yak_inline_buffer */
     struct page *page;
-    uint32_t next_active : 30; /* the next lane that has a page, or 0 */
-    uint32_t is_in_hand : 1;   /* its stopped thread may have read the cursor: see gc/revoke.h */
+    uint32_t next_active : 30; /* the next buffer that has a page, or 0 */
+    uint32_t is_in_use : 1;    /* its stopped thread may have read the cursor: see gc/revoke.h */
     uint32_t is_cut : 1;       /* by allocator_cut_run */
     uint16_t run_bytes;        /* doubles with use, so that a tiny epoch zeroes little */
-    uint16_t prepaid;          /* slots that are counted as allocated, but not yet in a run */
+    uint16_t counted_slots;    /* slots that are counted as allocated, but not yet in a run */
 };
 
 struct allocator {
-    struct lane *lanes;
-    struct word_map further_lanes; /* by number: those past INLINE_LANE_LIMIT, once they are used */
-    uint32_t first_active;         /* lanes that allocate for `region` */
-    uint32_t first_active_control; /* lanes of types that always live in the control space */
+    struct buffer *buffers;
+    struct word_map
+        further_buffers;   /* by number: those past INLINE_BUFFER_LIMIT, once they are used */
+    uint32_t first_active; /* buffers that allocate for `region` */
+    uint32_t first_active_control; /* buffers of types that always live in the control space */
     struct owner *region;          /* the innermost; the control space outside any epoch */
     int published_depth;           /* other threads may reach the regions down to this one */
     unsigned young_records;        /* passed on to `usage` in batches */
     struct page_cache cache;
 };
 
-/* Each library says, once, how many lanes a thread has. A thread that is not attached has the empty
- * ones, which are never written and so cost address space only. */
-#define ALLOCATOR_DEFINE_LANES(count)                                                              \
-    const size_t allocator_lane_count = count;                                                     \
-    struct yak_inline_lane allocator_empty_lanes[count];                                           \
-    THREAD_LOCAL struct yak_inline_lane *yak_inline_lanes = allocator_empty_lanes
+/* Each library says, once, how many buffers a thread has. A thread that is not attached has the
+ * empty ones, which are never written and so cost address space only. */
+#define ALLOCATOR_DEFINE_BUFFERS(count)                                                            \
+    const size_t allocator_buffer_count = count;                                                   \
+    struct yak_inline_buffer allocator_empty_buffers[count];                                       \
+    THREAD_LOCAL struct yak_inline_buffer *yak_inline_buffers = allocator_empty_buffers
 
-extern HIDDEN const size_t allocator_lane_count;
-extern HIDDEN struct yak_inline_lane allocator_empty_lanes[];
+extern HIDDEN const size_t allocator_buffer_count;
+extern HIDDEN struct yak_inline_buffer allocator_empty_buffers[];
 
 bool allocator_create(struct allocator *allocator);
 void allocator_destroy(struct allocator *allocator);
 
-/* The lane with that request_lane. NULL for one past the inline limit that has not been used. */
-struct lane *allocator_lane(const struct allocator *allocator, uint32_t number);
+/* The buffer with that request_buffer. NULL for one past the inline limit that has not been used.
+ */
+struct buffer *allocator_buffer(const struct allocator *allocator, uint32_t number);
 
-/* Points the inline fast path at this allocator's lanes, or with NULL at lanes that are empty. */
+/* Points the inline fast path at this allocator's buffers, or with NULL at buffers that are empty.
+ */
 void allocator_bind(const struct allocator *allocator);
 
-/* Not for callers: makes those free slots of the lane's page its run. */
-ALWAYS_INLINE void allocator_open_run(struct lane *lane, size_t first, size_t end) {
-    struct page *page = lane->page;
+/* Not for callers: makes those free slots of the buffer's page its run. */
+ALWAYS_INLINE void allocator_open_run(struct buffer *buffer, size_t first, size_t end) {
+    struct page *page = buffer->page;
     size_t bytes = (end - first) * page->slot_size;
     char *start = page_slot(page, first);
     sanitizer_allow(start, bytes);
     if (page->is_dirty && page->shape->zeroing == ZEROED_IN_BULK)
         memset(start, 0, bytes);
     STORE_RELAXED(page->young_end, (uint32_t)end);
-    lane->cursor = (uintptr_t)start;
-    lane->limit = (uintptr_t)start + bytes;
+    buffer->cursor = (uintptr_t)start;
+    buffer->limit = (uintptr_t)start + bytes;
 }
 
-/* In a stopped world: whether the slot's lane has yet to hand it out. */
+/* In a stopped world: whether the slot's buffer has yet to hand it out. */
 static inline bool allocator_is_ahead(const struct page *page, uintptr_t address) {
-    return page->lane && address >= page->lane->cursor && address < page->lane->limit;
+    return page->buffer && address >= page->buffer->cursor && address < page->buffer->limit;
 }
 
 /* As heap_find, and exact, for a stopped world that will read the object. See Note [Allocated]. */
@@ -76,13 +79,13 @@ static inline struct object allocator_find(uintptr_t address) {
     return object.page && allocator_is_ahead(object.page, address) ? (struct object){0} : object;
 }
 
-/* Moves a spent lane to a run that is counted already, and so calls for no collection. */
-bool allocator_advance(struct lane *lane);
+/* Moves a spent buffer to a run that is counted already, and so calls for no collection. */
+bool allocator_advance(struct buffer *buffer);
 
 /* The same, at less cost, for the common case on a page of old objects: a short gap that begins and
- * ends within one word of the live bits. The lane is left as it was in any other. */
-ALWAYS_INLINE bool allocator_advance_nearby(struct lane *lane) {
-    struct page *page = lane->page;
+ * ends within one word of the live bits. The buffer is left as it was in any other. */
+ALWAYS_INLINE bool allocator_advance_nearby(struct buffer *buffer) {
+    struct page *page = buffer->page;
     if (!page || !page->live_count || page->young_end == page->slot_count)
         return false;
     size_t from = page->young_end;
@@ -92,19 +95,19 @@ ALWAYS_INLINE bool allocator_advance_nearby(struct lane *lane) {
         return false;
     size_t first = from + (size_t)__builtin_ctzl(~live);
     size_t end = from + (size_t)__builtin_ctzl(beyond);
-    if (lane->prepaid < end - first)
+    if (buffer->counted_slots < end - first)
         return false;
-    lane->prepaid = (uint16_t)(lane->prepaid - (end - first));
-    allocator_open_run(lane, first, end);
+    buffer->counted_slots = (uint16_t)(buffer->counted_slots - (end - first));
+    allocator_open_run(buffer, first, end);
     return true;
 }
 
-/* Refills the request's lane if it must, and returns an object. NULL if no page can be had. */
+/* Refills the request's buffer if it must, and returns an object. NULL if no page can be had. */
 void *allocator_take_small(struct allocator *allocator, const struct request *request);
 
-/* Ends the lane's run after so many more objects, if it is longer, to have the next one take the
+/* Ends the buffer's run after so many more objects, if it is longer, to have the next one take the
  * slow path. */
-void allocator_cut_run(struct lane *lane, size_t slots);
+void allocator_cut_run(struct buffer *buffer, size_t slots);
 
 /* A large object comes in three steps, so that the long one, zeroing, need not hold up a pause.
  * Until the last, the collector does not know of the pages. */
@@ -119,9 +122,9 @@ void allocator_free_large(struct page *page);
 /* Readies an empty page, which is on no list of its owner, for the pool. */
 void allocator_disown(struct page *page);
 
-/* What the lanes have counted as allocated, but not handed out. With pauses excluded. */
+/* What the buffers have counted as allocated, but not handed out. With pauses excluded. */
 size_t allocator_unused_bytes(const struct allocator *allocator);
 
-/* Gives up the pages of the lanes that allocate for `region`. Required before it changes. */
-void allocator_retire_region_lanes(struct allocator *allocator);
-void allocator_retire_all_lanes(struct allocator *allocator);
+/* Gives up the pages of the buffers that allocate for `region`. Required before it changes. */
+void allocator_retire_region_buffers(struct allocator *allocator);
+void allocator_retire_all_buffers(struct allocator *allocator);

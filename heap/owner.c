@@ -55,16 +55,16 @@ void owner_make_generational(struct owner *owner) {
     owner_count_old(owner, bytes);
     FOR_EACH_PAGE (page, &owner->young)
         page_update_tags(page);
-    FOR_EACH_PAGE (page, &owner->settled)
+    FOR_EACH_PAGE (page, &owner->old)
         page_update_tags(page);
 }
 
 struct tags page_tags(const struct page *page) {
     const struct owner *owner = page->owner;
     bool is_slow = owner->tag == TAG_ALWAYS_SLOW ||
-                   (owner->is_generational && page->live_count && !page->is_lax);
-    return (struct tags){is_slow ? TAG_ALWAYS_SLOW : TAG_ALWAYS_SLOW & ~(owner->tag | TAG_SETTLED),
-                         owner == &control_space && !page->is_young ? TAG_SETTLED : owner->tag};
+                   (owner->is_generational && page->live_count && !page->is_unlogged);
+    return (struct tags){is_slow ? TAG_ALWAYS_SLOW : TAG_ALWAYS_SLOW & ~(owner->tag | TAG_ALL_OLD),
+                         owner == &control_space && !page->is_young ? TAG_ALL_OLD : owner->tag};
 }
 
 void page_update_tags(const struct page *page) {
@@ -77,7 +77,7 @@ void page_tag_as_outside(const struct page *page) {
 }
 
 static struct page_list *list_of(const struct page *page) {
-    return page->is_young ? &page->owner->young : &page->owner->settled;
+    return page->is_young ? &page->owner->young : &page->owner->old;
 }
 
 void owner_add_page(struct owner *owner, struct page *page, bool is_young) {
@@ -89,14 +89,14 @@ void owner_add_page(struct owner *owner, struct page *page, bool is_young) {
     pthread_mutex_unlock(&owner->lock);
 }
 
-static struct page *first_partial(const struct owner *owner, uint32_t lane_index) {
-    const struct word_map_entry *entry = word_map_find(&owner->partial, lane_index);
+static struct page *first_partial(const struct owner *owner, uint32_t buffer_index) {
+    const struct word_map_entry *entry = word_map_find(&owner->partial, buffer_index);
     return entry ? (struct page *)entry->value : NULL;
 }
 
 /* In these lists the last page is the first one's `previous`. */
 static void unlink_partial(struct page *page) {
-    struct word_map_entry *entry = word_map_find(&page->owner->partial, page->lane_index);
+    struct word_map_entry *entry = word_map_find(&page->owner->partial, page->buffer_index);
     struct page *first = (struct page *)entry->value;
     struct page_link link = page->partial_link;
     (link.next ? link.next : first)->partial_link.previous = link.previous;
@@ -120,26 +120,26 @@ static void link_partial(struct page *page, struct word_map_entry *entry, bool a
     page->is_partial = true;
 }
 
-/* See Note [Lax]. The verifier is to find a forgotten barrier on any page. */
-static bool may_be_lax(const struct page *page) {
-    return page_is_roomy(page) && page->owner->is_generational &&
+/* See Note [Unlogged pages]. The verifier is to find a forgotten barrier on any page. */
+static bool may_be_unlogged(const struct page *page) {
+    return page_is_nearly_empty(page) && page->owner->is_generational &&
            page->shape->kind == SHAPE_FIELDS && !heap.is_conservative && !options.verify;
 }
 
-struct page *owner_take_partial(struct owner *owner, uint32_t lane_index, enum partial_use use) {
+struct page *owner_take_partial(struct owner *owner, uint32_t buffer_index, enum partial_use use) {
     pthread_mutex_lock(&owner->lock);
-    struct page *page = first_partial(owner, lane_index);
+    struct page *page = first_partial(owner, buffer_index);
     if (page && use == FOR_COPIES)
         page = page->partial_link.previous;
-    if (page && use == FOR_YOUNG_IF_ROOMY && !page_is_roomy(page))
+    if (page && use == FOR_YOUNG_IF_NEARLY_EMPTY && !page_is_nearly_empty(page))
         page = NULL;
     if (page) {
         unlink_partial(page);
         if (use != FOR_COPIES && !page->is_young) {
-            page_list_remove(&owner->settled, page);
+            page_list_remove(&owner->old, page);
             page_list_push(&owner->young, page);
             page->is_young = true;
-            page->is_lax = may_be_lax(page);
+            page->is_unlogged = may_be_unlogged(page);
             page_update_tags(page);
         }
     }
@@ -147,9 +147,9 @@ struct page *owner_take_partial(struct owner *owner, uint32_t lane_index, enum p
     return page;
 }
 
-struct page *owner_borrow_partial(struct owner *region, uint32_t lane_index) {
+struct page *owner_borrow_partial(struct owner *region, uint32_t buffer_index) {
     pthread_mutex_lock(&control_space.lock);
-    struct page *page = first_partial(&control_space, lane_index);
+    struct page *page = first_partial(&control_space, buffer_index);
     if (page)
         owner_remove_page(page);
     pthread_mutex_unlock(&control_space.lock);
@@ -166,9 +166,10 @@ struct page *owner_borrow_partial(struct owner *region, uint32_t lane_index) {
 /* Without memory for the list, the room goes unused until the page is next swept. */
 void owner_offer_partial(struct page *page, enum partial_use use) {
     struct owner *owner = page->owner;
-    bool is_for_survivors = owner->is_generational && !heap.is_conservative && !page_is_roomy(page);
+    bool is_for_survivors =
+        owner->is_generational && !heap.is_conservative && !page_is_nearly_empty(page);
     pthread_mutex_lock(&owner->lock);
-    struct word_map_entry *entry = word_map_insert(&owner->partial, page->lane_index);
+    struct word_map_entry *entry = word_map_insert(&owner->partial, page->buffer_index);
     if (entry)
         link_partial(page, entry, use == FOR_COPIES || is_for_survivors);
     pthread_mutex_unlock(&owner->lock);

@@ -37,10 +37,10 @@ struct sample {
 typedef VECTOR(struct sample) sample_vector;
 
 /* What regions/placement.c is to know of an epoch at its end. */
-struct course {
-    bool was_studied;
-    bool was_first;   /* studied from part way, before its name had any verdict */
-    unsigned lessons; /* the studies of its name that it could profit by */
+struct epoch_sampling {
+    bool is_sampled;
+    bool is_first;            /* studied from part way, before its name had any verdict */
+    unsigned finished_rounds; /* the studies of its name that it could profit by */
 };
 
 /* Never freed, only reused: a racing barrier may follow a stale pointer to one. */
@@ -56,19 +56,19 @@ struct owner {
     bool is_generational;
 
     CACHE_ALIGNED pthread_mutex_t lock; /* a leaf lock for the lists and the card set */
-    struct page_list young;             /* pages that lanes have used since their last sweep */
-    struct page_list settled;           /* the rest */
-    struct word_map partial;            /* lane index to the first of its pages that have room */
+    struct page_list young;             /* pages that buffers have used since their last sweep */
+    struct page_list old;               /* the rest */
+    struct word_map partial;            /* buffer index to the first of its pages that have room */
     struct card_set remembered;
 
-    /* Signed, since a lane may return slots that it reserved before the last sweep. */
+    /* Signed, since a buffer may return slots that it reserved before the last sweep. */
     ptrdiff_t old_bytes, young_bytes, allocated_bytes;
 
     ptrdiff_t bytes_before; /* old and young, when the last collection began */
 
-    bool places; /* its thread's other banks of lanes are in use */
-    bool awaits_study;
-    struct course course;
+    bool places; /* its thread's other placements of buffers are in use */
+    bool awaits_sampling;
+    struct epoch_sampling sampling;
     size_t sample_interval; /* 0 for none */
     sample_vector samples;  /* not roots: a collection forgets those that die */
 
@@ -124,7 +124,7 @@ static inline bool owner_outlives(const struct owner *owner, const struct owner 
 }
 
 static inline bool owner_has_pages(const struct owner *owner) {
-    return owner->young.first || owner->settled.first;
+    return owner->young.first || owner->old.first;
 }
 
 /* The count spares a look at bits that may never have been touched, and would fault. */
@@ -170,9 +170,9 @@ void owner_make_generational(struct owner *owner);
     ((UINT32_C(1) << TAG_BITS) - 1) /* shared by the owners past the last number */
 
 /* The owner tag of a control page that has no young objects. A reference to one needs no record,
- * so only old holders on a page that is not lax take it to the slow path, for the marker. A page
- * loses it before its first young object exists, and for its old ones either tag is right. */
-#define TAG_SETTLED (UINT32_C(1) << (TAG_BITS - 1))
+ * so only old holders on a page that is not unlogged take it to the slow path, for the marker. A
+ * page loses it before its first young object exists, and for its old ones either tag is right. */
+#define TAG_ALL_OLD (UINT32_C(1) << (TAG_BITS - 1))
 
 /* A store takes the barrier's slow path if the slot's holder tag and the value's owner tag share a
  * bit. */
@@ -189,22 +189,22 @@ void page_tag_as_outside(const struct page *page);
 /* Adds a page that is on no list, and sets its owner. */
 void owner_add_page(struct owner *owner, struct page *page, bool is_young);
 
-/* Lanes work at the front of a list of partial pages, where the roomy ones are, and copies at its
+/* Buffers work at the front of a list of partial pages, where the roomy ones are, and copies at its
  * back. */
 enum partial_use {
     FOR_COPIES,
-    FOR_YOUNG,         /* the page joins the young list */
-    FOR_YOUNG_IF_ROOMY /* the same, but only if it has few old objects */
+    FOR_YOUNG,                /* the page joins the young list */
+    FOR_YOUNG_IF_NEARLY_EMPTY /* the same, but only if it has few old objects */
 };
 
-/* A page of the lane that has room, now the caller's alone to fill, or NULL. */
-struct page *owner_take_partial(struct owner *owner, uint32_t lane_index, enum partial_use use);
+/* A page of the buffer that has room, now the caller's alone to fill, or NULL. */
+struct page *owner_take_partial(struct owner *owner, uint32_t buffer_index, enum partial_use use);
 
 /* Offers a page's room to its owner's next owner_take_partial. `use` is the one it just had. */
 void owner_offer_partial(struct page *page, enum partial_use use);
 
 /* As owner_take_partial, from the control space for a region. See Note [Conservative]. */
-struct page *owner_borrow_partial(struct owner *region, uint32_t lane_index);
+struct page *owner_borrow_partial(struct owner *region, uint32_t buffer_index);
 
 /* Takes the page off all its owner's lists. The caller has the owner to itself, or its lock. */
 void owner_remove_page(struct page *page);

@@ -160,20 +160,20 @@ static void format_slots(struct page *page, const struct shape *shape, size_t sl
     page->young_end = page->young_begin = 0;
 }
 
-/* A spent lane's cursor lingers in registers and frames. At the very end of its page it would point
- * at the first object of the next, and so small slots stop short of that. */
+/* A spent buffer's cursor lingers in registers and frames. At the very end of its page it would
+ * point at the first object of the next, and so small slots stop short of that. */
 static size_t room_for_slots(size_t slot_size) {
     return heap.page_size - (slot_size <= YAK_INLINE_CLASS_LIMIT);
 }
 
 void page_format(struct page *page, const struct shape *shape, size_t slot_size,
-                 uint32_t lane_index) {
+                 uint32_t buffer_index) {
     if (page->slot_size != slot_size || page_is_large(page)) { /* else spare two divisions */
         page->reciprocal = ((UINT64_C(1) << RECIPROCAL_SHIFT) + slot_size - 1) / slot_size;
         page->slot_count = (uint32_t)(room_for_slots(slot_size) / slot_size);
     }
     format_slots(page, shape, slot_size);
-    page->lane_index = lane_index;
+    page->buffer_index = buffer_index;
     page->needs_trim = page->needs_trim && has_long_tail(page);
 }
 
@@ -181,7 +181,7 @@ void page_format_large(struct page *page, const struct shape *shape, size_t size
     format_slots(page, shape, size);
     page->reciprocal = 0;
     page->slot_count = page->young_end = 1;
-    page->lane_index = 0;
+    page->buffer_index = 0;
     page->needs_trim = page->needs_trim && has_long_tail(page);
     for (uint32_t i = 1; i < page->span; i++)
         STORE_RELAXED(page[i].head_distance, i);

@@ -4,11 +4,11 @@
  * object is a single slot that runs over several pages, described by the first.
  *
  * Note [Allocated]. Between pauses a slot holds an object if its live bit is set, or if it lies in
- * its page's young interval, the stretch that lanes have passed since the page was last swept.
+ * its page's young interval, the stretch that buffers have passed since the page was last swept.
  * Every reference in such an object, reachable or not, points at another such object. Any other
  * slot may hold anything, so a word from a stack is believed only after heap_find.
  *
- * The interval takes in a lane's whole run, since only its own thread knows how far it has come.
+ * The interval takes in a buffer's whole run, since only its own thread knows how far it has come.
  * The slots still ahead may hold anything too. A stopped world tells them by allocator_find.
  *
  * Note [Conservative]. In a conservative heap any word may point at any slot, nothing moves, and
@@ -30,27 +30,27 @@ struct shape;
 enum {
     GRANULE = 16, /* no slot is smaller, but for those of one word */
     DISPLACEMENT_LIMIT = 4096,
-    ROOMY_SHARE = 32,
+    NEARLY_EMPTY_SHARE = 32,
     RECIPROCAL_SHIFT = 40 /* exact while the offset times the slot size stays below 2^40 */
 };
 
 /* Bitmaps with one bit per slot. The last two are zero outside a cycle. */
 enum bitmap {
-    BITS_LIVE,  /* survived a cycle: an old object */
-    BITS_ELDER, /* live, and zero but on a borrowed page: see Note [Conservative] */
-    BITS_BLACK, /* found alive beside the program: see Note [Premarked] */
-    BITS_FIXED, /* must stay where it is */
-    BITS_MOVED, /* copied away; its first word is the new address */
+    BITS_LIVE,   /* survived a cycle: an old object */
+    BITS_ELDER,  /* live, and zero but on a borrowed page: see Note [Conservative] */
+    BITS_BLACK,  /* found alive beside the program: see Note [Concurrent marking] */
+    BITS_PINNED, /* must stay where it is */
+    BITS_MOVED,  /* copied away; its first word is the new address */
     BITMAP_COUNT
 };
 
-/* Arrays with one entry per slot, made for a page on first use: see heap/column.h. */
-enum column {
-    COLUMN_HASH,
-    COLUMN_PINS,
-    COLUMN_FINALIZER,
-    COLUMN_WAITERS,
-    COLUMN_COUNT
+/* Arrays with one entry per slot, made for a page on first use: see heap/attributes.h. */
+enum attribute {
+    ATTRIBUTE_HASH,
+    ATTRIBUTE_PINS,
+    ATTRIBUTE_FINALIZER,
+    ATTRIBUTE_WAITERS,
+    ATTRIBUTE_COUNT
 };
 
 /* What becomes of a page's free slots until it next settles. */
@@ -80,21 +80,22 @@ struct page {
     bool has_marks;
 
     struct page_link link;         /* in a list of its owner, its cycle or a page cache */
-    struct page_link partial_link; /* among its owner's pages of this lane that have room */
-    struct lane *lane;             /* the one that is allocating here, or NULL */
-    uint32_t lane_index;
+    struct page_link partial_link; /* among its owner's pages of this buffer that have room */
+    struct buffer *buffer;         /* the one that is allocating here, or NULL */
+    uint32_t buffer_index;
     uint32_t span; /* pages */
     uint32_t slot_count, live_count;
     uint32_t young_end;
     uint16_t young_begin;
-    bool is_lax;     /* its old objects pass the barrier as young ones do: see Note [Lax] */
-    bool needs_trim; /* the tail, beyond its last slot, may have memory behind it */
+    bool is_unlogged; /* its old objects pass the barrier as young ones do: see Note [Unlogged
+                         pages] */
+    bool needs_trim;  /* the tail, beyond its last slot, may have memory behind it */
 
-    void *columns[COLUMN_COUNT];
+    void *attributes[ATTRIBUTE_COUNT];
     struct page *next_reached;
-    struct owner *heir;   /* who gets the page when its cycle ends */
-    uint64_t visit_stamp; /* the pass that last visited this large object as a holder */
-    bool is_partial, is_young, has_fixed, has_moved;
+    struct owner *next_owner; /* who gets the page when its cycle ends */
+    uint64_t visit_stamp;     /* the pass that last visited this large object as a holder */
+    bool is_partial, is_young, has_pinned_bits, has_moved;
     bool needs_rescan; /* the mark stack dropped one of its objects */
     bool has_pins;     /* perhaps */
     enum room room;
@@ -204,8 +205,8 @@ static inline size_t page_bytes(const struct page *page) {
 }
 
 /* Whether it has so few old objects that it serves new ones as well as an empty page would. */
-static inline bool page_is_roomy(const struct page *page) {
-    return page->live_count <= page->slot_count / ROOMY_SHARE;
+static inline bool page_is_nearly_empty(const struct page *page) {
+    return page->live_count <= page->slot_count / NEARLY_EMPTY_SHARE;
 }
 
 /* How many marks the page has, which may be more than its slots. */
@@ -231,7 +232,7 @@ static inline uint64_t page_allocated_word(const struct page *page, size_t i) {
            (bits_below(page->young_end, i) & ~bits_below(page->young_begin, i));
 }
 
-/* The first slot from `from` on that no lane has passed and no object holds, or slot_count. */
+/* The first slot from `from` on that no buffer has passed and no object holds, or slot_count. */
 static inline size_t page_next_free(const struct page *page, size_t from) {
     from = max_size(from, page->young_end);
     if (!page->live_count)
@@ -265,9 +266,9 @@ static inline struct object heap_find(uintptr_t address) {
     return (struct object){page_is_allocated(page, index) ? page : NULL, index};
 }
 
-/* Describes pages fresh from the pool: as slots of one lane, or as one large object. */
+/* Describes pages fresh from the pool: as slots of one buffer, or as one large object. */
 void page_format(struct page *page, const struct shape *shape, size_t slot_size,
-                 uint32_t lane_index);
+                 uint32_t buffer_index);
 void page_format_large(struct page *page, const struct shape *shape, size_t size);
 
 /* Gives back the memory of a page's tail, once its objects have proved to last. */

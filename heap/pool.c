@@ -22,35 +22,35 @@
 
 static struct {
     pthread_mutex_t lock;
-    uint64_t *taken;               /* in use, in a cache, or fresh */
-    uint64_t *warm;                /* free, and in no cache */
-    size_t first_free, first_warm; /* nothing lower is */
-    size_t fresh, fresh_end;       /* what is left of the last huge page, for dense use */
+    uint64_t *taken;                /* in use, in a cache, or fresh */
+    uint64_t *spare;                /* free, and in no cache */
+    size_t first_free, first_spare; /* nothing lower is */
+    size_t fresh, fresh_end;        /* what is left of the last huge page, for dense use */
     size_t limit, used;
-    size_t approved;   /* pages that may be resident before the cgroup is asked again */
-    size_t overdraft;  /* bytes by which the cgroup's soft limit may be passed */
-    size_t warm_count; /* those in caches too */
-    size_t least_warm; /* since pool_idle_bytes */
+    size_t approved;    /* pages that may be resident before the cgroup is asked again */
+    size_t overdraft;   /* bytes by which the cgroup's soft limit may be passed */
+    size_t spare_count; /* those in caches too */
+    size_t least_spare; /* since pool_idle_bytes */
     struct page_cache *caches;
 } pool = {.lock = PTHREAD_MUTEX_INITIALIZER};
 
 bool pool_create(size_t limit_bytes) {
     pool_set_limit(limit_bytes);
     pool.taken = side_table_create(1);
-    pool.warm = side_table_create(1);
-    return pool.taken && pool.warm;
+    pool.spare = side_table_create(1);
+    return pool.taken && pool.spare;
 }
 
-static void put_warm(size_t number) {
+static void put_spare(size_t number) {
     bit_clear(pool.taken, number);
-    bit_set(pool.warm, number);
+    bit_set(pool.spare, number);
     pool.first_free = min_size(pool.first_free, number);
-    pool.first_warm = min_size(pool.first_warm, number);
+    pool.first_spare = min_size(pool.first_spare, number);
 }
 
 static void drain(struct page_cache *cache) {
     FOR_EACH_PAGE (page, &cache->pages)
-        put_warm(page_number(page));
+        put_spare(page_number(page));
     cache->pages = (struct page_list){0};
 }
 
@@ -62,9 +62,9 @@ static void drain_all(void) {
     pool.caches = NULL;
 }
 
-static void count_warm_gone(size_t count) {
-    STORE_RELAXED(pool.warm_count, pool.warm_count - count);
-    pool.least_warm = min_size(pool.least_warm, pool.warm_count);
+static void count_spare_gone(size_t count) {
+    STORE_RELAXED(pool.spare_count, pool.spare_count - count);
+    pool.least_spare = min_size(pool.least_spare, pool.spare_count);
 }
 
 /* The lowest run of `count` bits equal to `value` below `end`, or SIZE_MAX. Advances `*first`. */
@@ -79,12 +79,12 @@ static size_t find_run(const uint64_t *map, bool value, size_t *first, size_t en
     return SIZE_MAX;
 }
 
-static size_t find_warm(size_t count) {
-    return find_run(pool.warm, true, &pool.first_warm, heap_page_count(), count);
+static size_t find_spare(size_t count) {
+    return find_run(pool.spare, true, &pool.first_spare, heap_page_count(), count);
 }
 
 static size_t resident_count(void) {
-    return pool.used + pool.warm_count + (pool.fresh_end - pool.fresh);
+    return pool.used + pool.spare_count + (pool.fresh_end - pool.fresh);
 }
 
 /* The rest of the program, and others in its group, take memory too. */
@@ -130,12 +130,12 @@ static size_t find_any(size_t count) {
 }
 
 /* The lowest huge page of which all is cold. */
-static size_t find_cold_huge_page(void) {
+static size_t find_unused_huge_page(void) {
     size_t count = pages_per_huge_page();
     for (size_t first = round_up(pool.first_free, count);; first += count) {
         size_t end = min_size(first + count, heap_page_count());
         if (bit_find(pool.taken, first, end, true) == end &&
-            bit_find(pool.warm, first, end, true) == end)
+            bit_find(pool.spare, first, end, true) == end)
             return first;
     }
 }
@@ -146,7 +146,7 @@ static bool open_huge_page(void) {
     size_t resident = resident_count();
     if (resident << heap.page_shift < HUGE_PAGES_FROM || resident + count > pool.limit)
         return false;
-    size_t first = find_cold_huge_page();
+    size_t first = find_unused_huge_page();
     if ((first >= heap_page_count() && first > 2 * resident + count) || !cgroup_allows(count) ||
         !map_to(first + count))
         return false;
@@ -167,10 +167,10 @@ static size_t take_fresh(size_t count) {
 
 /* The fresh pages become warm ones. */
 static void give_up_fresh(void) {
-    STORE_RELAXED(pool.warm_count, pool.warm_count + (pool.fresh_end - pool.fresh));
+    STORE_RELAXED(pool.spare_count, pool.spare_count + (pool.fresh_end - pool.fresh));
     for (; pool.fresh < pool.fresh_end; pool.fresh++) {
         heap.pages[pool.fresh].start = (char *)heap_page_address(pool.fresh);
-        put_warm(pool.fresh);
+        put_spare(pool.fresh);
     }
 }
 
@@ -179,20 +179,20 @@ static size_t release(size_t most) {
     drain_all();
     give_up_fresh();
     size_t released = 0;
-    for (size_t end = heap_page_count(); end > pool.first_warm && released < most;) {
-        if (!bit_test(pool.warm, end - 1)) {
-            end -= end % 64 == 0 && !pool.warm[end / 64 - 1] ? 64 : 1;
+    for (size_t end = heap_page_count(); end > pool.first_spare && released < most;) {
+        if (!bit_test(pool.spare, end - 1)) {
+            end -= end % 64 == 0 && !pool.spare[end / 64 - 1] ? 64 : 1;
             continue;
         }
         size_t first = end - 1;
-        while (first && end - first < most - released && bit_test(pool.warm, first - 1))
+        while (first && end - first < most - released && bit_test(pool.spare, first - 1))
             first--;
         if (!heap_discard(first, end - first))
             break;
         for (; end > first; end--, released++)
-            bit_clear(pool.warm, end - 1);
+            bit_clear(pool.spare, end - 1);
     }
-    count_warm_gone(released);
+    count_spare_gone(released);
     pool.approved = excess_of(pool.approved, released);
     return released;
 }
@@ -217,10 +217,10 @@ void pool_overdraw(size_t bytes) {
 }
 
 static size_t find_pages(struct page_cache *cache, size_t count, enum page_use use) {
-    size_t first = find_warm(count);
+    size_t first = find_spare(count);
     if (first == SIZE_MAX && cache->pages.first) {
         drain(cache);
-        first = find_warm(count);
+        first = find_spare(count);
     }
     if (first == SIZE_MAX && use == USE_DENSE)
         first = take_fresh(count);
@@ -229,7 +229,7 @@ static size_t find_pages(struct page_cache *cache, size_t count, enum page_use u
     if (first == SIZE_MAX) {
         drain_all();
         give_up_fresh();
-        first = find_warm(count);
+        first = find_spare(count);
     }
     if (first == SIZE_MAX)
         first = find_any(count);
@@ -248,19 +248,19 @@ static struct page *take(struct page_cache *cache, size_t count, enum page_use u
     if (count == 1 && cached) {
         page_list_remove(&cache->pages, cached);
         cached->is_dirty = true;
-        count_warm_gone(1);
+        count_spare_gone(1);
         return cached;
     }
     size_t first = find_pages(cache, count, use);
     if (first == SIZE_MAX)
         return NULL;
     for (size_t number = first; number < first + count; number++) {
-        bool warm = bit_test(pool.warm, number);
+        bool warm = bit_test(pool.spare, number);
         heap.pages[number].start = (char *)heap_page_address(number);
         heap.pages[number].is_dirty = warm;
         bit_set(pool.taken, number);
-        bit_clear(pool.warm, number);
-        count_warm_gone(warm);
+        bit_clear(pool.spare, number);
+        count_spare_gone(warm);
     }
     if (use == USE_DENSE)
         use_huge_pages_within(first, count);
@@ -305,11 +305,11 @@ void pool_give(struct page_cache *cache, struct page_list *pages) {
         }
         for (size_t i = 0; i < page->span; i++) {
             STORE_RELAXED(page[i].head_distance, 0);
-            put_warm(page_number(page) + i);
+            put_spare(page_number(page) + i);
         }
     }
     STORE_RELAXED(pool.used, pool.used - count);
-    STORE_RELAXED(pool.warm_count, pool.warm_count + count);
+    STORE_RELAXED(pool.spare_count, pool.spare_count + count);
     pthread_mutex_unlock(&pool.lock);
     *pages = (struct page_list){0};
 }
@@ -318,9 +318,9 @@ void pool_set_aside(struct page_cache *cache, size_t count) {
     pthread_mutex_lock(&pool.lock);
     enlist(cache);
     drain(cache);
-    for (size_t number; count && (number = find_warm(1)) != SIZE_MAX; count--) {
+    for (size_t number; count && (number = find_spare(1)) != SIZE_MAX; count--) {
         bit_set(pool.taken, number);
-        bit_clear(pool.warm, number);
+        bit_clear(pool.spare, number);
         page_list_push(&cache->pages, &heap.pages[number]);
     }
     pthread_mutex_unlock(&pool.lock);
@@ -341,8 +341,8 @@ size_t pool_release(size_t most_bytes) {
 
 size_t pool_idle_bytes(void) {
     pthread_mutex_lock(&pool.lock);
-    size_t idle = pool.least_warm;
-    pool.least_warm = pool.warm_count;
+    size_t idle = pool.least_spare;
+    pool.least_spare = pool.spare_count;
     pthread_mutex_unlock(&pool.lock);
     return idle << heap.page_shift;
 }
@@ -355,6 +355,6 @@ size_t pool_used_bytes(void) {
     return LOAD_RELAXED(pool.used) << heap.page_shift;
 }
 
-size_t pool_warm_bytes(void) {
-    return LOAD_RELAXED(pool.warm_count) << heap.page_shift;
+size_t pool_spare_bytes(void) {
+    return LOAD_RELAXED(pool.spare_count) << heap.page_shift;
 }

@@ -51,4 +51,4 @@ size_t pool_idle_bytes(void);
 
 bool pool_has_room(size_t bytes);
 size_t pool_used_bytes(void);
-size_t pool_warm_bytes(void);
+size_t pool_spare_bytes(void);

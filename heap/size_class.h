@@ -1,5 +1,5 @@
 /* Slot sizes for objects whose size varies: steps of 16 bytes up to 256, then four steps to each
- * doubling. Each class of each type has a lane. Objects smaller than a word have one more, with
+ * doubling. Each class of each type has a buffer. Objects smaller than a word have one more, with
  * slots of one word: see yak_inline_fit_of. */
 #pragma once
 

@@ -6,7 +6,7 @@
 #include <pthread.h>
 
 #define KEY_WINDOW ((size_t)1 << 32)
-#define STRETCH_BYTES ((size_t)1 << YAK_INLINE_TAG_SHIFT)
+#define CHUNK_BYTES ((size_t)1 << YAK_INLINE_TAG_SHIFT)
 #define NUMBER_MASK ((UINT64_C(1) << TAG_NUMBER_BITS) - 2)
 
 enum {
@@ -64,7 +64,7 @@ bool tags_prepare(void) {
 static void move_to(uintptr_t key, uintptr_t base, size_t size) {
     pthread_mutex_lock(&lock);
     uintptr_t old_key = tags_key;
-    for (uintptr_t at = base; old_key && at < base + size; at += STRETCH_BYTES)
+    for (uintptr_t at = base; old_key && at < base + size; at += CHUNK_BYTES)
         *yak_inline_tag_words_of(key, at) = *yak_inline_tag_words_of(old_key, at);
     __atomic_store_n(&tags_key, key, __ATOMIC_RELEASE);
     publish_key();
@@ -77,7 +77,7 @@ static void move_to(uintptr_t key, uintptr_t base, size_t size) {
 bool tags_cover(uintptr_t base, size_t size) {
     static size_t covered;
     size_t pair_count = FIRST_PAIRS;
-    while (pair_count < 2 * size / STRETCH_BYTES)
+    while (pair_count < 2 * size / CHUNK_BYTES)
         pair_count *= GROWTH_FACTOR;
     if (!tags_key || pair_count > pair_count_of(tags_key)) {
         uintptr_t key = tags_prepare() ? map_table(pair_count) : 0;
@@ -91,7 +91,7 @@ bool tags_cover(uintptr_t base, size_t size) {
 
 static struct yak_inline_tag_words words_for(uintptr_t address, struct tags tags) {
     return (struct yak_inline_tag_words){
-        (uint64_t)tags.holder << TAG_NUMBER_BITS | yak_inline_stretch_number(address) / 2 * 2,
+        (uint64_t)tags.holder << TAG_NUMBER_BITS | yak_inline_chunk_number(address) / 2 * 2,
         tags.owner ? (uint64_t)tags.owner << TAG_NUMBER_BITS | NUMBER_MASK : 0};
 }
 
@@ -106,11 +106,11 @@ bool tags_are(uintptr_t address, struct tags tags) {
 void tags_set(uintptr_t start, size_t size, struct tags tags) {
     uintptr_t at = start;
     while (at < start + size && tags_are(at, tags))
-        at += STRETCH_BYTES;
+        at += CHUNK_BYTES;
     if (at == start + size)
         return;
     pthread_mutex_lock(&lock);
-    for (; at < start + size; at += STRETCH_BYTES) {
+    for (; at < start + size; at += CHUNK_BYTES) {
         struct yak_inline_tag_words *place = yak_inline_tag_words_of(tags_key, at);
         struct yak_inline_tag_words words = words_for(at, tags);
         STORE_RELAXED(place->holder, words.holder);

@@ -10,14 +10,15 @@
 #define LARGEST_TYPE (1024 * GIB)
 #define LARGEST_OBJECT ((size_t)PTRDIFF_MAX)
 
-/* An array or flexible form is known by the lane of its first size class. The lane before that is
- * for objects smaller than a word. */
+/* An array or flexible form is known by the buffer of its first size class. The buffer before that
+ * is for objects smaller than a word. */
 enum {
-    LANES_PER_FORM = 1 + SIZE_CLASS_COUNT
+    BUFFERS_PER_FORM = 1 + SIZE_CLASS_COUNT
 };
 
-_Static_assert((int)LANES_PER_FORM < (int)YAK_INLINE_BYTES_LANES, "built-in lanes overlap");
-_Static_assert((int)LANES_PER_FORM <= (int)FIRST_TYPE_LANE, "a form would fill the empty classes");
+_Static_assert((int)BUFFERS_PER_FORM < (int)YAK_INLINE_BYTES_BUFFERS, "built-in buffers overlap");
+_Static_assert((int)BUFFERS_PER_FORM <= (int)FIRST_TYPE_BUFFER,
+               "a form would fill the empty classes");
 
 static const yak_field whole_word[] = {{0, NULL}};
 static const yak_field ephemeron_fields[] = {YAK_FIELD(struct yak_ephemeron, key),
@@ -25,20 +26,20 @@ static const yak_field ephemeron_fields[] = {YAK_FIELD(struct yak_ephemeron, key
 
 const struct type bytes_type = {
     .size = 1,
-    .array_lane = YAK_INLINE_BYTES_LANES,
+    .array_buffer = YAK_INLINE_BYTES_BUFFERS,
     .array = {.kind = SHAPE_OPAQUE, .name = "bytes"},
 };
 
 const struct type refs_type = {
     .size = sizeof(word),
-    .array_lane = YAK_INLINE_REFS_LANES,
+    .array_buffer = YAK_INLINE_REFS_BUFFERS,
     .array = {.kind = SHAPE_FIELDS, .name = "refs", .element = {sizeof(word), whole_word, 1, 0}},
 };
 
 const struct type ephemeron_type = {
     .inline_view = {.slot_size = sizeof(struct yak_ephemeron),
-                    .lane_bytes = EPHEMERON_LANE * LANE_BYTES},
-    .lane = EPHEMERON_LANE,
+                    .buffer_bytes = EPHEMERON_BUFFER * BUFFER_BYTES},
+    .buffer = EPHEMERON_BUFFER,
     .single = {.kind = SHAPE_EPHEMERON,
                .zeroing = ZEROED_INLINE,
                .name = "ephemeron",
@@ -53,22 +54,24 @@ struct defined_type {
 };
 
 static struct defined_type *defined_types;
-static uint32_t lanes_taken = FIRST_TYPE_LANE;
+static uint32_t buffers_taken = FIRST_TYPE_BUFFER;
 
-/* By a form's first lane, over LANES_PER_FORM. The first stays empty, for those that have none. */
-static struct yak_inline_classes form_classes[INLINE_LANE_LIMIT / LANES_PER_FORM + 1];
+/* By a form's first buffer, over BUFFERS_PER_FORM. The first stays empty, for those that have none.
+ */
+static struct yak_inline_classes form_classes[INLINE_BUFFER_LIMIT / BUFFERS_PER_FORM + 1];
 
-/* The first of `count` new lanes. Reports that there are none left and returns 0. */
-static uint32_t take_lanes(uint32_t count, const char *name) {
-    uint32_t first = LOAD_RELAXED(lanes_taken);
+/* The first of `count` new buffers. Reports that there are none left and returns 0. */
+static uint32_t take_buffers(uint32_t count, const char *name) {
+    uint32_t first = LOAD_RELAXED(buffers_taken);
     do {
-        if (first + count > LANE_LIMIT) {
-            report_error("too many types: no allocation lane is left for %s (there are %d; a type "
-                         "takes one, and %d for each of its array and flexible forms)",
-                         name, LANE_LIMIT, LANES_PER_FORM);
+        if (first + count > BUFFER_LIMIT) {
+            report_error(
+                "too many types: no allocation buffer is left for %s (there are %d; a type "
+                "takes one, and %d for each of its array and flexible forms)",
+                name, BUFFER_LIMIT, BUFFERS_PER_FORM);
             return 0;
         }
-    } while (!__atomic_compare_exchange_n(&lanes_taken, &first, first + count, true,
+    } while (!__atomic_compare_exchange_n(&buffers_taken, &first, first + count, true,
                                           __ATOMIC_RELAXED, __ATOMIC_RELAXED));
     return first;
 }
@@ -191,8 +194,8 @@ const yak_type *yak_define(const yak_layout *layout) {
         return NULL;
     }
     const char *name = layout->name ? layout->name : "(unnamed)";
-    uint32_t lane = check_layout(layout, name) == 0 ? take_lanes(1, name) : 0;
-    if (!lane)
+    uint32_t buffer = check_layout(layout, name) == 0 ? take_buffers(1, name) : 0;
+    if (!buffer)
         return NULL;
 
     size_t most_fields = bit_count(layout->refs) + layout->field_count;
@@ -213,12 +216,12 @@ const yak_type *yak_define(const yak_layout *layout) {
                                 layout->immediate_tags};
     defined->type = (struct type){
         .inline_view = {.slot_size = slot_size_of(layout),
-                        .lane_bytes = lane < INLINE_LANE_LIMIT ? lane * LANE_BYTES : 0,
+                        .buffer_bytes = buffer < INLINE_BUFFER_LIMIT ? buffer * BUFFER_BYTES : 0,
                         .array_classes = &form_classes[0],
                         .flex_classes = &form_classes[0]},
         .size = layout->size,
         .tail_size = layout->tail ? type_of(layout->tail)->size : 1,
-        .lane = lane,
+        .buffer = buffer,
         .single = make_shape(layout, name, own, none),
         .array = make_shape(layout, name, none, own),
         .flex = make_shape(layout, name, own,
@@ -230,33 +233,33 @@ const yak_type *yak_define(const yak_layout *layout) {
     return &defined->type.inline_view;
 }
 
-static const struct yak_inline_classes *list_classes(uint32_t first_lane, size_t head,
+static const struct yak_inline_classes *list_classes(uint32_t first_buffer, size_t head,
                                                      size_t stride) {
-    struct yak_inline_classes *classes = &form_classes[first_lane / LANES_PER_FORM];
+    struct yak_inline_classes *classes = &form_classes[first_buffer / BUFFERS_PER_FORM];
     for (size_t size = head; size < YAK_INLINE_CLASS_LIMIT; size += stride) {
-        struct yak_inline_fit fit = yak_inline_fit_of(first_lane, size / sizeof(word));
+        struct yak_inline_fit fit = yak_inline_fit_of(first_buffer, size / sizeof(word));
         classes->by_count[classes->count_limit++] =
-            (struct yak_inline_class){fit.first_bytes + fit.lane_bytes, (uint32_t)fit.slot_size};
+            (struct yak_inline_class){fit.first_bytes + fit.buffer_bytes, (uint32_t)fit.slot_size};
     }
     return classes;
 }
 
-/* A form gets its lanes on first use. Only defined types lack them, and those are writable.
+/* A form gets its buffers on first use. Only defined types lack them, and those are writable.
  * Returns 0 if none are left. */
-static uint32_t lanes_of_form(const struct type *type, bool is_array) {
+static uint32_t buffers_of_form(const struct type *type, bool is_array) {
     struct type *writable = (struct type *)(uintptr_t)type;
     yak_type *view = &writable->inline_view;
-    uint32_t *lanes = is_array ? &writable->array_lane : &writable->flex_lane;
-    uint32_t first = LOAD_RELAXED(*lanes);
+    uint32_t *buffers = is_array ? &writable->array_buffer : &writable->flex_buffer;
+    uint32_t first = LOAD_RELAXED(*buffers);
     if (first)
         return first;
-    uint32_t taken = take_lanes(LANES_PER_FORM, type->single.name);
+    uint32_t taken = take_buffers(BUFFERS_PER_FORM, type->single.name);
     if (!taken)
         return 0;
-    if (!__atomic_compare_exchange_n(lanes, &first, taken + 1, false, __ATOMIC_RELAXED,
+    if (!__atomic_compare_exchange_n(buffers, &first, taken + 1, false, __ATOMIC_RELAXED,
                                      __ATOMIC_RELAXED))
         return first;
-    if (taken + LANES_PER_FORM <= INLINE_LANE_LIMIT)
+    if (taken + BUFFERS_PER_FORM <= INLINE_BUFFER_LIMIT)
         __atomic_store_n(is_array ? &view->array_classes : &view->flex_classes,
                          is_array ? list_classes(taken + 1, 0, type->size)
                                   : list_classes(taken + 1, type->size, type->tail_size),
@@ -269,8 +272,9 @@ int type_request(const struct type *type, enum yak_inline_form form, size_t coun
     const yak_type *view = &type->inline_view;
     size_t largest_slot = heap.page_size / 2;
     if (form == YAK_INLINE_SINGLE) {
-        *request = (struct request){&type->single, view->slot_size,
-                                    view->slot_size <= largest_slot ? type->lane : 0, BANK_HOME};
+        *request =
+            (struct request){&type->single, view->slot_size,
+                             view->slot_size <= largest_slot ? type->buffer : 0, PLACE_REGION};
         return 0;
     }
     bool is_array = form == YAK_INLINE_ARRAY;
@@ -285,15 +289,15 @@ int type_request(const struct type *type, enum yak_inline_form form, size_t coun
         return report_error("size overflow: cannot allocate %s with %zu elements of %zu bytes",
                             shape->name, count, stride);
     if (size >= largest_slot) {
-        *request = (struct request){shape, round_up(size + 1, sizeof(word)), 0, BANK_HOME};
+        *request = (struct request){shape, round_up(size + 1, sizeof(word)), 0, PLACE_REGION};
         return 0;
     }
-    uint32_t first = lanes_of_form(type, is_array);
+    uint32_t first = buffers_of_form(type, is_array);
     if (!first)
         return -1;
     size_t size_class = size_class_above(size);
-    *request = size < sizeof(word) ? (struct request){shape, sizeof(word), first - 1, BANK_HOME}
+    *request = size < sizeof(word) ? (struct request){shape, sizeof(word), first - 1, PLACE_REGION}
                                    : (struct request){shape, size_class_bytes(size_class),
-                                                      first + (uint32_t)size_class, BANK_HOME};
+                                                      first + (uint32_t)size_class, PLACE_REGION};
     return 0;
 }

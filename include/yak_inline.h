@@ -3,11 +3,11 @@
  * Note [Stopped anywhere]. A signal may stop a thread between any two of these instructions while
  * another thread collects or ends an epoch.
  *
- * Allocation is safe because the collector leaves a lane and its page alone while the thread holds
- * a copy of its cursor. It may end any other lane's run, by moving the cursor to the limit, which
- * is right even if the limit has been read. It never reads the slots from the stored cursor to the
- * limit, which may hold anything. The cursor is stored once the object is zeroed, and before the
- * program can write it. Objects before the cursor may move, but not the one in hand, which a
+ * Allocation is safe because the collector leaves a buffer and its page alone while the thread
+ * holds a copy of its cursor. It may end any other buffer's run, by moving the cursor to the limit,
+ * which is right even if the limit has been read. It never reads the slots from the stored cursor
+ * to the limit, which may hold anything. The cursor is stored once the object is zeroed, and before
+ * the program can write it. Objects before the cursor may move, but not the one in hand, which a
  * register holds.
  *
  * The barrier stores first and keeps the slot and the value in sight of the stack scan until it has
@@ -63,7 +63,7 @@ enum {
     YAK_INLINE_ZERO_LIMIT = 4 * YAK_INLINE_ZERO_STEP
 };
 
-struct yak_inline_lane {
+struct yak_inline_buffer {
     uintptr_t cursor, limit;
     uintptr_t library[2];
 };
@@ -89,7 +89,7 @@ struct __attribute__((aligned(64))) yak_inline_tags {
 };
 
 struct yak_inline_class {
-    uint32_t lane_bytes, slot_size; /* the first is an offset into a thread's lanes */
+    uint32_t buffer_bytes, slot_size; /* the first is an offset into a thread's buffers */
 };
 
 /* Each use of a new array waits for its class, and one load is quicker than working that out. */
@@ -98,17 +98,17 @@ struct yak_inline_classes {
     struct yak_inline_class by_count[YAK_INLINE_CLASS_LIMIT];
 };
 
-/* A form gets its lanes and classes when it is first used. Until then no count has a class. */
+/* A form gets its buffers and classes when it is first used. Until then no count has a class. */
 struct yak_type {
     size_t slot_size;
-    uint32_t lane_bytes;
+    uint32_t buffer_bytes;
     const struct yak_inline_classes *array_classes, *flex_classes;
 };
 
-/* A place in the program's code that allocates. The library moves it to other lanes by the offset,
- * in bytes: see Note [Placement] in regions/placement.h. */
+/* A place in the program's code that allocates. The library moves it to other buffers by the
+ * offset, in bytes: see Note [Placement] in regions/placement.h. */
 struct yak_inline_site {
-    uint32_t lane_offset, number;
+    uint32_t buffer_offset, number;
 };
 
 enum yak_inline_form {
@@ -120,12 +120,12 @@ enum yak_inline_form {
 };
 
 enum {
-    YAK_INLINE_BYTES_LANES = 64,
-    YAK_INLINE_REFS_LANES = 128
+    YAK_INLINE_BYTES_BUFFERS = 64,
+    YAK_INLINE_REFS_BUFFERS = 128
 };
 
 extern YAK_API struct yak_inline_tags yak_inline_tags;
-extern YAK_API __thread struct yak_inline_lane *yak_inline_lanes
+extern YAK_API __thread struct yak_inline_buffer *yak_inline_buffers
     __attribute__((tls_model("initial-exec")));
 
 YAK_API void *yak_inline_allocate(const yak_type *type, enum yak_inline_form form, size_t count,
@@ -163,34 +163,34 @@ YAK_INLINE void yak_inline_zero(char *slot, size_t size) {
     __atomic_signal_fence(__ATOMIC_SEQ_CST);
 }
 
-YAK_INLINE bool yak_inline_bump(struct yak_inline_lane *lane, enum yak_inline_form form,
+YAK_INLINE bool yak_inline_bump(struct yak_inline_buffer *buffer, enum yak_inline_form form,
                                 size_t slot_size, void **object) {
-    uintptr_t start = lane->cursor;
-    if (__builtin_expect(start >= lane->limit, 0))
+    uintptr_t start = buffer->cursor;
+    if (__builtin_expect(start >= buffer->limit, 0))
         return false;
     if (form == YAK_INLINE_SINGLE)
         yak_inline_zero((char *)start, slot_size);
-    lane->cursor = start + slot_size;
-    __asm__ volatile("" : "+r"(start) : "m"(lane->cursor));
+    buffer->cursor = start + slot_size;
+    __asm__ volatile("" : "+r"(start) : "m"(buffer->cursor));
     if (!start)
         __builtin_unreachable();
     *object = (void *)start;
     return true;
 }
 
-/* An object's lane lies the sum of the last two into a thread's lanes. */
+/* An object's buffer lies the sum of the last two into a thread's buffers. */
 struct yak_inline_fit {
     size_t slot_size;
-    uint32_t first_bytes, lane_bytes;
+    uint32_t first_bytes, buffer_bytes;
 };
 
 #define YAK_INLINE_CLASS(steps)                                                                    \
-    { (steps) * sizeof(struct yak_inline_lane), (steps)*YAK_INLINE_CLASS_STEP }
+    { (steps) * sizeof(struct yak_inline_buffer), (steps)*YAK_INLINE_CLASS_STEP }
 #define YAK_INLINE_TWICE(steps) YAK_INLINE_CLASS(steps), YAK_INLINE_CLASS(steps)
 
 /* An array's class is the next one above its size, which leaves room for a pointer one past the
- * end. One that is smaller than a word gets half a step, in the lane before `first_lane`. */
-YAK_INLINE struct yak_inline_fit yak_inline_fit_of(uint32_t first_lane, size_t whole_words) {
+ * end. One that is smaller than a word gets half a step, in the buffer before `first_buffer`. */
+YAK_INLINE struct yak_inline_fit yak_inline_fit_of(uint32_t first_buffer, size_t whole_words) {
     static const struct yak_inline_class classes[YAK_INLINE_CLASS_LIMIT / sizeof(void *)] = {
         {0, sizeof(void *)},  YAK_INLINE_CLASS(1),  YAK_INLINE_TWICE(2),  YAK_INLINE_TWICE(3),
         YAK_INLINE_TWICE(4),  YAK_INLINE_TWICE(5),  YAK_INLINE_TWICE(6),  YAK_INLINE_TWICE(7),
@@ -198,27 +198,27 @@ YAK_INLINE struct yak_inline_fit yak_inline_fit_of(uint32_t first_lane, size_t w
         YAK_INLINE_TWICE(12), YAK_INLINE_TWICE(13), YAK_INLINE_TWICE(14), YAK_INLINE_TWICE(15),
         YAK_INLINE_TWICE(16)};
     struct yak_inline_fit fit = {classes[whole_words].slot_size,
-                                 (first_lane - 1) * (uint32_t)sizeof(struct yak_inline_lane),
-                                 classes[whole_words].lane_bytes};
+                                 (first_buffer - 1) * (uint32_t)sizeof(struct yak_inline_buffer),
+                                 classes[whole_words].buffer_bytes};
     return fit;
 }
 
-/* Whether the object has an inline lane. A table of classes is whole before the pointer to it is
+/* Whether the object has an inline buffer. A table of classes is whole before the pointer to it is
  * stored, and is read through that pointer, which orders the loads on every processor. */
 YAK_INLINE bool yak_inline_find_fit(const yak_type *type, enum yak_inline_form form, size_t count,
                                     struct yak_inline_fit *fit) {
     if (form == YAK_INLINE_SINGLE) {
         fit->slot_size = type->slot_size;
-        fit->first_bytes = type->lane_bytes;
-        fit->lane_bytes = 0;
+        fit->first_bytes = type->buffer_bytes;
+        fit->buffer_bytes = 0;
     } else if (form == YAK_INLINE_BYTES) {
         if (__builtin_expect(count >= YAK_INLINE_CLASS_LIMIT, 0))
             return false;
-        *fit = yak_inline_fit_of(YAK_INLINE_BYTES_LANES, count / sizeof(void *));
+        *fit = yak_inline_fit_of(YAK_INLINE_BYTES_BUFFERS, count / sizeof(void *));
     } else if (form == YAK_INLINE_REFS) {
         if (__builtin_expect(count >= YAK_INLINE_CLASS_LIMIT / sizeof(void *), 0))
             return false;
-        *fit = yak_inline_fit_of(YAK_INLINE_REFS_LANES, count);
+        *fit = yak_inline_fit_of(YAK_INLINE_REFS_BUFFERS, count);
     } else if (__builtin_constant_p(count) && count >= YAK_INLINE_CLASS_LIMIT) {
         return false; /* or GCC warns of the index */
     } else {
@@ -229,18 +229,19 @@ YAK_INLINE bool yak_inline_find_fit(const yak_type *type, enum yak_inline_form f
             return false;
         fit->slot_size = classes->by_count[count].slot_size;
         fit->first_bytes = 0;
-        fit->lane_bytes = classes->by_count[count].lane_bytes;
+        fit->buffer_bytes = classes->by_count[count].buffer_bytes;
     }
     return true;
 }
 
-/* The size is often the last thing to be known, and every use of the object waits for its lane, so
- * the empty asm has the rest added up first. It also keeps a site's offset, which another thread
+/* The size is often the last thing to be known, and every use of the object waits for its buffer,
+ * so the empty asm has the rest added up first. It also keeps a site's offset, which another thread
  * may change at any time, from being read twice. */
-YAK_INLINE struct yak_inline_lane *yak_inline_lane_of(struct yak_inline_fit fit, uint32_t offset) {
-    char *first = (char *)yak_inline_lanes + (fit.first_bytes + offset);
+YAK_INLINE struct yak_inline_buffer *yak_inline_buffer_of(struct yak_inline_fit fit,
+                                                          uint32_t offset) {
+    char *first = (char *)yak_inline_buffers + (fit.first_bytes + offset);
     __asm__("" : "+r"(first));
-    return (struct yak_inline_lane *)(void *)(first + fit.lane_bytes);
+    return (struct yak_inline_buffer *)(void *)(first + fit.buffer_bytes);
 }
 
 YAK_INLINE_LATE void *yak_inline_new_at(const yak_type *type, enum yak_inline_form form,
@@ -248,7 +249,7 @@ YAK_INLINE_LATE void *yak_inline_new_at(const yak_type *type, enum yak_inline_fo
     struct yak_inline_fit fit;
     void *object;
     if (yak_inline_find_fit(type, form, count, &fit) &&
-        yak_inline_bump(yak_inline_lane_of(fit, YAK_INLINE_PEEK(site->lane_offset)), form,
+        yak_inline_bump(yak_inline_buffer_of(fit, YAK_INLINE_PEEK(site->buffer_offset)), form,
                         fit.slot_size, &object))
         return object;
     return yak_inline_allocate(type, form, count, site);
@@ -281,19 +282,19 @@ YAK_INLINE void *yak_new_flex(const yak_type *type, size_t tail_count) {
 }
 
 /* Doubled, to index words, which is the most that x86 scales by. The lowest bit means nothing. */
-YAK_INLINE uintptr_t yak_inline_stretch_number(uintptr_t address) {
+YAK_INLINE uintptr_t yak_inline_chunk_number(uintptr_t address) {
     return address >> (YAK_INLINE_TAG_SHIFT - 1);
 }
 
 YAK_INLINE struct yak_inline_tag_words *yak_inline_tag_words_of(uintptr_t key, uintptr_t address) {
-    uint32_t index = (uint32_t)yak_inline_stretch_number(address) & (uint32_t)key;
+    uint32_t index = (uint32_t)yak_inline_chunk_number(address) & (uint32_t)key;
     return (struct yak_inline_tag_words *)(key + 2 + index * sizeof(uint64_t));
 }
 
 YAK_INLINE bool yak_inline_may_need_record(const uintptr_t *slot, uintptr_t value) {
     uintptr_t key = __atomic_load_n(&yak_inline_tags.key, __ATOMIC_RELAXED);
     return (YAK_INLINE_PEEK(yak_inline_tag_words_of(key, (uintptr_t)slot)->holder) ^
-            yak_inline_stretch_number((uintptr_t)slot)) &
+            yak_inline_chunk_number((uintptr_t)slot)) &
            YAK_INLINE_PEEK(yak_inline_tag_words_of(key, value)->owner);
 }
 

@@ -14,7 +14,7 @@ struct evacuation {
     struct owner *region;
     yak_event *event;
     escape_vector *escapes; /* by depth */
-    struct fates *fates;
+    struct survival *survival;
     bool any_marked;
     bool any_past_parent; /* a survivor went higher than the region's parent */
     struct tracer tracer;
@@ -39,23 +39,23 @@ static void count_escape(struct evacuation *evacuation, const struct owner *targ
 }
 
 /* Of the marked objects that are still on the page. */
-struct census {
+struct survivors {
     size_t bytes;
-    bool any_fixed;
+    bool any_pinned;
 };
 
-static struct census take_census(const struct page *page) {
-    const uint64_t *fixed = page_bitmap(page, BITS_FIXED);
+static struct survivors count_survivors(const struct page *page) {
+    const uint64_t *pinned = page_bitmap(page, BITS_PINNED);
     const uint64_t *moved = page_bitmap(page, BITS_MOVED);
-    struct census census = {0};
+    struct survivors survivors = {0};
     for (size_t i = 0; i < bit_words(page->slot_count); i++) {
         uint64_t present = page_mark_word(page, i) & ~(page->has_moved ? moved[i] : 0);
         if (present) {
-            census.bytes += bit_count(present) * page->slot_size;
-            census.any_fixed |= page->has_fixed && present & fixed[i];
+            survivors.bytes += bit_count(present) * page->slot_size;
+            survivors.any_pinned |= page->has_pinned_bits && present & pinned[i];
         }
     }
-    return census;
+    return survivors;
 }
 
 static bool is_dense(size_t survivor_bytes, size_t page_count) {
@@ -63,12 +63,12 @@ static bool is_dense(size_t survivor_bytes, size_t page_count) {
 }
 
 /* Leaves the page's marked objects where they are, for good. */
-static void hand_over(struct page *page, struct owner *target) {
-    uint64_t *fixed = cycle_open_fixed(page);
+static void promote_in_place(struct page *page, struct owner *target) {
+    uint64_t *pinned = cycle_open_pinned(page);
     for (size_t i = 0; i < bit_words(page->slot_count); i++)
-        fixed[i] |= page_mark_word(page, i);
-    if (!page->heir)
-        page->heir = target;
+        pinned[i] |= page_mark_word(page, i);
+    if (!page->next_owner)
+        page->next_owner = target;
 }
 
 /* If the round's small pages are dense on the whole, none is copied, and that may spare the update
@@ -77,16 +77,16 @@ static bool round_is_dense(const struct cycle *cycle) {
     size_t bytes = 0;
     size_t pages = 0;
     for (const struct page *page = cycle->reached; page; page = page->next_reached)
-        if (!page->heir && !page_is_large(page)) {
-            bytes += take_census(page).bytes;
+        if (!page->next_owner && !page_is_large(page)) {
+            bytes += count_survivors(page).bytes;
             pages++;
         }
     return is_dense(bytes - bytes / 3, pages);
 }
 
 static bool should_stay(const struct page *page) {
-    struct census census = take_census(page);
-    return page_is_large(page) || census.any_fixed || is_dense(census.bytes, 1);
+    struct survivors survivors = count_survivors(page);
+    return page_is_large(page) || survivors.any_pinned || is_dense(survivors.bytes, 1);
 }
 
 /* Marks the closure of the roots given since the last round, and sends it to `target`. */
@@ -95,14 +95,15 @@ static void finish_round(struct evacuation *evacuation, struct owner *target) {
     tracer_drain(&evacuation->tracer);
     if (!cycle->reached)
         return;
-    fates_decide(evacuation->fates, &evacuation->tracer, target, ROUTE_EPHEMERON);
+    survival_record(evacuation->survival, &evacuation->tracer, target, ROUTE_EPHEMERON);
     evacuation->any_marked = true;
     size_t moved_before = cycle->moved_bytes;
     bool all_stay = round_is_dense(cycle);
     for (struct page *page = cycle->reached; page; page = page->next_reached) {
         page->is_listed = false;
-        if ((!page->heir && (all_stay || should_stay(page))) || !relocate_page(cycle, page, target))
-            hand_over(page, target);
+        if ((!page->next_owner && (all_stay || should_stay(page))) ||
+            !relocate_page(cycle, page, target))
+            promote_in_place(page, target);
     }
     cycle->reached = NULL;
     count_escape(evacuation, target, cycle->moved_bytes - moved_before);
@@ -111,26 +112,26 @@ static void finish_round(struct evacuation *evacuation, struct owner *target) {
 static void move_survivors(struct evacuation *evacuation) {
     struct cycle *cycle = &evacuation->cycle;
     struct tracer *tracer = &evacuation->tracer;
-    struct fates *fates = evacuation->fates;
+    struct survival *survival = evacuation->survival;
     struct owner *parent = evacuation->region->parent;
     struct root_sink marking = {&tracer->visitor, tracer_mark_range, tracer};
 
     /* The local stack comes last, but what it points at must not move before then. */
     if (parent->depth)
-        stack_each_range(evacuation->self, cycle_fix_range, cycle);
-    fates_find_leads(fates, cycle, &evacuation->sources, evacuation->self);
+        stack_each_range(evacuation->self, cycle_pin_range, cycle);
+    survival_find_routes(survival, cycle, &evacuation->sources, evacuation->self);
     if (!evacuation->sources.is_private) {
         tracer_mark_pinned(tracer);
-        fates_decide(fates, tracer, &control_space, ROUTE_PIN);
+        survival_record(survival, tracer, &control_space, ROUTE_PIN);
     }
-    fates_follow_leads(fates, tracer, &control_space);
+    survival_follow_routes(survival, tracer, &control_space);
     if (!evacuation->sources.is_private)
         roots_visit_all_but(evacuation->self, marking);
     sources_take_control(&evacuation->sources, tracer_mark_card, tracer);
     for (struct owner *target = &control_space; target != parent;) {
         finish_round(evacuation, target);
         target = sources_next_target(&evacuation->sources);
-        fates_follow_leads(fates, tracer, target);
+        survival_follow_routes(survival, tracer, target);
         sources_take_next(&evacuation->sources, tracer_mark_card, tracer);
     }
     roots_visit_thread(evacuation->self, marking);
@@ -140,7 +141,7 @@ static void move_survivors(struct evacuation *evacuation) {
     /* Any thread may run a finalizer, so its object goes to the control space. */
     if (cycle->has_finalizers && !evacuation->sources.is_private) {
         finalizer_resurrect(cycle, &tracer->visitor);
-        fates_decide(fates, tracer, &control_space, ROUTE_FINALIZER);
+        survival_record(survival, tracer, &control_space, ROUTE_FINALIZER);
         finish_round(evacuation, &control_space);
         ephemeron_clear_waiting(cycle);
     }
@@ -168,32 +169,32 @@ static void update_references(struct evacuation *evacuation) {
         roots_visit_all_but(evacuation->self, updating);
 }
 
-void evacuate(struct thread *self, struct evacuation_mode mode, struct ending *ending) {
+void evacuate(struct thread *self, struct evacuation_mode mode, struct epoch_result *result) {
     struct evacuation evacuation; /* no initialiser, which would zero the tracer's stack */
     struct cycle *cycle = &evacuation.cycle;
     struct owner *region = self->allocator.region;
     evacuation.sources = (struct sources){.region = region, .is_private = mode.is_private};
     evacuation.self = self;
     evacuation.region = region;
-    evacuation.event = &ending->event;
-    evacuation.escapes = &ending->escapes;
-    evacuation.fates = &ending->fates;
+    evacuation.event = &result->event;
+    evacuation.escapes = &result->escapes;
+    evacuation.survival = &result->survival;
     evacuation.any_marked = evacuation.any_past_parent = false;
     cycle_begin(cycle, &self->allocator);
     cycle->may_move = true;
     cycle->may_use_helpers = mode.has_helpers;
     tracer_begin(&evacuation.tracer, cycle);
-    ending->fates.samples = region->samples;
+    result->survival.samples = region->samples;
     region->samples = (sample_vector){0};
 
     cycle_condemn_all(cycle, region);
     move_survivors(&evacuation);
-    cycle_settle(cycle);
+    cycle_sweep(cycle);
     if (evacuation.any_marked)
         FOR_EACH_PAGE (page, &cycle->condemned)
             count_escape(&evacuation, page->owner, page->live_count * page->slot_size);
     update_references(&evacuation);
-    ending->event.moved_bytes = cycle->moved_bytes;
+    result->event.moved_bytes = cycle->moved_bytes;
     cycle_finish(cycle, &self->allocator.cache);
     VECTOR_FREE(&evacuation.sources.later);
 }

@@ -7,15 +7,15 @@
  * object that cannot move goes wherever its page went first, which is never too low. */
 #pragma once
 
-#include "regions/fates.h"
+#include "regions/survival.h"
 
 typedef VECTOR(yak_escape) escape_vector;
 
 /* What the end of an epoch has to tell. */
-struct ending {
+struct epoch_result {
     yak_event event;
     escape_vector escapes;
-    struct fates fates;
+    struct survival survival;
 };
 
 struct evacuation_mode {
@@ -23,7 +23,8 @@ struct evacuation_mode {
     bool has_helpers;
 };
 
-/* For this thread's innermost region, with its lanes retired and its view set. In a stopped world,
- * or if private a no-stop section. Never fails: what cannot be copied stays where it is. Fills in
- * the event's escaped and moved bytes, and the escapes and fates, which the caller frees. */
-void evacuate(struct thread *self, struct evacuation_mode mode, struct ending *ending);
+/* For this thread's innermost region, with its buffers retired and its view set. In a stopped
+ * world, or if private a no-pause section. Never fails: what cannot be copied stays where it is.
+ * Fills in the event's escaped and moved bytes, and the escapes and survival, which the caller
+ * frees. */
+void evacuate(struct thread *self, struct evacuation_mode mode, struct epoch_result *result);

@@ -1,21 +1,21 @@
 #include "regions/placement.h"
 
 #include "base/options.h"
+#include "regions/pretenuring.h"
 #include "regions/profile.h"
-#include "regions/verdicts.h"
 #include "stackscan/world.h"
 
 #include <string.h>
 
 enum {
     HISTORY_COUNT = 256,
-    STUDY_SAMPLES = 800,
+    SAMPLES_PER_ROUND = 800,
     LEAST_INTERVAL = 512,
     NOTABLE_SHARE = 128,      /* of an epoch's bytes: escapes that cost about what its end does */
     NOTABLE_BYTES = 32 << 10, /* over as many epochs as it takes */
-    WORTH_A_STUDY = 1 << 20,  /* bytes, which take far longer to allocate than to sample */
-    FIRST_STUDIES = 2,        /* that need not wait, if escapes go on */
-    FIRST_GAP = 32,           /* epochs between later studies, which doubles */
+    LEAST_SAMPLED_BYTES = 1 << 20, /* bytes, which take far longer to allocate than to sample */
+    FIRST_ROUNDS = 2,              /* that need not wait, if escapes go on */
+    FIRST_GAP = 32,                /* epochs between later studies, which doubles */
     LONGEST_GAP = 256,
     LOSING_SHARE = 4,
     LOSSES_TO_IGNORE = 4
@@ -26,8 +26,8 @@ struct history {
     uint64_t name_hash;
     size_t escaped_bytes; /* notably, from epochs that began after the last study */
     size_t usual_bytes;
-    unsigned studies, lessons; /* that have begun; and that had, when one last ended */
-    unsigned gap, epochs_to_study;
+    unsigned rounds, finished_rounds; /* that have begun; and that had, when one last ended */
+    unsigned gap, epochs_to_sampling;
     unsigned losses; /* in a row */
     bool is_ignored, has_placed;
 };
@@ -44,7 +44,7 @@ static uint64_t hash_of(const char *name) {
     return hash | 1;
 }
 
-/* On success it holds the lock, in a no-stop section. A new history may take another's place. */
+/* On success it holds the lock, in a no-pause section. A new history may take another's place. */
 static struct history *open_history(struct thread *self, const char *name, bool creates) {
     if (!creates && !LOAD_RELAXED(has_history))
         return NULL;
@@ -52,7 +52,7 @@ static struct history *open_history(struct thread *self, const char *name, bool 
     struct history *history = &histories[(hash >> 32) % HISTORY_COUNT];
     if (!creates && LOAD_RELAXED(history->name_hash) != hash)
         return NULL;
-    no_stop_enter(self);
+    no_pause_enter(self);
     pthread_mutex_lock(&lock);
     if (history->name_hash != hash) {
         memset(&history->escaped_bytes, 0,
@@ -65,32 +65,32 @@ static struct history *open_history(struct thread *self, const char *name, bool 
 
 static void close_history(struct thread *self) {
     pthread_mutex_unlock(&lock);
-    no_stop_leave(self);
+    no_pause_leave(self);
 }
 
-static bool study_is_due(struct history *history) {
+static bool sampling_is_due(struct history *history) {
     bool is_losing = history->escaped_bytes >= NOTABLE_BYTES;
-    if (is_losing && history->studies < FIRST_STUDIES)
+    if (is_losing && history->rounds < FIRST_ROUNDS)
         return true;
-    if (history->epochs_to_study) {
-        history->epochs_to_study--;
+    if (history->epochs_to_sampling) {
+        history->epochs_to_sampling--;
         return false;
     }
     return is_losing || history->has_placed || history->is_ignored;
 }
 
 static size_t interval_for(size_t epoch_bytes) {
-    size_t interval = max_size(epoch_bytes / STUDY_SAMPLES, LEAST_INTERVAL);
+    size_t interval = max_size(epoch_bytes / SAMPLES_PER_ROUND, LEAST_INTERVAL);
     return options.profile ? min_size(interval, options.profile_interval) : interval;
 }
 
-static void begin_study(struct history *history, struct owner *region) {
-    history->gap = ++history->studies <= FIRST_STUDIES
+static void begin_sampling(struct history *history, struct owner *region) {
+    history->gap = ++history->rounds <= FIRST_ROUNDS
                        ? FIRST_GAP
                        : (unsigned)min_size(2 * (size_t)history->gap, LONGEST_GAP);
-    history->epochs_to_study = history->gap;
+    history->epochs_to_sampling = history->gap;
     history->escaped_bytes = 0;
-    region->course.was_studied = true;
+    region->sampling.is_sampled = true;
     region->places = history->is_ignored = false;
     region->sample_interval = interval_for(history->usual_bytes);
 }
@@ -102,14 +102,14 @@ void placement_start_epoch(struct thread *self) {
     region->places = true;
     region->sample_interval = options.profile ? options.profile_interval : 0;
     struct history *history = open_history(self, region->name, false);
-    region->awaits_study = !options.fixed_placement;
-    region->course.lessons = history ? history->lessons : 0;
+    region->awaits_sampling = !options.fixed_placement;
+    region->sampling.finished_rounds = history ? history->finished_rounds : 0;
     if (!history)
         return;
     bool is_retry = false;
-    if (study_is_due(history)) {
+    if (sampling_is_due(history)) {
         is_retry = history->is_ignored;
-        begin_study(history, region);
+        begin_sampling(history, region);
     } else if (history->is_ignored) {
         region->home = region->parent->home;
         region->sample_interval = 0;
@@ -121,12 +121,12 @@ void placement_start_epoch(struct thread *self) {
 
 /* Until one has ended there is no verdict to suspend or to forget, and each thread's may see what
  * the others' do not. */
-static void join_first_study(struct thread *self, struct owner *region) {
+static void join_first_round(struct thread *self, struct owner *region) {
     struct history *history = open_history(self, region->name, true);
-    if (!history->lessons && history->studies <= 1) {
-        history->studies = 1;
-        history->epochs_to_study = history->gap = FIRST_GAP;
-        region->course.was_studied = region->course.was_first = true;
+    if (!history->finished_rounds && history->rounds <= 1) {
+        history->rounds = 1;
+        history->epochs_to_sampling = history->gap = FIRST_GAP;
+        region->sampling.is_sampled = region->sampling.is_first = true;
     }
     close_history(self);
 }
@@ -134,23 +134,23 @@ static void join_first_study(struct thread *self, struct owner *region) {
 /* The epoch's size is not known yet, so the samples thin out as it grows. */
 void placement_watch(struct thread *self) {
     struct owner *region = self->allocator.region;
-    if (region->allocated_bytes < WORTH_A_STUDY)
+    if (region->allocated_bytes < LEAST_SAMPLED_BYTES)
         return;
-    if (region->awaits_study && !region->course.was_studied)
-        join_first_study(self, region);
-    region->awaits_study = false;
-    if (region->course.was_first)
+    if (region->awaits_sampling && !region->sampling.is_sampled)
+        join_first_round(self, region);
+    region->awaits_sampling = false;
+    if (region->sampling.is_first)
         region->sample_interval = interval_for((size_t)region->allocated_bytes);
 }
 
 /* Returns whether the epochs are ignored from now on. */
-static bool note_outcome(struct history *history, const yak_event *event, struct course course,
-                         bool is_notable) {
-    if (is_notable && !course.was_studied && course.lessons == history->studies)
+static bool note_outcome(struct history *history, const yak_event *event,
+                         struct epoch_sampling sampling, bool is_notable) {
+    if (is_notable && !sampling.is_sampled && sampling.finished_rounds == history->rounds)
         history->escaped_bytes += event->escaped_bytes;
-    if (course.was_studied || !history->studies)
+    if (sampling.is_sampled || !history->rounds)
         history->usual_bytes = event->allocated_bytes;
-    if (course.was_studied || history->is_ignored || history->studies < FIRST_STUDIES)
+    if (sampling.is_sampled || history->is_ignored || history->rounds < FIRST_ROUNDS)
         return false;
     /* What is left of a placed epoch may be a sliver, so it is judged against the whole. */
     bool lost = event->escaped_bytes * LOSING_SHARE >=
@@ -160,21 +160,23 @@ static bool note_outcome(struct history *history, const yak_event *event, struct
     return history->is_ignored = history->losses >= LOSSES_TO_IGNORE;
 }
 
-void placement_learn(struct thread *self, const struct ending *ending, struct course course) {
-    const yak_event *event = &ending->event;
+void placement_learn(struct thread *self, const struct epoch_result *result,
+                     struct epoch_sampling sampling) {
+    const yak_event *event = &result->event;
     if (options.fixed_placement)
         return;
-    bool has_placed = course.was_studied &&
-                      verdicts_update(self, event, &ending->fates.samples, !course.was_first);
+    bool has_placed =
+        sampling.is_sampled &&
+        pretenuring_update(self, event, &result->survival.samples, !sampling.is_first);
     bool is_notable = event->escaped_bytes * NOTABLE_SHARE > event->allocated_bytes;
     struct history *history = open_history(self, event->name, is_notable);
     if (!history)
         return;
-    if (course.was_studied) {
-        history->has_placed = has_placed || (course.was_first && history->has_placed);
-        history->lessons = history->studies;
+    if (sampling.is_sampled) {
+        history->has_placed = has_placed || (sampling.is_first && history->has_placed);
+        history->finished_rounds = history->rounds;
     }
-    bool ignores = note_outcome(history, event, course, is_notable);
+    bool ignores = note_outcome(history, event, sampling, is_notable);
     close_history(self);
     if (ignores)
         profile_log_decision(

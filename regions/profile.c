@@ -73,8 +73,9 @@ void profile_log_decision(const char *epoch_name, const struct decision *decisio
     line_add_string(&line, "action", decision->action);
     if (decision->site)
         line_add_number(&line, "site", decision->site);
-    if (decision->bank)
-        line_add_string(&line, "target", decision->bank == BANK_PARENT ? "parent" : "control");
+    if (decision->placement)
+        line_add_string(&line, "target",
+                        decision->placement == PLACE_PARENT ? "parent" : "control");
     line_add_number(&line, "escaped_percent", (uint64_t)(100 * decision->escaped_share + 0.5F));
     event_log_finish(&line);
     os_unmap(line.bytes, LINE_SIZE);
@@ -112,18 +113,18 @@ static void add_route(struct line *line, const struct route *route) {
     }
 }
 
-static void log_escape(struct thread *self, struct line *line, struct ending *ending,
+static void log_escape(struct thread *self, struct line *line, struct epoch_result *result,
                        const struct sample *sum) {
     struct route kind_only = {.kind = sum->route};
     struct route *route = sum->route < ROUTE_KIND_COUNT
                               ? &kind_only
-                              : &ending->fates.routes.items[sum->route - ROUTE_KIND_COUNT];
+                              : &result->survival.routes.items[sum->route - ROUTE_KIND_COUNT];
     if (route->kind == ROUTE_LOCAL_STACK && route->address && !route->frame_count)
         route->frame_count = backtrace_own(self, route->address, route->frames, ROUTE_FRAMES);
     describe_site(line, sum->site);
     if (!begin_line(line, "escape"))
         return;
-    line_add_string(line, "name", ending->event.name);
+    line_add_string(line, "name", result->event.name);
     line_add_number(line, "site", sum->site);
     line_add_number(line, "bytes", sum->bytes);
     line_add_number(line, "depth", (uint64_t)sum->target);
@@ -149,17 +150,17 @@ static void sum_samples(sample_vector *samples) {
     metadata_free(firsts.entries, firsts.capacity * sizeof *firsts.entries);
 }
 
-void profile_log_escapes(struct thread *self, struct ending *ending) {
-    sample_vector *samples = &ending->fates.samples;
-    if (!ending->fates.finds_routes || !samples->count)
+void profile_log_escapes(struct thread *self, struct epoch_result *result) {
+    sample_vector *samples = &result->survival.samples;
+    if (!result->survival.finds_routes || !samples->count)
         return;
     PRESERVE_ERRNO;
-    no_stop_enter(self);
+    no_pause_enter(self);
     sum_samples(samples);
-    no_stop_leave(self);
+    no_pause_leave(self);
     struct line line = {0};
     for (size_t i = 0; i < samples->count; i++)
         if (samples->items[i].target >= 0)
-            log_escape(self, &line, ending, &samples->items[i]);
+            log_escape(self, &line, result, &samples->items[i]);
     os_unmap(line.bytes, LINE_SIZE);
 }

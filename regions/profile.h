@@ -6,11 +6,11 @@
 struct decision {
     const char *action;
     uint16_t site; /* 0 for one about the whole epoch */
-    enum bank bank;
+    enum placement placement;
     float escaped_share;
 };
 
 void profile_log_decision(const char *epoch_name, const struct decision *decision);
 
 /* Uses up the samples. */
-void profile_log_escapes(struct thread *self, struct ending *ending);
+void profile_log_escapes(struct thread *self, struct epoch_result *result);

@@ -44,13 +44,13 @@ struct owner *region_open(struct thread *thread, const char *name) {
     struct owner *region = obtain(thread);
     if (!region)
         return NULL;
-    allocator_retire_region_lanes(allocator);
+    allocator_retire_region_buffers(allocator);
     region->parent = allocator->region;
     region->home = options.ignore_epochs ? region->parent->home : region;
     region->allocator = allocator;
     region->depth = allocator->region->depth + 1;
-    region->is_generational = region->places = region->awaits_study = false;
-    region->course = (struct course){0};
+    region->is_generational = region->places = region->awaits_sampling = false;
+    region->sampling = (struct epoch_sampling){0};
     region->sample_interval = 0;
     region->allocated_bytes = 0;
     region->serial = ++thread->epochs_started;
@@ -89,7 +89,7 @@ static void dissolve_pages(struct page_list *pages) {
 
 void region_dissolve(struct owner *region) {
     dissolve_pages(&region->young);
-    dissolve_pages(&region->settled);
+    dissolve_pages(&region->old);
     owner_count_old(&control_space, region->old_bytes);
     owner_count_old(region, -region->old_bytes);
     owner_count_young(&control_space, region->young_bytes);

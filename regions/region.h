@@ -1,4 +1,4 @@
-/* A thread's chain of regions. Each call is made in a no-stop section or a stopped world. */
+/* A thread's chain of regions. Each call is made in a no-pause section or a stopped world. */
 #pragma once
 
 #include "stackscan/thread.h"

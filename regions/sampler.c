@@ -3,7 +3,7 @@
 #include "stackscan/world.h"
 
 enum {
-    STUDY_ROOM = 4096, /* at once, since each growth would touch fresh memory */
+    FIRST_SAMPLES = 4096, /* at once, since each growth would touch fresh memory */
     MOST_SAMPLES = 1 << 20
 };
 
@@ -22,12 +22,12 @@ static size_t draw(size_t interval, size_t slot_size) {
 }
 
 enum sampler_chance sampler_before(const struct thread *self, const struct request *request) {
-    const struct lane *lane = allocator_lane(&self->allocator, request_lane(request));
-    if (!request->lane || !lane)
+    const struct buffer *buffer = allocator_buffer(&self->allocator, request_buffer(request));
+    if (!request->buffer || !buffer)
         return CHANCE_EVEN;
-    if (lane->cursor != lane->limit)
+    if (buffer->cursor != buffer->limit)
         return CHANCE_NONE;
-    return lane->is_cut ? CHANCE_CERTAIN : CHANCE_EVEN;
+    return buffer->is_cut ? CHANCE_CERTAIN : CHANCE_EVEN;
 }
 
 void sampler_after(struct thread *self, const struct request *request, enum sampler_chance chance,
@@ -41,14 +41,14 @@ void sampler_after(struct thread *self, const struct request *request, enum samp
                             request->slot_size, .target = -1};
     if (!distance)
         sample.site = sites_learn(self, call);
-    no_stop_enter(self);
-    if (region->course.was_studied && !region->samples.capacity)
-        (void)VECTOR_RESERVE(&region->samples, STUDY_ROOM);
+    no_pause_enter(self);
+    if (region->sampling.is_sampled && !region->samples.capacity)
+        (void)VECTOR_RESERVE(&region->samples, FIRST_SAMPLES);
     if (!distance && region->samples.count < MOST_SAMPLES)
         (void)VECTOR_PUSH(&region->samples, sample);
-    if (request->lane)
-        allocator_cut_run(allocator_lane(&self->allocator, request_lane(request)),
+    if (request->buffer)
+        allocator_cut_run(allocator_buffer(&self->allocator, request_buffer(request)),
                           distance ? distance - 1 : draw(interval, request->slot_size));
-    no_stop_leave(self);
+    no_pause_leave(self);
     yak_keep(object); /* it must not move before it is in the list */
 }

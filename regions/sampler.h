@@ -1,6 +1,6 @@
 /* Picks objects at random as a region is filled, about one for each sample_interval bytes.
  *
- * The inline allocator is not involved. A lane's run is cut short before the chosen slot, so that
+ * The inline allocator is not involved. A buffer's run is cut short before the chosen slot, so that
  * the allocation of that slot takes the slow path. Distances are exponential, and so may be drawn
  * afresh for each run. */
 #pragma once

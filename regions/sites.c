@@ -35,7 +35,7 @@ ALWAYS_INLINE uint16_t find(uint16_t parent, uintptr_t key) {
 }
 
 static uint16_t add(struct thread *self, struct site site) {
-    no_stop_enter(self);
+    no_pause_enter(self);
     pthread_mutex_lock(&sites_lock);
     if (!sites)
         sites = os_map(SITE_LIMIT * sizeof *sites);
@@ -49,7 +49,7 @@ static uint16_t add(struct thread *self, struct site site) {
         __atomic_store_n(entry, number, __ATOMIC_RELEASE);
     }
     pthread_mutex_unlock(&sites_lock);
-    no_stop_leave(self);
+    no_pause_leave(self);
     return number;
 }
 
@@ -75,25 +75,25 @@ static void remember(struct site *root, uintptr_t answer) {
         }
 }
 
-enum bank sites_choose(const struct thread *self, const struct call *first) {
+enum placement sites_choose(const struct thread *self, const struct call *first) {
     struct call call = {first->site, first->return_address, first->frame_low};
     uint16_t number = (uint16_t)__atomic_load_n(&call.site->number, __ATOMIC_ACQUIRE);
-    enum bank bank = LOAD_RELAXED(sites[number].bank);
-    if (unlikely(LOAD_RELAXED(call.site->lane_offset) != bank_offset(bank)))
-        STORE_RELAXED(call.site->lane_offset, bank_offset(bank));
-    if (bank != BANK_ASK || !self->allocator.region->places)
-        return bank == BANK_ASK ? BANK_HOME : bank;
+    enum placement placement = LOAD_RELAXED(sites[number].placement);
+    if (unlikely(LOAD_RELAXED(call.site->buffer_offset) != placement_offset(placement)))
+        STORE_RELAXED(call.site->buffer_offset, placement_offset(placement));
+    if (placement != PLACE_BY_CONTEXT || !self->allocator.region->places)
+        return placement == PLACE_BY_CONTEXT ? PLACE_REGION : placement;
     struct site *root = &sites[number];
     uintptr_t first_low = call.frame_low;
     size_t key_offset = SIZE_MAX;
     number = find(number, sites_vm_current ? sites_vm_current() : call.return_address);
-    while ((bank = LOAD_RELAXED(sites[number].bank)) == BANK_ASK) {
+    while ((placement = LOAD_RELAXED(sites[number].placement)) == PLACE_BY_CONTEXT) {
         key_offset = call.frame_low + sites[number].return_offset - first_low;
         number = step_out(self, &sites[number], &call) ? find(number, call.return_address) : 0;
     }
     if (number && key_offset <= UINT16_MAX)
-        remember(root, call.return_address << SITE_KEY_SHIFT | key_offset | bank);
-    return bank;
+        remember(root, call.return_address << SITE_KEY_SHIFT | key_offset | placement);
+    return placement;
 }
 
 static struct site describe_frame(const struct thread *self, const struct frame *frame,

@@ -18,24 +18,24 @@ enum {
 };
 
 struct site_tally {
-    float sampled, calls, escaped[BANK_ASK];
+    float sampled, calls, escaped[PLACE_BY_CONTEXT];
 };
 
 struct site {
     uintptr_t key;
     uint32_t frame_size, return_offset; /* 0 and 0 where the walk ends */
     uint16_t parent, first_child;
-    enum bank bank;
+    enum placement placement;
     bool is_vm_word;
 
     /* Of a root that asks: the first few answers. From the top bits down, each holds the return
-     * address that decided, how far up the stack that lay, and the bank. Any answer is safe, so
-     * neither races nor the frames in between matter. */
+     * address that decided, how far up the stack that lay, and the placement. Any answer is safe,
+     * so neither races nor the frames in between matter. */
     uintptr_t answers[SITE_ANSWERS];
 
-    /* For regions/verdicts.c, under sites_lock. */
-    enum bank announced;
-    uint32_t study;
+    /* For regions/pretenuring.c, under sites_lock. */
+    enum placement announced;
+    uint32_t round;
     struct site_tally seen, unposted; /* the second is zero between studies */
     float gain_of_children;
 
@@ -59,22 +59,23 @@ extern HIDDEN void (*sites_vm_describe)(uintptr_t site, char *name, size_t size)
 /* The deepest node for this call, added if need be. Hold no lock. */
 uint16_t sites_learn(struct thread *self, struct call call);
 
-/* The bank for this call, whose site has been learnt. Also brings the site's own choice up to date,
- * which is done only here, since its library may be unloaded at any other time. */
-enum bank sites_choose(const struct thread *self, const struct call *first);
+/* The placement for this call, whose site has been learnt. Also brings the site's own choice up to
+ * date, which is done only here, since its library may be unloaded at any other time. */
+enum placement sites_choose(const struct thread *self, const struct call *first);
 
-/* The same from the root's answers, or BANK_ASK if they do not tell. */
-ALWAYS_INLINE READS_ANY_MEMORY enum bank sites_recall(const struct thread *self, struct call call) {
+/* The same from the root's answers, or PLACE_BY_CONTEXT if they do not tell. */
+ALWAYS_INLINE READS_ANY_MEMORY enum placement sites_recall(const struct thread *self,
+                                                           struct call call) {
     const struct site *root = &sites[__atomic_load_n(&call.site->number, __ATOMIC_ACQUIRE)];
     if (!self->allocator.region->places || call.frame_low < self->stack.low)
-        return BANK_ASK;
+        return PLACE_BY_CONTEXT;
     for (size_t i = 0; i < SITE_ANSWERS; i++) {
         uintptr_t answer = LOAD_RELAXED(root->answers[i]);
         uintptr_t place = call.frame_low + ((uint16_t)answer & ~(sizeof(word) - 1));
         if (!answer || place >= self->stack.high)
             break;
         if (*(const word *)place == answer >> SITE_KEY_SHIFT)
-            return (enum bank)(answer % sizeof(word));
+            return (enum placement)(answer % sizeof(word));
     }
-    return BANK_ASK;
+    return PLACE_BY_CONTEXT;
 }

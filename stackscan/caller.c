@@ -39,7 +39,7 @@ static bool step_past_frame(unw_cursor_t *cursor, uintptr_t low, unw_word_t *cal
 }
 
 /* Believed only if it gives the values that libunwind itself reads. */
-static NOINLINE bool learn(const struct stack_view *view, struct caller_recipe *recipe) {
+static NOINLINE bool learn(const struct stack_view *view, struct frame_layout *layout) {
     unw_context_t context;
     unw_cursor_t cursor;
     unw_word_t caller_low;
@@ -47,35 +47,34 @@ static NOINLINE bool learn(const struct stack_view *view, struct caller_recipe *
         LOAD(unwinder, unw_init_local)(&cursor, &context) != 0 ||
         !step_past_frame(&cursor, view->low, &caller_low))
         return false;
-    recipe->frame_size = caller_low - view->low;
+    layout->frame_size = caller_low - view->low;
     for (size_t i = 0; i < VIEW_REGISTERS; i++)
-        recipe->saved_at[i] = -1;
+        layout->saved_at[i] = -1;
     for (size_t i = 0; i < COUNT_OF(register_numbers); i++) {
         unw_save_loc_t place;
         unw_word_t value;
         if (LOAD(unwinder, unw_get_save_loc)(&cursor, register_numbers[i], &place) != 0 ||
             !read_register(&cursor, register_numbers[i], &value))
             return false;
-        if (place.type == UNW_SLT_MEMORY && place.u.addr - view->low < recipe->frame_size)
-            recipe->saved_at[i] = (ptrdiff_t)(place.u.addr - view->low);
+        if (place.type == UNW_SLT_MEMORY && place.u.addr - view->low < layout->frame_size)
+            layout->saved_at[i] = (ptrdiff_t)(place.u.addr - view->low);
         else if (value != view->registers[i])
             return false;
     }
     return true;
 }
 
-NOINLINE READS_ANY_MEMORY bool caller_narrow(struct stack_view *view,
-                                             struct caller_recipe *recipe) {
+NOINLINE READS_ANY_MEMORY bool caller_narrow(struct stack_view *view, struct frame_layout *layout) {
     uintptr_t site = (uintptr_t)__builtin_return_address(0);
     if (unlikely(unwinder)) {
-        recipe->site = learn(view, recipe) ? site : 0;
+        layout->site = learn(view, layout) ? site : 0;
         return false;
     }
-    if (recipe->site == site) {
+    if (layout->site == site) {
         for (size_t i = 0; i < VIEW_REGISTERS; i++)
-            if (recipe->saved_at[i] >= 0)
-                view->registers[i] = *(const word *)(view->low + (size_t)recipe->saved_at[i]);
-        view->low += recipe->frame_size;
+            if (layout->saved_at[i] >= 0)
+                view->registers[i] = *(const word *)(view->low + (size_t)layout->saved_at[i]);
+        view->low += layout->frame_size;
     }
     return true;
 }

@@ -13,7 +13,7 @@
 
 #include <stdbool.h>
 
-struct caller_recipe {
+struct frame_layout {
     uintptr_t site; /* the call that it was learnt for, or 0 */
     size_t frame_size;
     ptrdiff_t saved_at[VIEW_REGISTERS]; /* from `low`; -1 if still in its register */
@@ -23,12 +23,12 @@ struct caller_recipe {
  * must return at once. */
 #define VIEW_CAPTURE_CALLER(view)                                                                  \
     __extension__({                                                                                \
-        static struct caller_recipe recipe;                                                        \
+        static struct frame_layout layout;                                                         \
         view_capture(view);                                                                        \
-        caller_narrow(view, &recipe);                                                              \
+        caller_narrow(view, &layout);                                                              \
     })
 
-bool caller_narrow(struct stack_view *view, struct caller_recipe *recipe);
+bool caller_narrow(struct stack_view *view, struct frame_layout *layout);
 
 /* Loads libunwind and runs `call_each`, which calls every function that uses the macro. */
 void caller_learn(void (*call_each)(void));

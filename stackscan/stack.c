@@ -181,7 +181,7 @@ void stack_take_whole(struct thread *thread) {
     stack->scan_from = stack->mapped_from;
 }
 
-void stack_survey(struct thread *thread) {
+void stack_find_live_part(struct thread *thread) {
     if (thread->is_gone)
         return;
     uintptr_t pointer = thread->view.low;

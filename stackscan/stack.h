@@ -29,8 +29,8 @@ struct signal_stack stack_enter_handler(struct thread *self, const ucontext_t *c
 void stack_note_range(uintptr_t low, uintptr_t high, void *context);
 
 /* Finds out what the view takes in, for all the calls below. The thread is stopped, or is the
- * caller in a no-stop section. */
-void stack_survey(struct thread *thread);
+ * caller in a no-pause section. */
+void stack_find_live_part(struct thread *thread);
 
 /* Whether the view is on a stack that is neither the thread's own nor its signal stack. */
 bool stack_is_on_fiber(const struct thread *thread);

@@ -27,7 +27,7 @@ struct stack {
     uintptr_t low, high;     /* nothing else is mapped in between */
     uintptr_t mapped_from;   /* above `low` only for the main stack, which grows */
     uintptr_t readable_from; /* as far down as that is known */
-    uintptr_t scan_from;     /* found by stack_survey */
+    uintptr_t scan_from;     /* found by stack_find_live_part */
     bool can_grow;
     bool has_guard_page; /* perhaps, and anywhere */
     bool holds_range;    /* perhaps: a root range that is large enough to be a fiber's stack */
@@ -49,10 +49,10 @@ struct wait {
 };
 
 /* Why the stop signal's handler returns at once. */
-enum no_stop {
-    NO_STOP_NONE,
-    NO_STOP_SECTION,
-    NO_STOP_ARRIVING /* the thread is stopping by itself */
+enum no_pause {
+    NO_PAUSE_NONE,
+    NO_PAUSE_SECTION,
+    NO_PAUSE_ARRIVING /* the thread is stopping by itself */
 };
 
 struct client;
@@ -63,10 +63,10 @@ struct thread {
     enum thread_state state;
     bool is_suspended;                  /* stays stopped between pauses */
     bool is_in_grace, wants_new_signal; /* see world_unlock_with_grace */
-    bool missed_summons;                /* its last stop was in the handler */
+    bool missed_poll;                   /* its last stop was in the handler */
     bool shares_locals; /* its thread-local variables, with a child that it made by clone */
     bool is_gone;       /* it has exited without detaching, and has no roots */
-    enum no_stop no_stop;
+    enum no_pause no_pause;
     unsigned signals_sent; /* and not yet taken: see Note [Stop signal] */
     const word *last_slot; /* see Note [Repeated]; NULL after a pause or the end of an epoch */
     uint32_t last_tag;

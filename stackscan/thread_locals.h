@@ -17,7 +17,7 @@ void thread_locals_list_modules(void);
  * made. Once it has been made again, it serves for what the threads have used by now. */
 bool thread_locals_catch_up(void);
 
-/* The same question for the calling thread alone, in a no-stop section. */
+/* The same question for the calling thread alone, in a no-pause section. */
 bool thread_locals_are_listed(const struct thread *self);
 
 /* Shows those that do not lie on the thread's own stack. It is stopped, or is the caller. */

@@ -9,7 +9,7 @@
  *
  * The state is the truth and the signal only a prompt, so a late or stray one does nothing, and a
  * lost one is sent again. In a
- * no-stop section the handler returns at once, and the thread finds ASKED on its way out. A leader
+ * no-pause section the handler returns at once, and the thread finds ASKED on its way out. A leader
  * waits out RESUMED, which lets a thread make progress between pauses that come back to back.
  *
  * A signal takes tens of microseconds to arrive, so the first prompt is a summons: the barrier's
@@ -21,7 +21,7 @@
  * handlers could move a reference behind the tracer's back, and a cancellation would unwind it. */
 #include "stackscan/world.h"
 
-#include "base/beacon.h"
+#include "base/event_count.h"
 #include "base/options.h"
 #include "base/os.h"
 #include "base/report.h"
@@ -33,7 +33,7 @@
 
 /* Longer than a short pause, and about what a sleep and a wake cost. */
 #define SPIN_NS UINT64_C(50000)
-#define SUMMONS_NS UINT64_C(8000)
+#define POLL_NS UINT64_C(8000)
 #define GRACE_NS UINT64_C(50000)
 #define FIRST_RESEND_NS (20 * NS_PER_MS)
 #define PATIENCE_NS (5 * NS_PER_SECOND)
@@ -43,16 +43,16 @@ bool world_gate_is_shut;
 /* Of a stop. */
 enum stage {
     STAGE_RUNNING,
-    STAGE_SUMMONED,
+    STAGE_POLLING,
     STAGE_SIGNALLED
 };
 
 static struct {
     pthread_mutex_t lock;
-    struct beacon arrivals; /* a thread left ASKED or RESUMED */
-    struct beacon releases; /* a pause ended, or the gate opened */
-    enum stage stage;       /* under the lock, as is the next */
-    uint64_t summons_end_ns;
+    struct event_count arrivals; /* a thread left ASKED or RESUMED */
+    struct event_count releases; /* a pause ended, or the gate opened */
+    enum stage stage;            /* under the lock, as is the next */
+    uint64_t poll_end_ns;
 } world = {.lock = PTHREAD_MUTEX_INITIALIZER};
 
 static THREAD_LOCAL unsigned lock_depth;
@@ -73,19 +73,19 @@ static uint64_t spin_ns(void) {
 
 static void wait_for_resume(struct thread *self) {
     for (;;) {
-        uint32_t seen = beacon_read(&world.releases);
+        uint32_t seen = event_count_read(&world.releases);
         if (change_state(self, THREAD_RESUMED, THREAD_RUNNING))
             break;
-        beacon_wait(&world.releases, seen, spin_ns(), 0);
+        event_count_wait(&world.releases, seen, spin_ns(), 0);
     }
-    beacon_signal(&world.arrivals);
+    event_count_signal(&world.arrivals);
 }
 
 /* Every signal must be blocked or deferred, and the state ASKED. */
 static void stop_at(struct thread *self, const struct stack_view *view) {
     stack_set_view(self, view);
     __atomic_store_n(&self->state, THREAD_STOPPED, __ATOMIC_SEQ_CST);
-    beacon_signal(&world.arrivals);
+    event_count_signal(&world.arrivals);
     wait_for_resume(self);
 }
 
@@ -93,27 +93,27 @@ static void stop_at(struct thread *self, const struct stack_view *view) {
  * interrupted one, so the view takes them in. */
 static void on_stop_signal(const ucontext_t *context) {
     struct thread *self = this_thread;
-    if (!self || LOAD_RELAXED(self->no_stop) || state_of(self) != THREAD_ASKED)
+    if (!self || LOAD_RELAXED(self->no_pause) || state_of(self) != THREAD_ASKED)
         return;
     PRESERVE_ERRNO;
     if (LOAD_RELAXED(self->is_in_grace)) {
         STORE_RELAXED(self->wants_new_signal, true);
-        beacon_signal(&world.arrivals);
+        event_count_signal(&world.arrivals);
         return;
     }
     struct stack_view view;
     view_capture(&view);
     view.low = (uintptr_t)__builtin_frame_address(0);
     memset(view.registers, 0, sizeof view.registers);
-    STORE_RELAXED(self->missed_summons, true);
+    STORE_RELAXED(self->missed_poll, true);
     struct signal_stack before = stack_enter_handler(self, context);
     stop_at(self, &view);
     self->signal_stack = before;
 }
 
-static void defer_signal(struct thread *self, enum no_stop reason) {
+static void defer_signal(struct thread *self, enum no_pause reason) {
     __atomic_signal_fence(__ATOMIC_SEQ_CST);
-    STORE_RELAXED(self->no_stop, reason);
+    STORE_RELAXED(self->no_pause, reason);
     __atomic_signal_fence(__ATOMIC_SEQ_CST);
 }
 
@@ -125,22 +125,22 @@ NOINLINE void world_stop_late(struct thread *self) {
     view_capture(&view);
     uint64_t mask = os_block_signals();
     do {
-        defer_signal(self, NO_STOP_ARRIVING);
+        defer_signal(self, NO_PAUSE_ARRIVING);
         if (state_of(self) == THREAD_ASKED) {
-            STORE_RELAXED(self->missed_summons, false);
+            STORE_RELAXED(self->missed_poll, false);
             stop_at(self, &view);
         }
-        defer_signal(self, NO_STOP_NONE);
+        defer_signal(self, NO_PAUSE_NONE);
     } while (state_of(self) == THREAD_ASKED);
     os_restore_signals(mask);
 }
 
 void world_enter_blocking(struct thread *self, const struct stack_view *view) {
     for (bool is_blocked = false; !is_blocked;) {
-        defer_signal(self, NO_STOP_ARRIVING);
+        defer_signal(self, NO_PAUSE_ARRIVING);
         stack_set_view(self, view);
         is_blocked = change_state(self, THREAD_RUNNING, THREAD_BLOCKED);
-        defer_signal(self, NO_STOP_NONE);
+        defer_signal(self, NO_PAUSE_NONE);
         if (!is_blocked)
             world_stop_late(self);
     }
@@ -172,7 +172,8 @@ static void set_wait(struct thread *self, const struct wait *wait) {
 }
 
 bool world_may_wait(const struct thread *self) {
-    return !lock_depth && !LOAD_RELAXED(self->no_stop) && !self->wait && is_running(state_of(self));
+    return !lock_depth && !LOAD_RELAXED(self->no_pause) && !self->wait &&
+           is_running(state_of(self));
 }
 
 void world_enter_wait(struct thread *self, const struct wait *wait) {
@@ -263,7 +264,7 @@ static void send_signal(struct thread *thread) {
     thread->is_gone = thread->is_suspended = true;
     thread->roots.count = 0;
     __atomic_store_n(&thread->state, THREAD_HELD, __ATOMIC_SEQ_CST);
-    beacon_signal(&world.arrivals);
+    event_count_signal(&world.arrivals);
 }
 
 static void resend_if_wanted(struct thread *thread) {
@@ -278,7 +279,7 @@ static void wait_while_in(struct thread *thread, enum thread_state state) {
     uint64_t start_ns = 0;
     uint64_t resend_after_ns = FIRST_RESEND_NS;
     for (bool has_warned = false;;) {
-        uint32_t seen = beacon_read(&world.arrivals);
+        uint32_t seen = event_count_read(&world.arrivals);
         if (state_of(thread) != state)
             return;
         resend_if_wanted(thread);
@@ -294,7 +295,7 @@ static void wait_while_in(struct thread *thread, enum thread_state state) {
                            thread->kernel_id, stop_signal_number());
             has_warned = true;
         }
-        beacon_wait(&world.arrivals, seen, spin_ns(), resend_after_ns - waited_ns);
+        event_count_wait(&world.arrivals, seen, spin_ns(), resend_after_ns - waited_ns);
     }
 }
 
@@ -312,29 +313,29 @@ static bool ask_to_stop(struct thread *thread) {
     }
 }
 
-static bool answers_summons(const struct thread *thread) {
-    return !heap.is_conservative && !LOAD_RELAXED(thread->missed_summons);
+static bool answers_poll(const struct thread *thread) {
+    return !heap.is_conservative && !LOAD_RELAXED(thread->missed_poll);
 }
 
-/* Only a thread that is about to stop changes its missed_summons, so each that has yet to stop is
+/* Only a thread that is about to stop changes its missed_poll, so each that has yet to stop is
  * in just one of the two groups. */
-static void signal_those_asked(bool were_summoned) {
+static void signal_those_asked(bool were_polled) {
     FOR_EACH_THREAD (thread)
-        if (answers_summons(thread) == were_summoned && state_of(thread) == THREAD_ASKED)
+        if (answers_poll(thread) == were_polled && state_of(thread) == THREAD_ASKED)
             send_signal(thread);
 }
 
-bool world_summon(const struct thread *self) {
+bool world_arm_poll(const struct thread *self) {
     if (world.stage != STAGE_RUNNING)
         return false;
     bool any_running = false;
     FOR_EACH_THREAD (thread)
         if (thread != self && !thread->is_suspended)
             any_running |= ask_to_stop(thread);
-    world.stage = any_running && !heap.is_conservative ? STAGE_SUMMONED : STAGE_SIGNALLED;
-    if (world.stage == STAGE_SUMMONED) {
+    world.stage = any_running && !heap.is_conservative ? STAGE_POLLING : STAGE_SIGNALLED;
+    if (world.stage == STAGE_POLLING) {
         tags_hide(true);
-        world.summons_end_ns = os_now_ns() + SUMMONS_NS;
+        world.poll_end_ns = os_now_ns() + POLL_NS;
     }
     if (any_running)
         signal_those_asked(false);
@@ -342,14 +343,14 @@ bool world_summon(const struct thread *self) {
 }
 
 bool world_signal(const struct thread *self) {
-    world_summon(self);
+    world_arm_poll(self);
     if (world.stage == STAGE_SIGNALLED)
         return false;
     world.stage = STAGE_SIGNALLED;
     bool any_left = false;
     FOR_EACH_THREAD (thread) {
-        while (state_of(thread) == THREAD_ASKED && answers_summons(thread) &&
-               os_now_ns() < world.summons_end_ns)
+        while (state_of(thread) == THREAD_ASKED && answers_poll(thread) &&
+               os_now_ns() < world.poll_end_ns)
             cpu_relax();
         any_left |= state_of(thread) == THREAD_ASKED;
     }
@@ -363,13 +364,13 @@ bool world_stop_within(const struct thread *self, uint64_t patience_ns) {
     uint64_t deadline = 0;
     FOR_EACH_THREAD (thread)
         for (uint32_t seen;
-             seen = beacon_read(&world.arrivals), state_of(thread) == THREAD_ASKED;) {
+             seen = event_count_read(&world.arrivals), state_of(thread) == THREAD_ASKED;) {
             uint64_t now = os_now_ns();
             deadline = deadline ? deadline : now + patience_ns;
             if (now >= deadline)
                 return false;
             resend_if_wanted(thread);
-            beacon_wait(&world.arrivals, seen, spin_ns(), deadline - now);
+            event_count_wait(&world.arrivals, seen, spin_ns(), deadline - now);
         }
     return true;
 }
@@ -378,7 +379,7 @@ bool world_stop(const struct thread *self) {
     world_signal(self);
     FOR_EACH_THREAD (thread)
         wait_while_in(thread, THREAD_ASKED);
-    if (world_is_summoning()) /* or the barrier's cache line would be taken from every reader */
+    if (world_is_polling()) /* or the barrier's cache line would be taken from every reader */
         tags_hide(false);
     return thread_count > (self ? 1U : 0U);
 }
@@ -395,7 +396,7 @@ void world_resume(const struct thread *self) {
         if (thread != self && !thread->is_suspended)
             release(thread);
     }
-    beacon_signal(&world.releases);
+    event_count_signal(&world.releases);
 }
 
 void world_suspend_thread(struct thread *thread) {
@@ -412,7 +413,7 @@ void world_unsuspend_thread(struct thread *thread) {
         return;
     thread->is_suspended = false;
     release(thread);
-    beacon_signal(&world.releases);
+    event_count_signal(&world.releases);
 }
 
 /* Each side writes its flag before it reads the other's, so one of them sees the other. */
@@ -420,24 +421,24 @@ void world_shut_gate(const struct thread *self) {
     __atomic_store_n(&world_gate_is_shut, true, __ATOMIC_SEQ_CST);
     FOR_EACH_THREAD (thread)
         while (thread != self &&
-               __atomic_load_n(&thread->no_stop, __ATOMIC_SEQ_CST) == NO_STOP_SECTION)
+               __atomic_load_n(&thread->no_pause, __ATOMIC_SEQ_CST) == NO_PAUSE_SECTION)
             os_sleep_ns(SPIN_NS);
 }
 
 void world_open_gate(void) {
     __atomic_store_n(&world_gate_is_shut, false, __ATOMIC_SEQ_CST);
-    beacon_signal(&world.releases);
+    event_count_signal(&world.releases);
 }
 
 /* The thread that shut it gets here from a fork handler of the program's. */
 void world_wait_at_gate(struct thread *self) {
     while (!world_lock_is_mine()) {
-        uint32_t seen = beacon_read(&world.releases);
+        uint32_t seen = event_count_read(&world.releases);
         if (!__atomic_load_n(&world_gate_is_shut, __ATOMIC_SEQ_CST))
             return;
-        no_stop_leave(self);
-        beacon_wait(&world.releases, seen, 0, 0);
-        __atomic_store_n(&self->no_stop, NO_STOP_SECTION, __ATOMIC_SEQ_CST);
+        no_pause_leave(self);
+        event_count_wait(&world.releases, seen, 0, 0);
+        __atomic_store_n(&self->no_pause, NO_PAUSE_SECTION, __ATOMIC_SEQ_CST);
     }
 }
 

@@ -5,8 +5,8 @@
  * The world lock is held for a whole pause and for changes to the thread list. A thread that waits
  * for it counts as stopped. Its holder may take it again.
  *
- * Every other lock is a leaf lock. It is taken only in a no-stop section or under the world lock,
- * so a stopped thread never holds one and the collector may take them all. A no-stop section is
+ * Every other lock is a leaf lock. It is taken only in a no-pause section or under the world lock,
+ * so a stopped thread never holds one and the collector may take them all. A no-pause section is
  * short, never takes the world lock, and calls neither malloc nor the program's handlers. The same
  * bans hold in a stopped world, where any thread may have been caught holding any lock of libc's.
  * Leaf locks nest only inwards, around those of the collector's own memory and tables. */
@@ -34,7 +34,7 @@ bool world_stop(const struct thread *self);
 
 /* The two steps that begin a stop, which world_stop must complete. Each returns whether it has left
  * the caller time to spend: a few microseconds after the first, and some tens after the second. */
-bool world_summon(const struct thread *self);
+bool world_arm_poll(const struct thread *self);
 bool world_signal(const struct thread *self);
 
 /* Begins a stop, and says whether it was complete in time. world_stop must follow either way. */
@@ -70,7 +70,7 @@ struct interrupted_wait {
 struct interrupted_wait world_interrupt_wait(struct thread *self);
 void world_resume_wait(struct thread *self, struct interrupted_wait interrupted);
 
-/* Under the world lock, around a fork. While the gate is shut no other thread is in a no-stop
+/* Under the world lock, around a fork. While the gate is shut no other thread is in a no-pause
  * section. None is stopped or signalled for that. */
 void world_shut_gate(const struct thread *self);
 void world_open_gate(void);
@@ -86,35 +86,35 @@ static inline bool world_awaits(const struct thread *self) {
 }
 
 /* Whether stores take the barrier's slow path, to stop there: see Note [Stopping]. */
-static inline bool world_is_summoning(void) {
+static inline bool world_is_polling(void) {
     return tags_are_hidden();
 }
 
 /* No pause can begin between these two. They do not nest. */
-static inline void no_stop_enter(struct thread *self) {
-    __atomic_store_n(&self->no_stop, NO_STOP_SECTION, __ATOMIC_SEQ_CST);
+static inline void no_pause_enter(struct thread *self) {
+    __atomic_store_n(&self->no_pause, NO_PAUSE_SECTION, __ATOMIC_SEQ_CST);
     if (unlikely(__atomic_load_n(&world_gate_is_shut, __ATOMIC_SEQ_CST)))
         world_wait_at_gate(self);
 }
 
-static inline void no_stop_leave(struct thread *self) {
-    __atomic_store_n(&self->no_stop, NO_STOP_NONE, __ATOMIC_RELEASE);
+static inline void no_pause_leave(struct thread *self) {
+    __atomic_store_n(&self->no_pause, NO_PAUSE_NONE, __ATOMIC_RELEASE);
     __atomic_signal_fence(__ATOMIC_SEQ_CST);
     if (unlikely(world_awaits(self)))
         world_stop_late(self);
 }
 
-/* Keeps pauses out, for any thread: a no-stop section if it is attached, else the world lock. */
+/* Keeps pauses out, for any thread: a no-pause section if it is attached, else the world lock. */
 static inline void world_exclude_pauses(void) {
     if (likely(this_thread))
-        no_stop_enter(this_thread);
+        no_pause_enter(this_thread);
     else
         world_lock(NULL, NULL);
 }
 
 static inline void world_allow_pauses(void) {
     if (likely(this_thread))
-        no_stop_leave(this_thread);
+        no_pause_leave(this_thread);
     else
         world_unlock();
 }

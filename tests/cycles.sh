@@ -3,7 +3,7 @@
 . tests/support/script.sh
 
 # What each library defines for the code that the two share.
-hooks='^(door|allocator_lane_count|allocator_empty_lanes|yak_inline_lanes)$'
+hooks='^(door|allocator_buffer_count|allocator_empty_buffers|yak_inline_buffers)$'
 
 # has_no_cycle SOURCE-PREFIX OBJECT-PREFIX FOLDER...
 has_no_cycle() {

@@ -83,7 +83,7 @@ check a_program_built_with_thread_sanitizer_finds_room
 check valgrind_reports_only_the_true_fault
 check an_unlimited_stack_changes_nothing
 check spin_finds 0 stopping
-check spin_finds 1 stopping -DIGNORE_NO_STOP
+check spin_finds 1 stopping -DIGNORE_NO_PAUSE
 check spin_finds 1 stopping -DFORGET_LATE_STOP
 check spin_finds 1 stopping -DWAKE_AT_ONCE
 check spin_finds 0 published

@@ -52,9 +52,9 @@ static void on_thread_exit(void *value) {
     struct thread *self = value;
     if (!this_thread)
         attach_leave_blocking(self);
-    no_stop_enter(self);
+    no_pause_enter(self);
     self->roots.count = 0; /* their data was likely in the frames that have gone */
-    no_stop_leave(self);
+    no_pause_leave(self);
     self->is_finalizing = false;
     bool is_first_round = !is_exiting;
     is_exiting = true;

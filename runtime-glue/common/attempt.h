@@ -11,10 +11,10 @@ struct attempt {
     struct page *pages; /* of a large one */
 };
 
-/* In a no-stop section or under the world lock. */
+/* In a no-pause section or under the world lock. */
 static inline void attempt_take(struct attempt *attempt) {
     struct allocator *allocator = &attempt->thread->allocator;
-    if (attempt->request.lane)
+    if (attempt->request.buffer)
         attempt->object = allocator_take_small(allocator, &attempt->request);
     else
         attempt->pages = allocator_reserve_large(allocator, &attempt->request);
@@ -25,8 +25,8 @@ static inline bool attempt_has_memory(const struct attempt *attempt) {
 }
 
 static inline bool attempt_now(struct attempt *attempt) {
-    no_stop_enter(attempt->thread);
+    no_pause_enter(attempt->thread);
     attempt_take(attempt);
-    no_stop_leave(attempt->thread);
+    no_pause_leave(attempt->thread);
     return attempt_has_memory(attempt);
 }

@@ -42,7 +42,7 @@ void fork_resume_parent(void) {
  * right again. */
 static void forget_other_threads(void) {
     FOR_EACH_THREAD (thread) {
-        allocator_retire_all_lanes(&thread->allocator);
+        allocator_retire_all_buffers(&thread->allocator);
         FOR_EACH_REGION (region, thread)
             region_dissolve(region);
     }

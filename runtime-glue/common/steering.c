@@ -1,8 +1,8 @@
 #include "runtime-glue/common/steering.h"
 
-#include "base/beacon.h"
 #include "base/cgroup.h"
 #include "base/channel.h"
+#include "base/event_count.h"
 #include "base/options.h"
 #include "base/os.h"
 #include "gc/limits.h"
@@ -14,7 +14,7 @@ enum {
 };
 
 /* The last collection that was ordered, from which a manager learns. */
-struct lesson {
+struct collection_sample {
     uint64_t number, is_full;
     uint64_t occupied_before, young_before, occupied_after, used_after;
     uint64_t items, item_bytes;
@@ -26,11 +26,12 @@ enum order steering_pending_order;
 static struct steering {
     const struct descriptor *manager;
     void (*restart)(void);
-    struct beacon changes;
+    struct event_count changes;
     uint64_t sequence, answers;
     size_t needed_bytes; /* by the threads that wait */
     size_t obeying_count;
-    struct lesson samples[2]; /* by number, so that the one being read is not the next written */
+    struct collection_sample
+        samples[2]; /* by number, so that the one being read is not the next written */
     uint64_t sample_count;
 } steering;
 
@@ -48,7 +49,7 @@ void yak_note_contents(ptrdiff_t item_change, ptrdiff_t byte_change) {
 
 static void describe_sample(struct line *line) {
     uint64_t number = __atomic_load_n(&steering.sample_count, __ATOMIC_ACQUIRE);
-    const struct lesson *sample = &steering.samples[number % 2];
+    const struct collection_sample *sample = &steering.samples[number % 2];
     ADD_FIELD(number), ADD_FIELD(is_full), ADD_FIELD(occupied_before), ADD_FIELD(young_before);
     ADD_FIELD(occupied_after), ADD_FIELD(used_after), ADD_FIELD(items), ADD_FIELD(item_bytes);
     ADD_FIELD(cpu_before_ns), ADD_FIELD(cpu_ns);
@@ -116,7 +117,7 @@ void steering_order(enum order order) {
 
 static void obey_and_sample(struct thread *self, enum order order) {
     uint64_t number = LOAD_RELAXED(steering.sample_count) + 1;
-    struct lesson *sample = &steering.samples[number % 2];
+    struct collection_sample *sample = &steering.samples[number % 2];
     yak_stats before = yak_get_stats();
     KEEP(occupied_before, usage_occupied_bytes());
     KEEP(young_before, usage_of(&usage.young_bytes));
@@ -161,17 +162,17 @@ NOINLINE void steering_obey(struct thread *self) {
 
 void steering_wake_waiters(void) {
     __atomic_store_n(&steering.needed_bytes, 0, __ATOMIC_SEQ_CST);
-    beacon_signal(&steering.changes);
+    event_count_signal(&steering.changes);
 }
 
 /* Another thread may free pages without a word, so the wait is short. */
 static void wait_for_change(uint32_t seen, size_t bytes) {
     if (bytes > __atomic_load_n(&steering.needed_bytes, __ATOMIC_SEQ_CST)) {
         __atomic_store_n(&steering.needed_bytes, bytes, __ATOMIC_SEQ_CST);
-        if (beacon_read(&steering.changes) == seen)
+        if (event_count_read(&steering.changes) == seen)
             tell_manager();
     }
-    beacon_wait(&steering.changes, seen, 0, 50 * NS_PER_MS);
+    event_count_wait(&steering.changes, seen, 0, 50 * NS_PER_MS);
 }
 
 static NOINLINE void overdraw(struct thread *self, size_t bytes) {
@@ -191,7 +192,7 @@ static void wait_for_room(struct attempt *attempt) {
         restart();
     size_t bytes = round_up(attempt->request.slot_size, heap.page_size);
     for (int refusals = 0; refusals < MOST_REFUSALS;) {
-        uint32_t seen = beacon_read(&steering.changes);
+        uint32_t seen = event_count_read(&steering.changes);
         bool is_last = !limits_are_managed() || limits_heap() == limits_ceiling();
         steering_poll(attempt->thread);
         if (attempt_now(attempt) || is_last)
@@ -222,10 +223,10 @@ static void pass_soft_limit(struct attempt *attempt) {
     size_t size = attempt->request.slot_size;
     for (size_t step = size + heap.page_size + pool_used_bytes() / 4;
          !attempt_has_memory(attempt) && step <= heap.capacity && pool_has_room(size); step *= 2) {
-        no_stop_enter(attempt->thread);
+        no_pause_enter(attempt->thread);
         pool_overdraw(step);
         attempt_take(attempt);
-        no_stop_leave(attempt->thread);
+        no_pause_leave(attempt->thread);
     }
 }
 

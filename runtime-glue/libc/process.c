@@ -4,7 +4,7 @@
 #include "base/sandbox.h"
 #include "base/service.h"
 #include "gc/background.h"
-#include "gc/guards.h"
+#include "gc/protection.h"
 #include "runtime-glue/common/control.h"
 #include "runtime-glue/common/fork.h"
 #include "runtime-glue/libc/wrappers.h"
@@ -143,7 +143,7 @@ static NOINLINE void prepare_for_filter(void) {
     view_capture(&view);
     world_lock(this_thread, &view);
     background_hold();
-    guards_drop_all();
+    protection_drop_all();
     background_release();
     world_unlock();
 }

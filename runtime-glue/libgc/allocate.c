@@ -18,20 +18,21 @@ enum {
 
 struct request allocate_request(const struct kind *kind, size_t last_byte) {
     if (last_byte >= heap.page_size / 2)
-        return (struct request){&kind->shape, round_up(last_byte + 1, LARGE_STEP), 0, BANK_HOME};
+        return (struct request){&kind->shape, round_up(last_byte + 1, LARGE_STEP), 0, PLACE_REGION};
     size_t size_class = size_class_above(last_byte);
     return (struct request){&kind->shape, size_class_bytes(size_class),
-                            kind_first_lane(kind_number(kind)) + (uint32_t)size_class, BANK_HOME};
+                            kind_first_buffer(kind_number(kind)) + (uint32_t)size_class,
+                            PLACE_REGION};
 }
 
 /* Memory that is counted already, and so calls for no collection. */
 ALWAYS_INLINE void *take_at_hand(struct thread *self, const struct request *request) {
-    struct lane *lane = &self->allocator.lanes[request->lane];
-    no_stop_enter(self);
+    struct buffer *buffer = &self->allocator.buffers[request->buffer];
+    no_pause_enter(self);
     void *object = freed_take(self->client, request);
-    if (!object && (lane->cursor != lane->limit || allocator_advance(lane)))
+    if (!object && (buffer->cursor != buffer->limit || allocator_advance(buffer)))
         object = allocator_take_small(&self->allocator, request);
-    no_stop_leave(self);
+    no_pause_leave(self);
     return object;
 }
 
@@ -45,9 +46,9 @@ static NOINLINE void *take_more(struct thread *self, struct request request) {
             allocator_zero_large(attempt.pages, &request);
         else if (attempt.pages->is_dirty)
             memset(attempt.pages->start, 0, GRANULE); /* it might look freed */
-        no_stop_enter(self);
+        no_pause_enter(self);
         attempt.object = allocator_install_large(&self->allocator, attempt.pages, &request);
-        no_stop_leave(self);
+        no_pause_leave(self);
     }
     if (unlikely(GC_on_heap_resize))
         statistics_announce_heap_size();
@@ -55,9 +56,9 @@ static NOINLINE void *take_more(struct thread *self, struct request request) {
 }
 
 static NOINLINE void *pin(struct thread *self, void *object) {
-    no_stop_enter(self);
+    no_pause_enter(self);
     bool is_pinned = uncollectable_set_pinned(object_at((uintptr_t)object), true);
-    no_stop_leave(self);
+    no_pause_leave(self);
     return is_pinned ? object : NULL;
 }
 
@@ -75,7 +76,7 @@ ALWAYS_INLINE void *allocate(struct thread *self, size_t size, size_t bias, int 
     if (unlikely(size >= limits_ceiling()))
         return fail(size);
     struct request request = allocate_request(kind, size ? size + bias : 0);
-    void *object = request.lane ? take_at_hand(self, &request) : NULL;
+    void *object = request.buffer ? take_at_hand(self, &request) : NULL;
     if (!object)
         object = take_more(self, request);
     if (object && kind->is_uncollectable)
@@ -99,12 +100,12 @@ void *allocate_slowly(size_t size, int kind) {
     size_t last_byte = size + LOAD_RELAXED(displacements_size_bias);
     if (!self || last_byte >= YAK_INLINE_CLASS_LIMIT)
         return allocate_in_general(size, kind);
-    size_t index = kind_first_lane(kind) + last_byte / YAK_INLINE_CLASS_STEP;
-    struct lane *lane = &self->allocator.lanes[index];
-    no_stop_enter(self);
-    bool has_advanced = !self->client->freed[index].first && lane->cursor == lane->limit &&
-                        allocator_advance_nearby(lane);
-    no_stop_leave(self);
+    size_t index = kind_first_buffer(kind) + last_byte / YAK_INLINE_CLASS_STEP;
+    struct buffer *buffer = &self->allocator.buffers[index];
+    no_pause_enter(self);
+    bool has_advanced = !self->client->freed[index].first && buffer->cursor == buffer->limit &&
+                        allocator_advance_nearby(buffer);
+    no_pause_leave(self);
     void *object;
     if (has_advanced && allocate_inline(last_byte, kind, &object))
         return object;

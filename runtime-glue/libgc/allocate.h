@@ -17,7 +17,7 @@ void *allocate_slowly(size_t size, int kind);
 ALWAYS_INLINE bool allocate_inline(size_t last_byte, int kind, void **object) {
     size_t size_class = last_byte / YAK_INLINE_CLASS_STEP;
     return last_byte < YAK_INLINE_CLASS_LIMIT &&
-           yak_inline_bump(yak_inline_lanes + (kind_first_lane(kind) + size_class),
+           yak_inline_bump(yak_inline_buffers + (kind_first_buffer(kind) + size_class),
                            YAK_INLINE_BYTES, (size_class + 1) * YAK_INLINE_CLASS_STEP, object);
 }
 

@@ -10,16 +10,16 @@ enum {
     MOST_DOUBLINGS = 4
 };
 
-/* Links the objects that the lane has at hand, up to `bytes` of them, behind `last`. */
-static void extend(struct lane *lane, void **last, size_t slot_size, size_t bytes) {
-    while (bytes && (lane->cursor != lane->limit || allocator_advance(lane))) {
-        uintptr_t at = lane->cursor;
-        size_t length = min_size(lane->limit - at, bytes);
+/* Links the objects that the buffer has at hand, up to `bytes` of them, behind `last`. */
+static void extend(struct buffer *buffer, void **last, size_t slot_size, size_t bytes) {
+    while (bytes && (buffer->cursor != buffer->limit || allocator_advance(buffer))) {
+        uintptr_t at = buffer->cursor;
+        size_t length = min_size(buffer->limit - at, bytes);
         for (uintptr_t end = at + length; at < end; at += slot_size) {
             *last = (void *)at;
             last = (void **)at;
         }
-        lane->cursor = at;
+        buffer->cursor = at;
         bytes -= length;
     }
 }
@@ -36,12 +36,12 @@ static bool try_batch(size_t size, int number, unsigned doublings, void **head) 
     }
     struct thread *self = this_thread;
     struct request request = allocate_request(kind, size ? size - 1 : 0);
-    no_stop_enter(self);
+    no_pause_enter(self);
     *first = NULL;
-    extend(&self->allocator.lanes[request.lane], first, request.slot_size,
+    extend(&self->allocator.buffers[request.buffer], first, request.slot_size,
            (size_t)SHORTEST_BATCH << doublings);
     *head = first; /* before a cycle can miss the links of objects that it does not scan */
-    no_stop_leave(self);
+    no_pause_leave(self);
     return LOAD_RELAXED(*head);
 }
 

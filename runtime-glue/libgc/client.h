@@ -21,5 +21,5 @@ struct client {
     struct reuse reuse;     /* not yet in the totals */
     unsigned finalizer_depth, finalizer_skips;
     struct batch_site batch_sites[KIND_NORMAL + 1][INLINE_LIST_COUNT];
-    struct freed_list freed[KIND_LANE_LIMIT];
+    struct freed_list freed[KIND_BUFFER_LIMIT];
 };

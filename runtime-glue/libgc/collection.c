@@ -121,7 +121,7 @@ void collection_forget_pending(void) {
 
 static void release_free_pages(void) {
     lock_take();
-    pool_release(pool_warm_bytes());
+    pool_release(pool_spare_bytes());
     world_unlock();
 }
 

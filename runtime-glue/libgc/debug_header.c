@@ -80,11 +80,11 @@ size_t debug_prepare(size_t size) {
 
 void debug_write_header(struct debug_header *header, size_t size, const char *file, int line) {
     struct thread *self = this_thread;
-    no_stop_enter(self); /* or a check might find it half made */
+    no_pause_enter(self); /* or a check might find it half made */
     *header = (struct debug_header){file ? file : "unknown", line, size, guard_for(header)};
     *word_at(header, sizeof *header + size) = *word_at(header, GC_size(header) - sizeof(word)) =
         header->guard;
-    no_stop_leave(self);
+    no_pause_leave(self);
 }
 
 void debug_retire_header(struct debug_header *header) {
@@ -124,10 +124,10 @@ static void print_object(struct object object) {
 }
 
 static bool is_leaked(struct object object) {
-    const struct lane *lane = object.page->lane;
+    const struct buffer *buffer = object.page->buffer;
     uintptr_t start = (uintptr_t)object_start(object);
     return !page_is_marked(object.page, object.index) && !freed_is_stamped((void *)start) &&
-           !(lane && start >= lane->cursor);
+           !(buffer && start >= buffer->cursor);
 }
 
 static size_t count_leaks(const struct cycle *cycle, bool prints) {

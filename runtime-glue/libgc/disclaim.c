@@ -17,7 +17,7 @@ void disclaim_mark_roots(struct tracer *tracer) {
                 tracer_scan_object(tracer, (struct object){page, index});
 }
 
-/* As a slot is that was freed, or that its lane has not handed out yet. */
+/* As a slot is that was freed, or that its buffer has not handed out yet. */
 static bool is_blank(struct object object) {
     const word *words = (const word *)object_start(object);
     for (size_t i = 0; i < object.page->slot_size / sizeof(word); i++)

@@ -2,7 +2,7 @@
 #include "runtime-glue/common/door.h"
 
 #include "base/os.h"
-#include "gc/guards.h"
+#include "gc/protection.h"
 #include "runtime-glue/libgc/client.h"
 #include "runtime-glue/libgc/collection.h"
 #include "runtime-glue/libgc/epochs.h"
@@ -18,12 +18,12 @@ static void forget_thread(struct thread *thread) {
     if (thread == start_first_thread)
         start_first_thread = NULL;
     if (thread->client)
-        freed_bequeath(thread->client);
+        freed_share_all(thread->client);
     os_unmap(thread->client, sizeof *thread->client);
 }
 
 static void after_fork_in_child(void) {
-    guards_drop_all();
+    protection_drop_all();
     collection_forget_pending();
 }
 

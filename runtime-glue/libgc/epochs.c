@@ -41,7 +41,7 @@ static void end_innermost(struct thread *self, const struct stack_view *view) {
     yak_event *event = &stoppage.event;
     bool is_in_callback = world_lock_is_mine();
     world_lock(self, view);
-    allocator_retire_region_lanes(&self->allocator);
+    allocator_retire_region_buffers(&self->allocator);
     event->allocated_bytes = (size_t)region->allocated_bytes;
     bool has_cycle = owner_has_pages(region) && !is_in_callback && !GC_dont_gc && !GC_find_leak &&
                      mode_can_afford_epoch(event->allocated_bytes);

@@ -55,7 +55,7 @@ static void queue_unmarked(struct tracer *tracer, bool of_unreachable_order) {
     size_t first = due.count;
     FOR_EACH_CANDIDATE (entry, &finalizers_waiting) {
         if ((entry->order == ORDER_UNREACHABLE) != of_unreachable_order ||
-            !cycle_dooms(tracer->cycle, entry->key))
+            !cycle_is_white(tracer->cycle, entry->key))
             continue;
         if (VECTOR_PUSH(&due, *entry))
             remove_waiting(entry);
@@ -71,13 +71,13 @@ bool finalizers_queue_unreachable(struct tracer *tracer) {
     size_t unreachable = 0;
     bool has_unreachable_order = false;
     FOR_EACH_CANDIDATE (entry, &finalizers_waiting) {
-        unreachable += cycle_dooms(tracer->cycle, entry->key);
+        unreachable += cycle_is_white(tracer->cycle, entry->key);
         has_unreachable_order |= entry->order == ORDER_UNREACHABLE;
     }
     if (!unreachable)
         return false;
     FOR_EACH_CANDIDATE (entry, &finalizers_waiting)
-        if (entry->order != ORDER_NONE && cycle_dooms(tracer->cycle, entry->key))
+        if (entry->order != ORDER_NONE && cycle_is_white(tracer->cycle, entry->key))
             mark_what_it_reaches(tracer, entry);
     size_t due_before = due.count;
     queue_unmarked(tracer, false);

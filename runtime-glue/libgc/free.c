@@ -2,7 +2,7 @@
 
 #include "base/os.h"
 #include "gc/background.h"
-#include "gc/premark.h"
+#include "gc/concurrent.h"
 #include "gc/scavenger.h"
 #include "runtime-glue/libgc/client.h"
 #include "runtime-glue/libgc/finalizers.h"
@@ -21,7 +21,7 @@ static NOINLINE void free_large(struct object object) {
         uncollectable_set_pinned(object, false);
     freed_count((struct reuse){.freed_bytes = page_bytes(object.page)});
     background_hold();
-    premark_forget_large(object.page);
+    concurrent_forget_large(object.page);
     allocator_free_large(object.page);
     background_release();
     world_unlock();
@@ -44,9 +44,9 @@ void free_object(struct thread *self, struct object object) {
         free_large(object);
         return;
     }
-    no_stop_enter(self);
+    no_pause_enter(self);
     free_small(self, object);
-    no_stop_leave(self);
+    no_pause_leave(self);
 }
 
 /* Returns NULL, or a warning. */

@@ -8,10 +8,10 @@
 
 static struct {
     pthread_mutex_t lock;
-    VECTOR(struct freed_list) lists[KIND_LANE_LIMIT];
+    VECTOR(struct freed_list) lists[KIND_BUFFER_LIMIT];
 } shared = {.lock = PTHREAD_MUTEX_INITIALIZER};
 
-static struct client strangers;
+static struct client unattached;
 static struct reuse totals;
 
 void freed_count(struct reuse bytes) {
@@ -49,19 +49,19 @@ static void drop(struct freed_list *list) {
     *list = (struct freed_list){0};
 }
 
-static void share(struct freed_list *list, uint32_t lane) {
+static void share(struct freed_list *list, uint32_t buffer) {
     pthread_mutex_lock(&shared.lock);
-    if (VECTOR_PUSH(&shared.lists[lane], *list))
+    if (VECTOR_PUSH(&shared.lists[buffer], *list))
         *list = (struct freed_list){0};
     pthread_mutex_unlock(&shared.lock);
 }
 
 void freed_put(struct client *client, struct object object) {
     const struct page *page = object.page;
-    client = client ? client : &strangers;
-    struct freed_list *list = &client->freed[page->lane_index];
+    client = client ? client : &unattached;
+    struct freed_list *list = &client->freed[page->buffer_index];
     if (unlikely(list->bytes >= LONGEST_LIST_BYTES))
-        share(list, page->lane_index);
+        share(list, page->buffer_index);
     word *words = (word *)object_start(object);
     words[0] = ~list->first;
     words[1] = STAMP ^ (uintptr_t)words;
@@ -71,49 +71,50 @@ void freed_put(struct client *client, struct object object) {
         flush_counts(client);
 }
 
-static bool take_shared(struct freed_list *list, uint32_t lane) {
-    if (!LOAD_RELAXED(shared.lists[lane].count))
+static bool take_shared(struct freed_list *list, uint32_t buffer) {
+    if (!LOAD_RELAXED(shared.lists[buffer].count))
         return false;
     pthread_mutex_lock(&shared.lock);
-    if (shared.lists[lane].count)
-        *list = shared.lists[lane].items[--shared.lists[lane].count];
+    if (shared.lists[buffer].count)
+        *list = shared.lists[buffer].items[--shared.lists[buffer].count];
     pthread_mutex_unlock(&shared.lock);
     return list->first;
 }
 
 void *freed_take(struct client *client, const struct request *request) {
-    struct freed_list *list = &client->freed[request->lane];
-    if (!list->first && !take_shared(list, request->lane))
+    struct freed_list *list = &client->freed[request->buffer];
+    if (!list->first && !take_shared(list, request->buffer))
         return NULL;
     list->bytes -= request->slot_size;
     client->reuse.reused_bytes += request->slot_size;
     return pop(list);
 }
 
-#define FOR_EACH_LANE(lane)                                                                        \
-    for (uint32_t lane = kind_first_lane(0); lane < kind_first_lane((int)kind_count); lane++)
+#define FOR_EACH_BUFFER(buffer)                                                                    \
+    for (uint32_t buffer = kind_first_buffer(0); buffer < kind_first_buffer((int)kind_count);      \
+         buffer++)
 
-void freed_bequeath(struct client *client) {
-    FOR_EACH_LANE (lane)
-        if (client->freed[lane].first) {
-            share(&client->freed[lane], lane);
-            drop(&client->freed[lane]);
-        }
+void freed_share_all(struct client *client) {
+    FOR_EACH_BUFFER(buffer)
+    if (client->freed[buffer].first) {
+        share(&client->freed[buffer], buffer);
+        drop(&client->freed[buffer]);
+    }
     flush_counts(client);
 }
 
 static void drop_own(struct client *client) {
-    FOR_EACH_LANE (lane)
-        if (client->freed[lane].first)
-            drop(&client->freed[lane]);
+    FOR_EACH_BUFFER(buffer)
+    if (client->freed[buffer].first)
+        drop(&client->freed[buffer]);
     flush_counts(client);
 }
 
 void freed_drop_all(void) {
     FOR_EACH_THREAD (thread)
         drop_own(thread->client);
-    drop_own(&strangers);
-    FOR_EACH_LANE (lane)
-        while (shared.lists[lane].count)
-            drop(&shared.lists[lane].items[--shared.lists[lane].count]);
+    drop_own(&unattached);
+    FOR_EACH_BUFFER(buffer)
+    while (shared.lists[buffer].count)
+        drop(&shared.lists[buffer].items[--shared.lists[buffer].count]);
 }

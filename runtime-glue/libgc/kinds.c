@@ -4,10 +4,10 @@
 #include "runtime-glue/libgc/lock.h"
 #include "runtime-glue/libgc/print.h"
 
-_Static_assert((int)SIZE_CLASS_COUNT <= (int)LANES_PER_KIND, "the lanes of two kinds overlap");
+_Static_assert((int)SIZE_CLASS_COUNT <= (int)BUFFERS_PER_KIND, "the buffers of two kinds overlap");
 _Static_assert(KIND_ATOMIC == GC_I_PTRFREE && KIND_NORMAL == GC_I_NORMAL, "kinds are ABI");
 
-ALLOCATOR_DEFINE_LANES(KIND_LANE_LIMIT);
+ALLOCATOR_DEFINE_BUFFERS(KIND_BUFFER_LIMIT);
 
 static const yak_field whole_word[] = {{0, NULL}};
 static void *first_free_lists[4][FREE_LIST_COUNT];

@@ -1,4 +1,4 @@
-/* libgc's kinds of object. Each is a shape, with a lane for each size class. */
+/* libgc's kinds of object. Each is a shape, with a buffer for each size class. */
 #pragma once
 
 #include "heap/allocator.h"
@@ -12,9 +12,9 @@ enum {
     KIND_UNCOLLECTABLE,
     KIND_ATOMIC_UNCOLLECTABLE,
     KIND_LIMIT = 64,
-    LANES_PER_KIND = 64,
-    KIND_LANE_LIMIT = (KIND_LIMIT + 1) * LANES_PER_KIND, /* lane 0 means a large object */
-    FREE_LIST_COUNT = 129                                /* in each of libgc's arrays, by granule */
+    BUFFERS_PER_KIND = 64,
+    KIND_BUFFER_LIMIT = (KIND_LIMIT + 1) * BUFFERS_PER_KIND, /* buffer 0 means a large object */
+    FREE_LIST_COUNT = 129 /* in each of libgc's arrays, by granule */
 };
 
 struct kind {
@@ -46,8 +46,8 @@ static inline int kind_number(const struct kind *kind) {
     return (int)(kind - kinds);
 }
 
-static inline uint32_t kind_first_lane(int number) {
-    return (uint32_t)(number + 1) * LANES_PER_KIND;
+static inline uint32_t kind_first_buffer(int number) {
+    return (uint32_t)(number + 1) * BUFFERS_PER_KIND;
 }
 
 static inline struct kind *kind_numbered(int number) {

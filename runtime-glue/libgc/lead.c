@@ -5,10 +5,10 @@
 #include "base/options.h"
 #include "base/os.h"
 #include "gc/background.h"
+#include "gc/concurrent.h"
 #include "gc/events.h"
 #include "gc/limits.h"
 #include "gc/pause.h"
-#include "gc/premark.h"
 #include "runtime-glue/libgc/abi.h"
 #include "runtime-glue/libgc/mode.h"
 #include "runtime-glue/libgc/pacing.h"
@@ -63,7 +63,7 @@ static bool is_time_to_start(void) {
 static bool wants_another_round(void) {
     return LOAD_RELAXED(marking.rounds) < MOST_ROUNDS &&
            usage_occupied_bytes() > LOAD_RELAXED(marking.seeded_at) + LITTLE_BYTES &&
-           premark_black_bytes() > LOAD_RELAXED(marking.black_before) + LITTLE_BYTES;
+           concurrent_black_bytes() > LOAD_RELAXED(marking.black_before) + LITTLE_BYTES;
 }
 
 bool lead_is_due(void) {
@@ -86,11 +86,11 @@ static void note_round(void) {
         marking.started_ns = events_now_ns();
         marking.paused_ns = 0;
     } else if (marking.rounds == 1) {
-        marking.first_black = premark_black_bytes();
+        marking.first_black = concurrent_black_bytes();
     }
     STORE_RELAXED(marking.rounds, marking.rounds + 1);
     STORE_RELAXED(marking.seeded_at, usage_occupied_bytes());
-    STORE_RELAXED(marking.black_before, premark_black_bytes());
+    STORE_RELAXED(marking.black_before, concurrent_black_bytes());
 }
 
 NOINLINE void lead_start_round(struct thread *self) {
@@ -122,7 +122,7 @@ NOINLINE void lead_start_round(struct thread *self) {
 struct head_start lead_finish(bool is_used) {
     if (!background_is_marking())
         return (struct head_start){0};
-    size_t black = premark_black_bytes();
+    size_t black = concurrent_black_bytes();
     size_t allocated = excess_of(usage_occupied_bytes(), marking.started_at);
     size_t share = black ? min_size(allocated * LEAD_SCALE / black, 4 * LEAD_SCALE) : 0;
     STORE_RELAXED(lead.share, max_size(share, lead.share - lead.share / 4));

@@ -7,7 +7,7 @@ struct registry links_short, links_long;
 
 void links_clear(struct registry *links, const struct cycle *cycle) {
     FOR_EACH_CANDIDATE (link, links)
-        if (cycle_dooms(cycle, link->value)) {
+        if (cycle_is_white(cycle, link->value)) {
             *(word *)link->key = 0;
             registry_remove(links, link);
         }
@@ -15,7 +15,7 @@ void links_clear(struct registry *links, const struct cycle *cycle) {
 
 void links_forget_dangling(struct registry *links, const struct cycle *cycle) {
     FOR_EACH_CANDIDATE (link, links)
-        if (cycle_dooms(cycle, link->key))
+        if (cycle_is_white(cycle, link->key))
             registry_remove(links, link);
 }
 

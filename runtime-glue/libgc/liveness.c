@@ -2,7 +2,7 @@
 
 #include "base/options.h"
 #include "base/os.h"
-#include "gc/premark.h"
+#include "gc/concurrent.h"
 #include "gc/rescan.h"
 #include "gc/verify.h"
 #include "runtime-glue/libgc/debug_header.h"
@@ -28,7 +28,7 @@ static void run_job(struct tracer *tracer, size_t job) {
     }
     job -= root_job_count;
     if (job < card_job_count) {
-        premark_run_job(tracer, job);
+        concurrent_run_job(tracer, job);
         return;
     }
     uint64_t start_ns = os_now_ns();
@@ -60,15 +60,15 @@ static void mark_from_roots(struct tracer *tracer, bool is_partial) {
         tracer, root_job_count + card_job_count + (is_partial ? rescan_job_count() : 0), run_job);
 }
 
-struct liveness liveness_mark(struct cycle *cycle, bool is_major, bool is_premarked) {
-    card_job_count = is_premarked ? premark_hand_over(cycle) : 0;
+struct liveness liveness_mark(struct cycle *cycle, bool is_major, bool is_remark) {
+    card_job_count = is_remark ? concurrent_hand_over(cycle) : 0;
     struct tracer tracer;
     tracer_begin(&tracer, cycle);
     for (size_t i = 0; i < COUNT_OF(registries); i++)
         registry_begin_cycle(registries[i], is_major);
     marking_forget_overrides();
     found = (struct liveness){.needs_major = found.needs_major && !finalizers_are_idle()};
-    mark_from_roots(&tracer, !is_major || is_premarked);
+    mark_from_roots(&tracer, !is_major || is_remark);
 
     links_clear(&links_short, cycle);
     marking_ran_procedure();

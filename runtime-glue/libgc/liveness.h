@@ -12,7 +12,7 @@ struct liveness {
 };
 
 /* In a stopped world, inside roots_hold, once the cycle has condemned its pages. */
-struct liveness liveness_mark(struct cycle *cycle, bool is_major, bool is_premarked);
+struct liveness liveness_mark(struct cycle *cycle, bool is_major, bool is_remark);
 
 /* After the cycle has finished. */
 void liveness_end_cycle(void);

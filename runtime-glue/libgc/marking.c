@@ -1,6 +1,6 @@
 #include "runtime-glue/libgc/marking.h"
 
-#include "gc/premark.h"
+#include "gc/concurrent.h"
 #include "runtime-glue/libgc/kinds.h"
 #include "runtime-glue/libgc/lock.h"
 #include "runtime-glue/libgc/print.h"
@@ -190,7 +190,7 @@ struct GC_ms_entry *GC_mark_and_push(void *object, struct GC_ms_entry *top,
     (void)limit, (void)source;
     word value = (uintptr_t)object;
     if (is_seeding())
-        premark_seed_range(&value, &value + 1, NULL);
+        concurrent_add_roots(&value, &value + 1, NULL);
     else
         tracer_scan_words(require_tracer(__func__), &value, &value + 1);
     return top;
@@ -200,7 +200,7 @@ void GC_push_all_eager(void *bottom, void *top) {
     const word *begin = (const word *)round_up((uintptr_t)bottom, sizeof(word));
     const word *end = (const word *)((uintptr_t)top & ~(sizeof(word) - 1));
     if (is_seeding())
-        premark_seed_range(begin, end, NULL);
+        concurrent_add_roots(begin, end, NULL);
     else
         tracer_mark_range(begin, end, require_tracer("GC_push_all"));
 }
@@ -235,7 +235,7 @@ int GC_is_marked(const void *address) {
     if (is_in_roots_callback)
         roots_callback_reads_marks = true;
     if (is_seeding()) {
-        premark_spoil();
+        concurrent_abort();
         return 1;
     }
     struct object object = heap_find((uintptr_t)address);

@@ -4,8 +4,8 @@
 #include "runtime-glue/libgc/mode.h"
 
 #include "base/options.h"
-#include "gc/guards.h"
 #include "gc/limits.h"
+#include "gc/protection.h"
 #include "heap/owner.h"
 #include "runtime-glue/libgc/abi.h"
 #include "runtime-glue/libgc/marking.h"
@@ -95,8 +95,8 @@ static bool choose_by_cost(void) {
         return choose(false, "full collections are short");
     if (!minor_may_be_briefer())
         return choose(false, "marking beside the program pauses less");
-    if (guards_refusal())
-        return choose(false, guards_refusal());
+    if (protection_refusal())
+        return choose(false, protection_refusal());
     if (!minor_has_room() || !pays_at(expected_survivors() / this_round.live_bytes))
         return choose(false, "too many new objects survive");
     if (model.minor_share <= 0)
@@ -180,7 +180,7 @@ void mode_describe(yak_event *event) {
     else if (options_mode == MODE_FULL)
         choose(false, "the mode option");
     else if (options_mode == MODE_GENERATIONAL)
-        choose(true, guards_refusal() ? guards_refusal() : "the mode option");
+        choose(true, protection_refusal() ? protection_refusal() : "the mode option");
     event->mode = choice.is_generational ? "generational" : "full";
     event->mode_reason = choice.reason;
 }

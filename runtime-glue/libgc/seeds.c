@@ -1,8 +1,8 @@
 #include "runtime-glue/libgc/seeds.h"
 
 #include "gc/background.h"
+#include "gc/concurrent.h"
 #include "gc/pause.h"
-#include "gc/premark.h"
 #include "runtime-glue/libgc/marking.h"
 #include "runtime-glue/libgc/roots.h"
 #include "runtime-glue/libgc/settings.h"
@@ -18,9 +18,9 @@ static void stop_and_seed(void *context) {
     struct seeding *seeding = context;
     pause_stop_world(seeding->self, seeding->event);
     if (background_mark()) {
-        roots_each_range(premark_seed_range);
+        roots_each_range(concurrent_add_roots);
         FOR_EACH_THREAD (thread)
-            stack_each_range(thread, premark_seed_range, NULL);
+            stack_each_range(thread, concurrent_add_roots, NULL);
     }
     if (seeding->has_other_roots)
         marking_push_other_roots(NULL);

@@ -24,9 +24,9 @@ static uint64_t major_ns_before = UINT64_MAX;
 static size_t unused_bytes_of(struct thread *self) {
     if (world_lock_is_mine())
         return allocator_unused_bytes(&self->allocator);
-    no_stop_enter(self);
+    no_pause_enter(self);
     size_t bytes = allocator_unused_bytes(&self->allocator);
-    no_stop_leave(self);
+    no_pause_leave(self);
     return bytes;
 }
 
@@ -57,7 +57,7 @@ size_t GC_get_memory_use(void) {
 }
 
 size_t GC_get_heap_size(void) {
-    return max_size(pool_used_bytes() + pool_warm_bytes(),
+    return max_size(pool_used_bytes() + pool_spare_bytes(),
                     max_size(pacing_floor(), heap.page_size));
 }
 

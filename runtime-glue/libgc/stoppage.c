@@ -1,11 +1,11 @@
 #include "runtime-glue/libgc/stoppage.h"
 
 #include "gc/background.h"
+#include "gc/concurrent.h"
 #include "gc/events.h"
 #include "gc/finalizer_pressure.h"
-#include "gc/guards.h"
 #include "gc/pause.h"
-#include "gc/premark.h"
+#include "gc/protection.h"
 #include "gc/revoke.h"
 #include "gc/scavenger.h"
 #include "regions/region.h"
@@ -26,7 +26,7 @@
 struct progress {
     struct thread *self;
     struct stoppage *stoppage;
-    bool has_helpers, is_premarked;
+    bool has_helpers, is_remark;
     struct cycle_cost cost;
 };
 
@@ -50,8 +50,8 @@ static void condemn(struct cycle *cycle, struct progress *progress) {
         cycle_condemn_in_place(cycle, cycle->self->region, !stoppage->is_major);
     FOR_EACH_OWNER (owner) {
         cost->young_bytes += owner->young_bytes > 0 ? (size_t)owner->young_bytes : 0;
-        if (progress->is_premarked)
-            premark_condemn(cycle, owner);
+        if (progress->is_remark)
+            concurrent_condemn(cycle, owner);
         else if (stoppage->is_major)
             cycle_condemn_all(cycle, owner);
         else
@@ -64,15 +64,14 @@ static void run_cycle(struct progress *progress) {
     yak_event *event = &progress->stoppage->event;
     struct cycle_cost *cost = &progress->cost;
     bool is_major = progress->stoppage->is_major;
-    progress->is_premarked =
-        progress->stoppage->is_routine && !GC_find_leak && background_is_usable();
-    struct head_start head_start = lead_finish(progress->is_premarked);
+    progress->is_remark = progress->stoppage->is_routine && !GC_find_leak && background_is_usable();
+    struct head_start head_start = lead_finish(progress->is_remark);
     freed_drop_all();
-    allocator_retire_all_lanes(&self->allocator);
+    allocator_retire_all_buffers(&self->allocator);
     if (is_major)
-        revoke_lanes(self);
+        revoke_buffers(self);
     size_t occupied_before = usage_occupied_bytes();
-    cost->ns = is_major && !progress->is_premarked ? 0 : guards_refresh();
+    cost->ns = is_major && !progress->is_remark ? 0 : protection_refresh();
 
     struct cycle cycle;
     cycle_begin(&cycle, &self->allocator);
@@ -80,20 +79,20 @@ static void run_cycle(struct progress *progress) {
     cycle.may_use_helpers = progress->has_helpers && !cycle.should_stop;
     condemn(&cycle, progress);
     announce(GC_EVENT_MARK_START);
-    struct liveness liveness = liveness_mark(&cycle, is_major, progress->is_premarked);
+    struct liveness liveness = liveness_mark(&cycle, is_major, progress->is_remark);
     announce(GC_EVENT_MARK_END);
     progress->stoppage->is_abandoned = cycle.is_abandoned;
-    cycle_settle(&cycle);
+    cycle_sweep(&cycle);
     cycle_finish(&cycle, NULL);
     if (event->kind == YAK_EVENT_EPOCH)
         region_close(self);
-    event->premarked_bytes = progress->is_premarked ? premark_black_bytes() : 0;
+    event->premarked_bytes = progress->is_remark ? concurrent_black_bytes() : 0;
     background_end();
     liveness_end_cycle();
-    finalizer_pressure_reset(is_major && !progress->is_premarked);
+    finalizer_pressure_reset(is_major && !progress->is_remark);
     bool sets_guards = liveness.rescanned_bytes && mode_tracks_writes();
-    guards_update(sets_guards ? 1 + liveness.rescan_ns * heap.page_size / liveness.rescanned_bytes
-                              : 0);
+    protection_update(
+        sets_guards ? 1 + liveness.rescan_ns * heap.page_size / liveness.rescanned_bytes : 0);
     lead_after_cycle(event->kind, &head_start, liveness.rescan_ns);
     pacing_after_cycle(is_major, min_size(cycle.survived_bytes, head_start.allocated_bytes),
                        head_start.first_bytes);

@@ -27,7 +27,7 @@ void toggles_forget_dead(const struct cycle *cycle) {
     size_t kept = 0;
     for (size_t i = 0; i < toggles.count; i++)
         if (toggles.items[i].status != GC_TOGGLE_REF_DROP &&
-            !cycle_dooms(cycle, (uintptr_t)toggles.items[i].object))
+            !cycle_is_white(cycle, (uintptr_t)toggles.items[i].object))
             toggles.items[kept++] = toggles.items[i];
     toggles.count = kept;
 }

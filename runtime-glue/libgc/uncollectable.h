@@ -1,17 +1,17 @@
 /* An object of an uncollectable kind is pinned for as long as it is in use. */
 #pragma once
 
-#include "heap/column.h"
+#include "heap/attributes.h"
 #include "runtime-glue/libgc/abi.h"
 
 static inline bool uncollectable_is_pinned(struct object object) {
-    const uint32_t *pins = column_peek(object.page, COLUMN_PINS);
+    const uint32_t *pins = attributes_peek(object.page, ATTRIBUTE_PINS);
     return pins && pins[object.index];
 }
 
-/* In a no-stop section or under the lock. False if there is no memory to note it. */
+/* In a no-pause section or under the lock. False if there is no memory to note it. */
 static inline bool uncollectable_set_pinned(struct object object, bool is_pinned) {
-    uint32_t *pins = column_ensure(object.page, COLUMN_PINS);
+    uint32_t *pins = attributes_ensure(object.page, ATTRIBUTE_PINS);
     if (!pins)
         return false;
     pins[object.index] = is_pinned;

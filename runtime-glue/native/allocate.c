@@ -79,8 +79,8 @@ static void *allocate(struct thread *self, struct request request) {
         return NULL;
     }
     steering_poll(self);
-    const struct lane *lane = allocator_lane(&self->allocator, request_lane(&request));
-    if ((!lane || lane->cursor == lane->limit) &&
+    const struct buffer *buffer = allocator_buffer(&self->allocator, request_buffer(&request));
+    if ((!buffer || buffer->cursor == buffer->limit) &&
         ((options.stress && ++self->allocations % options.stress == 0) ||
          sizing_need() != NEED_NOTHING))
         collect_on_schedule(self);
@@ -99,14 +99,15 @@ static void *allocate(struct thread *self, struct request request) {
     if (request.shape->kind != SHAPE_OPAQUE && !attempt.pages[attempt.pages->span - 1].is_dirty)
         touch_first(self, attempt.pages->start, request.slot_size);
     allocator_zero_large(attempt.pages, &request);
-    no_stop_enter(self);
+    no_pause_enter(self);
     void *object = allocator_install_large(&self->allocator, attempt.pages, &request);
-    no_stop_leave(self);
+    no_pause_leave(self);
     return object;
 }
 
 static NOINLINE void *allocate_and_sample(const yak_type *view, enum yak_inline_form form,
-                                          size_t count, enum bank bank, const struct call *call) {
+                                          size_t count, enum placement placement,
+                                          const struct call *call) {
     struct thread *self = thread_require("allocate");
     const struct type *type = form == YAK_INLINE_BYTES  ? &bytes_type
                               : form == YAK_INLINE_REFS ? &refs_type
@@ -115,7 +116,7 @@ static NOINLINE void *allocate_and_sample(const yak_type *view, enum yak_inline_
     if (!self ||
         type_request(type, form > YAK_INLINE_FLEX ? YAK_INLINE_ARRAY : form, count, &request) != 0)
         return NULL;
-    request.bank = bank;
+    request.placement = placement;
     placement_watch(self);
     if (!self->allocator.region->sample_interval)
         return allocate(self, request);
@@ -126,10 +127,10 @@ static NOINLINE void *allocate_and_sample(const yak_type *view, enum yak_inline_
     return object;
 }
 
-static bool advance(struct thread *self, struct yak_inline_lane *lane) {
-    no_stop_enter(self);
-    bool advanced = allocator_advance((struct lane *)lane);
-    no_stop_leave(self);
+static bool advance(struct thread *self, struct yak_inline_buffer *buffer) {
+    no_pause_enter(self);
+    bool advanced = allocator_advance((struct buffer *)buffer);
+    no_pause_leave(self);
     return advanced;
 }
 
@@ -139,31 +140,33 @@ static NOINLINE void *choose_and_allocate(const yak_type *type, enum yak_inline_
                                           uintptr_t return_address, uintptr_t frame_low) {
     struct thread *self = this_thread;
     struct call call = {site, return_address, frame_low};
-    enum bank bank = self && LOAD_RELAXED(site->number) ? sites_choose(self, &call) : BANK_HOME;
+    enum placement placement =
+        self && LOAD_RELAXED(site->number) ? sites_choose(self, &call) : PLACE_REGION;
     struct yak_inline_fit fit;
     void *object;
     if (self && yak_inline_find_fit(type, form, count, &fit)) {
-        struct yak_inline_lane *lane = yak_inline_lane_of(fit, bank_offset(bank));
-        if (yak_inline_bump(lane, form, fit.slot_size, &object) ||
-            (!self->allocator.region->sample_interval && advance(self, lane) &&
-             yak_inline_bump(lane, form, fit.slot_size, &object)))
+        struct yak_inline_buffer *buffer = yak_inline_buffer_of(fit, placement_offset(placement));
+        if (yak_inline_bump(buffer, form, fit.slot_size, &object) ||
+            (!self->allocator.region->sample_interval && advance(self, buffer) &&
+             yak_inline_bump(buffer, form, fit.slot_size, &object)))
             return object;
     }
-    return allocate_and_sample(type, form, count, bank, &call);
+    return allocate_and_sample(type, form, count, placement, &call);
 }
 
-/* A site that asks for its bank comes here with every object, so this much needs no frame. */
+/* A site that asks for its placement comes here with every object, so this much needs no frame. */
 NOINLINE READS_ANY_MEMORY void *yak_inline_allocate(const yak_type *type, enum yak_inline_form form,
                                                     size_t count, struct yak_inline_site *site) {
     const struct thread *self = this_thread;
     struct call call = {site, (uintptr_t)__builtin_return_address(0),
                         (uintptr_t)__builtin_dwarf_cfa()};
-    bool asks = self && LOAD_RELAXED(site->lane_offset) == bank_offset(BANK_ASK);
-    enum bank bank = asks ? sites_recall(self, call) : BANK_ASK;
+    bool asks = self && LOAD_RELAXED(site->buffer_offset) == placement_offset(PLACE_BY_CONTEXT);
+    enum placement placement = asks ? sites_recall(self, call) : PLACE_BY_CONTEXT;
     struct yak_inline_fit fit;
     void *object;
-    if (bank != BANK_ASK && yak_inline_find_fit(type, form, count, &fit) &&
-        yak_inline_bump(yak_inline_lane_of(fit, bank_offset(bank)), form, fit.slot_size, &object))
+    if (placement != PLACE_BY_CONTEXT && yak_inline_find_fit(type, form, count, &fit) &&
+        yak_inline_bump(yak_inline_buffer_of(fit, placement_offset(placement)), form, fit.slot_size,
+                        &object))
         return object;
     return choose_and_allocate(type, form, count, site, call.return_address, call.frame_low);
 }

@@ -6,7 +6,7 @@
 #include "runtime-glue/common/steering.h"
 #include "runtime-glue/native/room.h"
 
-#define BLOCK_MARK UINT32_MAX /* as the lane of a block's first page */
+#define BLOCK_MARK UINT32_MAX /* as the buffer of a block's first page */
 
 /* A block's owner may be a dead object, so a major collection is due once as much has been taken as
  * the heap held after the last one. */
@@ -45,7 +45,7 @@ void *yak_block_new(size_t *size) {
     if (!attempt.pages)
         return NULL;
     page_tag_as_outside(attempt.pages);
-    STORE_RELAXED(attempt.pages->lane_index, BLOCK_MARK);
+    STORE_RELAXED(attempt.pages->buffer_index, BLOCK_MARK);
     ADD_RELAXED(usage.block_bytes, (ptrdiff_t)bytes);
     ADD_RELAXED(usage.taken_block_bytes, (ptrdiff_t)bytes);
     *size = bytes;
@@ -57,7 +57,7 @@ int yak_block_free(void *block) {
         return 0;
     struct page *page = heap_contains((uintptr_t)block) ? page_of((uintptr_t)block) : NULL;
     if (!page || page->start != block ||
-        !__atomic_compare_exchange_n(&page->lane_index, &(uint32_t){BLOCK_MARK}, 0, false,
+        !__atomic_compare_exchange_n(&page->buffer_index, &(uint32_t){BLOCK_MARK}, 0, false,
                                      __ATOMIC_RELAXED, __ATOMIC_RELAXED))
         return report_error("cannot free %p: it is no block, or was freed already", block);
     ADD_RELAXED(usage.block_bytes, -(ptrdiff_t)page_bytes(page));

@@ -15,7 +15,7 @@
 #include "stackscan/caller.h"
 #include "stackscan/thread_locals.h"
 
-ALLOCATOR_DEFINE_LANES(BANK_COUNT *INLINE_LANE_LIMIT);
+ALLOCATOR_DEFINE_BUFFERS(PLACE_COUNT *INLINE_BUFFER_LIMIT);
 
 const struct door door = {.require_thread = thread_require,
                           .end_epochs = epoch_end_from,

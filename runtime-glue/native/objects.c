@@ -2,7 +2,7 @@
 #include "barrier/remembered.h"
 #include "base/report.h"
 #include "gc/finalizer_pressure.h"
-#include "heap/column.h"
+#include "heap/attributes.h"
 #include "stackscan/world.h"
 
 struct access {
@@ -11,23 +11,23 @@ struct access {
     struct object object;
 };
 
-/* On success it leaves a no-stop section open, for end_access to close. */
+/* On success it leaves a no-pause section open, for end_access to close. */
 static bool begin_access(struct access *access, const char *action, const void *address) {
     *access = (struct access){thread_require(action), action, {0}};
     if (!access->self)
         return false;
-    no_stop_enter(access->self);
+    no_pause_enter(access->self);
     access->object = heap_find(untagged((uintptr_t)address));
     if (access->object.page)
         return true;
-    no_stop_leave(access->self);
+    no_pause_leave(access->self);
     report_error("cannot %s: %p does not point into a yak object", action, address);
     return false;
 }
 
 /* `failure` is NULL, or says what went wrong. */
 static int end_access(const struct access *access, const char *failure) {
-    no_stop_leave(access->self);
+    no_pause_leave(access->self);
     return failure ? report_error("cannot %s: %s", access->action, failure) : 0;
 }
 
@@ -65,7 +65,7 @@ int yak_pin(const void *object) {
     struct access access;
     if (!begin_access(&access, "pin", object))
         return -1;
-    uint32_t *pins = column_ensure(access.object.page, COLUMN_PINS);
+    uint32_t *pins = attributes_ensure(access.object.page, ATTRIBUTE_PINS);
     if (!pins)
         return end_access(&access, "no memory");
     STORE_RELAXED(access.object.page->has_pins, true);
@@ -78,7 +78,7 @@ int yak_unpin(const void *object) {
     struct access access;
     if (!begin_access(&access, "unpin", object))
         return -1;
-    uint32_t *pins = column_peek(access.object.page, COLUMN_PINS);
+    uint32_t *pins = attributes_peek(access.object.page, ATTRIBUTE_PINS);
     bool counted = pins && change_count(&pins[access.object.index], UINT32_MAX, 0);
     return end_access(&access, counted ? NULL : "the object is not pinned");
 }
@@ -97,7 +97,7 @@ uint32_t yak_hash(const void *object) {
     struct access access;
     if (!begin_access(&access, "hash", object))
         return 0;
-    uint32_t *hashes = column_ensure(access.object.page, COLUMN_HASH);
+    uint32_t *hashes = attributes_ensure(access.object.page, ATTRIBUTE_HASH);
     uint32_t hash = hashes ? LOAD_RELAXED(hashes[access.object.index]) : 0;
     if (hashes && !hash) {
         uint32_t fresh = next_hash(access.self);
@@ -115,8 +115,8 @@ int yak_set_finalizer(void *object, yak_finalizer_fn *finalizer, void *data) {
     if (!begin_access(&access, "set a finalizer", object))
         return -1;
     struct page *page = access.object.page;
-    struct finalizer *finalizers =
-        finalizer ? column_ensure(page, COLUMN_FINALIZER) : column_peek(page, COLUMN_FINALIZER);
+    struct finalizer *finalizers = finalizer ? attributes_ensure(page, ATTRIBUTE_FINALIZER)
+                                             : attributes_peek(page, ATTRIBUTE_FINALIZER);
     if (finalizers) {
         publish(&access);
         pthread_mutex_lock(&page->owner->lock);

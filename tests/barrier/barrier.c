@@ -173,16 +173,16 @@ TEST(hidden_tags_take_every_store_to_the_slow_path) {
 }
 
 /* From the smallest heap to the largest, whose table spans several times 4 GiB. */
-TEST_LOOP(each_stretch_has_its_own_tags_in_a_table_of_any_size, 3) {
-    const size_t stretch = (size_t)1 << YAK_INLINE_TAG_SHIFT;
+TEST_LOOP(each_chunk_has_its_own_tags_in_a_table_of_any_size, 3) {
+    const size_t chunk = (size_t)1 << YAK_INLINE_TAG_SHIFT;
     const size_t size = _i == 2 ? 2 * LARGEST_HEAP : (16 * MB) << 12 * _i;
-    const char *last = (char *)((uintptr_t)1 << 48) - stretch;
-    const char *first = last + stretch - size;
+    const char *last = (char *)((uintptr_t)1 << 48) - chunk;
+    const char *first = last + chunk - size;
     ck_assert(tags_prepare() && tags_cover((uintptr_t)first, size));
-    tags_set((uintptr_t)first, stretch, (struct tags){.holder = 1, .owner = 2});
-    tags_set((uintptr_t)last, stretch, (struct tags){.holder = 2, .owner = 4});
+    tags_set((uintptr_t)first, chunk, (struct tags){.holder = 1, .owner = 2});
+    tags_set((uintptr_t)last, chunk, (struct tags){.holder = 2, .owner = 4});
     EXPECT(!takes_the_slow_path(first, last) && takes_the_slow_path(last, first));
-    EXPECT(!takes_the_slow_path(last, last) && !takes_the_slow_path(last, last + 1 - 2 * stretch));
+    EXPECT(!takes_the_slow_path(last, last) && !takes_the_slow_path(last, last + 1 - 2 * chunk));
 }
 
 static void leave_address_space(size_t bytes) {
@@ -192,12 +192,12 @@ static void leave_address_space(size_t bytes) {
 
 /* Each table has to pass over the places of those before it. */
 TEST_ON_A_KERNEL(tables_find_their_places_with_little_address_space_to_spare) {
-    const char *stretch = (char *)((uintptr_t)1 << 40);
+    const char *chunk = (char *)((uintptr_t)1 << 40);
     leave_address_space(64 * MB);
     for (int i = 0; i < 4; i++) {
-        ck_assert(tags_cover((uintptr_t)stretch, (16 * MB) << 2 * i));
-        tags_set((uintptr_t)stretch, 1, (struct tags){.holder = 1, .owner = 2});
-        EXPECT(!takes_the_slow_path(stretch, stretch) && takes_the_slow_path(NULL, stretch));
+        ck_assert(tags_cover((uintptr_t)chunk, (16 * MB) << 2 * i));
+        tags_set((uintptr_t)chunk, 1, (struct tags){.holder = 1, .owner = 2});
+        EXPECT(!takes_the_slow_path(chunk, chunk) && takes_the_slow_path(NULL, chunk));
     }
 }
 

@@ -80,7 +80,7 @@ static void allocate_and_wait(void) {
     check_list(new_list(10000), 10000);
 }
 
-TEST(survivors_leave_the_page_under_the_lane_of_another_thread) {
+TEST(survivors_leave_the_page_under_the_buffer_of_another_thread) {
     start_with_table((yak_options){.verify = true});
     pthread_t other = spawn(allocate_and_wait);
     step_await(1);
@@ -263,7 +263,7 @@ static size_t replace_at_random(size_t count) {
     return crowded;
 }
 
-/* In the second run, lanes have first filled the gaps of a full heap. */
+/* In the second run, buffers have first filled the gaps of a full heap. */
 TEST_LOOP(survivors_fill_the_gaps_while_new_objects_get_whole_pages, 2) {
     start_with_table((yak_options){.min_heap = 4 * MB});
     apart(scatter);
@@ -302,7 +302,7 @@ TEST(pages_that_a_stack_held_still_count_as_nursery) {
 }
 
 /* Ten pages get one old object each, but the first or the last gets a hundred. */
-TEST_LOOP(a_page_of_gaps_hides_no_roomy_page_from_the_lanes, 2) {
+TEST_LOOP(a_page_of_gaps_hides_no_nearly_empty_page_from_the_buffers, 2) {
     start_with((yak_options){.nursery = MB});
     size_t per_page = (heap.page_size - 1) / sizeof(struct node);
     for (size_t page = 0; page < 10; page++)

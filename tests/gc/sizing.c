@@ -1,7 +1,7 @@
 #include "gc/sizing.h"
 #include "base/os.h"
 #include "gc/background.h"
-#include "gc/premark.h"
+#include "gc/concurrent.h"
 #include "tests/support/native.h"
 
 #include <unistd.h>
@@ -67,7 +67,7 @@ TEST_LOOP(marking_starts_for_data_that_lasts_and_not_for_old_garbage, 5) {
         yak_store(&holder->right, lasts ? root : NULL);
         root = holder;
         yak_store(&holder->left, new_list(MB / sizeof(struct node)));
-        while (lags && background_is_marking() && premark_advance()) {
+        while (lags && background_is_marking() && concurrent_advance()) {
         }
     }
     ck_assert_int_eq(has_marked, lasts);
@@ -104,7 +104,7 @@ TEST(a_marker_that_fails_brings_no_collection) {
     background_hold();
     apart(make_lasting);
     ck_assert(background_is_marking());
-    premark_spoil();
+    concurrent_abort();
     background_release();
     let_the_marker_catch_up();
     churn(64 * KB);

@@ -113,7 +113,7 @@ TEST(one_word_objects_survive_marking_beside_the_program) {
     background_hold();
     yak_collect();
     ck_assert(background_prepare() && background_mark());
-    premark_seed_range((word *)&boxes, (word *)&boxes + 1, NULL);
+    concurrent_add_roots((word *)&boxes, (word *)&boxes + 1, NULL);
     background_release();
     wait_for_the_marker();
     churn_to_a_major_collection();

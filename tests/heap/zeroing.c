@@ -1,4 +1,4 @@
-/* Small single objects are zeroed as they are handed out, so a lane's run may hold anything ahead
+/* Small single objects are zeroed as they are handed out, so a buffer's run may hold anything ahead
  * of its cursor. See Note [Allocated]. */
 #include "gc/cycle.h"
 #include "heap/allocator.h"
@@ -99,7 +99,7 @@ static void lay_bait(void) {
     in_epoch(point_stale_words_at_the_bait);
 }
 
-/* The slot after a new node, which its lane has yet to hand out. */
+/* The slot after a new node, which its buffer has yet to hand out. */
 static struct node *slot_ahead(void) {
     struct node *ahead = new_node(1) + 1;
     EXPECT(hide(ahead->left) == hidden_bait);

@@ -1,10 +1,10 @@
 /* The model on libyak-gc.so. */
 #include "tests/support/libgc.h"
-#include "tests/model/door.h"
+#include "tests/model/adapter.h"
 
 #include <gc/gc_typed.h>
 
-const struct setting door_settings[] = {
+const struct setting adapter_settings[] = {
     {"YAK_MODE=generational YAK_MIN_HEAP=256k YAK_GROWTH_PERCENT=10 YAK_REGION_LIMIT=64k", 40000,
      0},
     {"YAK_IGNORE_EPOCHS=1 YAK_MIN_HEAP=256k YAK_GROWTH_PERCENT=10 YAK_CONCURRENT_FROM=1 "
@@ -15,7 +15,7 @@ const struct setting door_settings[] = {
     {"YAK_MODE=full YAK_PAGE_SIZE=512k YAK_MIN_HEAP=256k YAK_GROWTH_PERCENT=10", 20000, 0},
     {"YAK_MODE=generational YAK_VERIFY=1 YAK_STRESS=40", 8000, 0},
 };
-const size_t door_setting_count = sizeof door_settings / sizeof door_settings[0];
+const size_t adapter_setting_count = sizeof adapter_settings / sizeof adapter_settings[0];
 
 static GC_descr descriptor;
 static int tagged_kind;
@@ -32,7 +32,7 @@ static struct GC_ms_entry *mark_tagged(GC_word *address, struct GC_ms_entry *top
 }
 
 /* Without interior pointers, no stamp can pass for a reference. */
-struct object **door_start(size_t shared_count, size_t watch_count) {
+struct object **adapter_start(size_t shared_count, size_t watch_count) {
     GC_set_all_interior_pointers(0);
     GC_INIT();
     descriptor = GC_make_descriptor(&(GC_word){7 << sizeof(struct object) / sizeof(GC_word)}, 8);
@@ -42,11 +42,11 @@ struct object **door_start(size_t shared_count, size_t watch_count) {
     return GC_malloc_uncollectable(shared_count * sizeof(void *));
 }
 
-void door_fail_every(unsigned interval) {
+void adapter_fail_every(unsigned interval) {
     EXPECT(!interval);
 }
 
-bool door_was_exercised(void) {
+bool adapter_was_exercised(void) {
     return (yak_get_stats().escaped_bytes || getenv("YAK_IGNORE_EPOCHS")) &&
            yak_get_stats().major_count > 2;
 }
@@ -66,7 +66,7 @@ static void *run(void *context) {
     return NULL;
 }
 
-pthread_t door_spawn(void (*body)(struct object **roots), size_t root_count) {
+pthread_t adapter_spawn(void (*body)(struct object **roots), size_t root_count) {
     struct launch *launch = calloc(1, sizeof *launch + root_count * sizeof(void *));
     *launch = (struct launch){body, root_count};
     pthread_t thread;
@@ -74,7 +74,7 @@ pthread_t door_spawn(void (*body)(struct object **roots), size_t root_count) {
     return thread;
 }
 
-struct object *door_new(enum kind kind, size_t word_count, uint64_t how) {
+struct object *adapter_new(enum kind kind, size_t word_count, uint64_t how) {
     size_t size = sizeof(struct object) + word_count * sizeof(uintptr_t);
     if (kind == SPECIAL)
         return GC_malloc_explicitly_typed(size, descriptor);
@@ -85,56 +85,56 @@ struct object *door_new(enum kind kind, size_t word_count, uint64_t how) {
     return how == 1 ? memset(GC_malloc_many(size), 0, sizeof(void *)) : GC_malloc(size);
 }
 
-void door_make_garbage(size_t size, uint64_t how) {
+void adapter_make_garbage(size_t size, uint64_t how) {
     size = how ? size / 16 : size * 16;
     void *garbage = memset(how & 1 ? GC_malloc_atomic(size) : GC_malloc(size), 0x55, size);
     if (how < 6)
         GC_free(garbage);
 }
 
-void door_store(uintptr_t *slot, uintptr_t value, uint64_t how) {
+void adapter_store(uintptr_t *slot, uintptr_t value, uint64_t how) {
     (void)how;
     __atomic_store_n(slot, value, __ATOMIC_RELEASE);
 }
 
-void door_copy(uintptr_t *to, const uintptr_t *from, size_t count) {
+void adapter_copy(uintptr_t *to, const uintptr_t *from, size_t count) {
     memmove(to, from, count * sizeof *to);
 }
 
-void door_collect(bool is_major) {
+void adapter_collect(bool is_major) {
     is_major ? GC_gcollect() : (void)GC_collect_a_little();
 }
 
-yak_epoch door_start_epoch(void) {
+yak_epoch adapter_start_epoch(void) {
     return yak_epoch_start("random");
 }
 
-bool door_watch(size_t number, struct object *object) {
+bool adapter_watch(size_t number, struct object *object) {
     watches[number] = GC_HIDE_POINTER(object);
     return GC_general_register_disappearing_link((void **)&watches[number], object) == GC_SUCCESS;
 }
 
-const struct object *door_watched(size_t number) {
+const struct object *adapter_watched(size_t number) {
     return watches[number] ? GC_REVEAL_POINTER(watches[number]) : NULL;
 }
 
-bool door_finalize(struct object *object, void (*finalizer)(void *object, void *data)) {
+bool adapter_finalize(struct object *object, void (*finalizer)(void *object, void *data)) {
     GC_register_finalizer_no_order(object, finalizer, NULL, NULL, NULL);
     return true;
 }
 
 /* Nothing moves. */
-uint32_t door_hash(const struct object *object) {
+uint32_t adapter_hash(const struct object *object) {
     return (uint32_t)((uintptr_t)object >> 4);
 }
 
-uintptr_t door_pin(struct object *object) {
+uintptr_t adapter_pin(struct object *object) {
     struct object **holder = GC_malloc_uncollectable(sizeof(void *));
     *holder = object;
     return hide(holder);
 }
 
-struct object *door_unpin(uintptr_t pin) {
+struct object *adapter_unpin(uintptr_t pin) {
     struct object **holder = (struct object **)hide((void *)pin);
     struct object *object = *holder;
     GC_free(holder);
@@ -142,12 +142,12 @@ struct object *door_unpin(uintptr_t pin) {
 }
 
 /* libgc has none. */
-uintptr_t door_new_ephemeron(struct object *key, struct object *value) {
+uintptr_t adapter_new_ephemeron(struct object *key, struct object *value) {
     (void)key, (void)value;
     return 0;
 }
 
-struct object *door_open_ephemeron(uintptr_t ephemeron, struct object **value) {
+struct object *adapter_open_ephemeron(uintptr_t ephemeron, struct object **value) {
     (void)ephemeron;
     return *value = NULL;
 }

@@ -3,7 +3,7 @@
  *
  * SEED=N runs other seeds; a failure names its own. SOAK=1 adds threads, and a long calm run. */
 #include "base/sanitizer.h"
-#include "tests/model/door.h"
+#include "tests/model/adapter.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -91,7 +91,7 @@ static uintptr_t word_for(const struct object *from, const void *to) {
 
 static void store_edge(struct object *from, size_t edge, struct object *to, uint64_t how) {
     sanitizer_lock_stoppably(lock_of(from));
-    door_store(&edges_of(from)[edge], word_for(from, to), how);
+    adapter_store(&edges_of(from)[edge], word_for(from, to), how);
     shadows[from->id].edges[edge] = id_of(to);
     pthread_mutex_unlock(lock_of(from));
 }
@@ -100,15 +100,15 @@ static void store_edge(struct object *from, size_t edge, struct object *to, uint
 static void shift_edges(struct object *object, bool is_upwards) {
     uint32_t *copies = shadows[object->id].edges;
     sanitizer_lock_stoppably(lock_of(object));
-    door_copy(edges_of(object) + is_upwards, edges_of(object) + !is_upwards, EDGES - 1);
+    adapter_copy(edges_of(object) + is_upwards, edges_of(object) + !is_upwards, EDGES - 1);
     memmove(copies + is_upwards, copies + !is_upwards, (EDGES - 1) * sizeof *copies);
     pthread_mutex_unlock(lock_of(object));
 }
 
 static void store_ephemeron(struct object *holder, struct object *key, struct object *value) {
-    uintptr_t ephemeron = key ? door_new_ephemeron(key, value) : 0;
+    uintptr_t ephemeron = key ? adapter_new_ephemeron(key, value) : 0;
     sanitizer_lock_stoppably(lock_of(holder));
-    door_store(&edges_of(holder)[EDGES], word_for(holder, (void *)ephemeron), 2);
+    adapter_store(&edges_of(holder)[EDGES], word_for(holder, (void *)ephemeron), 2);
     shadows[holder->id].key = ephemeron ? key->id : 0;
     shadows[holder->id].value = ephemeron ? id_of(value) : 0;
     pthread_mutex_unlock(lock_of(holder));
@@ -120,7 +120,7 @@ static struct object *load_ephemeron(struct object *holder, uint32_t known, stru
     struct object *value = NULL;
     sanitizer_lock_stoppably(lock_of(holder));
     uintptr_t ephemeron = edges_of(holder)[EDGES] & ~(uintptr_t)7;
-    *key = ephemeron ? door_open_ephemeron(ephemeron, &value) : NULL;
+    *key = ephemeron ? adapter_open_ephemeron(ephemeron, &value) : NULL;
     if (*key || shadow->key == known || shadow->key == holder->id) {
         check_object(*key, shadow->key);
         check_object(value, shadow->value);
@@ -145,26 +145,26 @@ static struct object *create(struct mutator *self) {
     enum kind kind = pick(self, 2) ? PLAIN : (enum kind)pick(self, KIND_COUNT);
     size_t first_edge =
         kind == FLEXIBLE ? pick(self, pick(self, 50 * pause_rarity) ? 40 : 10000) : 0;
-    struct object *object = door_new(kind, first_edge + EDGES + 1, pick(self, 8));
+    struct object *object = adapter_new(kind, first_edge + EDGES + 1, pick(self, 8));
     EXPECT(object && !object->id && !object->stamp && !object->words[first_edge + EDGES]);
     uint32_t id = __atomic_add_fetch(&last_id, 1, __ATOMIC_RELAXED);
     *object = (struct object){id, kind, stamp_of(id), first_edge};
     struct shadow *shadow = &shadows[id];
     shadow->is_watched = id % (WATCH_INTERVAL * pause_rarity) == 0 &&
-                         door_watch(id / WATCH_INTERVAL / pause_rarity, object);
-    shadow->hash = pick(self, 16) ? 0 : door_hash(object);
-    shadow->has_finalizer = !pick(self, 200) && door_finalize(object, finalize);
+                         adapter_watch(id / WATCH_INTERVAL / pause_rarity, object);
+    shadow->hash = pick(self, 16) ? 0 : adapter_hash(object);
+    shadow->has_finalizer = !pick(self, 200) && adapter_finalize(object, finalize);
     return object;
 }
 
 static const struct object *watched(uint32_t id) {
-    return door_watched(id / WATCH_INTERVAL / pause_rarity);
+    return adapter_watched(id / WATCH_INTERVAL / pause_rarity);
 }
 
 static void check_around(struct object *object, int depth) {
     const struct shadow *shadow = &shadows[object->id];
     EXPECT(!shadow->is_finalized && (!shadow->is_watched || watched(object->id) == object));
-    EXPECT(!shadow->hash || shadow->hash == door_hash(object));
+    EXPECT(!shadow->hash || shadow->hash == adapter_hash(object));
     for (size_t edge = 0; depth && edge < EDGES; edge++) {
         struct object *next = load_edge(object, edge);
         if (next)
@@ -176,7 +176,7 @@ static void check_around(struct object *object, int depth) {
 static void change_epoch(struct mutator *self) {
     size_t depth = (size_t)yak_epoch_depth();
     if (depth < MOST_DEPTH && (!depth || pick(self, 5) < 3))
-        self->epochs[depth] = door_start_epoch();
+        self->epochs[depth] = adapter_start_epoch();
     else
         yak_epoch_end(self->epochs[pick(self, 4) ? depth - 1 : pick(self, depth)]);
 }
@@ -201,11 +201,11 @@ static struct object *any_held(struct mutator *self) {
 /* The pin is all that holds the object, by an address that no collector can see or update. */
 static void swap_pin(struct mutator *self, struct object *object) {
     if (self->pin) {
-        struct object *pinned = door_unpin(self->pin);
+        struct object *pinned = adapter_unpin(self->pin);
         check_object(pinned, self->pinned_id);
         hold(self, pinned);
     }
-    self->pin = object ? door_pin(object) : 0;
+    self->pin = object ? adapter_pin(object) : 0;
     self->pinned_id = id_of(object);
 }
 
@@ -231,11 +231,11 @@ static NOINLINE_TEST void take_step(struct mutator *self) {
     } else if (choice < 900) {
         check_around(object, pause_rarity > 1 ? 1 : 3);
     } else if (choice < 948) {
-        door_make_garbage(pick(self, 2000), pick(self, 8));
+        adapter_make_garbage(pick(self, 2000), pick(self, 8));
     } else if (choice < 950) {
         swap_pin(self, object);
     } else if (choice < 960) {
-        door_store((uintptr_t *)&shared[pick(self, SHARED)], (uintptr_t)object, 2);
+        adapter_store((uintptr_t *)&shared[pick(self, SHARED)], (uintptr_t)object, 2);
     } else if (choice < 965) {
         hold(self, __atomic_load_n(&shared[pick(self, SHARED)], __ATOMIC_ACQUIRE));
     } else if (pick(self, pause_rarity)) {
@@ -243,7 +243,7 @@ static NOINLINE_TEST void take_step(struct mutator *self) {
     } else if (choice < 999) {
         change_epoch(self);
     } else {
-        door_collect(!pick(self, 4));
+        adapter_collect(!pick(self, 4));
     }
     keep_alive(other);
 }
@@ -257,7 +257,7 @@ static void mutate(struct object **roots) {
     for (size_t i = 0; i < setting.steps / SHIFTS; i++) {
         take_step(&self);
         if (i == setting.steps / SHIFTS / 2)
-            door_collect(number % 4 == 0);
+            adapter_collect(number % 4 == 0);
     }
     swap_pin(&self, NULL);
 }
@@ -312,15 +312,15 @@ static void set_variables(const char *variables) {
 }
 
 static int case_count(void) {
-    return (int)door_setting_count + (getenv("SOAK") ? 2 : 0);
+    return (int)adapter_setting_count + (getenv("SOAK") ? 2 : 0);
 }
 
 TEST_LOOP(the_heap_matches_its_shadow, case_count()) {
     size_t thread_count = getenv("SOAK") ? MOST_THREADS : 3;
     const char *given_seed = getenv("SEED");
     seed = given_seed ? strtoull(given_seed, NULL, 10) : 0;
-    setting = door_settings[(size_t)_i % door_setting_count];
-    if ((size_t)_i >= door_setting_count) {
+    setting = adapter_settings[(size_t)_i % adapter_setting_count];
+    if ((size_t)_i >= adapter_setting_count) {
         setting.steps = CALM_STEPS;
         pause_rarity = CALM_RARITY;
     } else if (getenv("SOAK")) {
@@ -337,22 +337,22 @@ TEST_LOOP(the_heap_matches_its_shadow, case_count()) {
 #endif
     size_t total = thread_count * setting.steps;
     shadows = calloc(total + 1, sizeof *shadows);
-    shared = door_start(SHARED, total / WATCH_INTERVAL / pause_rarity + 1);
+    shared = adapter_start(SHARED, total / WATCH_INTERVAL / pause_rarity + 1);
 
     pthread_t threads[MOST_THREADS];
-    door_fail_every(setting.failure_interval);
+    adapter_fail_every(setting.failure_interval);
     for (size_t i = 0; i < (SHIFTS + 1) * thread_count; i++) {
         if (i >= thread_count)
             pthread_join(threads[i % thread_count], NULL);
         if (i < SHIFTS * thread_count)
-            threads[i % thread_count] = door_spawn(mutate, HELD / 2);
+            threads[i % thread_count] = adapter_spawn(mutate, HELD / 2);
     }
-    door_fail_every(0);
-    door_collect(true);
-    door_collect(true);
-    pthread_join(door_spawn(check_what_is_reached, 0), NULL);
+    adapter_fail_every(0);
+    adapter_collect(true);
+    adapter_collect(true);
+    pthread_join(adapter_spawn(check_what_is_reached, 0), NULL);
     check_the_rest_is_gone();
-    ck_assert(door_was_exercised());
+    ck_assert(adapter_was_exercised());
     if (getenv("SOAK"))
         printf("%zu operations\n", total);
     fflush(stdout);

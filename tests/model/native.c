@@ -1,11 +1,11 @@
 /* The model on libyak. */
 #include "tests/support/native.h"
 #include "base/options.h"
-#include "tests/model/door.h"
+#include "tests/model/adapter.h"
 
 #include <stdlib.h>
 
-const struct setting door_settings[] = {
+const struct setting adapter_settings[] = {
     {"YAK_MIN_HEAP=256k YAK_NURSERY=64k YAK_REGION_LIMIT=64k YAK_FIXED_PLACEMENT=1", 200000, 0},
     {"YAK_MIN_HEAP=256k YAK_NURSERY=64k YAK_CONCURRENT_FROM=1 YAK_GC_THREADS=2", 200000, 0},
     {"YAK_MIN_HEAP=256k YAK_PRIVATE_EPOCHS=1 YAK_CONCURRENT_FROM=1 YAK_FIXED_PLACEMENT=1", 200000,
@@ -19,7 +19,7 @@ const struct setting door_settings[] = {
     {"YAK_VERIFY=1 YAK_STRESS=7 YAK_CONCURRENT_FROM=1", 4000, 0},
     {"YAK_VERIFY=1 YAK_MIN_HEAP=256k YAK_CONCURRENT_FROM=1", 8000, 2},
 };
-const size_t door_setting_count = sizeof door_settings / sizeof door_settings[0];
+const size_t adapter_setting_count = sizeof adapter_settings / sizeof adapter_settings[0];
 
 static const yak_type *types[KIND_COUNT];
 static yak_weak **watches;
@@ -32,7 +32,7 @@ static void trace_tagged(void *address, yak_visitor *visitor) {
             yak_visit(visitor, &object->words[i]);
 }
 
-struct object **door_start(size_t shared_count, size_t watch_count) {
+struct object **adapter_start(size_t shared_count, size_t watch_count) {
     start_with((yak_options){0});
     size_t size = sizeof(struct object) + (EDGES + 1) * sizeof(uintptr_t);
     uint64_t refs = 15 << sizeof(struct object) / sizeof(uintptr_t);
@@ -51,12 +51,12 @@ struct object **door_start(size_t shared_count, size_t watch_count) {
     return shared;
 }
 
-void door_fail_every(unsigned interval) {
+void adapter_fail_every(unsigned interval) {
     may_fail = interval;
     metadata_failure_interval = interval;
 }
 
-bool door_was_exercised(void) {
+bool adapter_was_exercised(void) {
     return yak_get_stats().moved_bytes && yak_get_stats().minor_count;
 }
 
@@ -85,7 +85,7 @@ static void *run(void *context) {
     return NULL;
 }
 
-pthread_t door_spawn(void (*body)(struct object **roots), size_t root_count) {
+pthread_t adapter_spawn(void (*body)(struct object **roots), size_t root_count) {
     struct launch *launch = calloc(1, sizeof *launch + root_count * sizeof(void *));
     *launch = (struct launch){body, root_count};
     pthread_t thread;
@@ -93,17 +93,17 @@ pthread_t door_spawn(void (*body)(struct object **roots), size_t root_count) {
     return thread;
 }
 
-struct object *door_new(enum kind kind, size_t word_count, uint64_t how) {
+struct object *adapter_new(enum kind kind, size_t word_count, uint64_t how) {
     if (kind == FLEXIBLE)
         return yak_new_flex(types[kind], word_count);
     return how || kind != PLAIN ? yak_new(types[kind]) : yak_new_array(types[kind], 1);
 }
 
-void door_make_garbage(size_t size, uint64_t how) {
+void adapter_make_garbage(size_t size, uint64_t how) {
     how ? yak_new_bytes(size) : yak_new_refs(size);
 }
 
-void door_store(uintptr_t *slot, uintptr_t value, uint64_t how) {
+void adapter_store(uintptr_t *slot, uintptr_t value, uint64_t how) {
     if (how == 0)
         EXPECT(yak_cas_word(slot, *slot, value));
     else if (how == 1)
@@ -112,55 +112,55 @@ void door_store(uintptr_t *slot, uintptr_t value, uint64_t how) {
         yak_store_word(slot, value);
 }
 
-void door_copy(uintptr_t *to, const uintptr_t *from, size_t count) {
+void adapter_copy(uintptr_t *to, const uintptr_t *from, size_t count) {
     EXPECT(yak_copy(to, from, count * sizeof *to) == 0);
 }
 
-void door_collect(bool is_major) {
+void adapter_collect(bool is_major) {
     is_major ? yak_collect() : yak_collect_minor();
 }
 
-yak_epoch door_start_epoch(void) {
+yak_epoch adapter_start_epoch(void) {
     return yak_epoch_start("random");
 }
 
 /* Storing a weak reference would publish every region. */
-bool door_watch(size_t number, struct object *object) {
+bool adapter_watch(size_t number, struct object *object) {
     if (options.private_epochs && yak_epoch_depth())
         return false;
     yak_store(&watches[number], yak_weak_new(object));
     return true;
 }
 
-const struct object *door_watched(size_t number) {
+const struct object *adapter_watched(size_t number) {
     return yak_weak_get(watches[number]);
 }
 
-bool door_finalize(struct object *object, void (*finalizer)(void *object, void *data)) {
+bool adapter_finalize(struct object *object, void (*finalizer)(void *object, void *data)) {
     return yak_set_finalizer(object, finalizer, NULL) == 0;
 }
 
-uint32_t door_hash(const struct object *object) {
+uint32_t adapter_hash(const struct object *object) {
     return yak_hash(object);
 }
 
-uintptr_t door_pin(struct object *object) {
+uintptr_t adapter_pin(struct object *object) {
     return yak_pin(object) == 0 ? hide(object) : 0;
 }
 
-struct object *door_unpin(uintptr_t pin) {
+struct object *adapter_unpin(uintptr_t pin) {
     struct object *object = (struct object *)hide((void *)pin);
     EXPECT(yak_unpin(object) == 0);
     return object;
 }
 
-uintptr_t door_new_ephemeron(struct object *key, struct object *value) {
+uintptr_t adapter_new_ephemeron(struct object *key, struct object *value) {
     yak_ephemeron *ephemeron = yak_ephemeron_new(key, key);
     EXPECT(yak_ephemeron_set_value(ephemeron, value) == 0);
     return (uintptr_t)ephemeron;
 }
 
-struct object *door_open_ephemeron(uintptr_t ephemeron, struct object **value) {
+struct object *adapter_open_ephemeron(uintptr_t ephemeron, struct object **value) {
     struct object *key = yak_ephemeron_key((yak_ephemeron *)ephemeron);
     *value = yak_ephemeron_value((yak_ephemeron *)ephemeron);
     return key;

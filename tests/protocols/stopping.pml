@@ -1,13 +1,13 @@
-/* Note [Stopping] of stackscan/world.c. Each thread uses the heap, runs no-stop sections, blocks
+/* Note [Stopping] of stackscan/world.c. Each thread uses the heap, runs no-pause sections, blocks
  * and leads pauses, in any order and for ever. During a pause no other thread may be using the heap or in
- * a no-stop section, and there is no deadlock. Each macro breaks the protocol, to test the model. */
+ * a no-pause section, and there is no deadlock. Each macro breaks the protocol, to test the model. */
 
 #define THREADS 3
 
 mtype = { RUNNING, ASKED, STOPPED, RESUMED, BLOCKED, HELD };
 
 mtype state[THREADS] = RUNNING;
-bool is_sending[THREADS], signalled[THREADS], no_stop[THREADS], in_section[THREADS];
+bool is_sending[THREADS], signalled[THREADS], no_pause[THREADS], in_section[THREADS];
 bool locked;
 byte leader = THREADS; /* of the pause in progress */
 
@@ -36,10 +36,10 @@ inline take_signal() {
     :: signalled[_pid] ->
         signalled[_pid] = false;
         if
-#ifdef IGNORE_NO_STOP
+#ifdef IGNORE_NO_PAUSE
         :: state[_pid] == ASKED -> stop_here()
 #else
-        :: !no_stop[_pid] && state[_pid] == ASKED -> stop_here()
+        :: !no_pause[_pid] && state[_pid] == ASKED -> stop_here()
 #endif
         :: else
         fi
@@ -48,13 +48,13 @@ inline take_signal() {
 }
 
 inline enter_blocking() {
-    no_stop[_pid] = true;
+    no_pause[_pid] = true;
     take_signal();
     do
     :: atomic { state[_pid] == RUNNING -> state[_pid] = BLOCKED }; break
     :: state[_pid] == ASKED -> stop_here()
     od;
-    no_stop[_pid] = false
+    no_pause[_pid] = false
 }
 
 inline lead_pause() {
@@ -86,11 +86,11 @@ active [THREADS] proctype thread() {
     do
     :: assert(leader == THREADS); take_signal()
     :: state[_pid] == ASKED -> stop_here() /* at a summons */
-    :: no_stop[_pid] = true;
+    :: no_pause[_pid] = true;
         in_section[_pid] = true;
         take_signal();
         in_section[_pid] = false;
-        no_stop[_pid] = false;
+        no_pause[_pid] = false;
         take_signal();
 #ifndef FORGET_LATE_STOP
         if

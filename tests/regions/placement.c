@@ -70,7 +70,7 @@ static void make_many_lists(void) {
     }
 }
 
-TEST(a_large_epoch_is_studied_the_first_time) {
+TEST(a_large_epoch_is_sampled_the_first_time) {
     start();
     yak_pin(holder = new_node(0));
     keeps = true;

@@ -43,7 +43,7 @@ TEST_LOOP(a_thread_stops_at_its_next_store, 3) {
     for (int i = 0; i < 20; i++) {
         in_epoch(leak_one);
         yak_collect();
-        ck_assert(!world_is_summoning());
+        ck_assert(!world_is_polling());
         churn(100 * KB);
     }
     is_done = true;

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "gc/background.h"
-#include "gc/premark.h"
+#include "gc/concurrent.h"
 #include "tests/support/native.h"
 
 #include <unistd.h>
@@ -17,7 +17,7 @@ static inline void start_marking(bool verifies, void (*build)(void), void *seed)
     yak_collect();
     root->right = NULL;
     ck_assert(background_prepare() && background_mark());
-    premark_seed_range(seed, (word *)seed + 1, NULL);
+    concurrent_add_roots(seed, (word *)seed + 1, NULL);
     background_release();
 }
 

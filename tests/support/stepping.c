@@ -34,10 +34,10 @@ static void serve(void) {
     }
 }
 
-/* A pause cannot start inside a no-stop section, so those instructions do not count. */
+/* A pause cannot start inside a no-pause section, so those instructions do not count. */
 static void on_step(int number, siginfo_t *info, void *context) {
     (void)number, (void)info;
-    if (is_stepping && (this_thread->no_stop || world_lock_is_mine() || steps_left--))
+    if (is_stepping && (this_thread->no_pause || world_lock_is_mine() || steps_left--))
         return;
     ((ucontext_t *)context)->uc_mcontext.gregs[REG_EFL] &= ~TRAP_FLAG;
     if (is_stepping) {

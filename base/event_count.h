@@ -4,14 +4,15 @@
 
 #include <stdint.h>
 
-struct beacon {
+struct event_count {
     uint32_t count;
     uint32_t sleepers;
 };
 
-uint32_t beacon_read(const struct beacon *beacon);
+uint32_t event_count_read(const struct event_count *event_count);
 
 /* Spins for `spin_ns`, then sleeps for at most `timeout_ns` unless that is 0. May return early. */
-void beacon_wait(struct beacon *beacon, uint32_t seen, uint64_t spin_ns, uint64_t timeout_ns);
+void event_count_wait(struct event_count *event_count, uint32_t seen, uint64_t spin_ns,
+                      uint64_t timeout_ns);
 
-void beacon_signal(struct beacon *beacon);
+void event_count_signal(struct event_count *event_count);

@@ -1,4 +1,4 @@
-#include "gc/guards.h"
+#include "gc/protection.h"
 
 #include "barrier/written.h"
 #include "base/options.h"
@@ -39,7 +39,7 @@ static void forget_all(void) {
     written_close();
 }
 
-const char *guards_refusal(void) {
+const char *protection_refusal(void) {
     if (guards.is_opened)
         return guards.refusal;
     guards.is_opened = true;
@@ -51,11 +51,11 @@ const char *guards_refusal(void) {
     return guards.refusal;
 }
 
-void guards_drop_all(void) {
+void protection_drop_all(void) {
     forget_all();
 }
 
-bool guards_cover(size_t page_number) {
+bool protection_covers(size_t page_number) {
     return page_number < guards.end && guards.of_page[page_number].is_set;
 }
 
@@ -95,7 +95,7 @@ static void lift_written(uintptr_t start, uintptr_t end) {
     }
 }
 
-uint64_t guards_refresh(void) {
+uint64_t protection_refresh(void) {
     if (guards.first == guards.end)
         return 0;
     guards.written_bytes = 0;
@@ -107,7 +107,7 @@ uint64_t guards_refresh(void) {
     return guards.written_bytes / os_page_size() * written_fault_ns() * COLD_FAULT_FACTOR;
 }
 
-/* Whether lanes will leave the page alone, and all its references lie in it. */
+/* Whether buffers will leave the page alone, and all its references lie in it. */
 static bool is_eligible(size_t number) {
     const struct page *page = page_head(&heap.pages[number]);
     return page->owner == &control_space && !page->is_young && !page->is_partial &&
@@ -181,9 +181,9 @@ static unsigned wait_for(uint64_t scan_ns) {
     return options.stress ? 1 : (unsigned)min_size(1 + faults_ns / scan_ns, LONGEST_WAIT);
 }
 
-void guards_update(uint64_t scan_ns) {
+void protection_update(uint64_t scan_ns) {
     bool has_scanned = scan_ns;
-    if ((!has_scanned && guards.first == guards.end) || guards_refusal())
+    if ((!has_scanned && guards.first == guards.end) || protection_refusal())
         return;
     if (has_scanned)
         guards.wait = wait_for(scan_ns);

@@ -14,7 +14,7 @@ static void build(void) {
 }
 
 /* Then `root` is black, and the weak list is old and white. */
-static void start_and_premark(bool verifies) {
+static void start_and_mark(bool verifies) {
     start_marking(verifies, build, &root);
 }
 
@@ -38,7 +38,7 @@ static void store_the_white_list(void) {
 
 TEST_LOOP(a_white_object_stored_in_a_black_one_survives, 6) {
     way = _i % 3;
-    start_and_premark(_i / 3);
+    start_and_mark(_i / 3);
     wait_for_the_marker();
     apart(store_the_white_list);
     finish_the_collection();
@@ -47,14 +47,14 @@ TEST_LOOP(a_white_object_stored_in_a_black_one_survives, 6) {
 }
 
 TEST(what_the_marker_did_not_reach_is_freed) {
-    start_and_premark(false);
+    start_and_mark(false);
     wait_for_the_marker();
     finish_the_collection();
     ck_assert_ptr_null(yak_weak_get(weak));
 }
 
-TEST(an_explicit_collection_frees_what_was_premarked) {
-    start_and_premark(false);
+TEST(an_explicit_collection_frees_what_is_remark) {
+    start_and_mark(false);
     wait_for_the_marker();
     root = NULL;
     scrub_stack();
@@ -63,7 +63,7 @@ TEST(an_explicit_collection_frees_what_was_premarked) {
 }
 
 TEST_ON_A_KERNEL(the_child_of_a_fork_collects_without_the_marker) {
-    start_and_premark(true);
+    start_and_mark(true);
     int status;
     if (!fork()) {
         apart(store_the_white_list);

@@ -1,4 +1,4 @@
-#include "barrier/dirty.h"
+#include "barrier/cards.h"
 
 #include "base/options.h"
 #include "heap/side_table.h"

@@ -44,7 +44,7 @@ struct lead {
 };
 
 /* A sample's route is an index into `routes`, plus ROUTE_KIND_COUNT; or else only a kind. */
-struct fates {
+struct survival {
     sample_vector samples;
     bool finds_routes;
     VECTOR(struct route) routes;
@@ -53,13 +53,14 @@ struct fates {
 
 /* These are for an evacuation, and do nothing without samples. The first comes before any marking,
  * and the second before that of each round. */
-void fates_find_leads(struct fates *fates, struct cycle *cycle, const struct sources *sources,
-                      const struct thread *self);
-void fates_follow_leads(struct fates *fates, struct tracer *tracer, const struct owner *target);
+void survival_find_routes(struct survival *survival, struct cycle *cycle,
+                          const struct sources *sources, const struct thread *self);
+void survival_follow_routes(struct survival *survival, struct tracer *tracer,
+                            const struct owner *target);
 
 /* Drains the tracer, and gives this fate to the samples that are newly marked. */
-bool fates_decide(struct fates *fates, struct tracer *tracer, const struct owner *target,
-                  size_t route);
+bool survival_record(struct survival *survival, struct tracer *tracer, const struct owner *target,
+                     size_t route);
 
-/* In a no-stop section. */
-void fates_free(struct fates *fates);
+/* In a no-pause section. */
+void survival_free(struct survival *survival);

@@ -1,6 +1,6 @@
-#include "barrier/lax.h"
+#include "barrier/unlogged.h"
 
-#include "barrier/dirty.h"
+#include "barrier/cards.h"
 #include "barrier/remembered.h"
 #include "stackscan/thread.h"
 
@@ -8,7 +8,7 @@ ALWAYS_INLINE void catch_up_on_field(word *slot, void *context) {
     const struct page *page = context;
     if (!heap_contains(*slot))
         return;
-    if (tags_owner_of(*slot) != TAG_SETTLED)
+    if (tags_owner_of(*slot) != TAG_ALL_OLD)
         remembered_note_on(NULL, page, slot, *slot);
     if (dirty.is_on)
         dirty_note((uintptr_t)slot);
@@ -22,12 +22,12 @@ static void catch_up_on_page(struct page *page) {
                              catch_up_on_field, page);
 }
 
-void lax_catch_up(void) {
+void unlogged_catch_up(void) {
     FOR_EACH_OWNER (owner) {
         if (!owner->is_generational)
             continue;
         FOR_EACH_PAGE (page, &owner->young)
-            if (page->is_lax)
+            if (page->is_unlogged)
                 catch_up_on_page(page);
     }
 }

@@ -1,10 +1,10 @@
-#include "gc/premark.h"
+#include "gc/concurrent.h"
 
-#include "barrier/dirty.h"
+#include "barrier/cards.h"
 #include "base/options.h"
-#include "gc/cover.h"
-#include "gc/guards.h"
-#include "heap/column.h"
+#include "gc/black_map.h"
+#include "gc/protection.h"
+#include "heap/attributes.h"
 
 #include <string.h>
 
@@ -23,25 +23,25 @@ static struct {
     bool is_spoilt;
 } state;
 
-void premark_spoil(void) {
+void concurrent_abort(void) {
     STORE_RELAXED(state.is_spoilt, true);
 }
 
-bool premark_is_spoilt(void) {
+bool concurrent_is_spoilt(void) {
     return LOAD_RELAXED(state.is_spoilt);
 }
 
-size_t premark_black_bytes(void) {
+size_t concurrent_black_bytes(void) {
     return LOAD_RELAXED(state.black_bytes);
 }
 
-bool premark_begin(void) {
-    return (!heap.is_conservative || cover_prepare()) && dirty_turn_on();
+bool concurrent_begin(void) {
+    return (!heap.is_conservative || black_map_prepare()) && dirty_turn_on();
 }
 
-void premark_end(void) {
+void concurrent_end(void) {
     dirty_turn_off();
-    cover_clear();
+    black_map_clear();
     heap_clear_bitmap(BITS_BLACK);
     VECTOR_FREE(&state.grey);
     VECTOR_FREE(&state.seeds);
@@ -53,7 +53,7 @@ void premark_end(void) {
 
 ALWAYS_INLINE void push(const void *at, uintptr_t scan_code) {
     if (unlikely(!VECTOR_PUSH(&state.grey, (uintptr_t)at | scan_code << SCAN_CODE_SHIFT)))
-        premark_spoil();
+        concurrent_abort();
 }
 
 /* A conservative heap has no cycle until the one that ends the marking, so its young objects stay.
@@ -67,7 +67,7 @@ ALWAYS_INLINE bool may_follow(const struct page *page, size_t index) {
 
 /* Returns whether nothing more is owed to the word, which is in the heap. */
 ALWAYS_INLINE bool shade(uintptr_t address) {
-    if (heap.is_conservative && cover_has(address))
+    if (heap.is_conservative && black_map_has(address))
         return true;
     const struct page *page = page_of(address);
     if (__atomic_load_n(&page->owner, __ATOMIC_ACQUIRE) != &control_space)
@@ -84,7 +84,7 @@ ALWAYS_INLINE bool shade(uintptr_t address) {
         return false;
     bit_set(black, index);
     if (heap.is_conservative)
-        cover_add(object, page->slot_size);
+        black_map_add(object, page->slot_size);
     STORE_RELAXED(state.black_bytes, state.black_bytes + page->slot_size);
     if (page->scan_code != SCAN_NOTHING)
         push(object, page->scan_code);
@@ -95,7 +95,7 @@ ALWAYS_INLINE bool shade(uintptr_t address) {
 ALWAYS_INLINE void shade_value(word *slot, uintptr_t value, void *unused) {
     (void)unused;
     if (!shade(value) &&
-        (!heap.is_conservative || guards_cover(page_number(page_under((uintptr_t)slot)))))
+        (!heap.is_conservative || protection_covers(page_number(page_under((uintptr_t)slot)))))
         dirty_note((uintptr_t)slot);
 }
 
@@ -163,7 +163,7 @@ ALWAYS_INLINE void scan(uintptr_t entry) {
         scan_by_shape((char *)at);
 }
 
-bool premark_advance(void) {
+bool concurrent_advance(void) {
     bool has_work = state.grey.count || state.seeds.count;
     for (size_t i = 0; i < ADVANCE_STEPS && state.seeds.count && state.grey.count < ADVANCE_STEPS;
          i++)
@@ -183,7 +183,7 @@ bool premark_advance(void) {
 
 /* ---- Seeds ---- */
 
-READS_ANY_MEMORY void premark_seed_range(const word *begin, const word *end, void *unused) {
+READS_ANY_MEMORY void concurrent_add_roots(const word *begin, const word *end, void *unused) {
     (void)unused;
     for (; begin < end; begin++) {
         uintptr_t address = untagged(*begin);
@@ -195,14 +195,14 @@ READS_ANY_MEMORY void premark_seed_range(const word *begin, const word *end, voi
 
 static void seed_slot(yak_visitor *visitor, word *slot) {
     (void)visitor;
-    premark_seed_range(slot, slot + 1, NULL);
+    concurrent_add_roots(slot, slot + 1, NULL);
 }
 
-yak_visitor premark_seeder = {seed_slot};
+yak_visitor concurrent_root_visitor = {seed_slot};
 
 /* A conservative heap's cycles write to the marks of every page, and a first touch is better made
  * here. */
-void premark_seed_page(size_t page_number) {
+void concurrent_seed_page(size_t page_number) {
     struct page *page = &heap.pages[page_number];
     if (__atomic_load_n(&page->owner, __ATOMIC_ACQUIRE) != &control_space)
         return;
@@ -212,7 +212,7 @@ void premark_seed_page(size_t page_number) {
         table_touch(page_bitmap(page, BITS_BLACK));
     if (!LOAD_RELAXED(page->has_pins))
         return;
-    const uint32_t *pins = column_peek(page, COLUMN_PINS);
+    const uint32_t *pins = attributes_peek(page, ATTRIBUTE_PINS);
     for (size_t index = 0; pins && index < page->slot_count; index++)
         if (LOAD_RELAXED(pins[index]))
             shade((uintptr_t)page_slot(page, index));
@@ -221,13 +221,13 @@ void premark_seed_page(size_t page_number) {
 /* ---- What the program has changed ---- */
 
 /* A guarded page may still point there, which the verifier would take for a lost object. */
-void premark_forget_large(const struct page *page) {
+void concurrent_forget_large(const struct page *page) {
     if (!bit_test(page_bitmap(page, BITS_BLACK), 0))
         return;
     if (options.verify)
-        premark_spoil();
+        concurrent_abort();
     bit_clear(page_bitmap(page, BITS_BLACK), 0);
-    cover_remove_large(page);
+    black_map_remove_large(page);
     STORE_RELAXED(state.black_bytes, state.black_bytes - page->slot_size);
     size_t kept = 0;
     for (size_t i = 0; i < state.grey.count; i++)
@@ -264,11 +264,11 @@ static void shade_words(const word *begin, const word *end, void *unused) {
         shade(*begin);
 }
 
-size_t premark_revisit_page(size_t page_number) {
+size_t concurrent_revisit_page(size_t page_number) {
     if (!heap.is_conservative)
         return dirty_clean_page(page_number, shade_cards, NULL);
-    if (!guards_cover(page_number))
-        cover_sift(page_number, shade_words, NULL);
+    if (!protection_covers(page_number))
+        black_map_rescan(page_number, shade_words, NULL);
     return 0;
 }
 
@@ -281,10 +281,10 @@ static bool is_all_black(const struct page *page) {
 }
 
 /* A page that the cycle would leave as it is need not be condemned, but for the verifier's sake. */
-void premark_condemn(struct cycle *cycle, struct owner *owner) {
+void concurrent_condemn(struct cycle *cycle, struct owner *owner) {
     FOR_EACH_PAGE (page, &owner->young)
         cycle_condemn_page(cycle, page, page_bitmap(page, BITS_BLACK));
-    FOR_EACH_PAGE (page, &owner->settled)
+    FOR_EACH_PAGE (page, &owner->old)
         if (options.verify || !is_all_black(page))
             cycle_condemn_page(cycle, page, page_bitmap(page, BITS_BLACK));
     owner_forget_young(owner);
@@ -293,7 +293,7 @@ void premark_condemn(struct cycle *cycle, struct owner *owner) {
 /* The grey stack becomes the cycle's pool as it is, which cannot fail. Should the tracer have to
  * drop an entry, it looks for it on the condemned pages, so those of grey objects must be among
  * them. */
-size_t premark_hand_over(struct cycle *cycle) {
+size_t concurrent_hand_over(struct cycle *cycle) {
     for (size_t i = 0; i < state.grey.count; i++) {
         struct page *page = page_of(untagged(state.grey.items[i]));
         if (!page->cycle)
@@ -327,7 +327,7 @@ static void gather_cards(uintptr_t start, uintptr_t end, void *gathering) {
     each_black_reference(start, end, gather, gathering);
 }
 
-void premark_run_job(struct tracer *tracer, size_t job) {
+void concurrent_run_job(struct tracer *tracer, size_t job) {
     struct gathering gathering = {.tracer = tracer};
     size_t end = min_size((job + 1) * JOB_PAGES, heap_page_count());
     for (size_t number = job * JOB_PAGES; number < end; number++)

@@ -1,4 +1,5 @@
-/* The cards that marking beside the program has yet to look at again: see Note [Premarked]. */
+/* The cards that marking beside the program has yet to look at again: see Note [Concurrent
+ * marking]. */
 #pragma once
 
 #include "barrier/remembered.h"

@@ -76,7 +76,7 @@ static void store_the_white_list(void) {
 }
 
 TEST(a_white_object_stored_in_a_black_one_survives_with_no_dirty_card) {
-    background_hold(); /* once it has caught up, a lane's refill brings the major collection */
+    background_hold(); /* once it has caught up, a buffer's refill brings the major collection */
     start_marking(false, build, &lone);
     yak_new(lone_type);
     background_release();

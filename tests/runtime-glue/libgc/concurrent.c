@@ -36,10 +36,10 @@ static void let_the_marker_finish(void) {
     usleep(300000);
 }
 
-static void end_the_marking(size_t least_premarked) {
+static void end_the_marking(size_t least_black) {
     GC_enable();
     churn(1);
-    ck_assert_uint_ge(premarked_bytes, least_premarked);
+    ck_assert_uint_ge(premarked_bytes, least_black);
 }
 
 static struct cell *middle(void) {

@@ -3,7 +3,7 @@
  * of the region. Asking costs a little for each frame. Placing one that would escape gains over 1,
  * so that the arrays of a lasting table that doubles, of which half the bytes escape, are not left
  * to chance. */
-#include "regions/verdicts.h"
+#include "regions/pretenuring.h"
 
 #include "regions/profile.h"
 #include "regions/sites.h"
@@ -17,20 +17,20 @@
 #define FIRST_ASK_COST 0.12F
 #define NEXT_ASK_COST 0.03F
 
-static uint32_t study_count;
+static uint32_t round_count;
 
 /* Of the whole tree of each root that has a sample, so that a node stays the sum of its children.
  */
 static void fade(const sample_vector *samples, float memory) {
-    study_count++;
+    round_count++;
     for (size_t i = 0; i < samples->count; i++)
-        for (uint16_t number = samples->items[i].site; number && sites[number].study != study_count;
+        for (uint16_t number = samples->items[i].site; number && sites[number].round != round_count;
              number = sites[number].parent)
-            sites[number].study = study_count;
+            sites[number].round = round_count;
     for (struct site *site = sites + 1; site < sites + site_count; site++) {
         if (site->parent)
-            site->study = sites[site->parent].study;
-        if (site->study != study_count)
+            site->round = sites[site->parent].round;
+        if (site->round != round_count)
             continue;
         site->seen.sampled *= memory;
         site->seen.calls *= memory;
@@ -46,15 +46,15 @@ static void count_samples(const sample_vector *samples, int depth) {
         unit = min_size(unit, samples->items[i].bytes);
     for (const struct sample *sample = samples->items; sample < samples->items + samples->count;
          sample++) {
-        enum bank bank = sample->target < 0 ? BANK_HOME : BANK_CONTROL;
+        enum placement placement = sample->target < 0 ? PLACE_REGION : PLACE_CONTROL;
         if (sample->target > 0 && sample->target == depth - 1)
-            bank = BANK_PARENT;
+            placement = PLACE_PARENT;
         float weight = (float)sample->bytes / (float)unit;
         float calls = weight * USUAL_SLOT / (float)max_size(sample->slot_size, USUAL_SLOT);
         struct site_tally *tally = &sites[sample->site].unposted;
         tally->sampled += weight;
         tally->calls += calls;
-        tally->escaped[bank] += weight;
+        tally->escaped[placement] += weight;
     }
 }
 
@@ -73,7 +73,7 @@ static void post_tally(struct site *site) {
 }
 
 static float escaped_share(const struct site *site) {
-    return site->seen.sampled > 0 ? 1 - site->seen.escaped[BANK_HOME] / site->seen.sampled : 0;
+    return site->seen.sampled > 0 ? 1 - site->seen.escaped[PLACE_REGION] / site->seen.sampled : 0;
 }
 
 static float gain_of_placing(const struct site *site) {
@@ -85,15 +85,17 @@ static float gain_of_placing(const struct site *site) {
 }
 
 /* Once its children have chosen. */
-static void choose_bank(struct site *site) {
+static void choose_placement(struct site *site) {
     float placing = gain_of_placing(site);
     float asking =
         site->gain_of_children - site->seen.calls * (site->parent ? NEXT_ASK_COST : FIRST_ASK_COST);
-    enum bank bank = site->seen.escaped[BANK_PARENT] > site->seen.escaped[BANK_CONTROL]
-                         ? BANK_PARENT
-                         : BANK_CONTROL;
+    enum placement placement = site->seen.escaped[PLACE_PARENT] > site->seen.escaped[PLACE_CONTROL]
+                                   ? PLACE_PARENT
+                                   : PLACE_CONTROL;
     float gain = placing > asking ? placing : asking;
-    STORE_RELAXED(site->bank, gain <= 0 ? BANK_HOME : asking > placing ? BANK_ASK : bank);
+    STORE_RELAXED(site->placement, gain <= 0          ? PLACE_REGION
+                                   : asking > placing ? PLACE_BY_CONTEXT
+                                                      : placement);
     for (size_t i = 0; i < SITE_ANSWERS; i++)
         STORE_RELAXED(site->answers[i], 0);
     site->gain_of_children = 0;
@@ -105,38 +107,38 @@ static void choose_bank(struct site *site) {
 static void judge_sites(void) {
     for (size_t number = site_count - 1; number; number--) {
         post_tally(&sites[number]);
-        choose_bank(&sites[number]);
+        choose_placement(&sites[number]);
     }
     sites[0].unposted = (struct site_tally){0};
 }
 
 /* Where the node itself sends objects: nowhere, if one above it decides, or one below. */
-static enum bank own_verdict(const struct site *site) {
+static enum placement own_placement(const struct site *site) {
     for (uint16_t above = site->parent; above; above = sites[above].parent)
-        if (sites[above].bank != BANK_ASK)
-            return BANK_HOME;
-    return site->bank == BANK_ASK ? BANK_HOME : site->bank;
+        if (sites[above].placement != PLACE_BY_CONTEXT)
+            return PLACE_REGION;
+    return site->placement == PLACE_BY_CONTEXT ? PLACE_REGION : site->placement;
 }
 
 static void lock_sites(struct thread *self) {
-    no_stop_enter(self);
+    no_pause_enter(self);
     pthread_mutex_lock(&sites_lock);
 }
 
 static void unlock_sites(struct thread *self) {
     pthread_mutex_unlock(&sites_lock);
-    no_stop_leave(self);
+    no_pause_leave(self);
 }
 
 /* The next change from `*number` on that the log has not had. */
 static bool take_change(struct thread *self, uint16_t *number, struct decision *decision) {
     lock_sites(self);
-    while (*number < site_count && own_verdict(&sites[*number]) == sites[*number].announced)
+    while (*number < site_count && own_placement(&sites[*number]) == sites[*number].announced)
         ++*number;
     bool found = *number < site_count;
     if (found) {
         struct site *site = &sites[*number];
-        site->announced = own_verdict(site);
+        site->announced = own_placement(site);
         *decision = (struct decision){site->announced ? "place" : "unplace", *number,
                                       site->announced, escaped_share(site)};
     }
@@ -144,8 +146,8 @@ static bool take_change(struct thread *self, uint16_t *number, struct decision *
     return found;
 }
 
-bool verdicts_update(struct thread *self, const yak_event *event, const sample_vector *samples,
-                     bool supersedes) {
+bool pretenuring_update(struct thread *self, const yak_event *event, const sample_vector *samples,
+                        bool supersedes) {
     if (!samples->count || LOAD_RELAXED(site_count) == 1)
         return false;
     lock_sites(self);
@@ -155,7 +157,7 @@ bool verdicts_update(struct thread *self, const yak_event *event, const sample_v
     bool has_placed = false;
     for (size_t number = 1; number < site_count; number++)
         has_placed |=
-            !sites[number].parent && sites[number].study == study_count && sites[number].bank;
+            !sites[number].parent && sites[number].round == round_count && sites[number].placement;
     unlock_sites(self);
     struct decision decision;
     for (uint16_t number = 1; take_change(self, &number, &decision);)

@@ -1,4 +1,4 @@
-#include "gc/cover.h"
+#include "gc/black_map.h"
 
 #include "base/os.h"
 #include "heap/pool.h"
@@ -14,24 +14,24 @@ enum {
     STRETCH_WORDS = 64 * GRANULE / sizeof(word) /* under one word of bits */
 };
 
-uint64_t *cover_bits;
+uint64_t *black_map_bits;
 
-bool cover_prepare(void) {
-    if (!cover_bits)
-        cover_bits = side_table_create(heap.page_size / GRANULE);
-    return cover_bits;
+bool black_map_prepare(void) {
+    if (!black_map_bits)
+        black_map_bits = side_table_create(heap.page_size / GRANULE);
+    return black_map_bits;
 }
 
 static uint64_t *bits_of_page(size_t number) {
-    return cover_bits + (number << heap.page_shift) / GRANULE / 64;
+    return black_map_bits + (number << heap.page_shift) / GRANULE / 64;
 }
 
-void cover_clear(void) {
-    if (cover_bits)
-        os_zero_sparsely(cover_bits, LOAD_RELAXED(heap.size) / GRANULE / 8);
+void black_map_clear(void) {
+    if (black_map_bits)
+        os_zero_sparsely(black_map_bits, LOAD_RELAXED(heap.size) / GRANULE / 8);
 }
 
-void cover_remove_large(const struct page *page) {
+void black_map_remove_large(const struct page *page) {
     memset(bits_of_page(page_number(page)), 0, page_bytes(page) / GRANULE / 8);
 }
 
@@ -48,7 +48,7 @@ ALWAYS_INLINE void prefetch_stretch(const word *words, uint64_t granules) {
 READS_ANY_MEMORY static size_t sift_stretch(const word *words, uint64_t granules, word *kept) {
     const uintptr_t base = heap.base;
     const size_t size = LOAD_RELAXED(heap.size);
-    const uint64_t *bits = cover_bits;
+    const uint64_t *bits = black_map_bits;
     const size_t own = (uintptr_t)words - base + (size_t)__builtin_ctzl(granules) * GRANULE;
     size_t count = 0;
     FOR_EACH_BIT (granule, granules, 0) {
@@ -64,8 +64,9 @@ READS_ANY_MEMORY static size_t sift_stretch(const word *words, uint64_t granules
     return count;
 }
 
-size_t cover_sift(size_t page_number,
-                  void (*visit)(const word *begin, const word *end, void *context), void *context) {
+size_t black_map_rescan(size_t page_number,
+                        void (*visit)(const word *begin, const word *end, void *context),
+                        void *context) {
     const struct page *page = page_head(&heap.pages[page_number]);
     if (!__atomic_load_n(&page->owner, __ATOMIC_ACQUIRE) || page->shape->kind != SHAPE_FIELDS)
         return 0;

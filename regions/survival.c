@@ -1,4 +1,4 @@
-#include "regions/fates.h"
+#include "regions/survival.h"
 
 #include "gc/holder.h"
 #include "gc/roots.h"
@@ -9,7 +9,7 @@ enum {
 
 struct search {
     yak_visitor visitor;
-    struct fates *fates;
+    struct survival *survival;
     struct cycle *cycle;
     struct route route; /* what is known of the words that are being shown */
 };
@@ -19,29 +19,30 @@ static bool is_same(const struct route *a, const struct route *b) {
            a->field == b->field && a->address == b->address;
 }
 
-static size_t find_route(const struct fates *fates, const struct route *route) {
+static size_t find_route(const struct survival *survival, const struct route *route) {
     size_t number = 0;
-    while (number < fates->routes.count && !is_same(&fates->routes.items[number], route))
+    while (number < survival->routes.count && !is_same(&survival->routes.items[number], route))
         number++;
     return number;
 }
 
 /* A lead that there is no memory for is marked later with the rest. */
 static void add_lead(const struct search *search, struct route route, uintptr_t value) {
-    struct fates *fates = search->fates;
+    struct survival *survival = search->survival;
     struct object object = cycle_page_of(search->cycle, untagged(value))
                                ? allocator_find(untagged(value))
                                : (struct object){0};
     if (!object.page)
         return;
-    size_t number = find_route(fates, &route);
-    if (number == fates->routes.count && number >= MOST_ROUTES) {
+    size_t number = find_route(survival, &route);
+    if (number == survival->routes.count && number >= MOST_ROUTES) {
         route = (struct route){.kind = route.kind, .target = route.target};
-        number = find_route(fates, &route);
+        number = find_route(survival, &route);
     }
-    if (number < fates->routes.count ||
-        (number < 2 * MOST_ROUTES && VECTOR_PUSH(&fates->routes, route)))
-        (void)VECTOR_PUSH(&fates->leads, ((struct lead){(uintptr_t)object_start(object), number}));
+    if (number < survival->routes.count ||
+        (number < 2 * MOST_ROUTES && VECTOR_PUSH(&survival->routes, route)))
+        (void)VECTOR_PUSH(&survival->leads,
+                          ((struct lead){(uintptr_t)object_start(object), number}));
 }
 
 static void search_slot(yak_visitor *visitor, word *slot) {
@@ -100,11 +101,11 @@ static void search_thread(struct search *search, const struct thread *thread, en
     stack_each_range(thread, search_range, search);
 }
 
-void fates_find_leads(struct fates *fates, struct cycle *cycle, const struct sources *sources,
-                      const struct thread *self) {
-    if (!fates->samples.count || !fates->finds_routes)
+void survival_find_routes(struct survival *survival, struct cycle *cycle,
+                          const struct sources *sources, const struct thread *self) {
+    if (!survival->samples.count || !survival->finds_routes)
         return;
-    struct search search = {{search_slot}, fates, cycle, {0}};
+    struct search search = {{search_slot}, survival, cycle, {0}};
     sources_each_card(sources, search_card, &search);
     cycle_next_pass(cycle);
     search_thread(&search, self, ROUTE_LOCAL_STACK, sources->region->parent);
@@ -117,18 +118,18 @@ void fates_find_leads(struct fates *fates, struct cycle *cycle, const struct sou
             search_thread(&search, thread, ROUTE_REMOTE_STACK, &control_space);
 }
 
-bool fates_decide(struct fates *fates, struct tracer *tracer, const struct owner *target,
-                  size_t route) {
-    if (!fates->samples.count)
+bool survival_record(struct survival *survival, struct tracer *tracer, const struct owner *target,
+                     size_t route) {
+    if (!survival->samples.count)
         return false;
     tracer_drain(tracer);
     bool any = false;
-    for (size_t i = 0; tracer->cycle->reached && i < fates->samples.count; i++) {
-        struct sample *sample = &fates->samples.items[i];
+    for (size_t i = 0; tracer->cycle->reached && i < survival->samples.count; i++) {
+        struct sample *sample = &survival->samples.items[i];
         /* The marks of a page that has none may never have been touched, and would fault. */
         const struct page *page = cycle_page_of(tracer->cycle, sample->address);
         if (sample->target < 0 && page && page->has_marks &&
-            !cycle_dooms(tracer->cycle, sample->address)) {
+            !cycle_is_white(tracer->cycle, sample->address)) {
             sample->target = target->depth;
             sample->route = (uint16_t)route;
             any = true;
@@ -137,28 +138,31 @@ bool fates_decide(struct fates *fates, struct tracer *tracer, const struct owner
     return any;
 }
 
-static void follow_route(struct fates *fates, struct tracer *tracer, size_t number) {
-    struct route *route = &fates->routes.items[number];
-    for (const struct lead *lead = fates->leads.items;
-         lead < fates->leads.items + fates->leads.count; lead++)
+static void follow_route(struct survival *survival, struct tracer *tracer, size_t number) {
+    struct route *route = &survival->routes.items[number];
+    for (const struct lead *lead = survival->leads.items;
+         lead < survival->leads.items + survival->leads.count; lead++)
         if (lead->route == number)
             tracer_scan_words(tracer, &lead->object, &lead->object + 1);
-    route->has_samples = fates_decide(fates, tracer, route->target, ROUTE_KIND_COUNT + number);
+    route->has_samples =
+        survival_record(survival, tracer, route->target, ROUTE_KIND_COUNT + number);
     if (route->has_samples && route->kind == ROUTE_REMOTE_STACK && route->thread)
         route->frame_count =
             backtrace_stopped(route->thread, route->address, route->frames, ROUTE_FRAMES);
 }
 
-void fates_follow_leads(struct fates *fates, struct tracer *tracer, const struct owner *target) {
-    for (enum route_kind kind = ROUTE_FIELD; fates->routes.count && kind < ROUTE_KIND_COUNT; kind++)
-        for (size_t number = 0; number < fates->routes.count; number++)
-            if (fates->routes.items[number].kind == kind &&
-                fates->routes.items[number].target == target)
-                follow_route(fates, tracer, number);
+void survival_follow_routes(struct survival *survival, struct tracer *tracer,
+                            const struct owner *target) {
+    for (enum route_kind kind = ROUTE_FIELD; survival->routes.count && kind < ROUTE_KIND_COUNT;
+         kind++)
+        for (size_t number = 0; number < survival->routes.count; number++)
+            if (survival->routes.items[number].kind == kind &&
+                survival->routes.items[number].target == target)
+                follow_route(survival, tracer, number);
 }
 
-void fates_free(struct fates *fates) {
-    VECTOR_FREE(&fates->samples);
-    VECTOR_FREE(&fates->routes);
-    VECTOR_FREE(&fates->leads);
+void survival_free(struct survival *survival) {
+    VECTOR_FREE(&survival->samples);
+    VECTOR_FREE(&survival->routes);
+    VECTOR_FREE(&survival->leads);
 }
