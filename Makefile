@@ -16,9 +16,10 @@ RECORDS_SONAME = libyak-records.so.$(ABI)
 
 # Each layer uses only those before it.
 LAYERS = base heap stackscan barrier gc regions
-CORE_OBJECTS = $(patsubst %.c,$(BUILD)/%.o,$(wildcard $(LAYERS:=/*.c) runtime-glue/common/*.c runtime-glue/libc/*.c))
-NATIVE_OBJECTS = $(CORE_OBJECTS) $(patsubst %.c,$(BUILD)/%.o,$(wildcard runtime-glue/native/*.c))
-DROP_IN_OBJECTS = $(patsubst %.c,$(BUILD)/%.o,$(wildcard runtime-glue/libgc/*.c))
+CORE_SOURCES = $(wildcard $(LAYERS:=/*.c) runtime-glue/common/*.c runtime-glue/libc/*.c)
+NATIVE_SOURCES = $(CORE_SOURCES) $(wildcard runtime-glue/native/*.c)
+LIBGC_SOURCES = $(wildcard runtime-glue/libgc/*.c)
+NATIVE_OBJECTS = $(NATIVE_SOURCES:%.c=$(BUILD)/%.o)
 
 WARNINGS = -Wall -Wextra -Wshadow -Wconversion -Wsign-conversion -Wcast-qual -Wformat=2 -Wundef \
 	-Wvla $(if $(WERROR),-Werror)
@@ -46,12 +47,10 @@ COMMANDS = $(if $(and $(HAVE_JANSSON),$(HAVE_ZLIB),$(HAVE_LIBDW)),$(BUILD)/yak) 
 
 all: $(LIBRARIES:%=$(BUILD)/lib%.so) $(LIBRARIES:%=$(BUILD)/lib%.a) $(BUILD)/guile/yak.scm $(PRELOADS) $(COMMANDS)
 
-# Exceptions and thread cancellation unwind through the library's frames.
-LIBRARY_CFLAGS = -fPIC -fvisibility=hidden -fno-semantic-interposition -fasynchronous-unwind-tables
-$(NATIVE_OBJECTS): EXTRA_CFLAGS = $(LIBRARY_CFLAGS) $(UNWIND_CFLAGS)
-# A thread that is cancelled in a wait must end it.
-$(BUILD)/runtime-glue/libc/waits.o: EXTRA_CFLAGS += -fexceptions
-$(DROP_IN_OBJECTS): EXTRA_CFLAGS = $(LIBRARY_CFLAGS) $(call need,BOEHM,libgc-dev) $(BOEHM_CFLAGS)
+# Exceptions and thread cancellation unwind through the library's frames. With a section for each
+# function, the linker can leave out of each library the shared code that its binding does not use.
+LIBRARY_CFLAGS = -fPIC -fvisibility=hidden -fno-semantic-interposition -fasynchronous-unwind-tables \
+	-ffunction-sections -fdata-sections
 
 $(BUILD)/%.o: %.c config.mk
 	@mkdir -p $(@D)
@@ -59,18 +58,30 @@ $(BUILD)/%.o: %.c config.mk
 
 # now: a lazy binding would enter the loader from a signal handler or in a stopped world.
 # nodelete: the handler, the threads and the destructors outlive a dlclose.
-SHARED_FLAGS = -shared -Wl,-z,now -Wl,-z,nodelete -Wl,-Bsymbolic-functions
+SHARED_FLAGS = -shared -Wl,-z,now -Wl,-z,nodelete -Wl,-Bsymbolic-functions -Wl,--gc-sections
 
-$(BUILD)/$(SONAME): $(NATIVE_OBJECTS) runtime-glue/native/exports.map
-	$(LINK) $(SHARED_FLAGS) -Wl,-soname,$(SONAME) -Wl,--version-script=$(filter %.map,$^) $(filter %.o,$^) \
-		-ldl -o $@
+# $(call collector_rules,FOLDER,COMPILER FLAGS): a build of both libraries. The tests have their own.
+define collector_rules
+$(NATIVE_SOURCES:%.c=$(1)/%.o) $(LIBGC_SOURCES:%.c=$(1)/%.o): $(1)/%.o: %.c config.mk
+	@mkdir -p $$(@D)
+	$$(COMPILE) $(LIBRARY_CFLAGS) $$(UNWIND_CFLAGS) $$(EXTRA_CFLAGS) $(2) -c $$< -o $$@
 
-$(BUILD)/libyak.so: $(BUILD)/$(SONAME)
-	ln -sf $(SONAME) $@
+# A thread that is cancelled in a wait must end it.
+$(1)/runtime-glue/libc/waits.o: EXTRA_CFLAGS = -fexceptions
+$(LIBGC_SOURCES:%.c=$(1)/%.o): EXTRA_CFLAGS = $$(call need,BOEHM,libgc-dev) $$(BOEHM_CFLAGS)
 
-$(BUILD)/libyak-gc.so: $(CORE_OBJECTS) $(DROP_IN_OBJECTS) runtime-glue/libgc/exports.map
-	$(LINK) $(SHARED_FLAGS) -Wl,-soname,$(@F) -Wl,--version-script=$(filter %.map,$^) -Wl,-u,_end \
-		$(filter %.o,$^) -ldl -o $@
+$(1)/$(SONAME): $(NATIVE_SOURCES:%.c=$(1)/%.o) runtime-glue/native/exports.map
+$(1)/libyak-gc.so: $(patsubst %.c,$(1)/%.o,$(CORE_SOURCES) $(LIBGC_SOURCES)) runtime-glue/libgc/exports.map
+$(1)/libyak-gc.so: SHARED_FLAGS += -Wl,-u,_end
+$(1)/$(SONAME) $(1)/libyak-gc.so:
+	$$(LINK) $$(SHARED_FLAGS) -Wl,-soname,$$(@F) -Wl,--version-script=$$(filter %.map,$$^) \
+		$$(filter %.o,$$^) -ldl -o $$@
+
+$(1)/libyak.so: $(1)/$(SONAME)
+	ln -sf $(SONAME) $$@
+endef
+
+$(eval $(call collector_rules,$(BUILD),))
 
 # One object, so that internal names can be made local.
 define archive

@@ -33,8 +33,10 @@ OPTIONAL_MODULE([XXHASH], [libxxhash], [libxxhash-dev], [libyak-records and yakv
 OPTIONAL_MODULE([JANSSON], [jansson], [libjansson-dev], [the yak command])
 OPTIONAL_MODULE([ZLIB], [zlib], [zlib1g-dev], [the yak command])
 OPTIONAL_MODULE([LIBDW], [libdw], [libdw-dev], [the yak command])
-OPTIONAL_MODULE([CHECK], [check], [check], [the tests])
-OPTIONAL_MODULE([MPI], [ompi-c], [libopenmpi-dev], [the tests and the benchmarks])
+
+dnl Only tests and benchmarks need these, and their targets say so.
+PKG_CHECK_MODULES([CHECK], [check], [AC_SUBST([HAVE_CHECK], [yes])], [:])
+PKG_CHECK_MODULES([MPI], [ompi-c], [AC_SUBST([HAVE_MPI], [yes])], [:])
 
 AC_CONFIG_FILES([config.mk])
 AC_OUTPUT

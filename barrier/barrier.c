@@ -1,8 +1,10 @@
-/* The write barrier's slow path, and the bulk copy. See Note [Stopped anywhere] in yak_inline.h. */
+#include "barrier/barrier.h"
+
 #include "barrier/cards.h"
 #include "barrier/remembered.h"
 #include "base/report.h"
 #include "stackscan/stack.h"
+#include "stackscan/thread.h"
 #include "stackscan/world.h"
 
 enum {
@@ -17,106 +19,48 @@ static inline struct page *holder_page_of(const word *slot) {
     return LOAD_RELAXED(page->owner) ? page : NULL;
 }
 
-/* Note [Repeated]. A lasting object's field for the current item, or the head of a list, is stored
- * to again and again. Its record serves every value of the same owner, until a pause or the end of
- * an epoch drops records. One of those may come between the store and the test, and then has seen
- * the store. The marker cleans cards at any time, so nothing is kept while it runs.
- *
- * Slots that lie side by side are often filled in turn. Another of the same card, with a value of
- * the same owner, has no reason that the last one lacked, and needs only its bit. A region's
- * records of young objects go the long way, where they are counted. */
-static inline void keep_for_repeats(struct thread *self, const word *slot, struct reference found) {
-    if (found.reasons && found.target->tag != TAG_ALWAYS_SLOW &&
-        (found.reasons & REMEMBER_FOR_YOUNG || !found.target->is_generational)) {
-        self->last_tag = found.target->tag;
-        self->last_serves_card = found.holder->is_generational || !found.target->is_generational;
-        STORE_RELAXED(self->last_slot, slot);
-    }
-}
-
-static inline bool is_repeated(const word *slot, uintptr_t value) {
-    const struct thread *self = this_thread;
-    return self && LOAD_RELAXED(self->last_slot) == slot && self->last_tag == tags_owner_of(value);
-}
-
-/* In a no-pause section. */
-static inline bool is_beside_last(const struct thread *self, const word *slot, uintptr_t value) {
-    return ((uintptr_t)LOAD_RELAXED(self->last_slot) ^ (uintptr_t)slot) < CARD_BYTES &&
-           self->last_serves_card && self->last_tag == tags_owner_of(value);
-}
-
-ALWAYS_INLINE void record_in_object(struct thread *self, struct page *page, const word *slot,
-                                    uintptr_t address) {
-    struct reference found =
-        remembered_note_on(self ? &self->allocator : NULL, page, slot, address);
-    if (likely(!LOAD_RELAXED(dirty.is_on))) {
-        if (self)
-            keep_for_repeats(self, slot, found);
-    } else if (object_is_tenured((struct object){page, page_slot_index(page, (uintptr_t)slot)})) {
-        dirty_note((uintptr_t)slot);
-    }
+ALWAYS_INLINE void remember_in_object(struct thread *self, struct page *page, const word *slot,
+                                      uintptr_t address) {
+    remembered_note_on(self ? &self->allocator : NULL, page, slot, address);
+    if (unlikely(gc_phase != PHASE_IDLE) &&
+        object_is_tenured((struct object){page, page_cell_index(page, (uintptr_t)slot)}))
+        cards_dirty((uintptr_t)slot);
 }
 
 /* `address` is in the heap. */
-ALWAYS_INLINE void record(struct thread *self, const word *slot, uintptr_t address) {
+ALWAYS_INLINE void remember(struct thread *self, const word *slot, uintptr_t address) {
     struct page *page = holder_page_of(slot);
     if (likely(page))
-        record_in_object(self, page, slot, address);
+        remember_in_object(self, page, slot, address);
     else if (!stack_contains(self, (uintptr_t)slot))
         remembered_publish(&self->allocator, address);
 }
 
-/* The store has happened, so it is recorded even though it was a mistake. */
-static NOINLINE void record_unattached(const word *slot, uintptr_t address) {
-    world_lock(NULL, NULL);
+/* The store has happened, so it is remembered even though it was a mistake. */
+static NOINLINE void remember_unattached(const word *slot, uintptr_t address) {
+    world_lock();
     struct page *page = holder_page_of(slot);
     if (page)
-        record_in_object(NULL, page, slot, address);
+        remember_in_object(NULL, page, slot, address);
     world_unlock();
     thread_require("store a reference");
 }
 
-/* `value` points into the heap. */
-static NOINLINE void record_now(const word *slot, uintptr_t value) {
-    struct thread *self = this_thread;
-    if (unlikely(!self)) {
-        record_unattached(slot, untagged(value));
-        return;
-    }
-    no_pause_enter(self);
-    if (is_beside_last(self, slot, value)) {
-        remembered_add_beside(slot);
-        STORE_RELAXED(self->last_slot, slot);
-    } else {
-        record(self, slot, untagged(value));
-    }
-    no_pause_leave(self);
-}
-
-/* A new object in a gap among many old ones comes here with every store. The test needs no no-pause
- * section, for the same reason that the inline one does not. The later pages of a large object have
- * no owner, so there is no need to find its first. */
-static inline bool is_young_beside(const word *slot, uintptr_t value) {
-    if (!heap_contains((uintptr_t)slot) || tags_owner_of(value) & ~(TAG_CONTROL | TAG_ALL_OLD))
-        return false;
-    const struct page *page = page_under((uintptr_t)slot);
-    return LOAD_RELAXED(page->owner) == &control_space && !page_holds_old(page, (uintptr_t)slot);
-}
-
-static NOINLINE void poll_safepoint(void) {
-    struct thread *self = this_thread;
-    if (self && !LOAD_RELAXED(self->no_pause) && world_awaits(self))
-        world_stop_late(self);
-}
-
-/* The fence keeps the heap's size from being older than the value. */
-void yak_inline_record(const uintptr_t *slot, uintptr_t value) {
+/* The inline test sends every store here while a pause waits for threads, which makes it a
+ * safepoint poll. The fence keeps the heap's size from being older than the value. */
+void yak_inline_remember(const uintptr_t *slot, uintptr_t value) {
     load_fence();
-    if (!is_repeated(slot, value) && !is_young_beside(slot, value) &&
-        heap_contains(untagged(value)))
-        record_now(slot, value);
-    else if (unlikely(world_is_polling()))
-        poll_safepoint();
+    struct thread *self = this_thread;
+    if (!heap_contains(untagged(value))) {
+        if (self && !LOAD_RELAXED(self->no_pause) && world_awaits(self))
+            world_yield(self);
+    } else if (likely(self)) {
+        no_pause_enter(self);
+        remember(self, slot, untagged(value));
+        no_pause_leave(self);
+    } else {
+        remember_unattached(slot, untagged(value));
+    }
 }
 
 /* Word by word, so that no thread sees half a reference. Which words are references is settled when
@@ -125,7 +69,7 @@ static void copy_word(struct thread *self, word *to, const word *from) {
     word value = LOAD_RELAXED(*from);
     STORE_RELAXED(*to, value);
     if (heap_contains(untagged(value)))
-        record(self, to, untagged(value));
+        remember(self, to, untagged(value));
 }
 
 int yak_copy(void *to, const void *from, size_t size) {
@@ -151,4 +95,25 @@ int yak_copy(void *to, const void *from, size_t size) {
         yak_keep(from);
     }
     return 0;
+}
+
+/* ---- Unlogged pages ---- */
+
+static void catch_up_on_field(yak_visitor *visitor, word *slot) {
+    (void)visitor;
+    if (!heap_contains(*slot))
+        return;
+    if (tags_owner_of(*slot) != TAG_ALL_OLD)
+        remembered_note(NULL, slot, *slot);
+    if (gc_phase != PHASE_IDLE)
+        cards_dirty((uintptr_t)slot);
+}
+
+void unlogged_catch_up(const struct page_list *pages) {
+    ASSERT(world_is_stopped);
+    FOR_EACH_PAGE (page, pages)
+        for (size_t i = 0; page->is_unlogged && i < bit_words(page->cell_count); i++)
+            FOR_EACH_BIT (index, page_bitmap(page, BITS_LIVE)[i], 64 * i)
+                shape_visit(page->shape, page_cell(page, index), page->cell_size,
+                            &(yak_visitor){catch_up_on_field});
 }

@@ -5,37 +5,36 @@
 
 #include <string.h>
 
-struct dirty_table dirty;
+struct card_table card_table;
+_Atomic enum phase gc_phase; /* the barrier is the lowest layer that reads it */
 
-bool dirty_turn_on(void) {
-    if (!dirty.cards)
-        dirty.cards = side_table_create(8 * heap.page_size / CARD_BYTES);
-    if (!dirty.pages)
-        dirty.pages = side_table_create(8);
-    STORE_RELAXED(dirty.is_on, dirty.cards && dirty.pages);
-    return dirty.is_on;
+bool cards_prepare(void) {
+    if (!card_table.cards)
+        card_table.cards = side_table_create(8 * heap.page_size / CARD_BYTES);
+    if (!card_table.pages)
+        card_table.pages = side_table_create(8);
+    return card_table.cards && card_table.pages;
 }
 
 static size_t cards_per_page(void) {
     return heap.page_size / CARD_BYTES;
 }
 
-void dirty_turn_off(void) {
-    STORE_RELAXED(dirty.is_on, false);
+void cards_clean_all(void) {
     for (size_t number = 0; number < heap_page_count(); number++)
-        if (dirty.pages[number]) {
-            dirty.pages[number] = 0;
-            memset(dirty.cards + number * cards_per_page(), 0, cards_per_page());
+        if (card_table.pages[number]) {
+            card_table.pages[number] = 0;
+            memset(card_table.cards + number * cards_per_page(), 0, cards_per_page());
         }
 }
 
 /* An exchange costs more than a scan of the card, so one fence serves a whole page. */
-size_t dirty_clean_page(size_t number, void (*visit)(uintptr_t start, uintptr_t end, void *context),
+size_t cards_clean_page(size_t number, void (*visit)(uintptr_t start, uintptr_t end, void *context),
                         void *context) {
-    if (!LOAD_RELAXED(dirty.pages[number]))
+    if (!LOAD_RELAXED(card_table.pages[number]))
         return 0;
-    __atomic_exchange_n(&dirty.pages[number], 0, __ATOMIC_SEQ_CST);
-    uint8_t *cards = dirty.cards + number * cards_per_page();
+    __atomic_exchange_n(&card_table.pages[number], 0, __ATOMIC_SEQ_CST);
+    uint8_t *cards = card_table.cards + number * cards_per_page();
     uint64_t cleaned[LARGEST_PAGE / CARD_BYTES / 64] = {0};
     size_t count = 0;
     for (size_t i = 0; i < cards_per_page(); i++)

@@ -1,14 +1,15 @@
 /* The remembered sets.
  *
- * Note [Remembered]. Between pauses, a slot is remembered if it points
- *   - into a region that may end before the slot's holder does, or
+ * Note [Remembered]. The holder of a slot is the object that it lies in. Between pauses, a slot is
+ * remembered if it points
+ *   - into a region that may end before the holder's owner does, or
  *   - at a young object, from a holder that is neither young nor on an unlogged page.
  *
  * One bitmap, with a bit for each word of the heap, says which slots are remembered, so no set can
- * hold a slot twice. A word of that bitmap is a card. Each region has a set of the cards that may
- * point into it, and a list of dirty pages does the same for young objects. The sets only say where
- * to look, and may be stale. The bits are exact about their holders: they are cleared when a holder
- * dies or moves. What a remembered slot holds now is checked at each use. */
+ * hold a slot twice. The 64 slots under one word of that bitmap are a card. Each region has a set
+ * of the cards that may point into it, and a list of pages does the same for young objects. The
+ * sets only say where to look, and may be stale. The bits are cleared when a holder dies or moves.
+ * What a remembered slot holds now is checked at each use. */
 #pragma once
 
 #include "heap/allocator.h"
@@ -54,16 +55,11 @@ static inline unsigned remembered_reasons(const word *slot, uintptr_t address) {
 void remembered_add(struct allocator *self, const word *slot, const struct owner *holder,
                     struct owner *target, unsigned reasons);
 
-/* The same for a slot whose card is remembered already, for its target and its reasons. */
-void remembered_add_beside(const word *slot);
-
-ALWAYS_INLINE struct reference remembered_note_on(struct allocator *self,
-                                                  const struct page *holder_page, const word *slot,
-                                                  uintptr_t address) {
+ALWAYS_INLINE void remembered_note_on(struct allocator *self, const struct page *holder_page,
+                                      const word *slot, uintptr_t address) {
     struct reference found = remembered_classify(holder_page, slot, address);
     if (found.reasons)
         remembered_add(self, slot, found.holder, found.target, found.reasons);
-    return found;
 }
 
 static inline void remembered_note(struct allocator *self, const word *slot, uintptr_t address) {
@@ -74,16 +70,15 @@ static inline void remembered_note(struct allocator *self, const word *slot, uin
 /* Notes that other threads may reach the object at `address`. */
 void remembered_publish(struct allocator *self, uintptr_t address);
 
-/* Set when slots that point at young objects may have gone unrecorded. The next collection must be
+/* Set when slots that point at young objects may not all be remembered. The next collection must be
  * a major one, whose remembered_forget_young clears it. */
 extern HIDDEN bool remembered_young_is_unknown;
 
-/* For the verifier: whether the slot is recorded in full for those reasons. */
+/* For the verifier: whether the slot is remembered in full for those reasons. */
 bool remembered_has(const word *slot, uintptr_t address, unsigned reasons);
 
-/* Fetches the cards that may point into the caller's own region, and weeds out some that do not.
- * Under the world lock, while others run. The caller stores nothing more before the region ends. */
-void remembered_prepare_for_end(struct owner *region);
+/* Fetches the slots that may point into the region, under the world lock, while others run. */
+void remembered_prefetch(struct owner *region);
 
 /* The rest is for a cycle, on cards that no running thread can write. A card is named by its first
  * slot. */
@@ -94,9 +89,7 @@ uint64_t remembered_slots(const word *card);
 /* Forgets those of the card's slots that have none of `reasons` left. */
 void remembered_prune(const word *card, unsigned reasons);
 
-/* The same for those that no longer point into the heap. Returns whether any slot is left. */
-bool remembered_prune_empty(const word *card);
-
+/* Also drops from the region's set the cards whose slots the program has cleared. */
 void remembered_each_card_into(const struct owner *region, card_fn *visit, void *context);
 void remembered_clear_set(struct owner *region);
 
@@ -107,5 +100,5 @@ struct page *remembered_young_page(size_t index);
 void remembered_each_card_of(const struct page *page, card_fn *visit, void *context);
 void remembered_forget_young(void);
 
-/* Forgets the slots of the page's objects that are not live. */
-void remembered_drop_dead(const struct page *page);
+/* Forgets the slots of the objects on those pages that are not live. */
+void remembered_drop_dead(const struct page_list *pages);

@@ -1,9 +1,9 @@
 #include "base/address_space.h"
 
 #include "base/compiler.h"
+#include "base/locks.h"
 #include "base/os.h"
 
-#include <pthread.h>
 #include <sys/auxv.h>
 #include <sys/mman.h>
 
@@ -11,8 +11,8 @@
 #define LOWEST_ADDRESS (4 * GIB)
 
 enum {
-    MOST_CLAIMS = 32, /* the heap's, and one for each size that the barrier's table has had */
-    STEP_SHARE = 256  /* of an address, by which the search goes down */
+    MOST_CLAIMS = 32,  /* the heap's, and one for each size that the barrier's table has had */
+    STEP_DIVISOR = 256 /* of an address, by which the search goes down */
 };
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
@@ -62,7 +62,7 @@ static uintptr_t search(size_t size, size_t alignment) {
         const struct claim *other = find_overlap(start, size);
         if (!other && is_vacant(start, size))
             return start;
-        end = other ? other->start : start + size - start / STEP_SHARE;
+        end = other ? other->start : start + size - start / STEP_DIVISOR;
     }
     return 0;
 }
@@ -76,19 +76,19 @@ static struct claim *find_claim(uintptr_t start) {
 
 uintptr_t address_space_claim(size_t size, size_t alignment) {
     size = round_up(size, os_page_size());
-    pthread_mutex_lock(&lock);
+    leaf_lock(&lock);
     struct claim *unused = find_claim(0);
     uintptr_t start = unused ? search(size, alignment) : 0;
     if (start)
         *unused = (struct claim){start, start + size};
-    pthread_mutex_unlock(&lock);
+    leaf_unlock(&lock);
     return start;
 }
 
 void address_space_release(uintptr_t start) {
-    pthread_mutex_lock(&lock);
+    leaf_lock(&lock);
     struct claim *claim = find_claim(start);
     if (claim)
         *claim = (struct claim){0};
-    pthread_mutex_unlock(&lock);
+    leaf_unlock(&lock);
 }

@@ -47,7 +47,7 @@ static int write_line(const struct line *line) {
  * it. */
 void event_log_finish(struct line *line) {
     line_add(line, "}\n");
-    ASSERT(line->length < line->capacity);
+    GUARANTEE(line->length < line->capacity);
     sanitizer_lock_stoppably(&event_log.lock);
     int error = event_log.is_on ? write_line(line) : 0;
     if (error)

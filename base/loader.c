@@ -12,11 +12,19 @@ struct held_call {
     void *context;
 };
 
+static THREAD_LOCAL bool is_held;
+
+bool loader_is_held(void) {
+    return is_held;
+}
+
 /* glibc holds the lock on its list around this, and lets its holder take it again. */
 static int run_held(struct dl_phdr_info *object, size_t size, void *context) {
     (void)object, (void)size;
     const struct held_call *call = context;
+    is_held = true;
     call->body(call->context);
+    is_held = false;
     return 1;
 }
 

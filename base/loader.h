@@ -4,12 +4,9 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-/* How long a holder of the lock waits for the world to stop. A thread may be waiting for the lock
- * with its signals blocked, as libunwind does. */
-#define LOADER_PATIENCE_NS UINT64_C(10000000)
-
 /* Runs `body` while no library can be loaded or unloaded. It may walk the list itself. */
 void loader_hold(void (*body)(void *context), void *context);
+bool loader_is_held(void); /* by the calling thread, through loader_hold */
 
 /* Changes whenever the list does, and is 0 in the middle of a change. Takes no lock, and so is for
  * loader_hold or a stopped world. */

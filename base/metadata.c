@@ -1,9 +1,9 @@
 #include "base/metadata.h"
 
 #include "base/compiler.h"
+#include "base/locks.h"
 #include "base/os.h"
 
-#include <pthread.h>
 #include <string.h>
 
 /* Blocks are powers of two, cut from chunks and kept for reuse. Larger ones are mapped singly. */
@@ -44,12 +44,12 @@ void *metadata_allocate(size_t size) {
     unsigned shift = shift_for(size);
     if (shift > LARGEST_SHIFT)
         return os_map(size);
-    pthread_mutex_lock(&store.lock);
+    leaf_lock(&store.lock);
     struct free_block *reused = store.free[shift];
     if (reused)
         store.free[shift] = reused->next;
     void *block = reused ? reused : cut_from_chunk((size_t)1 << shift);
-    pthread_mutex_unlock(&store.lock);
+    leaf_unlock(&store.lock);
     if (reused)
         memset(block, 0, size);
     return block;
@@ -64,8 +64,22 @@ void metadata_free(void *block, size_t size) {
         return;
     }
     struct free_block *freed = block;
-    pthread_mutex_lock(&store.lock);
+    leaf_lock(&store.lock);
     freed->next = store.free[shift];
     store.free[shift] = freed;
-    pthread_mutex_unlock(&store.lock);
+    leaf_unlock(&store.lock);
+}
+
+/* ---- Vectors ---- */
+
+void *vector_grow(void *items, size_t *capacity, size_t needed, size_t item_size) {
+    size_t grown_capacity = max_size(max_size(needed, 2 * *capacity), 8);
+    void *grown = metadata_allocate(grown_capacity * item_size);
+    if (!grown)
+        return items;
+    if (items)
+        memcpy(grown, items, *capacity * item_size);
+    metadata_free(items, *capacity * item_size);
+    *capacity = grown_capacity;
+    return grown;
 }

@@ -125,10 +125,6 @@ uint64_t os_cpu_ns(void) {
     return read_clock(CLOCK_PROCESS_CPUTIME_ID);
 }
 
-uint64_t os_thread_cpu_ns(void) {
-    return read_clock(CLOCK_THREAD_CPUTIME_ID);
-}
-
 void os_sleep_ns(uint64_t duration) {
     const uint32_t never_woken = 0;
     os_futex_wait(&never_woken, 0, duration);

@@ -137,7 +137,7 @@ static int redirect_symbols(struct dl_phdr_info *module, size_t size, void *cont
     int protection = PROT_READ | (segment->p_flags & PF_X ? PROT_EXEC : 0);
     if (!protect(start, start + segment->p_memsz, protection | PROT_WRITE))
         return 1;
-    FOR_EACH_REDIRECTION(each, work) {
+    FOR_EACH_REDIRECTION (each, work) {
         redirect_symbol(&table, module->dlpi_addr, each);
         work->lowest = each->real ? min_size(work->lowest, (uintptr_t)each->real) : work->lowest;
         work->highest = max_size(work->highest, (uintptr_t)each->real);
@@ -167,12 +167,12 @@ static READS_ANY_MEMORY void patch_pointer(struct patch *patch, word *place) {
     uintptr_t value = LOAD_RELAXED(*place);
     if (value < patch->work->lowest || value > patch->work->highest)
         return;
-    FOR_EACH_REDIRECTION(each, patch->work)
-    if ((uintptr_t)place == (uintptr_t)&each->real)
-        return;
-    FOR_EACH_REDIRECTION(each, patch->work)
-    if (value == (uintptr_t)each->real && make_writable(patch, (uintptr_t)place))
-        STORE_RELAXED(*place, (uintptr_t)each->wrapper);
+    FOR_EACH_REDIRECTION (each, patch->work)
+        if ((uintptr_t)place == (uintptr_t)&each->real)
+            return;
+    FOR_EACH_REDIRECTION (each, patch->work)
+        if (value == (uintptr_t)each->real && make_writable(patch, (uintptr_t)place))
+            STORE_RELAXED(*place, (uintptr_t)each->wrapper);
 }
 
 static void patch_relocated(struct patch *patch, ElfW(Sxword) table_tag, ElfW(Sxword) size_tag,
@@ -198,9 +198,9 @@ static void patch_data(struct patch *patch) {
 
 static bool defines_any(const struct dl_phdr_info *module, const struct work *work) {
     struct symbol_table table = symbol_table_of(module);
-    FOR_EACH_REDIRECTION(each, work)
-    if (find_function(&table, each->name, NULL))
-        return true;
+    FOR_EACH_REDIRECTION (each, work)
+        if (find_function(&table, each->name, NULL))
+            return true;
     return false;
 }
 

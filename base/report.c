@@ -1,5 +1,6 @@
 #include "base/report.h"
 
+#include "base/locks.h"
 #include "base/os.h"
 #include "yak.h"
 
@@ -8,6 +9,41 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+/* ---- Handlers ---- */
+
+/* Every handler ever set, so that switching among a few costs no memory. */
+struct known_handler {
+    struct handler handler;
+    const struct known_handler *next;
+};
+
+static const struct known_handler *known;
+
+static const struct handler *intern(handler_fn *function, void *data) {
+    const struct known_handler *first = __atomic_load_n(&known, __ATOMIC_ACQUIRE);
+    for (const struct known_handler *each = first; each; each = each->next)
+        if (each->handler.function == function && each->handler.data == data)
+            return &each->handler;
+    struct known_handler *added = malloc(sizeof *added);
+    if (!added)
+        return NULL;
+    *added = (struct known_handler){{function, data}, first};
+    while (!__atomic_compare_exchange_n(&known, &added->next, added, true, __ATOMIC_RELEASE,
+                                        __ATOMIC_RELAXED)) {
+    }
+    return &added->handler;
+}
+
+bool handler_set(struct handler_cell *cell, handler_fn *function, void *data) {
+    const struct handler *handler = function ? intern(function, data) : NULL;
+    if (function && !handler)
+        return false;
+    __atomic_store_n(&cell->current, handler, __ATOMIC_RELEASE);
+    return true;
+}
+
+/* ---- Messages ---- */
+
 enum {
     MESSAGE_SIZE = 512
 };
@@ -15,6 +51,9 @@ enum {
 typedef void error_fn(const char *message, void *data);
 
 static struct handler_cell error_handler;
+
+THREAD_LOCAL struct lock_state lock_state;
+bool world_is_stopped;
 
 /* Not through stderr, whose lock a stopped thread may hold. */
 static void print(const char *message) {
@@ -32,6 +71,7 @@ static void print(const char *message) {
     } while (0)
 
 int report_error(const char *format, ...) {
+    ASSERT(!lock_state.in_no_pause_section);
     char message[MESSAGE_SIZE];
     FORMAT_MESSAGE(message, format);
     const struct handler *handler = handler_get(&error_handler);

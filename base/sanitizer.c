@@ -28,10 +28,6 @@ void sanitizer_start(const void *heap_start, size_t heap_size) {
         lsan_add_roots(heap_start, heap_size);
 }
 
-bool sanitizer_is_valgrind(void) {
-    return RUNNING_ON_VALGRIND;
-}
-
 void sanitizer_set_access(const void *start, size_t size, bool is_allowed) {
     if (asan_poison)
         (is_allowed ? asan_unpoison : asan_poison)(start, size);

@@ -12,8 +12,6 @@ extern HIDDEN bool sanitizer_is_present;
 /* Once the heap is created. Blocks from malloc that only it points to are not leaks. */
 void sanitizer_start(const void *heap_start, size_t heap_size);
 
-bool sanitizer_is_valgrind(void);
-
 void sanitizer_set_access(const void *start, size_t size, bool is_allowed);
 
 static inline void sanitizer_allow(const void *start, size_t size) {

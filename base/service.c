@@ -20,7 +20,7 @@ enum {
 
 /* No lock is taken, since a thread may be stopped while it starts a service. */
 static struct slot {
-    const struct service *service; /* NULL for a free slot */
+    const struct service *service; /* NULL for a free cell */
     int thread_id;
     uint64_t finished_ns; /* 0 while it runs */
 } slots[SLOT_COUNT];

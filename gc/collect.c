@@ -1,246 +1,326 @@
 #include "gc/collect.h"
 
-#include "barrier/remembered.h"
-#include "barrier/unlogged.h"
 #include "base/options.h"
 #include "base/os.h"
 #include "gc/background.h"
+#include "gc/binding.h"
 #include "gc/concurrent.h"
-#include "gc/ephemeron.h"
-#include "gc/events.h"
-#include "gc/finalizer.h"
 #include "gc/finalizer_pressure.h"
-#include "gc/nursery.h"
+#include "gc/limits.h"
+#include "gc/pacer.h"
 #include "gc/pause.h"
-#include "gc/promote.h"
-#include "gc/revoke.h"
-#include "gc/roots.h"
-#include "gc/sizing.h"
-#include "gc/tracer.h"
+#include "stackscan/stack.h"
 #include "stackscan/world.h"
 
-/* A region must hold this share of region_limit before its survival rate means anything. */
 enum {
-    TELLING_SHARE = 8
+    STRESS_MAJOR_INTERVAL = 4,
+    MOST_THOROUGH_TRIES = 2,
+    LONG_EPOCH_DIVISOR = 8 /* of region_limit: a smaller region's survival rate means little */
 };
 
-#define LEAST_STRANDED_BYTES (2 * MIB)
-#define LONGEST_ASSIST_NS (4 * NS_PER_MS)
-
-static void mark_from_holders(struct tracer *tracer, size_t job) {
-    remembered_each_card_of(remembered_young_page(job), tracer_mark_card, tracer);
+static void notify(struct collection *collection, enum collection_step step) {
+    if (binding.notify)
+        binding.notify(collection, step);
 }
 
-static void mark_from_roots(struct cycle *cycle, bool is_major, bool is_remark) {
-    size_t job_count = is_remark ? concurrent_hand_over(cycle) : 0;
-    struct tracer tracer;
-    tracer_begin(&tracer, cycle);
-    roots_visit_all_but(NULL, (struct root_sink){&tracer.visitor, tracer_mark_range, &tracer});
-    tracer_mark_pinned(&tracer);
-    if (is_major)
-        tracer_drain_jobs(&tracer, job_count, concurrent_run_job);
+static void attempt_take(struct attempt *attempt) {
+    struct allocator *allocator = &attempt->thread->allocator;
+    if (attempt->request.buffer_index)
+        attempt->object = allocator_take_small(allocator, &attempt->request);
     else
-        tracer_drain_jobs(&tracer, remembered_young_page_count(), mark_from_holders);
-    ephemeron_clear_waiting(cycle);
-    if (cycle->has_finalizers) {
-        finalizer_resurrect(cycle, &tracer.visitor);
-        tracer_drain(&tracer);
-        ephemeron_clear_waiting(cycle);
+        attempt->pages = allocator_reserve_large(allocator, &attempt->request);
+}
+
+bool attempt_now(struct attempt *attempt) {
+    no_pause_enter(attempt->thread);
+    attempt_take(attempt);
+    no_pause_leave(attempt->thread);
+    return attempt_has_memory(attempt);
+}
+
+/* ---- In the stopped world ---- */
+
+/* A thread that has read a cursor, and not yet stored the next, has it in a register or a frame. */
+static READS_ANY_MEMORY void find_cursors(const word *begin, const word *end, void *context) {
+    const struct allocator *allocator = context;
+    for (; begin < end; begin++) {
+        struct buffer *buffer = heap_contains(*begin) ? page_under(*begin)->buffer : NULL;
+        if (buffer && allocator_owns(allocator, buffer) && allocator_is_ahead(buffer->page, *begin))
+            buffer->is_in_use = true;
     }
 }
 
-static void forget_dead_samples(const struct cycle *cycle) {
-    FOR_EACH_OWNER (owner)
-        for (size_t i = 0; i < owner->samples.count; i++)
-            if (cycle_is_white(cycle, owner->samples.items[i].address))
-                owner->samples.items[i].address = 0;
+/* A major collection takes back the pages under other threads' allocation buffers too, except those
+ * that are in use: see Note [Stopped anywhere]. A thread on a fiber keeps them all, because the
+ * fiber's frames are not among its roots. */
+static void retire_buffers(const struct collection *collection) {
+    FOR_EACH_THREAD (thread) {
+        if (thread != collection->self && (!collection->is_major || stack_is_on_fiber(thread)))
+            continue;
+        if (thread != collection->self)
+            stack_each_range(thread, find_cursors, &thread->allocator);
+        allocator_retire_all_buffers(&thread->allocator);
+    }
 }
 
-static void condemn(struct cycle *cycle, bool is_major, bool is_remark) {
+/* Without a barrier nothing remembers references from regions, so their young objects must be
+ * traced too. For the same reason the end of an epoch is a minor collection as well. */
+static void condemn(const struct collection *collection, struct cycle *cycle) {
+    if (collection->outcome.ends_epoch) {
+        cycle_condemn_all(cycle, cycle->self->region);
+        FOR_EACH_PAGE (page, &cycle->condemned)
+            page->next_owner = &control_space;
+    }
     FOR_EACH_OWNER (owner) {
         owner->bytes_before = owner->old_bytes + owner->young_bytes;
-        if (is_remark)
+        if (collection->outcome.is_remark)
             concurrent_condemn(cycle, owner);
-        else if (is_major)
+        else if (collection->is_major)
             cycle_condemn_all(cycle, owner);
-        else if (owner->is_generational)
+        else if (owner->is_generational || !binding.has_barrier)
             cycle_condemn_young(cycle, owner);
     }
+    if (collection->outcome.is_remark)
+        concurrent_hand_over(cycle);
+}
+
+static void run_cycle(struct collection *collection) {
+    struct collection_outcome *outcome = &collection->outcome;
+    struct cycle cycle;
+    cycle_begin(&cycle, &collection->self->allocator);
+    cycle.may_move = binding.compact && !collection->is_major;
+    cycle.may_waste = binding.has_barrier && collection->is_automatic && !options.stress;
+    cycle.should_stop = collection->should_stop;
+    cycle.may_use_workers = collection->has_workers && !cycle.should_stop;
+    condemn(collection, &cycle);
+
+    struct tracer tracer;
+    tracer_begin(&tracer, &cycle);
+    binding.mark(collection, &tracer);
+    binding.sweep(&cycle);
+    cycle_finish(&cycle, NULL);
+
+    collection->is_abandoned = cycle.is_abandoned;
+    outcome->survived_bytes = cycle.survived_bytes + cycle.moved_bytes;
+    outcome->tenured_bytes = cycle.tenured_bytes + cycle.moved_bytes;
+    outcome->reusable_bytes = cycle.reusable_bytes;
+    outcome->has_moved = cycle.moved_bytes;
+    collection->event.moved_bytes = cycle.moved_bytes;
+    collection->event.escaped_bytes = cycle.escaped_bytes;
+    if (collection->event.kind == YAK_EVENT_MAJOR)
+        collection->event.survived_objects = cycle.kept_objects;
 }
 
 /* A region that was mostly garbage belongs to a long epoch, which minor collections serve best. */
-static void adopt_long_epochs(void) {
-    ptrdiff_t telling = (ptrdiff_t)(options.region_limit / TELLING_SHARE);
+static void finish_major(struct collection *collection) {
     FOR_EACH_OWNER (owner)
-        if (!owner->is_generational && owner->bytes_before >= telling &&
-            owner->old_bytes < owner->bytes_before / 2)
+        if (!owner->is_generational && owner->old_bytes < owner->bytes_before / 2 &&
+            (size_t)owner->bytes_before >= options.region_limit / LONG_EPOCH_DIVISOR)
             owner_make_generational(owner);
-}
-
-/* Once it has begun, filling that room goes on until the pins are gone or their pages are full. */
-static void look_for_stranded_room(void) {
-    size_t room = 0;
-    FOR_EACH_PAGE (page, &control_space.old)
-        if (page->has_pins)
-            room += (page->slot_count - page->live_count) * page->slot_size;
-    size_t least = owner_has_stranded_room
-                       ? LEAST_STRANDED_BYTES / 4
-                       : LEAST_STRANDED_BYTES + (size_t)control_space.old_bytes / 4;
-    owner_has_stranded_room = room > least;
-}
-
-/* What the cycles of one pause have found. */
-struct outcome {
-    size_t survived_bytes, tenured_bytes, moved_bytes; /* of objects that were young */
-    size_t kept_objects, nearly_empty_bytes;
-    uint64_t marking_ns;
-    bool is_remark;
-};
-
-static void finish_major(struct thread *self, enum compaction compaction,
-                         const struct outcome *outcome, yak_event *event) {
-    event->survived_objects = outcome->kept_objects;
-    event->premarked_bytes = outcome->is_remark ? concurrent_black_bytes() : 0;
-    background_end();
-    adopt_long_epochs();
-    if (compaction != COMPACT_LATER)
-        event->moved_bytes += compact(&self->allocator, compaction);
-    event->survived_bytes = (size_t)(usage.old_bytes + usage.region_bytes);
-    look_for_stranded_room();
-    sizing_after_major(outcome->is_remark);
+    if (binding.compact &&
+        (collection->compaction != COMPACT_IF_IT_PAYS || !collection->is_automatic))
+        collection->event.moved_bytes +=
+            binding.compact(&collection->self->allocator, collection->compaction);
     pool_drain_caches();
 }
 
-static void run_cycle(struct thread *self, struct collection collection, bool has_helpers,
-                      struct outcome *outcome) {
-    bool is_major = collection.is_major;
-    struct cycle cycle;
-    cycle_begin(&cycle, &self->allocator);
-    cycle.may_move = !is_major;
-    cycle.may_use_helpers = has_helpers;
-    cycle.may_waste = collection.compaction == COMPACT_LATER;
-    unlogged_catch_up();
-    outcome->is_remark = is_major && collection.is_routine && background_is_usable();
-    condemn(&cycle, is_major, outcome->is_remark);
-    uint64_t start_ns = events_now_ns();
-    mark_from_roots(&cycle, is_major, outcome->is_remark);
-    outcome->marking_ns = events_now_ns() - start_ns;
-    forget_dead_samples(&cycle);
-    if (!is_major)
-        promote_survivors(&cycle);
-    cycle_sweep(&cycle);
-    promote_update_references(&cycle);
-    remembered_forget_young();
-    cycle_finish(&cycle, NULL);
-    promote_prepare_next(&cycle);
-    outcome->survived_bytes += cycle.survived_bytes + cycle.moved_bytes;
-    outcome->tenured_bytes += cycle.tenured_bytes + cycle.moved_bytes;
-    outcome->moved_bytes += cycle.moved_bytes;
-    outcome->kept_objects = cycle.kept_objects;
-    outcome->nearly_empty_bytes = cycle.nearly_empty_bytes;
+/* Also gives fresh roots to a marker that is under way. */
+static void initial_mark(void *context) {
+    const struct collection *collection = context;
+    struct policy_input input = pacer_read();
+    bool has_started = collection->has_workers && concurrent_start();
+    pacer_set_plan(policy_after_initial_mark(&input, has_started));
+    binding.add_initial_roots();
+    if (has_started && collection->event.kind == YAK_EVENT_MINOR)
+        concurrent_assist(policy_assist_ns(&input, events_now_ns() - collection->event.start_ns));
 }
 
-/* A program can tenure data as fast as the marker marks it. What the marker had left at the end
- * would make one long pause, so each minor one takes on a part, in proportion to its own work. */
-static void keep_marking(const yak_event *event) {
-    if (!background_mark())
-        return;
-    roots_visit_all_but(NULL,
-                        (struct root_sink){&concurrent_root_visitor, concurrent_add_roots, NULL});
-    if (event->kind == YAK_EVENT_MINOR && sizing_marker_is_late())
-        background_assist(min_size(2 * (events_now_ns() - event->start_ns), LONGEST_ASSIST_NS));
-    sizing_note_marking();
-}
-
-static void collect_stopped(struct thread *self, struct collection collection, bool has_helpers,
-                            yak_event *event) {
-    static ptrdiff_t allocated_before;
-    static uint64_t last_end_ns;
-    allocator_retire_all_buffers(&self->allocator);
-    if (collection.is_major)
-        revoke_buffers(self);
-    if (collection.before_marking)
-        collection.before_marking();
-    size_t old_bytes = usage_of(&usage.old_bytes);
-    size_t young_bytes = usage_of(&usage.young_bytes);
-    if (usage.allocated_bytes > allocated_before) {
-        event->allocated_bytes = (size_t)(usage.allocated_bytes - allocated_before);
-        allocated_before = usage.allocated_bytes;
+static void collect_in_stopped_world(void *context) {
+    static size_t allocated_before;
+    struct collection *collection = context;
+    struct collection_outcome *outcome = &collection->outcome;
+    yak_event *event = &collection->event;
+    notify(collection, STEP_STOPPED);
+    retire_buffers(collection);
+    FOR_EACH_OWNER (owner)
+        if (collection->merges_regions && owner->depth) {
+            owner_merge(owner);
+            owner->home = &control_space;
+        }
+    if (!outcome->ends_epoch) {
+        event->allocated_bytes = excess_of(usage_of(&usage.allocated_bytes), allocated_before);
+        allocated_before += event->allocated_bytes;
     }
-    if (collection.compaction == COMPACT_LATER && compact_is_overdue()) {
-        collection.is_major = true;
-        collection.compaction = COMPACT_IF_IT_PAYS;
+    struct policy_input input = pacer_read();
+    outcome->before = input.heap;
+    if (collection->is_automatic && binding.compact && policy_may_compact(&input.plan) &&
+        binding.compaction_pays()) {
+        collection->is_automatic = outcome->is_automatic = false;
+        collection->is_major = outcome->is_major = true;
         event->kind = YAK_EVENT_MAJOR;
         event->cause = "gaps";
     }
+    outcome->is_remark = collection->is_major && collection->is_automatic &&
+                         (gc_phase == PHASE_MARKING || gc_phase == PHASE_MARKED);
 
-    struct outcome outcome = {0};
-    if (collection.is_major && collection.is_routine && nursery_is_promoting() &&
-        !remembered_young_is_unknown)
-        run_cycle(self, (struct collection){.compaction = collection.compaction}, has_helpers,
-                  &outcome);
-    run_cycle(self, collection, has_helpers, &outcome);
-    sizing_note_survival(old_bytes + outcome.tenured_bytes, young_bytes, outcome.survived_bytes);
-    event->survived_bytes = event->promoted_bytes = outcome.survived_bytes;
-    event->moved_bytes = outcome.moved_bytes;
-    finalizer_pressure_reset(collection.is_major && !outcome.is_remark);
+    run_cycle(collection);
 
-    if (collection.is_major)
-        finish_major(self, collection.compaction, &outcome, event);
-    nursery_plan((struct last_collection){collection.is_major, collection.is_routine,
-                                          collection.compaction, outcome.moved_bytes != 0,
-                                          outcome.nearly_empty_bytes},
-                 sizing_budget());
-    if (collection.is_routine && !collection.is_major)
-        nursery_note_time(young_bytes, excess_of(event->start_ns, last_end_ns),
-                          event->stop_ns + outcome.marking_ns);
-    if (sizing_wants_marking())
-        keep_marking(event);
-    event->heap_after = pool_used_bytes();
-    last_end_ns = events_now_ns();
+    event->promoted_bytes = outcome->survived_bytes;
+    event->premarked_bytes = outcome->is_remark ? concurrent_black_bytes() : 0;
+    if (collection->is_major || !binding.has_barrier)
+        concurrent_end();
+    if (collection->is_major)
+        finish_major(collection);
+    finalizer_pressure_reset(collection->is_major && !outcome->is_remark);
+    if (collection->before_resume)
+        collection->before_resume(collection->self);
+    pacer_learn(outcome);
+    event->survived_bytes = collection->is_major ? usage_occupied_bytes() - outcome->wasted_bytes
+                                                 : outcome->survived_bytes;
+    input = pacer_read();
+    if (policy_wants_marking(&input))
+        initial_mark(collection);
+    notify(collection, STEP_SWEPT);
+    if (collection->attempt)
+        attempt_take(collection->attempt);
 }
 
-void collect_locked(struct thread *self, struct collection collection) {
-    collection.is_major |= remembered_young_is_unknown;
-    yak_event event = {.kind = collection.is_major ? YAK_EVENT_MAJOR : YAK_EVENT_MINOR,
-                       .cause = collection.cause};
-    bool has_helpers = pause_prepare(self, &event, pool_used_bytes());
-    if (sizing_may_want_marking())
-        background_prepare();
-    pause_stop_world(self, &event);
-    collect_stopped(self, collection, has_helpers, &event);
-    if (collection.before_resume)
-        collection.before_resume(collection.context);
-    pause_resume_world(self, &event);
+/* ---- Around the pause ---- */
+
+/* Another thread may have collected while this one waited for the world lock. */
+static bool is_still_needed(struct collection *collection, const struct policy_input *input) {
+    if (collection->attempt) {
+        attempt_take(collection->attempt);
+        return !attempt_has_memory(collection->attempt);
+    }
+    if (collection->event.cause || collection->event.kind == YAK_EVENT_EPOCH)
+        return true;
+    static const yak_event_kind kinds[] = {[ACTION_INITIAL_MARK] = YAK_EVENT_MARK,
+                                           [ACTION_MINOR] = YAK_EVENT_MINOR,
+                                           [ACTION_MAJOR] = YAK_EVENT_MAJOR};
+    struct decision decision = policy_decide(input);
+    collection->event = (yak_event){kinds[decision.action], .cause = decision.cause};
+    collection->is_automatic = !decision.forbids_floating_garbage;
+    collection->merges_regions = decision.merges_regions;
+    return decision.action != ACTION_NONE;
+}
+
+static bool collect_under_lock(struct collection *collection) {
+    yak_event *event = &collection->event;
+    struct policy_input input = pacer_read();
+    if (!is_still_needed(collection, &input))
+        return false;
+    if (event->kind == YAK_EVENT_MINOR &&
+        (input.heap.needs_major || (!binding.has_barrier && gc_phase != PHASE_IDLE)))
+        event->kind = YAK_EVENT_MAJOR;
+    collection->is_major |= event->kind == YAK_EVENT_MAJOR || input.heap.needs_major;
+    collection->outcome = (struct collection_outcome){.is_major = collection->is_major,
+                                                      .is_automatic = collection->is_automatic,
+                                                      .ends_epoch = event->kind == YAK_EVENT_EPOCH};
+    collection->has_workers =
+        pool_used_bytes() >= min_size(WORTH_WORKERS_BYTES, options.concurrent_from) &&
+        background_start_workers();
+    bool only_marks = event->kind == YAK_EVENT_MARK;
+    if (only_marks && !collection->has_workers) {
+        pacer_set_plan(policy_after_initial_mark(&input, false));
+        return false;
+    }
+    if (binding.begin && !binding.begin(collection))
+        return false;
+
+    pause_start(collection->self, event);
+    pause_run(&(struct pause){collection->self, event,
+                              .work = only_marks ? initial_mark : collect_in_stopped_world,
+                              .context = collection});
+    size_t surplus = excess_of(pool_spare_bytes(), excess_of(options.min_heap, pool_used_bytes()));
+    if (collection->releases_memory && surplus)
+        pool_release(surplus);
+    if (!only_marks)
+        notify(collection, STEP_RESUMED);
+    return true;
+}
+
+/* A thread that holds the world lock already is in a callback, or counts on there being no pause.
+ * Callbacks may reach cancellation points, at which the lock would be lost. */
+NOINLINE bool collect(struct thread *self, const struct stack_view *view,
+                      struct collection *collection) {
+    ASSERT(self == this_thread && !lock_state.in_no_pause_section);
+    if (world_lock_is_mine())
+        return false;
+    PRESERVE_ERRNO;
+    struct stack_view own_view;
+    view_capture(&own_view);
+    collection->self = self;
+    int cancel_state;
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
+    world_lock_at(self, view ? view : &own_view);
+    bool has_run = collect_under_lock(collection);
     world_unlock();
-    pause_finish(&event);
-    pause_follow_up(self);
+    pthread_setcancelstate(cancel_state, NULL);
+    if (!has_run)
+        return false;
+    collection->escape = (yak_escape){0, collection->event.escaped_bytes};
+    collection->event.escapes = &collection->escape;
+    collection->event.escape_count = collection->escape.bytes != 0;
+    pause_finish(&collection->event);
+    pause_follow_up(self, !collection->leaves_finalizers);
+    return true;
 }
 
-void collect(struct thread *self, const struct stack_view *view, struct collection collection) {
-    world_lock(self, view);
-    collect_locked(self, collection);
+static NOINLINE void collect_automatically(struct thread *self, bool is_stress) {
+    struct collection collection = {0};
+    if (is_stress) {
+        bool is_major = options_mode == MODE_FULL ||
+                        self->allocations / options.stress % STRESS_MAJOR_INTERVAL == 0;
+        collection =
+            (struct collection){{is_major ? YAK_EVENT_MAJOR : YAK_EVENT_MINOR, .cause = "stress"},
+                                .is_automatic = true,
+                                .compaction = COMPACT_EVERYTHING};
+    }
+    collect(self, NULL, &collection);
 }
 
-void collect_if_needed(struct thread *self, const struct stack_view *view) {
-    static const char *const causes[] = {[NEED_MINOR] = "nursery",
-                                         [NEED_MAJOR] = "growth",
-                                         [NEED_MAJOR_FOR_REGIONS] = "regions",
-                                         [NEED_MAJOR_FOR_DESCRIPTORS] = "descriptors"};
-    world_lock(self, view);
-    enum collection_need need = sizing_need();
-    if (need == NEED_NOTHING)
-        world_unlock();
-    else
-        collect_locked(self, (struct collection){.is_major = need != NEED_MINOR,
-                                                 .is_routine = need != NEED_MAJOR_FOR_DESCRIPTORS,
-                                                 .compaction = COMPACT_LATER,
-                                                 .cause = causes[need]});
+/* Its frame is gone before any pause, so that what the compiler leaves unwritten is not scanned. */
+static NOINLINE bool is_due(struct thread *self, bool *is_stress) {
+    struct policy_input input = pacer_read();
+    *is_stress =
+        options.stress && !input.settings.is_manual && ++self->allocations % options.stress == 0;
+    return *is_stress || policy_decide(&input).action != ACTION_NONE;
 }
 
-void collect_release_spare_pages(void *unused) {
-    (void)unused;
-    size_t spare = excess_of(pool_spare_bytes(), excess_of(options.min_heap, pool_used_bytes()));
-    if (spare)
-        pool_release(spare);
+void collect_if_due(struct thread *self) {
+    bool is_stress;
+    if (is_due(self, &is_stress))
+        collect_automatically(self, is_stress);
+}
+
+/* A binding may refuse the collection, and finalizers may free memory after it. */
+static bool collect_at_limit(struct attempt *attempt, struct collection collection) {
+    collection.event.cause = "limit";
+    collection.attempt = attempt;
+    collect(attempt->thread, NULL, &collection);
+    return attempt_has_memory(attempt) || attempt_now(attempt);
+}
+
+/* The thorough collection is repeated if finalizers have let go of something meanwhile. Each region
+ * has its own page for each size, so the last resort is to merge them. */
+NOINLINE void collect_for_attempt(struct attempt *attempt) {
+    if (binding.has_barrier && usage_of(&usage.young_bytes) > limits_reserve() &&
+        collect_at_limit(attempt, (struct collection){.event.kind = YAK_EVENT_MINOR}))
+        return;
+    struct collection major = {.event.kind = YAK_EVENT_MAJOR};
+    bool has_memory = collect_at_limit(attempt, major);
+    if (binding.free_blocks)
+        binding.free_blocks(attempt);
+    has_memory = has_memory || attempt_has_memory(attempt);
+    major.compaction = COMPACT_THOROUGHLY;
+    for (uint64_t finalized = UINT64_MAX, tries = 0;
+         !has_memory && finalized != finalizer_counts.run && tries < MOST_THOROUGH_TRIES; tries++) {
+        finalized = finalizer_counts.run;
+        has_memory = collect_at_limit(attempt, major);
+    }
+    major.merges_regions = true;
+    if (!has_memory && usage_of(&usage.region_bytes) &&
+        excess_of(pool_used_bytes(), usage_of(&usage.block_bytes)) > 2 * usage_occupied_bytes())
+        collect_at_limit(attempt, major);
 }

@@ -1,34 +1,56 @@
-/* Minor and major collections.
+/* The one path by which every binding collects.
  *
- * A minor collection condemns the pages that buffers have used in the generational owners. Old
- * objects there start out marked, other regions are not traced, and remembered slots stand in for
- * both. Its survivors may move: see Note [Nursery]. A major collection condemns every page, regions
- * included, and may then compact. Whatever survives either kind is old. */
+ * A minor collection condemns the pages that hold young objects. Old objects on them start out
+ * marked, and the binding adds the old objects that were written as roots. A major collection
+ * condemns every page, regions included, and may then compact. What survives either kind is old. */
 #pragma once
 
-#include "gc/compact.h"
+#include "gc/policy.h"
 #include "stackscan/thread.h"
 
-struct collection {
-    bool is_major;
-    bool is_routine; /* may spare what was premarked, though it has died since */
-    enum compaction compaction;
-    const char *cause;
-    /* These run at the start of the pause, and at its end, before any other thread can take the
-     * memory. Either may be NULL. */
-    void (*before_marking)(void);
-    void (*before_resume)(void *context);
-    void *context;
+/* An allocation on its slow path. A collection can take the memory for it before the world resumes,
+ * so that no other thread gets there first. */
+struct attempt {
+    struct thread *thread;
+    struct request request;
+    void *object;       /* a small one */
+    struct page *pages; /* of a large one */
 };
 
-/* These hold no lock on entry, and may run the program's handlers and finalizers. */
-void collect(struct thread *self, const struct stack_view *view, struct collection collection);
+static inline bool attempt_has_memory(const struct attempt *attempt) {
+    return attempt->object || attempt->pages;
+}
 
-/* The same for a caller that has taken the world lock, which this gives up. */
-void collect_locked(struct thread *self, struct collection collection);
+/* Tries to take the memory without collecting, and returns whether it has it. */
+bool attempt_now(struct attempt *attempt);
 
-/* Collects if sizing still calls for it once this thread has the world lock. */
-void collect_if_needed(struct thread *self, const struct stack_view *view);
+struct collection {
+    /* The caller sets the kind and the cause, or neither if the policy is to decide. The kind
+     * YAK_EVENT_EPOCH also frees the thread's innermost region. */
+    yak_event event;
+    bool is_automatic; /* it may be a remark, and so may keep floating garbage */
+    bool is_major;     /* the end of an epoch may be major too */
+    enum compaction compaction;
+    bool merges_regions;  /* into the control space, where their pages can be shared */
+    bool releases_memory; /* the free pages beyond min_heap go back at once */
+    bool leaves_finalizers;
+    struct attempt *attempt;  /* optional: there is no collection if it finds memory without one */
+    int (*should_stop)(void); /* optional: see cycle_abandon */
+    void (*before_resume)(struct thread *self); /* optional */
 
-/* For before_resume: gives back the free pages beyond min_heap. */
-void collect_release_spare_pages(void *unused);
+    /* collect fills these in. */
+    struct thread *self;
+    struct collection_outcome outcome;
+    yak_escape escape;
+    bool has_workers, is_abandoned;
+};
+
+/* Returns whether the collection ran. Hold no lock: it may run handlers and finalizers. The thread
+ * is scanned as of `view`, or of this call if that is NULL. */
+bool collect(struct thread *self, const struct stack_view *view, struct collection *collection);
+
+/* Before an allocation takes more memory: runs the pause that the policy calls for, if any. */
+void collect_if_due(struct thread *self);
+
+/* Collects, ever harder, until the attempt has its memory or nothing is left to try. */
+void collect_for_attempt(struct attempt *attempt);

@@ -5,7 +5,7 @@
  * Several may run at once only as ends of private epochs, which share no page. */
 #pragma once
 
-#include "base/vector.h"
+#include "base/metadata.h"
 #include "heap/allocator.h"
 
 /* What fills freed memory under the verify option. No address, however it is tagged. */
@@ -24,26 +24,22 @@ struct tracer;
 typedef VECTOR(uintptr_t) entry_vector;
 
 struct cycle {
-    struct allocator *self;         /* of the thread that leads it */
-    struct page_cache *spare_pages; /* the first to be taken for copies */
+    struct allocator *self; /* of the thread that leads it */
     bool may_move;
-    bool may_use_helpers;
-    bool may_waste; /* memory is not short: see ROOM_WASTED */
-    /* May be NULL. Asked now and then during marking, which has no helpers. See cycle_abandon. */
+    bool may_waste; /* memory is not short, so small holes may go unused */
+    bool may_use_workers;
+    /* Optional. Polled during marking, which is then serial. See cycle_abandon. */
     int (*should_stop)(void);
-    bool is_abandoned;
+    bool is_abandoned, is_swept;
     struct page_list condemned;
     bool has_pins, has_finalizers; /* among the condemned pages */
     uint64_t pass;                 /* over remembered slots; unique among all cycles */
     size_t survived_bytes;         /* of objects that were not live before */
     size_t tenured_bytes;          /* those of them that have a generational owner */
     size_t kept_objects;
-    size_t
-        nearly_empty_bytes; /* free, on the roomy pages that it kept of the generational owners */
-    size_t escaped_bytes;   /* of those that cycle_condemn_in_place condemned */
+    size_t reusable_bytes; /* free on the nearly empty pages that generational owners kept */
+    size_t escaped_bytes;  /* on pages that went to their next_owner */
     size_t moved_bytes;
-    size_t taken_pages; /* from the pool, for copies */
-
     VECTOR(struct waiter) waiters; /* changes only while one thread is marking */
 
     /* Roots that any marker may take: see tracer_drain_jobs. */
@@ -56,30 +52,23 @@ struct cycle {
     entry_vector work;
     VECTOR(struct yak_ephemeron *) deferred;
     unsigned busy_markers, idle_markers;
-    unsigned poor_shares; /* in a row: work that a marker took and was soon done with */
-    bool overflowed;      /* some page needs a rescan */
+    bool overflowed; /* some page needs a rescan */
 };
 
 void cycle_begin(struct cycle *cycle, struct allocator *self);
 void cycle_next_pass(struct cycle *cycle);
-
-/* Fetches the descriptions of the pages of the caller's own region, while other threads run. */
-void cycle_prefetch_young(const struct owner *region);
 
 /* The objects in the bitmap `spared`, which may be NULL, start out marked. */
 void cycle_condemn_page(struct cycle *cycle, struct page *page, const uint64_t *spared);
 void cycle_condemn_young(struct cycle *cycle, struct owner *owner);
 void cycle_condemn_all(struct cycle *cycle, struct owner *owner);
 
-/* For the end of an epoch in a conservative heap, with the control space as heir. */
-void cycle_condemn_in_place(struct cycle *cycle, struct owner *region, bool spares_elders);
-
-/* Marks every condemned object, so that the marking soon ends and nothing is freed. Only in a
- * conservative heap, where garbage is harmless to scan. */
+/* Marks every condemned object, so that the marking soon ends and nothing is freed. Only for a
+ * binding that marks conservatively, where garbage is harmless to scan. */
 void cycle_abandon(struct cycle *cycle);
 
-/* Makes the marks the truth: sets each page's live bits, and hands it to its heir if it has one.
- * Forwarding addresses can still be read. */
+/* Turns each page's marks into its live bits, and gives the page to its next_owner if it has one.
+ * No object is touched, so forwarding addresses can still be read. */
 void cycle_sweep(struct cycle *cycle);
 
 /* Frees the empty pages, into `cache` unless that is NULL, and returns the rest to their owners. */
@@ -96,7 +85,7 @@ static inline struct page *cycle_page_of(const struct cycle *cycle, uintptr_t ad
 /* Whether `address` points into a condemned object that is not marked. */
 static inline bool cycle_is_white(const struct cycle *cycle, uintptr_t address) {
     const struct page *page = cycle_page_of(cycle, address);
-    return page && !page_is_marked(page, page_slot_index(page, address));
+    return page && !page_is_marked(page, page_cell_index(page, address));
 }
 
 /* `value`, adjusted if the object that it points into has moved. Tags are kept. */
@@ -104,17 +93,17 @@ static inline uintptr_t cycle_forward(const struct cycle *cycle, uintptr_t value
     const struct page *page = cycle_page_of(cycle, untagged(value));
     if (!page || !page->has_moved)
         return value;
-    size_t index = page_slot_index(page, untagged(value));
+    size_t index = page_cell_index(page, untagged(value));
     if (!bit_test(page_bitmap(page, BITS_MOVED), index))
         return value;
-    const word *old = (const word *)page_slot(page, index);
+    const word *old = (const word *)page_cell(page, index);
     return value + (*old - (uintptr_t)old);
 }
 
 /* The condemned page's bitmap of objects that must not move, for the caller to add to. */
 uint64_t *cycle_open_pinned(struct page *page);
 
-/* The condemned object that a word of unknown meaning points into, now fixed in place if the cycle
+/* The condemned object that a word of unknown meaning points into, now pinned if the cycle
  * moves objects. */
 struct object cycle_pin_ambiguous(struct cycle *cycle, uintptr_t value);
 

@@ -8,7 +8,7 @@ static struct object doubtful_key(const struct cycle *cycle,
     struct page *page = cycle_page_of(cycle, untagged(ephemeron->key));
     if (!page)
         return (struct object){0};
-    size_t index = page_slot_index(page, untagged(ephemeron->key));
+    size_t index = page_cell_index(page, untagged(ephemeron->key));
     return (struct object){page_is_marked(page, index) ? NULL : page, index};
 }
 
@@ -27,9 +27,9 @@ void ephemeron_scan(struct cycle *cycle, struct yak_ephemeron *ephemeron, yak_vi
         yak_visit(marker, &ephemeron->value);
         return;
     }
-    pthread_mutex_lock(&cycle->lock);
+    leaf_lock(&cycle->lock);
     bool deferred = VECTOR_PUSH(&cycle->deferred, ephemeron);
-    pthread_mutex_unlock(&cycle->lock);
+    leaf_unlock(&cycle->lock);
     if (!deferred)
         hold_strongly(ephemeron, marker);
 }
@@ -64,6 +64,7 @@ void ephemeron_enlist_deferred(struct cycle *cycle, yak_visitor *marker) {
 }
 
 void ephemeron_clear_waiting(struct cycle *cycle) {
+    ASSERT(!cycle->work.count && !cycle->deferred.count);
     for (size_t i = 0; i < cycle->waiters.count; i++) {
         struct yak_ephemeron *ephemeron = current(cycle, &cycle->waiters.items[i]);
         if (doubtful_key(cycle, ephemeron).page)

@@ -11,18 +11,18 @@ struct due_finalizer {
 
 static pthread_mutex_t queue_lock = PTHREAD_MUTEX_INITIALIZER;
 static VECTOR(struct due_finalizer) queue;
-static uint64_t run_count;
 
 /* Marking an object does not yet mark what it refers to, so every dead one is found. One that the
  * queue has no room for keeps its finalizer and survives until the next cycle. A stray pointer may
- * have set one on a slot that is yet to be handed out: see Note [Allocated]. */
+ * have set one on a cell that is yet to be handed out: see Note [Allocated]. */
 void finalizer_resurrect(struct cycle *cycle, yak_visitor *marker) {
+    ASSERT(world_is_stopped);
     FOR_EACH_PAGE (page, &cycle->condemned) {
         struct finalizer *finalizers = page->attributes[ATTRIBUTE_FINALIZER];
-        for (size_t index = 0; finalizers && index < page->slot_count; index++) {
+        for (size_t index = 0; finalizers && index < page->cell_count; index++) {
             if (!finalizers[index].function || page_is_marked(page, index))
                 continue;
-            struct due_finalizer due = {(uintptr_t)page_slot(page, index), finalizers[index]};
+            struct due_finalizer due = {(uintptr_t)page_cell(page, index), finalizers[index]};
             bool is_object = allocator_find(due.object).page;
             if (!is_object || VECTOR_PUSH(&queue, due)) {
                 finalizers[index] = (struct finalizer){0};
@@ -32,6 +32,7 @@ void finalizer_resurrect(struct cycle *cycle, yak_visitor *marker) {
                 yak_visit(marker, &due.object);
         }
     }
+    finalizer_counts.due = queue.count;
 }
 
 void finalizer_visit_due(yak_visitor *visitor) {
@@ -39,23 +40,14 @@ void finalizer_visit_due(yak_visitor *visitor) {
         yak_visit(visitor, &queue.items[i].object);
 }
 
-size_t finalizer_due_count(void) {
-    return LOAD_RELAXED(queue.count);
-}
-
-uint64_t finalizer_run_count(void) {
-    return LOAD_RELAXED(run_count);
-}
-
 static bool run_one(struct thread *self) {
     struct due_finalizer due = {0};
     no_pause_enter(self);
-    pthread_mutex_lock(&queue_lock);
-    if (queue.count) {
-        due = queue.items[queue.count - 1];
-        STORE_RELAXED(queue.count, queue.count - 1);
-    }
-    pthread_mutex_unlock(&queue_lock);
+    leaf_lock(&queue_lock);
+    if (queue.count)
+        due = queue.items[--queue.count];
+    finalizer_counts.due = queue.count;
+    leaf_unlock(&queue_lock);
     no_pause_leave(self);
     if (due.object)
         due.finalizer.function((void *)due.object, due.finalizer.data);
@@ -63,13 +55,14 @@ static bool run_one(struct thread *self) {
 }
 
 size_t finalizer_run_due(struct thread *self) {
+    ASSERT(!lock_state.in_no_pause_section && !world_lock_is_mine());
     if (self->is_finalizing)
         return 0;
     self->is_finalizing = true;
     size_t count = 0;
-    while (finalizer_due_count() && run_one(self))
+    while (finalizer_counts.due && run_one(self))
         count++;
     self->is_finalizing = false;
-    ADD_RELAXED(run_count, count);
+    finalizer_counts.run += count;
     return count;
 }

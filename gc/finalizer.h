@@ -1,5 +1,5 @@
-/* Finalizers. One sits in a column of its object's page until the object is found dead, and then
- * in a queue, which is a root, until it runs. */
+/* Finalizers. One sits in an attribute array of its object's page until the object is found dead,
+ * and then in a queue, which is a root, until it runs. */
 #pragma once
 
 #include "gc/cycle.h"
@@ -10,8 +10,6 @@
 void finalizer_resurrect(struct cycle *cycle, yak_visitor *marker);
 
 void finalizer_visit_due(yak_visitor *visitor);
-size_t finalizer_due_count(void);
-uint64_t finalizer_run_count(void);
 
 /* Runs the queue, unless this thread is inside a finalizer already. Hold no lock. */
 size_t finalizer_run_due(struct thread *self);

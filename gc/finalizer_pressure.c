@@ -14,10 +14,11 @@ enum {
     CHECKS_PER_MARGIN = 8
 };
 
+struct finalizer_counts finalizer_counts;
 static ptrdiff_t waiting;
 
-/* Up to so many count for nothing. It grows with those that last, or a program that keeps millions
- * would collect at every few thousand. */
+/* So many waiting finalizers count for nothing. The number grows with those that survive, or a
+ * program that keeps millions would collect at every few thousand. */
 static ptrdiff_t allowance;
 
 /* Threads race for these, and any outcome will do. */
@@ -41,6 +42,7 @@ bool finalizer_pressure_wants_descriptors(void) {
 }
 
 void finalizer_pressure_reset(bool is_major) {
+    ASSERT(world_is_stopped);
     ptrdiff_t lasting = LOAD_RELAXED(waiting);
     STORE_RELAXED(allowance, lasting + lasting / 2);
     if (is_major && __atomic_exchange_n(&descriptors.is_short, false, __ATOMIC_RELAXED)) {

@@ -4,6 +4,12 @@
 
 #include "stackscan/thread.h"
 
+/* The binding keeps these up to date. */
+extern HIDDEN struct finalizer_counts {
+    _Atomic size_t due;
+    _Atomic uint64_t run; /* or begun, since the start */
+} finalizer_counts;
+
 /* Counts the finalizers that wait for their objects to die. Any thread may call it. */
 void finalizer_pressure_count(ptrdiff_t change);
 

@@ -1,12 +1,12 @@
-/* What a remembered slot is to the object that holds it. The barrier knows only addresses, so the
- * type has its say here: the slot may not be a reference, or may be a weak one. */
+/* Visits the remembered slots of a card. The barrier knows only addresses, so here the holder's
+ * type decides: the slot may be no reference, or a weak one. */
 #pragma once
 
 #include "barrier/remembered.h"
 #include "gc/cycle.h"
 
 struct holder_visitor {
-    slot_fn *visit_slot; /* a strong reference into a condemned page */
+    void (*visit_slot)(word *slot, void *context); /* a strong reference into a condemned page */
     void (*visit_object)(const struct page *page, char *object, void *context); /* any other kind */
 };
 
@@ -19,7 +19,7 @@ ALWAYS_INLINE void holder_visit_card(struct cycle *cycle, word *card, struct hol
         return;
     FOR_EACH_BIT (i, remembered_slots(card), 0) {
         word *slot = card + i;
-        char *object = page_slot(page, page_slot_index(page, (uintptr_t)slot));
+        char *object = page_cell(page, page_cell_index(page, (uintptr_t)slot));
         if (shape->kind == SHAPE_FIELDS) {
             if (cycle_page_of(cycle, *slot) &&
                 shape_field_at(shape, (size_t)((char *)slot - object), *slot))

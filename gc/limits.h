@@ -1,26 +1,38 @@
-/* The limits on the heap, which may change while the program runs.
- *
- * The ceiling is the user's or the program's. A manager grants a part of it, and meanwhile decides
- * when to collect. The heap may use the lesser of the two. Any thread may read these at any time;
- * changes are made under the world lock. */
+/* The limits on the heap, which may change while the program runs. Any thread may read them at any
+ * time. They change under the world lock. */
 #pragma once
 
-#include <stdbool.h>
-#include <stddef.h>
+#include "base/locks.h"
+#include "heap/pool.h"
 
 #define LIMITS_NO_GRANT SIZE_MAX
 
-void limits_start(void);
+struct limits {
+    _Atomic size_t ceiling; /* on the heap's pages, set by the user or the program */
+    _Atomic size_t grant;   /* the part of that which a manager allows */
+    _Atomic size_t young;
+    _Atomic bool are_managed; /* the manager decides when to collect */
+};
 
-size_t limits_ceiling(void);
-size_t limits_heap(void);
-size_t limits_young(void);
-size_t limits_young_in_force(void); /* 0 if the heap's limit comes first */
-bool limits_are_managed(void);
+extern HIDDEN struct limits limits;
 
-/* Each gives back the free pages that no longer fit. */
-void limits_set_ceiling(size_t bytes);
-void limits_set_grant(size_t bytes);
+static inline size_t limits_heap(void) {
+    return min_size(limits.ceiling, limits.grant);
+}
 
-void limits_set_young(size_t bytes);
-void limits_set_managed(bool is_managed);
+/* What is kept free for objects, if a collection or the program can make that much room. */
+static inline size_t limits_reserve(void) {
+    return limits_heap() / 8;
+}
+
+/* 0 if the heap's limit comes first. */
+static inline size_t limits_young_in_force(void) {
+    return limits.young < limits_heap() ? limits.young : 0;
+}
+
+/* Sets the ceiling or the grant, and gives back the free pages that no longer fit. */
+static inline void limits_set(_Atomic size_t *limit, size_t bytes) {
+    ASSERT(world_lock_is_mine());
+    *limit = bytes;
+    pool_set_limit(limits_heap());
+}

@@ -1,23 +1,34 @@
-/* What every pause does before and after its own work. */
+/* What every pause does around its own work, and the event that tells of it. */
 #pragma once
 
 #include "stackscan/thread.h"
+#include "yak.h"
+
+/* ---- Events ---- */
+
+/* Event times count from this call. */
+void events_start_clock(void);
+uint64_t events_now_ns(void);
+
+/* ---- Pauses ---- */
+
+struct pause {
+    struct thread *self;
+    yak_event *event;  /* started by pause_start */
+    bool holds_loader; /* no library may come or go meanwhile */
+    void (*work)(void *context);
+    void *context;
+    void (*while_stopping)(struct owner *region); /* optional; gets the innermost region */
+};
 
 /* Starts the event's clock, and notes the heap's size. */
 void pause_start(const struct thread *self, yak_event *event);
 
-/* Under the world lock, before the stop: pause_start. Returns whether helpers can mark, which are
- * started only for `traced_bytes` or more. */
-bool pause_prepare(const struct thread *self, yak_event *event, size_t traced_bytes);
-
-void pause_stop_world(const struct thread *self, yak_event *event);
-void pause_resume_world(const struct thread *self, const yak_event *event);
+/* Under the world lock, with the thread's view set: stops the world, does the work, and resumes. */
+void pause_run(const struct pause *pause);
 
 /* Stops the event's clock and publishes it. Hold no lock. */
 void pause_finish(yak_event *event);
 
-/* What is owed before control goes back to the program: finalizers, and a clean stack. */
-void pause_follow_up(struct thread *self);
-
-/* A pause of its own that only verifies the heap, if that option is on. Hold no lock. */
-void pause_to_verify(struct thread *self, const struct stack_view *view, const char *when);
+/* What is owed before the program goes on: memory to give back, finalizers, and a clean stack. */
+void pause_follow_up(struct thread *self, bool runs_finalizers);

@@ -2,19 +2,19 @@
 
 #include "barrier/remembered.h"
 #include "base/options.h"
-#include "gc/helpers.h"
 #include "gc/relocate.h"
+#include "gc/workers.h"
+#include "stackscan/thread.h"
 
-/* Of the condemned pages. Fewer do not pay for a second visit to the roots and remembered slots. */
+/* The share of the condemned pages that copying must free. Fewer do not pay for a second visit to
+ * the roots and remembered slots. */
 enum {
-    LEAST_GAIN_SHARE = 8
+    LEAST_GAIN_DIVISOR = 8
 };
 
-/* Fewer survivors are still in the cache of the thread that marked them. */
+/* Workers help only with this many bytes of survivors. Fewer are still in the cache of the thread
+ * that marked them. */
 #define LEAST_SHARED_BYTES (256 * KIB)
-
-/* A first touch may take milliseconds, which is better spent outside a pause. */
-static struct page_cache spare_pages;
 
 /* What the threads of one step share. Each page is a job. */
 struct step {
@@ -33,33 +33,33 @@ static struct page *claim_condemned(struct step *step) {
 }
 
 static void take_step(struct step *step, void (*work)(void *step), size_t survivor_bytes) {
-    bool is_shared = step->cycle->may_use_helpers && survivor_bytes >= LEAST_SHARED_BYTES;
+    bool is_shared = step->cycle->may_use_workers && survivor_bytes >= LEAST_SHARED_BYTES;
     step->next_condemned = step->cycle->condemned.first;
     if (is_shared)
-        helpers_call(work, step);
+        workers_call(work, step);
     work(step);
     if (is_shared)
-        helpers_dismiss();
+        workers_dismiss();
 }
 
 static size_t marked_count(const struct page *page) {
     size_t count = 0;
-    for (size_t i = 0; page->has_marks && i < bit_words(page->slot_count); i++)
+    for (size_t i = 0; page->has_marks && i < bit_words(page->cell_count); i++)
         count += bytes_count_ones(page->marks + 64 * i);
     return count;
 }
 
 static bool is_worth_emptying(const struct page *page, size_t marked) {
     return marked > page->live_count && page_is_nearly_empty(page) &&
-           2 * marked <= page->slot_count;
+           2 * marked <= page->cell_count;
 }
 
-/* No record says where the references to them are. */
+/* Old objects must stay, because references to them are not remembered. */
 static void pin_old_objects(struct page *page) {
     if (!page->live_count)
         return;
     uint64_t *pinned = cycle_open_pinned(page);
-    for (size_t i = 0; i < bit_words(page->slot_count); i++)
+    for (size_t i = 0; i < bit_words(page->cell_count); i++)
         pinned[i] |= page_bitmap(page, BITS_LIVE)[i];
 }
 
@@ -73,8 +73,9 @@ static void empty_pages(void *context) {
         }
 }
 
-/* Every marked object must be looked through, whether or not it moves. */
-void promote_survivors(struct cycle *cycle) {
+/* Copying pays if it frees twice the bytes that were marked, since every marked object must then
+ * be scanned again for references to update. */
+static void move_survivors(struct cycle *cycle) {
     size_t condemned = 0;
     size_t emptied = 0;
     size_t marked_bytes = 0;
@@ -82,11 +83,10 @@ void promote_survivors(struct cycle *cycle) {
         size_t marked = marked_count(page);
         condemned += heap.page_size;
         emptied += is_worth_emptying(page, marked) ? heap.page_size : 0;
-        marked_bytes += marked * page->slot_size;
+        marked_bytes += marked * page->cell_size;
     }
-    if (!options.stress && emptied < max_size(2 * marked_bytes, condemned / LEAST_GAIN_SHARE))
+    if (!options.stress && emptied < max_size(2 * marked_bytes, condemned / LEAST_GAIN_DIVISOR))
         return;
-    cycle->spare_pages = &spare_pages;
     take_step(&(struct step){.cycle = cycle}, empty_pages, marked_bytes);
 }
 
@@ -105,8 +105,9 @@ static void update_survivors(void *context) {
         relocate_update_survivors(&step->updater, page);
 }
 
-/* The holders come first and alone, since a copy may gain a record on one of their cards. */
-void promote_update_references(struct cycle *cycle) {
+/* Remembered slots are updated in a step of their own, because updating a survivor may remember
+ * another slot on one of their cards. */
+static void update_references(struct cycle *cycle) {
     if (!cycle->moved_bytes)
         return;
     struct step step = {.cycle = cycle, .updater = relocate_updater(cycle, false)};
@@ -116,6 +117,21 @@ void promote_update_references(struct cycle *cycle) {
     relocate_update_roots(&step.updater);
 }
 
-void promote_prepare_next(const struct cycle *cycle) {
-    pool_set_aside(&spare_pages, cycle->taken_pages + cycle->taken_pages / 4);
+/* Samples are no roots, so those of dead objects must not outlive them. */
+static void forget_dead_samples(const struct cycle *cycle) {
+    FOR_EACH_OWNER (owner)
+        for (size_t i = 0; i < owner->samples.count; i++)
+            if (cycle_is_white(cycle, owner->samples.items[i].address))
+                owner->samples.items[i].address = 0;
+}
+
+void promote_and_sweep(struct cycle *cycle) {
+    ASSERT(world_is_stopped);
+    forget_dead_samples(cycle);
+    if (cycle->may_move)
+        move_survivors(cycle);
+    cycle_sweep(cycle);
+    update_references(cycle);
+    remembered_forget_young();
+    remembered_drop_dead(&cycle->condemned);
 }

@@ -1,21 +1,17 @@
-/* Moves a minor collection's scattered survivors off their pages.
+/* Copies a minor collection's scattered survivors off their pages.
  *
- * Note [Nursery]. Survivors that stay where they were born leave only short gaps, in which both the
- * allocator and the barrier take their slow paths. So where they are spread thinly over pages with
- * few old objects, they are copied to the gaps among the old, and those pages come back whole.
- * Buffers meanwhile leave the gaps alone, for as long as there is room for a nursery beside them.
+ * Note [Promotion]. Survivors that become old in place leave only short holes, in which both the
+ * allocator and the write barrier take their slow paths. So where they are spread thinly over
+ * pages with few old objects, they are copied into the holes of other old pages, and their own
+ * pages are freed whole. New objects meanwhile avoid those holes, as long as the policy can afford
+ * that.
  *
  * Every reference to a young object is in a root, a remembered slot or another survivor, so the
- * cost does not follow the heap's size. */
+ * cost does not grow with the heap. */
 #pragma once
 
 #include "gc/cycle.h"
 
-/* After marking, in a cycle that may move. Does nothing unless it pays. */
-void promote_survivors(struct cycle *cycle);
-
-/* After cycle_sweep, and before the remembered slots of young objects are forgotten. */
-void promote_update_references(struct cycle *cycle);
-
-/* After cycle_finish. */
-void promote_prepare_next(const struct cycle *cycle);
+/* Takes the place of cycle_sweep in a collection, and also brings the remembered sets up to date.
+ * Survivors are copied only if the cycle may move them, and that pays. */
+void promote_and_sweep(struct cycle *cycle);

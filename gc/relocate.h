@@ -4,7 +4,7 @@
 
 #include "gc/cycle.h"
 
-/* Copies the page's marked objects that are neither fixed nor moved to pages of `target`. False if
+/* Copies the page's marked objects that are neither pinned nor moved to pages of `target`. False if
  * memory ran out first; those left are then still in place. */
 bool relocate_page(struct cycle *cycle, struct page *page, struct owner *target);
 
@@ -12,7 +12,7 @@ bool relocate_page(struct cycle *cycle, struct page *page, struct owner *target)
 struct updater {
     yak_visitor visitor;
     struct cycle *cycle;
-    uint32_t recorded_tags; /* a reference needs no record unless its owner tag has one of these */
+    uint32_t remembered_tags; /* a slot is remembered only if its value has one of these */
     struct allocator *publisher;
 };
 

@@ -3,8 +3,9 @@
 #include "base/os.h"
 #include "base/report.h"
 #include "gc/finalizer.h"
-#include "gc/local_roots.h"
 #include "stackscan/ranges.h"
+#include "stackscan/thread_locals.h"
+#include "stackscan/unwind.h"
 #include "stackscan/world.h"
 
 /* In a slot's entry, beside the number of its additions. A local variable dies before its thread
@@ -44,6 +45,7 @@ static void show_range(uintptr_t low, uintptr_t high, void *context) {
 }
 
 void roots_visit_shared(struct root_sink sink) {
+    ASSERT(world_is_stopped);
     if (sink.visit_range)
         ranges_each(show_range, &sink);
     for (size_t i = 0; i < shared.slots.capacity; i++) {
@@ -84,44 +86,98 @@ static READS_ANY_MEMORY void search_for_region(uintptr_t low, uintptr_t high, vo
     }
 }
 
-/* A shared callback cannot be asked while other threads run, so it is assumed to. */
+/* A shared callback cannot be called while other threads run, so it is assumed to reach the
+ * region. */
 bool roots_may_reach(const struct owner *region) {
-    pthread_mutex_lock(&shared.lock);
+    ASSERT(pauses_are_excluded());
+    leaf_lock(&shared.lock);
     struct region_search search = {region, shared.callbacks.count};
     for (size_t i = 0; !search.is_reached && i < shared.slots.capacity; i++) {
         uintptr_t slot = shared.slots.entries[i].key;
         if (slot)
             search_for_region(slot, slot + sizeof(word), &search);
     }
-    pthread_mutex_unlock(&shared.lock);
+    leaf_unlock(&shared.lock);
     ranges_each(search_for_region, &search);
     return search.is_reached;
 }
 
 /* A removal may move another entry into the hole. */
 void roots_forget_within(uintptr_t low, uintptr_t high) {
+    ASSERT(pauses_are_excluded());
     ranges_remove_within(low, high);
-    pthread_mutex_lock(&shared.lock);
+    leaf_lock(&shared.lock);
     for (size_t i = 0; shared.slots.count && i < shared.slots.capacity; i++)
         while (shared.slots.entries[i].key - low < high - low)
             word_map_remove(&shared.slots, &shared.slots.entries[i]);
-    pthread_mutex_unlock(&shared.lock);
+    leaf_unlock(&shared.lock);
+}
+
+/* ---- Roots in a thread's own stack or thread-local variables, which go when it exits ---- */
+
+static pthread_key_t exit_key;
+static bool has_exit_key;
+static THREAD_LOCAL struct stack own_stack; /* all zeros until the thread is watched */
+
+/* Blocks are found one at a time, because the world lock must not be wanted under the loader's. */
+struct block_search {
+    uintptr_t after, low, high;
+};
+
+static void find_next_block(uintptr_t low, uintptr_t high, void *context) {
+    struct block_search *search = context;
+    if (low > search->after && low < search->low &&
+        low - own_stack.low >= own_stack.high - own_stack.low)
+        *search = (struct block_search){search->after, low, high};
+}
+
+static void forget_within(uintptr_t low, uintptr_t high) {
+    world_exclude_pauses();
+    roots_forget_within(low, high);
+    world_allow_pauses();
+}
+
+/* The first round of destructors is sat out, since the program's own may still use the roots. */
+static void on_thread_exit(void *round) {
+    if (round == &exit_key && pthread_setspecific(exit_key, &has_exit_key) == 0)
+        return;
+    forget_within(own_stack.low, own_stack.high);
+    for (struct block_search search = {0, UINTPTR_MAX, 0};;
+         search = (struct block_search){search.low, UINTPTR_MAX, 0}) {
+        backtrace_lock(); /* or the child of a fork could inherit the loader's lock */
+        thread_locals_each_own_block(find_next_block, &search);
+        backtrace_unlock();
+        if (!search.high)
+            break;
+        forget_within(search.low, search.high);
+    }
+    own_stack = (struct stack){0};
+}
+
+static void create_exit_key(void) {
+    has_exit_key = pthread_key_create(&exit_key, on_thread_exit) == 0;
 }
 
 void roots_watch_thread(void) {
-    local_roots_watch_thread(roots_forget_within);
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    if (own_stack.high)
+        return;
+    PRESERVE_ERRNO;
+    pthread_once(&once, create_exit_key);
+    if (has_exit_key && thread_find_stack(&own_stack) == 0)
+        pthread_setspecific(exit_key, &exit_key);
 }
 
 /* ---- The program's calls ---- */
 
 static void begin_change(void) {
     world_exclude_pauses();
-    pthread_mutex_lock(&shared.lock);
+    leaf_lock(&shared.lock);
 }
 
 /* `failure` says why the change was not made. */
 static int end_change(bool made, const char *failure) {
-    pthread_mutex_unlock(&shared.lock);
+    leaf_unlock(&shared.lock);
     world_allow_pauses();
     return made ? 0 : report_error("%s", failure);
 }
@@ -132,7 +188,7 @@ int yak_root_add(void *slot) {
                             "outside the heap",
                             slot);
     roots_watch_thread();
-    bool is_local = local_roots_are_on_stack((uintptr_t)slot);
+    bool is_local = (uintptr_t)slot - own_stack.low < own_stack.high - own_stack.low;
     begin_change();
     struct word_map_entry *entry = word_map_insert(&shared.slots, (uintptr_t)slot);
     if (entry)

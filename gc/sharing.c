@@ -6,8 +6,6 @@
 #include <string.h>
 
 enum {
-    WORTH_SHARING_STEPS = 256,
-    MOST_POOR_SHARES = 8,
     SPINS_BEFORE_YIELD = 256,
     SPINS_BEFORE_SLEEP = 1024
 };
@@ -23,7 +21,7 @@ static void drop_for_rescan(struct tracer *tracer) {
 
 void sharing_spill(struct tracer *tracer, size_t count) {
     struct cycle *cycle = tracer->cycle;
-    pthread_mutex_lock(&cycle->lock);
+    leaf_lock(&cycle->lock);
     if (VECTOR_RESERVE(&cycle->work, count)) {
         memcpy(cycle->work.items + cycle->work.count, tracer->stack, count * sizeof(uintptr_t));
         STORE_RELAXED(cycle->work.count, cycle->work.count + count);
@@ -32,17 +30,17 @@ void sharing_spill(struct tracer *tracer, size_t count) {
     } else {
         drop_for_rescan(tracer);
     }
-    pthread_mutex_unlock(&cycle->lock);
+    leaf_unlock(&cycle->lock);
 }
 
 void sharing_join(struct cycle *cycle) {
-    pthread_mutex_lock(&cycle->lock);
+    leaf_lock(&cycle->lock);
     STORE_RELAXED(cycle->busy_markers, cycle->busy_markers + 1);
-    pthread_mutex_unlock(&cycle->lock);
+    leaf_unlock(&cycle->lock);
 }
 
 /* With the cycle's lock held and the stack empty. */
-static bool take_from_pool(struct tracer *tracer) {
+static bool take_shared_work(struct tracer *tracer) {
     struct cycle *cycle = tracer->cycle;
     size_t count = min_size((cycle->work.count + 1) / 2, TRACER_STACK_SIZE / 4);
     if (!count)
@@ -65,23 +63,19 @@ static void wait_for_work(const struct cycle *cycle) {
     }
 }
 
-bool sharing_find_work(struct tracer *tracer, size_t steps) {
+bool sharing_find_work(struct tracer *tracer) {
     struct cycle *cycle = tracer->cycle;
-    pthread_mutex_lock(&cycle->lock);
-    if (steps >= WORTH_SHARING_STEPS)
-        STORE_RELAXED(cycle->poor_shares, 0);
-    else if (cycle->poor_shares < MOST_POOR_SHARES)
-        STORE_RELAXED(cycle->poor_shares, cycle->poor_shares + 1);
+    leaf_lock(&cycle->lock);
     STORE_RELAXED(cycle->busy_markers, cycle->busy_markers - 1);
     bool found;
-    while (!(found = take_from_pool(tracer)) && cycle->busy_markers) {
+    while (!(found = take_shared_work(tracer)) && cycle->busy_markers) {
         STORE_RELAXED(cycle->idle_markers, cycle->idle_markers + 1);
-        pthread_mutex_unlock(&cycle->lock);
+        leaf_unlock(&cycle->lock);
         wait_for_work(cycle);
-        pthread_mutex_lock(&cycle->lock);
+        leaf_lock(&cycle->lock);
         STORE_RELAXED(cycle->idle_markers, cycle->idle_markers - 1);
     }
     STORE_RELAXED(cycle->busy_markers, cycle->busy_markers + found);
-    pthread_mutex_unlock(&cycle->lock);
+    leaf_unlock(&cycle->lock);
     return found;
 }

@@ -2,6 +2,7 @@
 
 #include "barrier/remembered.h"
 #include "base/report.h"
+#include "gc/cycle.h"
 #include "gc/roots.h"
 
 #include <stdio.h>
@@ -66,7 +67,7 @@ static READS_ANY_MEMORY void search_range(const word *begin, const word *end, vo
         search->found |= *begin == search->wanted;
 }
 
-/* A thread stopped between a store and its record holds the slot's address. */
+/* A thread stopped between a store and its barrier holds the slot's address. */
 static bool store_may_be_in_flight(const struct checker *checker, const word *slot) {
     struct search search = {(uintptr_t)slot, false};
     FOR_EACH_THREAD (thread)
@@ -103,70 +104,49 @@ static void check_slot(yak_visitor *visitor, word *slot) {
 }
 
 static void check_bookkeeping(const struct page *page, const struct owner *owner) {
-    ASSERT(page->owner == owner && !page->cycle && !page->next_owner && !page->head_distance);
-    ASSERT(page->young_begin <= page->young_end && page->young_end <= page->slot_count);
-    ASSERT(page->is_young || (page->young_begin == page->young_end && !page->buffer));
-    ASSERT(!page->buffer || (page->buffer->page == page && !page->is_partial));
-    ASSERT(!page->is_partial || page_next_free(page, 0) < page->slot_count);
+    GUARANTEE(page->owner == owner && !page->cycle && !page->next_owner && !page->head_distance);
+    GUARANTEE(page->young_begin <= page->young_end && page->young_end <= page->cell_count);
+    GUARANTEE(page->is_young || (page->young_begin == page->young_end && !page->buffer));
+    GUARANTEE(!page->buffer || (page->buffer->page == page && !page->is_partial));
+    GUARANTEE(!page->is_partial || page_next_free(page, 0) < page->cell_count);
     size_t live = 0;
     for (size_t i = 0; i < bit_words(page_mark_count(page)); i++) {
         live += bit_count(page_bitmap(page, BITS_LIVE)[i]);
-        ASSERT(!(page_bitmap(page, BITS_ELDER)[i] &
-                 ~(owner->depth ? page_bitmap(page, BITS_LIVE)[i] : 0)));
-        ASSERT(!(page_mark_word(page, i) | page_bitmap(page, BITS_PINNED)[i] |
-                 page_bitmap(page, BITS_MOVED)[i]));
+        GUARANTEE(!(page_mark_word(page, i) | page_bitmap(page, BITS_PINNED)[i] |
+                    page_bitmap(page, BITS_MOVED)[i]));
     }
-    ASSERT(live == page->live_count);
-    ASSERT(heap.is_conservative || tags_are((uintptr_t)page->start, page_tags(page)));
+    GUARANTEE(live == page->live_count);
+    GUARANTEE(!tags_exist() || tags_are((uintptr_t)page->start, page_tags(page)));
 }
 
 static void check_objects(struct checker *checker, const struct page *page) {
     checker->page = page;
-    for (size_t i = 0; i < bit_words(page->slot_count); i++)
+    for (size_t i = 0; i < bit_words(page->cell_count); i++)
         FOR_EACH_BIT (index, page_allocated_word(page, i), 64 * i) {
-            char *object = page_slot(page, index);
+            char *object = page_cell(page, index);
             if (allocator_is_ahead(page, (uintptr_t)object))
                 continue;
             checker->holder = object;
-            shape_visit(page->shape, object, page->slot_size, &checker->visitor);
+            shape_visit(page->shape, object, page->cell_size, &checker->visitor);
         }
 }
 
-static void check_pages(struct checker *checker, const struct owner *owner,
-                        const struct page_list *pages) {
-    FOR_EACH_PAGE (page, pages) {
-        check_bookkeeping(page, owner);
-        if (page->shape->kind != SHAPE_OPAQUE && !heap.is_conservative)
-            check_objects(checker, page);
+void verify_pages(const struct thread *self, const char *when) {
+    (void)self, (void)when;
+    ASSERT(world_is_stopped);
+    FOR_EACH_OWNER (owner) {
+        FOR_EACH_PAGE (page, &owner->young)
+            check_bookkeeping(page, owner);
+        FOR_EACH_PAGE (page, &owner->old)
+            check_bookkeeping(page, owner);
     }
 }
 
 void verify_heap(const struct thread *self, const char *when) {
+    verify_pages(self, when);
     struct checker checker = {.visitor = {check_slot}, .self = self, .when = when};
     roots_visit_all_but(NULL, (struct root_sink){.visitor = &checker.visitor});
-    FOR_EACH_OWNER (owner) {
-        check_pages(&checker, owner, &owner->young);
-        check_pages(&checker, owner, &owner->old);
-    }
-}
-
-static void check_targets_are_marked(const struct cycle *cycle, struct object holder) {
-    const word *words = (const word *)object_start(holder);
-    for (size_t i = 0; i < holder.page->slot_size / sizeof(word); i++) {
-        if (!cycle_is_white(cycle, words[i]))
-            continue;
-        size_t offset = words[i] - (uintptr_t)object_start(object_at(words[i]));
-        if (heap_counts_offset(offset))
-            report_fatal("verify, after marking: the word at offset %zu of %p points to %p, which "
-                         "was not marked",
-                         i * sizeof(word), (const void *)words, (void *)words[i]);
-    }
-}
-
-void verify_marks(const struct cycle *cycle) {
-    FOR_EACH_PAGE (page, &cycle->condemned)
-        for (size_t index = 0; page->shape->kind == SHAPE_FIELDS && index < page->slot_count;
-             index++)
-            if (page_is_marked(page, index) && page_is_allocated(page, index))
-                check_targets_are_marked(cycle, (struct object){page, index});
+    for (const struct page *page = heap.pages; page < heap.pages + heap_page_count(); page++)
+        if (page->owner && page->shape->kind != SHAPE_OPAQUE)
+            check_objects(&checker, page);
 }

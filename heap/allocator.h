@@ -1,36 +1,34 @@
-/* One thread's side of the heap: its chain of regions and its bump buffers.
+/* One thread's side of the heap: its chain of regions, and its thread-local allocation buffers.
  *
- * A buffer serves one slot size of one shape. It holds a page, and bumps through one run of
- * that page's free slots at a time. Only the thread itself calls these, in a no-pause section or
- * while it has the world stopped, except that a pause may retire the buffers of any thread. */
+ * A thread has a buffer for each pair of a shape and a size class, known by its buffer index. A
+ * buffer holds a page, and bumps through one run of that page's free cells at a time. On a page
+ * with old objects such a run is a hole between them. Only the thread itself calls these
+ * functions, with pauses excluded, except that a pause may retire the buffers of any thread. */
 #pragma once
 
-#include "base/sanitizer.h"
 #include "heap/owner.h"
 #include "heap/pool.h"
 #include "heap/type.h"
-
-#include <string.h>
 
 struct buffer {
     uintptr_t cursor, limit; /* as in struct yak_inline_buffer */
     struct page *page;
     uint32_t next_active : 30; /* the next buffer that has a page, or 0 */
-    uint32_t is_in_use : 1;    /* its stopped thread may have read the cursor: see gc/revoke.h */
+    uint32_t is_in_use : 1;    /* its stopped thread may hold a copy of the cursor */
     uint32_t is_cut : 1;       /* by allocator_cut_run */
     uint16_t run_bytes;        /* doubles with use, so that a tiny epoch zeroes little */
-    uint16_t counted_slots;    /* slots that are counted as allocated, but not yet in a run */
+    uint16_t counted_cells;    /* cells that are counted as allocated, but not yet in a run */
 };
 
 struct allocator {
     struct buffer *buffers;
     struct word_map
-        further_buffers;   /* by number: those past INLINE_BUFFER_LIMIT, once they are used */
+        overflow_buffers;  /* by number: those past INLINE_BUFFER_LIMIT, once they are used */
     uint32_t first_active; /* buffers that allocate for `region` */
     uint32_t first_active_control; /* buffers of types that always live in the control space */
     struct owner *region;          /* the innermost; the control space outside any epoch */
     int published_depth;           /* other threads may reach the regions down to this one */
-    unsigned young_records;        /* passed on to `usage` in batches */
+    unsigned young_slots;          /* passed on to `usage` in batches */
     struct page_cache cache;
 };
 
@@ -47,28 +45,20 @@ extern HIDDEN struct yak_inline_buffer allocator_empty_buffers[];
 bool allocator_create(struct allocator *allocator);
 void allocator_destroy(struct allocator *allocator);
 
-/* The buffer with that request_buffer. NULL for one past the inline limit that has not been used.
- */
+/* The buffer with that number, from request_buffer. NULL if it is past the inline limit and has
+ * not been used yet. */
 struct buffer *allocator_buffer(const struct allocator *allocator, uint32_t number);
+
+static inline bool allocator_owns(const struct allocator *allocator, const struct buffer *buffer) {
+    return (uintptr_t)buffer - (uintptr_t)allocator->buffers <
+           allocator_buffer_count * sizeof *buffer;
+}
 
 /* Points the inline fast path at this allocator's buffers, or with NULL at buffers that are empty.
  */
 void allocator_bind(const struct allocator *allocator);
 
-/* Not for callers: makes those free slots of the buffer's page its run. */
-ALWAYS_INLINE void allocator_open_run(struct buffer *buffer, size_t first, size_t end) {
-    struct page *page = buffer->page;
-    size_t bytes = (end - first) * page->slot_size;
-    char *start = page_slot(page, first);
-    sanitizer_allow(start, bytes);
-    if (page->is_dirty && page->shape->zeroing == ZEROED_IN_BULK)
-        memset(start, 0, bytes);
-    STORE_RELAXED(page->young_end, (uint32_t)end);
-    buffer->cursor = (uintptr_t)start;
-    buffer->limit = (uintptr_t)start + bytes;
-}
-
-/* In a stopped world: whether the slot's buffer has yet to hand it out. */
+/* In a stopped world: whether the cell's buffer has yet to hand it out. */
 static inline bool allocator_is_ahead(const struct page *page, uintptr_t address) {
     return page->buffer && address >= page->buffer->cursor && address < page->buffer->limit;
 }
@@ -79,35 +69,16 @@ static inline struct object allocator_find(uintptr_t address) {
     return object.page && allocator_is_ahead(object.page, address) ? (struct object){0} : object;
 }
 
-/* Moves a spent buffer to a run that is counted already, and so calls for no collection. */
+/* Moves an exhausted buffer to its next run, if those cells have been counted as allocated
+ * already. That calls for no collection. */
 bool allocator_advance(struct buffer *buffer);
-
-/* The same, at less cost, for the common case on a page of old objects: a short gap that begins and
- * ends within one word of the live bits. The buffer is left as it was in any other. */
-ALWAYS_INLINE bool allocator_advance_nearby(struct buffer *buffer) {
-    struct page *page = buffer->page;
-    if (!page || !page->live_count || page->young_end == page->slot_count)
-        return false;
-    size_t from = page->young_end;
-    uint64_t live = LOAD_RELAXED(page_bitmap(page, BITS_LIVE)[from / 64]) >> from % 64;
-    uint64_t beyond = live & (live + 1); /* without the old objects before the gap */
-    if (!beyond)
-        return false;
-    size_t first = from + (size_t)__builtin_ctzl(~live);
-    size_t end = from + (size_t)__builtin_ctzl(beyond);
-    if (buffer->counted_slots < end - first)
-        return false;
-    buffer->counted_slots = (uint16_t)(buffer->counted_slots - (end - first));
-    allocator_open_run(buffer, first, end);
-    return true;
-}
 
 /* Refills the request's buffer if it must, and returns an object. NULL if no page can be had. */
 void *allocator_take_small(struct allocator *allocator, const struct request *request);
 
 /* Ends the buffer's run after so many more objects, if it is longer, to have the next one take the
  * slow path. */
-void allocator_cut_run(struct buffer *buffer, size_t slots);
+void allocator_cut_run(struct buffer *buffer, size_t cells);
 
 /* A large object comes in three steps, so that the long one, zeroing, need not hold up a pause.
  * Until the last, the collector does not know of the pages. */
@@ -116,7 +87,7 @@ void allocator_zero_large(const struct page *page, const struct request *request
 void *allocator_install_large(struct allocator *allocator, struct page *page,
                               const struct request *request);
 
-/* Frees a large object of a conservative heap at once. Under the world lock. */
+/* Frees a large object at once, for a binding with no remembered sets. Under the world lock. */
 void allocator_free_large(struct page *page);
 
 /* Readies an empty page, which is on no list of its owner, for the pool. */

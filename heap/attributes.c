@@ -10,7 +10,7 @@ void *attributes_ensure(struct page *page, enum attribute which) {
     void *column = attributes_peek(page, which);
     if (column)
         return column;
-    size_t size = page->slot_count * entry_size(which);
+    size_t size = page->cell_count * entry_size(which);
     void *made = metadata_allocate(size);
     if (__atomic_compare_exchange_n(&page->attributes[which], &column, made, false,
                                     __ATOMIC_ACQ_REL, __ATOMIC_ACQUIRE))
@@ -22,12 +22,13 @@ void *attributes_ensure(struct page *page, enum attribute which) {
 void attributes_free(struct page *page, enum attribute which) {
     if (!page->attributes[which])
         return;
-    metadata_free(page->attributes[which], page->slot_count * entry_size(which));
+    metadata_free(page->attributes[which], page->cell_count * entry_size(which));
     page->attributes[which] = NULL;
 }
 
 /* Pinned objects never move, and waiters are found by the old address. */
 bool attributes_move(struct object from, struct object to) {
+    ASSERT(from.page->cycle && !to.page->cycle);
     uint32_t *hashes = from.page->attributes[ATTRIBUTE_HASH];
     struct finalizer *finalizers = from.page->attributes[ATTRIBUTE_FINALIZER];
     bool has_hash = hashes && hashes[from.index];

@@ -1,10 +1,11 @@
-/* Facts about single objects, kept beside their page: objects have no header to hold them, and a
- * table for the whole heap would make the end of an epoch cost more as the heap grows. */
+/* The attributes of single objects, in arrays beside their page. Objects have no header to hold
+ * them, and a table for the whole heap would make the end of an epoch cost more as the heap grows.
+ */
 #pragma once
 
 #include "heap/page.h"
 
-/* The entry of ATTRIBUTE_FINALIZER. The other columns hold uint32_t. */
+/* The entry of ATTRIBUTE_FINALIZER. The other arrays hold uint32_t. */
 struct finalizer {
     yak_finalizer_fn *function;
     void *data;
@@ -14,7 +15,7 @@ static inline void *attributes_peek(const struct page *page, enum attribute whic
     return __atomic_load_n(&page->attributes[which], __ATOMIC_ACQUIRE);
 }
 
-/* The column, made of zeros if the page had none. NULL when there is no memory. */
+/* The array, made of zeros if the page had none. NULL when there is no memory. */
 void *attributes_ensure(struct page *page, enum attribute which);
 
 /* Only for a page that no other thread is using, as are both pages of attributes_move. */

@@ -11,7 +11,7 @@ struct owner control_space = {.home = &control_space,
                               .is_generational = true,
                               .lock = PTHREAD_MUTEX_INITIALIZER};
 struct usage usage;
-bool owner_has_stranded_room, owner_keeps_gaps;
+bool owner_regions_fill_holes, owner_avoids_holes;
 
 struct owner *owner_create(void) {
     static uint32_t created;
@@ -49,6 +49,7 @@ void owner_forget_young(struct owner *owner) {
 }
 
 void owner_make_generational(struct owner *owner) {
+    ASSERT(world_is_stopped && !owner->young_bytes);
     ptrdiff_t bytes = owner->old_bytes;
     owner_count_old(owner, -bytes);
     owner->is_generational = true;
@@ -68,7 +69,7 @@ struct tags page_tags(const struct page *page) {
 }
 
 void page_update_tags(const struct page *page) {
-    if (!heap.is_conservative)
+    if (tags_exist())
         tags_set((uintptr_t)page->start, page_bytes(page), page_tags(page));
 }
 
@@ -81,12 +82,13 @@ static struct page_list *list_of(const struct page *page) {
 }
 
 void owner_add_page(struct owner *owner, struct page *page, bool is_young) {
+    ASSERT(!page->is_partial && !page->cycle);
     __atomic_store_n(&page->owner, owner, __ATOMIC_RELEASE); /* after its format */
     page->is_young = is_young;
     page_update_tags(page);
-    pthread_mutex_lock(&owner->lock);
+    leaf_lock(&owner->lock);
     page_list_push(list_of(page), page);
-    pthread_mutex_unlock(&owner->lock);
+    leaf_unlock(&owner->lock);
 }
 
 static struct page *first_partial(const struct owner *owner, uint32_t buffer_index) {
@@ -120,14 +122,15 @@ static void link_partial(struct page *page, struct word_map_entry *entry, bool a
     page->is_partial = true;
 }
 
-/* See Note [Unlogged pages]. The verifier is to find a forgotten barrier on any page. */
+/* See Note [Unlogged pages]. No page is under the verify option, since that would hide a missing
+ * barrier. */
 static bool may_be_unlogged(const struct page *page) {
     return page_is_nearly_empty(page) && page->owner->is_generational &&
-           page->shape->kind == SHAPE_FIELDS && !heap.is_conservative && !options.verify;
+           page->shape->kind == SHAPE_FIELDS && !options.verify;
 }
 
 struct page *owner_take_partial(struct owner *owner, uint32_t buffer_index, enum partial_use use) {
-    pthread_mutex_lock(&owner->lock);
+    leaf_lock(&owner->lock);
     struct page *page = first_partial(owner, buffer_index);
     if (page && use == FOR_COPIES)
         page = page->partial_link.previous;
@@ -143,40 +146,44 @@ struct page *owner_take_partial(struct owner *owner, uint32_t buffer_index, enum
             page_update_tags(page);
         }
     }
-    pthread_mutex_unlock(&owner->lock);
+    leaf_unlock(&owner->lock);
     return page;
 }
 
-struct page *owner_borrow_partial(struct owner *region, uint32_t buffer_index) {
-    pthread_mutex_lock(&control_space.lock);
-    struct page *page = first_partial(&control_space, buffer_index);
-    if (page)
-        owner_remove_page(page);
-    pthread_mutex_unlock(&control_space.lock);
-    if (!page)
-        return NULL;
-    memcpy(page_bitmap(page, BITS_ELDER), page_bitmap(page, BITS_LIVE),
-           bit_words(page->slot_count) * sizeof(uint64_t));
-    owner_count_old(&control_space, -page_old_bytes(page));
-    owner_count_old(region, page_old_bytes(page));
-    owner_add_page(region, page, true);
-    return page;
-}
-
-/* Without memory for the list, the room goes unused until the page is next swept. */
+/* Without memory for the list, the holes go unused until the page is next swept. */
 void owner_offer_partial(struct page *page, enum partial_use use) {
+    ASSERT(!page->is_partial && !page->buffer && !page->cycle && !page_is_large(page));
     struct owner *owner = page->owner;
-    bool is_for_survivors =
-        owner->is_generational && !heap.is_conservative && !page_is_nearly_empty(page);
-    pthread_mutex_lock(&owner->lock);
+    bool is_for_survivors = owner->is_generational && !page_is_nearly_empty(page);
+    leaf_lock(&owner->lock);
     struct word_map_entry *entry = word_map_insert(&owner->partial, page->buffer_index);
     if (entry)
         link_partial(page, entry, use == FOR_COPIES || is_for_survivors);
-    pthread_mutex_unlock(&owner->lock);
+    leaf_unlock(&owner->lock);
 }
 
 void owner_remove_page(struct page *page) {
     if (page->is_partial)
         unlink_partial(page);
     page_list_remove(list_of(page), page);
+}
+
+static void merge_pages(struct page_list *pages) {
+    FOR_EACH_PAGE (page, pages) {
+        bool was_partial = page->is_partial;
+        owner_remove_page(page);
+        owner_add_page(&control_space, page, page->is_young);
+        if (was_partial)
+            owner_offer_partial(page, FOR_YOUNG);
+    }
+}
+
+void owner_merge(struct owner *region) {
+    ASSERT(world_lock_is_mine() && region->depth);
+    merge_pages(&region->young);
+    merge_pages(&region->old);
+    owner_count_old(&control_space, region->old_bytes);
+    owner_count_old(region, -region->old_bytes);
+    owner_count_young(&control_space, region->young_bytes);
+    owner_forget_young(region);
 }

@@ -4,7 +4,7 @@
  * depth 0, is above every chain. An owner outlives all that are below it. */
 #pragma once
 
-#include "base/vector.h"
+#include "base/metadata.h"
 #include "base/word_map.h"
 #include "heap/page.h"
 #include "heap/tags.h"
@@ -22,32 +22,30 @@ struct card_set {
     struct word_map groups; /* of 64 cards: from the address of the first to a bit for each */
     uintptr_t newest;
     bool overflowed; /* a card could not be added, so every card counts as a member */
-    bool is_shared;  /* a thread other than the region's has added one */
 };
 
-/* An object of a region that is followed to the end of its epoch: see regions/sampler.h. */
+/* An object of a region that is followed to the end of its epoch: see regions/sites.h. */
 struct sample {
     uintptr_t address;
     size_t bytes; /* that it stands for */
-    size_t slot_size;
+    size_t cell_size;
     uint16_t site, route;
     int target; /* the depth that it escaped to, or -1 */
 };
 
 typedef VECTOR(struct sample) sample_vector;
 
-/* What regions/placement.c is to know of an epoch at its end. */
+/* The part that an epoch plays in survival sampling: see Note [Placement]. */
 struct epoch_sampling {
     bool is_sampled;
-    bool is_first;            /* studied from part way, before its name had any verdict */
-    unsigned finished_rounds; /* the studies of its name that it could profit by */
+    bool is_first;            /* sampled from part way, in its name's first round */
+    unsigned finished_rounds; /* of its name, when it began */
 };
 
 /* Never freed, only reused: a racing barrier may follow a stale pointer to one. */
 struct owner {
     struct owner *parent;
-    struct owner
-        *home; /* who gets what is allocated in its epoch: itself, unless that is ignored */
+    struct owner *home; /* gets its epoch's objects: itself, or if ignored its parent's home */
     struct allocator *allocator; /* of its thread; NULL for the control space */
     int depth;
     uint32_t tag; /* of its pages, for the barrier */
@@ -58,15 +56,15 @@ struct owner {
     CACHE_ALIGNED pthread_mutex_t lock; /* a leaf lock for the lists and the card set */
     struct page_list young;             /* pages that buffers have used since their last sweep */
     struct page_list old;               /* the rest */
-    struct word_map partial;            /* buffer index to the first of its pages that have room */
+    struct word_map partial;            /* from a buffer index to its first page with holes */
     struct card_set remembered;
 
-    /* Signed, since a buffer may return slots that it reserved before the last sweep. */
+    /* Signed, since a buffer may return cells that it reserved before the last sweep. */
     ptrdiff_t old_bytes, young_bytes, allocated_bytes;
 
     ptrdiff_t bytes_before; /* old and young, when the last collection began */
 
-    bool places; /* its thread's other placements of buffers are in use */
+    bool places; /* sites may be pretenured in this epoch */
     bool awaits_sampling;
     struct epoch_sampling sampling;
     size_t sample_interval; /* 0 for none */
@@ -84,9 +82,9 @@ struct usage {
     CACHE_ALIGNED ptrdiff_t old_bytes; /* these two of the generational owners */
     ptrdiff_t young_bytes;
     ptrdiff_t region_bytes; /* all of the others */
-    ptrdiff_t allocated_bytes, wasted_bytes;
-    ptrdiff_t young_records;                  /* made by regions, since the last collection */
-    ptrdiff_t block_bytes, taken_block_bytes; /* now, and in all */
+    ptrdiff_t allocated_bytes;
+    ptrdiff_t young_slots;                    /* from regions, since the last collection */
+    ptrdiff_t block_bytes, taken_block_bytes; /* from yak_block_new: now, and in all */
 };
 
 extern HIDDEN struct usage usage;
@@ -104,12 +102,12 @@ static inline size_t usage_occupied_bytes(void) {
     return usage_of(&sum);
 }
 
-/* Set by a major collection that finds much room stranded around pinned objects. Regions then fill
- * the control space's pages first, so that a pinned survivor does not cost a page of its own. */
-extern HIDDEN bool owner_has_stranded_room;
+/* Set when many holes are stranded among objects that cannot move. Regions then fill the control
+ * space's pages first, so that each such survivor does not cost a page of its own. */
+extern HIDDEN bool owner_regions_fill_holes;
 
-/* Set while the gaps among old objects are kept for survivors: see Note [Nursery]. */
-extern HIDDEN bool owner_keeps_gaps;
+/* Set while the holes among old objects are kept for survivors: see Note [Promotion]. */
+extern HIDDEN bool owner_avoids_holes;
 
 /* The deepest owner that outlives both. */
 static inline struct owner *owner_join(struct owner *a, struct owner *b) {
@@ -127,13 +125,13 @@ static inline bool owner_has_pages(const struct owner *owner) {
     return owner->young.first || owner->old.first;
 }
 
-/* The count spares a look at bits that may never have been touched, and would fault. */
+/* The count is tested first, since bits that were never touched would cost a page fault. */
 static inline bool page_holds_old(const struct page *page, uintptr_t address) {
     return LOAD_RELAXED(page->live_count) &&
-           bit_test(page_bitmap(page, BITS_LIVE), page_slot_index(page, address));
+           bit_test(page_bitmap(page, BITS_LIVE), page_cell_index(page, address));
 }
 
-/* Whether the next minor collection decides the fate of the object at `address` on `page`. */
+/* Whether the next minor collection may free the object at `address` on `page`. */
 static inline bool page_holds_young(const struct page *page, const struct owner *owner,
                                     uintptr_t address) {
     return owner->is_generational && !page_holds_old(page, address);
@@ -141,14 +139,14 @@ static inline bool page_holds_young(const struct page *page, const struct owner 
 
 /* Whether only a major collection can free the object. */
 static inline bool object_is_tenured(struct object object) {
-    return bit_test(page_bitmap(object.page, object.page->owner->depth ? BITS_ELDER : BITS_LIVE),
-                    object.index);
+    return !object.page->owner->depth &&
+           bit_test(page_bitmap(object.page, BITS_LIVE), object.index);
 }
 
 /* What the page adds to its owner's old_bytes. A large object's tail has been trimmed. */
 static inline ptrdiff_t page_old_bytes(const struct page *page) {
-    bool whole = page->live_count && page->room == ROOM_COUNTED && !page_is_large(page);
-    return (ptrdiff_t)(whole ? page_bytes(page) : page->live_count * page->slot_size);
+    bool whole = page->live_count && page->counts_whole && !page_is_large(page);
+    return (ptrdiff_t)(whole ? page_bytes(page) : page->live_count * page->cell_size);
 }
 
 /* NULL when there is no memory. */
@@ -169,9 +167,10 @@ void owner_make_generational(struct owner *owner);
 #define TAG_ALWAYS_SLOW                                                                            \
     ((UINT32_C(1) << TAG_BITS) - 1) /* shared by the owners past the last number */
 
-/* The owner tag of a control page that has no young objects. A reference to one needs no record,
- * so only old holders on a page that is not unlogged take it to the slow path, for the marker. A
- * page loses it before its first young object exists, and for its old ones either tag is right. */
+/* The owner tag of a control page that has no young objects. A reference into it is never
+ * remembered. Only a store into an old object on a logged page still takes the slow path, to dirty
+ * its card for the concurrent marker. A page loses this tag before its first young object exists,
+ * and for its old objects either tag is right. */
 #define TAG_ALL_OLD (UINT32_C(1) << (TAG_BITS - 1))
 
 /* A store takes the barrier's slow path if the slot's holder tag and the value's owner tag share a
@@ -189,22 +188,23 @@ void page_tag_as_outside(const struct page *page);
 /* Adds a page that is on no list, and sets its owner. */
 void owner_add_page(struct owner *owner, struct page *page, bool is_young);
 
-/* Buffers work at the front of a list of partial pages, where the roomy ones are, and copies at its
- * back. */
+/* A partial page is one with holes. Allocation buffers take them from the front of their list,
+ * where the nearly empty ones are, and copied survivors from its back. */
 enum partial_use {
     FOR_COPIES,
     FOR_YOUNG,                /* the page joins the young list */
     FOR_YOUNG_IF_NEARLY_EMPTY /* the same, but only if it has few old objects */
 };
 
-/* A page of the buffer that has room, now the caller's alone to fill, or NULL. */
+/* Takes a partial page for that buffer index, which is then the caller's alone to fill, or NULL. */
 struct page *owner_take_partial(struct owner *owner, uint32_t buffer_index, enum partial_use use);
 
-/* Offers a page's room to its owner's next owner_take_partial. `use` is the one it just had. */
+/* Lists the page as partial. `use` is the one that it has just had. */
 void owner_offer_partial(struct page *page, enum partial_use use);
-
-/* As owner_take_partial, from the control space for a region. See Note [Conservative]. */
-struct page *owner_borrow_partial(struct owner *region, uint32_t buffer_index);
 
 /* Takes the page off all its owner's lists. The caller has the owner to itself, or its lock. */
 void owner_remove_page(struct page *page);
+
+/* Gives every page of the region to the control space, with no tracing. Remembered sets are then
+ * incomplete until a major collection. Under the world lock. */
+void owner_merge(struct owner *region);

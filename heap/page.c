@@ -11,13 +11,13 @@
 #define TABLE_ROOM(capacity) ((capacity) / 2 + 8 * MIB)
 
 enum {
-    FEW_SLOTS = 128,
-    TAIL_SHARE = 16 /* of a page's slots: a longer tail is worth a system call */
+    FEW_CELLS = 128,
+    TAIL_DIVISOR = 16 /* of a page's cells: a longer tail is worth a system call */
 };
 
-/* A page's marks lie in the area that just suits its slots, so that marks in use lie close. */
+/* A page's marks lie in the area that just suits its cells, so that marks in use lie close. */
 enum mark_area {
-    AREA_FEW_SLOTS,
+    AREA_FEW_CELLS,
     AREA_GRANULES,
     AREA_WORDS,
     AREA_COUNT
@@ -25,27 +25,27 @@ enum mark_area {
 
 _Static_assert(sizeof(struct page) == 192, "a page is described in three cache lines");
 _Static_assert((LARGEST_PAGE - 1) / sizeof(word) <= UINT16_MAX,
-               "young_begin counts any page's slots");
+               "young_begin counts any page's cells");
 
 struct heap heap;
 
 /* Where each area's marks start, and how many a page has there. The last may have none. */
 static struct { size_t first, per_page; } areas[AREA_COUNT];
 
-static enum mark_area area_for(size_t slot_size) {
-    if (slot_size * FEW_SLOTS > heap.page_size)
-        return AREA_FEW_SLOTS;
-    return slot_size < GRANULE ? AREA_WORDS : AREA_GRANULES;
+static enum mark_area area_for(size_t cell_size) {
+    if (cell_size * FEW_CELLS > heap.page_size)
+        return AREA_FEW_CELLS;
+    return cell_size < GRANULE ? AREA_WORDS : AREA_GRANULES;
 }
 
 size_t page_mark_count(const struct page *page) {
-    return areas[area_for(page->slot_size)].per_page;
+    return areas[area_for(page->cell_size)].per_page;
 }
 
 /* Returns the number of marks in all. An area's bits start on a page of the system's. */
-static size_t lay_out_areas(size_t smallest_slot) {
-    const size_t per_page[AREA_COUNT] = {FEW_SLOTS, heap.page_size / GRANULE,
-                                         smallest_slot < GRANULE ? heap.page_size / sizeof(word)
+static size_t lay_out_areas(size_t smallest_cell) {
+    const size_t per_page[AREA_COUNT] = {FEW_CELLS, heap.page_size / GRANULE,
+                                         smallest_cell < GRANULE ? heap.page_size / sizeof(word)
                                                                  : 0};
     size_t count = 0;
     for (size_t i = 0; i < AREA_COUNT; i++) {
@@ -65,17 +65,16 @@ static uintptr_t create_mark_table(size_t mark_count, size_t bits) {
     return start;
 }
 
-bool heap_create(size_t capacity, size_t page_size, bool is_conservative) {
+bool heap_create(size_t capacity, size_t page_size, size_t smallest_cell) {
     heap = (struct heap){.base = address_space_claim(capacity + TABLE_ROOM(capacity), OS_HUGE_PAGE),
                          .capacity = capacity,
                          .page_shift = floor_log2(page_size),
                          .page_size = page_size,
-                         .page_capacity = capacity / page_size,
-                         .is_conservative = is_conservative};
+                         .page_capacity = capacity / page_size};
     if (!heap.base)
         return false;
     side_tables_start(heap.base + capacity, TABLE_ROOM(capacity), heap.page_capacity);
-    size_t mark_count = lay_out_areas(is_conservative ? GRANULE : sizeof(word));
+    size_t mark_count = lay_out_areas(smallest_cell);
     heap.pages = side_table_create(8 * sizeof *heap.pages);
     heap.marks = (uint8_t *)create_mark_table(mark_count, 8);
     bool is_whole = heap.pages && heap.marks;
@@ -83,7 +82,7 @@ bool heap_create(size_t capacity, size_t page_size, bool is_conservative) {
         heap.bitmaps[i] = (uint64_t *)create_mark_table(mark_count, 1);
         is_whole = is_whole && heap.bitmaps[i];
     }
-    return is_whole && (is_conservative || tags_cover(heap.base, 0));
+    return is_whole;
 }
 
 void heap_destroy(void) {
@@ -95,10 +94,11 @@ void heap_destroy(void) {
 
 /* The size changes last, so that whoever finds an address in the heap finds its tables too. */
 bool heap_grow(size_t page_count) {
+    ASSERT(page_count > heap_page_count() && page_count <= heap.page_capacity);
     size_t size = page_count << heap.page_shift;
     if (!os_map_at(heap.base + heap.size, size - heap.size, heap.is_executable))
         return false;
-    if (!side_tables_grow(page_count) || !(heap.is_conservative || tags_cover(heap.base, size))) {
+    if (!side_tables_grow(page_count) || (tags_exist() && !tags_cover(heap.base, size))) {
         os_unmap((void *)(heap.base + heap.size), size - heap.size);
         return false;
     }
@@ -137,12 +137,12 @@ void heap_clear_bitmap(enum bitmap which) {
 }
 
 static size_t tail_offset(const struct page *page) {
-    return round_up(page->slot_count * page->slot_size, os_page_size());
+    return round_up(page->cell_count * page->cell_size, os_page_size());
 }
 
 static bool has_long_tail(const struct page *page) {
-    return page->slot_size > YAK_INLINE_CLASS_LIMIT &&
-           page_bytes(page) - tail_offset(page) > tail_offset(page) / TAIL_SHARE;
+    return page->cell_size > YAK_INLINE_CLASS_LIMIT &&
+           page_bytes(page) - tail_offset(page) > tail_offset(page) / TAIL_DIVISOR;
 }
 
 void page_trim(struct page *page) {
@@ -151,36 +151,38 @@ void page_trim(struct page *page) {
                            (uintptr_t)page->start + page_bytes(page));
 }
 
-static void format_slots(struct page *page, const struct shape *shape, size_t slot_size) {
-    enum mark_area area = area_for(slot_size);
+static void format_cells(struct page *page, const struct shape *shape, size_t cell_size) {
+    enum mark_area area = area_for(cell_size);
     page->marks = heap.marks + areas[area].first + page_number(page) * areas[area].per_page;
     page->shape = shape;
-    page->scan_code = shape_scan_code(shape, slot_size);
-    page->slot_size = slot_size;
+    page->scan_code = shape_scan_code(shape, cell_size);
+    page->cell_size = cell_size;
     page->young_end = page->young_begin = 0;
 }
 
 /* A spent buffer's cursor lingers in registers and frames. At the very end of its page it would
- * point at the first object of the next, and so small slots stop short of that. */
-static size_t room_for_slots(size_t slot_size) {
-    return heap.page_size - (slot_size <= YAK_INLINE_CLASS_LIMIT);
+ * point at the first object of the next, and so small cells stop short of that. */
+static size_t room_for_cells(size_t cell_size) {
+    return heap.page_size - (cell_size <= YAK_INLINE_CLASS_LIMIT);
 }
 
-void page_format(struct page *page, const struct shape *shape, size_t slot_size,
+void page_format(struct page *page, const struct shape *shape, size_t cell_size,
                  uint32_t buffer_index) {
-    if (page->slot_size != slot_size || page_is_large(page)) { /* else spare two divisions */
-        page->reciprocal = ((UINT64_C(1) << RECIPROCAL_SHIFT) + slot_size - 1) / slot_size;
-        page->slot_count = (uint32_t)(room_for_slots(slot_size) / slot_size);
+    ASSERT(!page->owner && !page->live_count && page->span == 1);
+    if (page->cell_size != cell_size || page_is_large(page)) { /* else spare two divisions */
+        page->reciprocal = ((UINT64_C(1) << RECIPROCAL_SHIFT) + cell_size - 1) / cell_size;
+        page->cell_count = (uint32_t)(room_for_cells(cell_size) / cell_size);
     }
-    format_slots(page, shape, slot_size);
+    format_cells(page, shape, cell_size);
     page->buffer_index = buffer_index;
     page->needs_trim = page->needs_trim && has_long_tail(page);
 }
 
 void page_format_large(struct page *page, const struct shape *shape, size_t size) {
-    format_slots(page, shape, size);
+    ASSERT(!page->owner && !page->live_count && size <= page_bytes(page));
+    format_cells(page, shape, size);
     page->reciprocal = 0;
-    page->slot_count = page->young_end = 1;
+    page->cell_count = page->young_end = 1;
     page->buffer_index = 0;
     page->needs_trim = page->needs_trim && has_long_tail(page);
     for (uint32_t i = 1; i < page->span; i++)

@@ -1,26 +1,21 @@
 /* The heap's address range and its side tables.
  *
- * Objects have no header. A page holds slots of one size and shape for one owner, and a large
- * object is a single slot that runs over several pages, described by the first.
+ * Objects have no header. A page holds cells of one size and shape for one owner, and a large
+ * object is a single cell that runs over several pages, described by the first.
  *
- * Note [Allocated]. Between pauses a slot holds an object if its live bit is set, or if it lies in
- * its page's young interval, the stretch that buffers have passed since the page was last swept.
- * Every reference in such an object, reachable or not, points at another such object. Any other
- * slot may hold anything, so a word from a stack is believed only after heap_find.
+ * Note [Allocated]. Between pauses a cell holds an object if its live bit is set, or if it lies in
+ * its page's young interval, the range of cells that allocation buffers have passed since the page
+ * was last swept. Every reference in such an object, reachable or not, points at another such
+ * object. Any other cell may hold anything, so a word from a stack is believed only after
+ * heap_find.
  *
  * The interval takes in a buffer's whole run, since only its own thread knows how far it has come.
- * The slots still ahead may hold anything too. A stopped world tells them by allocator_find.
- *
- * Note [Conservative]. In a conservative heap any word may point at any slot, nothing moves, and
- * no barrier runs. The tracer is spared a test for free slots: they are marked when their page is
- * condemned, and left out when it settles.
- *
- * An epoch's survivors cannot be packed, so the next region borrows their pages from the control
- * space and fills the gaps. The objects that are old at that moment are its elders. They still
- * belong to the control space, and the region's end leaves them be. */
+ * The cells still ahead may hold anything too. A stopped world tells them by allocator_find.
+ */
 #pragma once
 
 #include "base/bits.h"
+#include "base/locks.h"
 #include "yak.h"
 
 struct cycle;
@@ -28,37 +23,28 @@ struct owner;
 struct shape;
 
 enum {
-    GRANULE = 16, /* no slot is smaller, but for those of one word */
+    GRANULE = 16, /* no cell is smaller, but for those of one word */
     DISPLACEMENT_LIMIT = 4096,
-    NEARLY_EMPTY_SHARE = 32,
-    RECIPROCAL_SHIFT = 40 /* exact while the offset times the slot size stays below 2^40 */
+    NEARLY_EMPTY_DIVISOR = 32,
+    RECIPROCAL_SHIFT = 40 /* exact while the offset times the cell size stays below 2^40 */
 };
 
-/* Bitmaps with one bit per slot. The last two are zero outside a cycle. */
+/* Bitmaps with one bit per cell. The last two are zero outside a cycle. */
 enum bitmap {
     BITS_LIVE,   /* survived a cycle: an old object */
-    BITS_ELDER,  /* live, and zero but on a borrowed page: see Note [Conservative] */
-    BITS_BLACK,  /* found alive beside the program: see Note [Concurrent marking] */
-    BITS_PINNED, /* must stay where it is */
+    BITS_BLACK,  /* marked concurrently: see heap/invariants.h */
+    BITS_PINNED, /* must not move in this cycle */
     BITS_MOVED,  /* copied away; its first word is the new address */
     BITMAP_COUNT
 };
 
-/* Arrays with one entry per slot, made for a page on first use: see heap/attributes.h. */
+/* Arrays with one entry per cell, made for a page on first use: see heap/attributes.h. */
 enum attribute {
     ATTRIBUTE_HASH,
     ATTRIBUTE_PINS,
     ATTRIBUTE_FINALIZER,
     ATTRIBUTE_WAITERS,
     ATTRIBUTE_COUNT
-};
-
-/* What becomes of a page's free slots until it next settles. */
-enum __attribute__((packed)) room {
-    ROOM_OFFERED,
-    ROOM_COUNTED, /* offered, but part of its owner's old_bytes */
-    ROOM_WASTED,  /* not offered, and part of the usage's wasted_bytes */
-    ROOM_WITHHELD
 };
 
 struct page_link {
@@ -68,38 +54,37 @@ struct page_link {
 struct page {
     /* What the tracer reads for every reference, in one cache line. */
     CACHE_ALIGNED struct cycle *cycle; /* the one that has condemned this page, or NULL */
-    uint64_t reciprocal;               /* of slot_size; 0 for a large object */
-    uint8_t *marks; /* 1 for each slot reached in this cycle; bytes, so markers need no atomics */
+    uint64_t reciprocal;               /* of cell_size; 0 for a large object */
+    uint8_t *marks; /* 1 for each cell reached in this cycle; bytes, so markers can race */
     char *start;
-    size_t slot_size;
+    size_t cell_size;
     const struct shape *shape;
     struct owner *owner;    /* NULL if the page is free, or continues a large object */
     uint32_t head_distance; /* pages back to the start of the large object */
-    uint16_t scan_code;     /* the shape's, or SCAN_BY_SHAPE while an object is an awaited key */
-    bool is_listed;         /* on its cycle's list of reached pages */
+    uint16_t scan_code;     /* the shape's, or SCAN_BY_SHAPE if ephemerons wait here */
+    bool is_listed;         /* on its cycle's list of pages with new marks */
     bool has_marks;
 
     struct page_link link;         /* in a list of its owner, its cycle or a page cache */
-    struct page_link partial_link; /* among its owner's pages of this buffer that have room */
+    struct page_link partial_link; /* in its owner's list of partial pages */
     struct buffer *buffer;         /* the one that is allocating here, or NULL */
     uint32_t buffer_index;
     uint32_t span; /* pages */
-    uint32_t slot_count, live_count;
+    uint32_t cell_count, live_count;
     uint32_t young_end;
     uint16_t young_begin;
-    bool is_unlogged; /* its old objects pass the barrier as young ones do: see Note [Unlogged
-                         pages] */
-    bool needs_trim;  /* the tail, beyond its last slot, may have memory behind it */
+    bool is_unlogged; /* see Note [Unlogged pages] */
+    bool needs_trim;  /* the tail, beyond its last cell, may have memory behind it */
 
     void *attributes[ATTRIBUTE_COUNT];
     struct page *next_reached;
-    struct owner *next_owner; /* who gets the page when its cycle ends */
+    struct owner *next_owner; /* who gets the page when it is swept */
     uint64_t visit_stamp;     /* the pass that last visited this large object as a holder */
     bool is_partial, is_young, has_pinned_bits, has_moved;
-    bool needs_rescan; /* the mark stack dropped one of its objects */
-    bool has_pins;     /* perhaps */
-    enum room room;
-    bool is_dirty; /* memory beyond the young interval may not be zero */
+    bool needs_rescan;  /* the mark stack dropped one of its objects */
+    bool has_pins;      /* may stay set after the last unpin */
+    bool counts_whole;  /* its holes too are part of its owner's old_bytes */
+    bool needs_zeroing; /* memory beyond the young interval may not be zero */
 };
 
 struct heap {
@@ -111,7 +96,6 @@ struct heap {
     uint8_t *marks;
     uint64_t *bitmaps[BITMAP_COUNT]; /* a bit for each of the marks */
     size_t capacity, page_capacity;  /* to which it may grow */
-    bool is_conservative;
 
     /* These may be set once the heap is created, and before it is used. */
     bool is_executable;
@@ -124,7 +108,7 @@ extern HIDDEN struct heap heap;
 
 /* Claims addresses for `capacity` bytes, a multiple of the huge page size, and maps none of them.
  * heap_destroy undoes it, and every side table, even after a failure. */
-bool heap_create(size_t capacity, size_t page_size, bool is_conservative);
+bool heap_create(size_t capacity, size_t page_size, size_t smallest_cell);
 void heap_destroy(void);
 
 /* Maps the heap and its tables for that many pages, which is more. One thread at a time. */
@@ -137,7 +121,7 @@ void heap_clear_bitmap(enum bitmap which);
 
 /* The pages that are mapped. Each has its place in every side table. */
 static inline size_t heap_page_count(void) {
-    return LOAD_RELAXED(heap.size) >> heap.page_shift;
+    return __atomic_load_n(&heap.size, __ATOMIC_ACQUIRE) >> heap.page_shift;
 }
 
 static inline bool heap_contains(uintptr_t address) {
@@ -177,23 +161,17 @@ static inline struct page *page_of(uintptr_t address) {
     return page_head(page_under(address));
 }
 
-/* Fetches a page's description for writing. There need be none at that address. */
-ALWAYS_INLINE void page_prefetch(uintptr_t page) {
-    for (size_t at = 0; at < sizeof(struct page); at += _Alignof(struct page))
-        __builtin_prefetch((const void *)(page + at), 1);
-}
-
-/* The page must have been formatted, since its slot size decides where its bits lie. */
+/* The page must have been formatted, since its cell size decides where its bits lie. */
 static inline uint64_t *page_bitmap(const struct page *page, enum bitmap which) {
     return heap.bitmaps[which] + (size_t)(page->marks - heap.marks) / 64;
 }
 
-static inline size_t page_slot_index(const struct page *page, uintptr_t address) {
+static inline size_t page_cell_index(const struct page *page, uintptr_t address) {
     return (address - (uintptr_t)page->start) * page->reciprocal >> RECIPROCAL_SHIFT;
 }
 
-static inline char *page_slot(const struct page *page, size_t index) {
-    return page->start + index * page->slot_size;
+static inline char *page_cell(const struct page *page, size_t index) {
+    return page->start + index * page->cell_size;
 }
 
 static inline bool page_is_large(const struct page *page) {
@@ -206,17 +184,17 @@ static inline size_t page_bytes(const struct page *page) {
 
 /* Whether it has so few old objects that it serves new ones as well as an empty page would. */
 static inline bool page_is_nearly_empty(const struct page *page) {
-    return page->live_count <= page->slot_count / NEARLY_EMPTY_SHARE;
+    return page->live_count <= page->cell_count / NEARLY_EMPTY_DIVISOR;
 }
 
-/* How many marks the page has, which may be more than its slots. */
+/* How many marks the page has, which may be more than its cells. */
 size_t page_mark_count(const struct page *page);
 
 static inline bool page_is_marked(const struct page *page, size_t index) {
     return LOAD_RELAXED(page->marks[index]);
 }
 
-/* The marks of slots 64 * i and up, as a word of a bitmap. */
+/* The marks of cells 64 * i and up, as a word of a bitmap. */
 static inline uint64_t page_mark_word(const struct page *page, size_t i) {
     return bits_from_bytes(page->marks + 64 * i);
 }
@@ -226,18 +204,18 @@ static inline bool page_is_allocated(const struct page *page, size_t index) {
            bit_test(page_bitmap(page, BITS_LIVE), index);
 }
 
-/* The same for slots 64 * i and up, as a word of a bitmap. */
+/* The same for cells 64 * i and up, as a word of a bitmap. */
 static inline uint64_t page_allocated_word(const struct page *page, size_t i) {
     return page_bitmap(page, BITS_LIVE)[i] |
            (bits_below(page->young_end, i) & ~bits_below(page->young_begin, i));
 }
 
-/* The first slot from `from` on that no buffer has passed and no object holds, or slot_count. */
+/* The first cell from `from` on that no buffer has passed and no object holds, or cell_count. */
 static inline size_t page_next_free(const struct page *page, size_t from) {
     from = max_size(from, page->young_end);
     if (!page->live_count)
-        return min_size(from, page->slot_count);
-    return bit_find(page_bitmap(page, BITS_LIVE), from, page->slot_count, false);
+        return min_size(from, page->cell_count);
+    return bit_find(page_bitmap(page, BITS_LIVE), from, page->cell_count, false);
 }
 
 struct object {
@@ -246,13 +224,13 @@ struct object {
 };
 
 static inline char *object_start(struct object object) {
-    return page_slot(object.page, object.index);
+    return page_cell(object.page, object.index);
 }
 
 /* For an address that is known to be in an object. */
 static inline struct object object_at(uintptr_t address) {
     struct page *page = page_of(address);
-    return (struct object){page, page_slot_index(page, address)};
+    return (struct object){page, page_cell_index(page, address)};
 }
 
 /* The object that any word points into. See Note [Allocated]. */
@@ -260,14 +238,14 @@ static inline struct object heap_find(uintptr_t address) {
     if (!heap_contains(address))
         return (struct object){0};
     struct page *page = page_of(address);
-    if (!page->owner || address - (uintptr_t)page->start >= page->slot_count * page->slot_size)
+    if (!page->owner || address - (uintptr_t)page->start >= page->cell_count * page->cell_size)
         return (struct object){0};
-    size_t index = page_slot_index(page, address);
+    size_t index = page_cell_index(page, address);
     return (struct object){page_is_allocated(page, index) ? page : NULL, index};
 }
 
-/* Describes pages fresh from the pool: as slots of one buffer, or as one large object. */
-void page_format(struct page *page, const struct shape *shape, size_t slot_size,
+/* Describes pages fresh from the pool: as cells of one buffer, or as one large object. */
+void page_format(struct page *page, const struct shape *shape, size_t cell_size,
                  uint32_t buffer_index);
 void page_format_large(struct page *page, const struct shape *shape, size_t size);
 

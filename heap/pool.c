@@ -10,7 +10,7 @@
 #define CGROUP_STEP (8 * MIB)
 
 /* The heap is mapped in steps of this share of its size, and at least so many bytes. */
-#define GROWTH_SHARE 8
+#define GROWTH_DIVISOR 8
 #define LEAST_GROWTH (256 * KIB)
 
 /* A small heap keeps small pages, so that it is charged only for what it touches. */
@@ -107,7 +107,7 @@ static bool map_to(size_t end) {
     size_t mapped = heap_page_count();
     if (end <= mapped)
         return true;
-    size_t step = max_size(mapped / GROWTH_SHARE, LEAST_GROWTH >> heap.page_shift);
+    size_t step = max_size(mapped / GROWTH_DIVISOR, LEAST_GROWTH >> heap.page_shift);
     for (; step; step /= 2)
         if (mapped + step > end && mapped + step <= heap.page_capacity && heap_grow(mapped + step))
             return true;
@@ -129,7 +129,7 @@ static size_t find_any(size_t count) {
     return cgroup_allows(count) && map_to(first + count) ? first : SIZE_MAX;
 }
 
-/* The lowest huge page of which all is cold. */
+/* The lowest huge page of which nothing is resident. */
 static size_t find_unused_huge_page(void) {
     size_t count = pages_per_huge_page();
     for (size_t first = round_up(pool.first_free, count);; first += count) {
@@ -165,7 +165,7 @@ static size_t take_fresh(size_t count) {
     return pool.fresh - count;
 }
 
-/* The fresh pages become warm ones. */
+/* The fresh pages become spare ones. */
 static void give_up_fresh(void) {
     STORE_RELAXED(pool.spare_count, pool.spare_count + (pool.fresh_end - pool.fresh));
     for (; pool.fresh < pool.fresh_end; pool.fresh++) {
@@ -204,16 +204,16 @@ static void keep_to_limit(void) {
 }
 
 void pool_set_limit(size_t bytes) {
-    pthread_mutex_lock(&pool.lock);
+    leaf_lock(&pool.lock);
     STORE_RELAXED(pool.limit, min_size(bytes >> heap.page_shift, heap.page_capacity));
     keep_to_limit();
-    pthread_mutex_unlock(&pool.lock);
+    leaf_unlock(&pool.lock);
 }
 
 void pool_overdraw(size_t bytes) {
-    pthread_mutex_lock(&pool.lock);
+    leaf_lock(&pool.lock);
     pool.overdraft += bytes;
-    pthread_mutex_unlock(&pool.lock);
+    leaf_unlock(&pool.lock);
 }
 
 static size_t find_pages(struct page_cache *cache, size_t count, enum page_use use) {
@@ -247,7 +247,7 @@ static struct page *take(struct page_cache *cache, size_t count, enum page_use u
     struct page *cached = cache->pages.first;
     if (count == 1 && cached) {
         page_list_remove(&cache->pages, cached);
-        cached->is_dirty = true;
+        cached->needs_zeroing = true;
         count_spare_gone(1);
         return cached;
     }
@@ -257,7 +257,7 @@ static struct page *take(struct page_cache *cache, size_t count, enum page_use u
     for (size_t number = first; number < first + count; number++) {
         bool warm = bit_test(pool.spare, number);
         heap.pages[number].start = (char *)heap_page_address(number);
-        heap.pages[number].is_dirty = warm;
+        heap.pages[number].needs_zeroing = warm;
         bit_set(pool.taken, number);
         bit_clear(pool.spare, number);
         count_spare_gone(warm);
@@ -268,35 +268,31 @@ static struct page *take(struct page_cache *cache, size_t count, enum page_use u
 }
 
 struct page *pool_take(struct page_cache *cache, size_t count, enum page_use use) {
-    pthread_mutex_lock(&pool.lock);
+    leaf_lock(&pool.lock);
     struct page *page = pool.used + count <= pool.limit ? take(cache, count, use) : NULL;
     if (page) {
         page->span = (uint32_t)count;
-        page->needs_trim = use == USE_DENSE || page[count - 1].is_dirty;
+        page->needs_trim = use == USE_DENSE || page[count - 1].needs_zeroing;
         sanitizer_allow(page->start, page_bytes(page));
         STORE_RELAXED(pool.used, pool.used + count);
         keep_to_limit();
     }
-    pthread_mutex_unlock(&pool.lock);
+    leaf_unlock(&pool.lock);
     return page;
-}
-
-static void enlist(struct page_cache *cache) {
-    if (cache->is_listed)
-        return;
-    cache->is_listed = true;
-    cache->next = pool.caches;
-    pool.caches = cache;
 }
 
 void pool_give(struct page_cache *cache, struct page_list *pages) {
     if (!pages->first)
         return;
-    pthread_mutex_lock(&pool.lock);
-    if (cache)
-        enlist(cache);
+    leaf_lock(&pool.lock);
+    if (cache && !cache->is_listed) {
+        cache->is_listed = true;
+        cache->next = pool.caches;
+        pool.caches = cache;
+    }
     size_t count = 0;
     FOR_EACH_PAGE (page, pages) {
+        ASSERT(!page->owner && !page->cycle && bit_test(pool.taken, page_number(page)));
         count += page->span;
         sanitizer_forbid(page->start, page_bytes(page));
         if (cache && page->span == 1) {
@@ -310,40 +306,28 @@ void pool_give(struct page_cache *cache, struct page_list *pages) {
     }
     STORE_RELAXED(pool.used, pool.used - count);
     STORE_RELAXED(pool.spare_count, pool.spare_count + count);
-    pthread_mutex_unlock(&pool.lock);
+    leaf_unlock(&pool.lock);
     *pages = (struct page_list){0};
 }
 
-void pool_set_aside(struct page_cache *cache, size_t count) {
-    pthread_mutex_lock(&pool.lock);
-    enlist(cache);
-    drain(cache);
-    for (size_t number; count && (number = find_spare(1)) != SIZE_MAX; count--) {
-        bit_set(pool.taken, number);
-        bit_clear(pool.spare, number);
-        page_list_push(&cache->pages, &heap.pages[number]);
-    }
-    pthread_mutex_unlock(&pool.lock);
-}
-
 void pool_drain_caches(void) {
-    pthread_mutex_lock(&pool.lock);
+    leaf_lock(&pool.lock);
     drain_all();
-    pthread_mutex_unlock(&pool.lock);
+    leaf_unlock(&pool.lock);
 }
 
 size_t pool_release(size_t most_bytes) {
-    pthread_mutex_lock(&pool.lock);
+    leaf_lock(&pool.lock);
     size_t released = release(most_bytes >> heap.page_shift);
-    pthread_mutex_unlock(&pool.lock);
+    leaf_unlock(&pool.lock);
     return released << heap.page_shift;
 }
 
 size_t pool_idle_bytes(void) {
-    pthread_mutex_lock(&pool.lock);
+    leaf_lock(&pool.lock);
     size_t idle = pool.least_spare;
     pool.least_spare = pool.spare_count;
-    pthread_mutex_unlock(&pool.lock);
+    leaf_unlock(&pool.lock);
     return idle << heap.page_shift;
 }
 

@@ -1,10 +1,12 @@
 #include "heap/shape.h"
 
+#include <stdlib.h>
+
 static bool is_all_references(const struct ref_map *map) {
     return map->count * sizeof(word) == map->size;
 }
 
-uint16_t shape_scan_code(const struct shape *shape, size_t slot_size) {
+uint16_t shape_scan_code(const struct shape *shape, size_t cell_size) {
     const struct ref_map *head = &shape->head;
     const struct ref_map *element = &shape->element;
     if (shape->kind == SHAPE_OPAQUE)
@@ -14,7 +16,7 @@ uint16_t shape_scan_code(const struct shape *shape, size_t slot_size) {
         return SCAN_BY_SHAPE;
     size_t scan_code = tags ? SCAN_TAGGED : 0;
     if (element->count) {
-        size_t count = slot_size / sizeof(word);
+        size_t count = cell_size / sizeof(word);
         return is_all_references(head) && is_all_references(element) && count < SCAN_WORDS - 1
                    ? (uint16_t)(scan_code + SCAN_WORDS + count)
                    : SCAN_BY_SHAPE;
@@ -26,19 +28,9 @@ uint16_t shape_scan_code(const struct shape *shape, size_t slot_size) {
     return (uint16_t)scan_code;
 }
 
-static const yak_field *ref_map_find(const struct ref_map *map, size_t offset) {
-    size_t low = 0;
-    size_t high = map->count;
-    while (low < high) {
-        size_t middle = low + (high - low) / 2;
-        if (map->fields[middle].offset == offset)
-            return &map->fields[middle];
-        if (map->fields[middle].offset < offset)
-            low = middle + 1;
-        else
-            high = middle;
-    }
-    return NULL;
+static int compare_offsets(const void *wanted, const void *field) {
+    size_t offset = ((const yak_field *)field)->offset;
+    return (*(const size_t *)wanted > offset) - (*(const size_t *)wanted < offset);
 }
 
 const yak_field *shape_field_at(const struct shape *shape, size_t offset, uintptr_t value) {
@@ -47,20 +39,30 @@ const yak_field *shape_field_at(const struct shape *shape, size_t offset, uintpt
         map = &shape->element;
         if (!map->count)
             return NULL;
-        offset = map->size == sizeof(word) ? 0 : (offset - shape->head.size) % map->size;
+        if (map->size == sizeof(word))
+            return is_immediate_by(map->immediate_tags, value) ? NULL : map->fields;
+        offset = (offset - shape->head.size) % map->size;
     }
-    return is_immediate_by(map->immediate_tags, value) ? NULL : ref_map_find(map, offset);
+    return !map->count || is_immediate_by(map->immediate_tags, value)
+               ? NULL
+               : bsearch(&offset, map->fields, map->count, sizeof *map->fields, compare_offsets);
 }
 
-static void show_to_visitor(word *slot, void *visitor) {
-    yak_visit(visitor, slot);
+static void visit_fields(const struct ref_map *map, char *start, yak_visitor *visitor) {
+    for (const yak_field *field = map->fields; field < map->fields + map->count; field++) {
+        word *slot = (word *)(start + field->offset);
+        if (!is_immediate_by(map->immediate_tags, *slot))
+            yak_visit(visitor, slot);
+    }
 }
 
 void shape_visit(const struct shape *shape, char *object, size_t size, yak_visitor *visitor) {
     if (shape->kind == SHAPE_CALLBACK)
         shape->trace(object, visitor);
-    else if (shape->kind != SHAPE_OPAQUE)
-        shape_each_field(shape, object, size, show_to_visitor, visitor);
+    visit_fields(&shape->head, object, visitor);
+    for (size_t at = shape->head.size; shape->element.count && at + shape->element.size <= size;
+         at += shape->element.size)
+        visit_fields(&shape->element, object + at, visitor);
 }
 
 void yak_visit(yak_visitor *visitor, void *slot) {

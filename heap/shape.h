@@ -1,4 +1,4 @@
-/* Where the references in an object are. */
+/* A shape is the collector's form of a layout: where the references in an object are. */
 #pragma once
 
 #include "base/bits.h"
@@ -6,7 +6,7 @@
 
 enum shape_kind {
     SHAPE_OPAQUE,    /* none */
-    SHAPE_FIELDS,    /* at the head's offsets, then at the element's, repeated to the slot's end */
+    SHAPE_FIELDS,    /* at the head's offsets, then at the element's, repeated to the cell's end */
     SHAPE_CALLBACK,  /* wherever the type's trace function says */
     SHAPE_EPHEMERON, /* as SHAPE_FIELDS, but held weakly */
 };
@@ -41,7 +41,7 @@ enum scan_code {
     SCAN_BY_SHAPE = 0xffff, /* anything else */
 };
 
-uint16_t shape_scan_code(const struct shape *shape, size_t slot_size);
+uint16_t shape_scan_code(const struct shape *shape, size_t cell_size);
 
 static inline unsigned shape_immediate_tags(const struct shape *shape) {
     return shape->element.count ? shape->element.immediate_tags : shape->head.immediate_tags;
@@ -49,60 +49,6 @@ static inline unsigned shape_immediate_tags(const struct shape *shape) {
 
 static inline bool is_immediate_by(unsigned tags, uintptr_t value) {
     return tags >> (value & 7) & 1;
-}
-
-typedef void slot_fn(word *slot, void *context);
-
-ALWAYS_INLINE void ref_map_each(const struct ref_map *map, char *start, slot_fn *visit,
-                                void *context) {
-    const yak_field *end = map->fields + map->count;
-    for (const yak_field *field = map->fields; field < end; field++) {
-        word *slot = (word *)(start + field->offset);
-        if (likely(!map->immediate_tags) || !is_immediate_by(map->immediate_tags, *slot))
-            visit(slot, context);
-    }
-}
-
-/* Visits the whole elements in [from, to). `from` is the start of one. */
-ALWAYS_INLINE void shape_each_element(const struct shape *shape, char *from, const char *to,
-                                      slot_fn *visit, void *context) {
-    const struct ref_map element = shape->element;
-    if (element.size == sizeof(word) && !element.immediate_tags) {
-        for (; from + sizeof(word) <= to; from += sizeof(word))
-            visit((word *)from, context);
-        return;
-    }
-    for (; from + element.size <= to; from += element.size)
-        ref_map_each(&element, from, visit, context);
-}
-
-/* Visits every field that may hold an address. Not for SHAPE_CALLBACK. */
-ALWAYS_INLINE void shape_each_field(const struct shape *shape, char *object, size_t size,
-                                    slot_fn *visit, void *context) {
-    ref_map_each(&shape->head, object, visit, context);
-    if (shape->element.count)
-        shape_each_element(shape, object + shape->head.size, object + size, visit, context);
-}
-
-typedef void rest_fn(const word *rest, size_t scan_code, void *context);
-
-/* Visits the words that a scan code names, which is not SCAN_BY_SHAPE. Of a run longer than `most`,
- * the rest first goes to `defer`. The visitor must tell the immediates itself. */
-ALWAYS_INLINE void scan_code_each(word *words, size_t scan_code, size_t most, rest_fn *defer,
-                                  slot_fn *visit, void *context) {
-    size_t low_bits = scan_code % SCAN_WORDS;
-    if (!(scan_code & SCAN_WORDS)) {
-        FOR_EACH_BIT (i, low_bits, 0)
-            visit(words + i, context);
-        return;
-    }
-    size_t count = low_bits;
-    if (unlikely(count > most)) {
-        defer(words + most, scan_code - most, context);
-        count = most;
-    }
-    for (size_t i = 0; i < count; i++)
-        visit(words + i, context);
 }
 
 /* The reference field at `offset`, or NULL if there is none or `value` is an immediate there. */

@@ -1,9 +1,8 @@
 #include "heap/side_table.h"
 
+#include "base/locks.h"
 #include "base/os.h"
 #include "base/report.h"
-
-#include <pthread.h>
 
 enum {
     MOST_TABLES = 32
@@ -49,18 +48,18 @@ void side_tables_end(void) {
 }
 
 bool side_tables_grow(size_t page_count) {
-    pthread_mutex_lock(&lock);
+    leaf_lock(&lock);
     bool has_grown = true;
     for (size_t i = 0; has_grown && i < tables.count; i++)
         has_grown = grow(&tables.items[i], page_count);
     if (has_grown)
         tables.page_count = page_count;
-    pthread_mutex_unlock(&lock);
+    leaf_unlock(&lock);
     return has_grown;
 }
 
 static bool add(uintptr_t start, size_t bits_per_page) {
-    ASSERT(tables.count < MOST_TABLES);
+    GUARANTEE(tables.count < MOST_TABLES);
     tables.items[tables.count] = (struct side_table){start, bits_per_page, 0};
     bool is_mapped = grow(&tables.items[tables.count], tables.page_count);
     tables.count += is_mapped;
@@ -70,30 +69,30 @@ static bool add(uintptr_t start, size_t bits_per_page) {
 static uintptr_t take_room(size_t size) {
     uintptr_t start = tables.room;
     tables.room += round_up(size, os_page_size());
-    ASSERT(tables.room <= tables.room_end);
+    GUARANTEE(tables.room <= tables.room_end);
     return start;
 }
 
 void *side_table_create(size_t bits_per_page) {
-    pthread_mutex_lock(&lock);
+    leaf_lock(&lock);
     uintptr_t start = take_room(size_for(tables.page_capacity, bits_per_page));
     bool is_made = add(start, bits_per_page);
     if (!is_made)
         tables.room = start;
-    pthread_mutex_unlock(&lock);
+    leaf_unlock(&lock);
     return is_made ? (void *)start : NULL;
 }
 
 uintptr_t side_table_take_room(size_t size) {
-    pthread_mutex_lock(&lock);
+    leaf_lock(&lock);
     uintptr_t start = take_room(size);
-    pthread_mutex_unlock(&lock);
+    leaf_unlock(&lock);
     return start;
 }
 
 bool side_table_create_at(uintptr_t start, size_t bits_per_page) {
-    pthread_mutex_lock(&lock);
+    leaf_lock(&lock);
     bool is_made = add(start, bits_per_page);
-    pthread_mutex_unlock(&lock);
+    leaf_unlock(&lock);
     return is_made;
 }

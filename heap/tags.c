@@ -1,9 +1,8 @@
 #include "heap/tags.h"
 
 #include "base/address_space.h"
+#include "base/locks.h"
 #include "base/os.h"
-
-#include <pthread.h>
 
 #define KEY_WINDOW ((size_t)1 << 32)
 #define CHUNK_BYTES ((size_t)1 << YAK_INLINE_TAG_SHIFT)
@@ -20,7 +19,7 @@ uintptr_t tags_key;
 
 /* Taken for every change of a tag or a key, inside any other lock. */
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
-static uintptr_t slow_key; /* of a table that turns every store away */
+static uintptr_t slow_key; /* of a table that makes every store slow */
 static bool is_hidden;
 
 static size_t pair_count_of(uintptr_t key) {
@@ -62,7 +61,7 @@ bool tags_prepare(void) {
 
 /* A barrier that still reads the old table takes the slow path, which is always right. */
 static void move_to(uintptr_t key, uintptr_t base, size_t size) {
-    pthread_mutex_lock(&lock);
+    leaf_lock(&lock);
     uintptr_t old_key = tags_key;
     for (uintptr_t at = base; old_key && at < base + size; at += CHUNK_BYTES)
         *yak_inline_tag_words_of(key, at) = *yak_inline_tag_words_of(old_key, at);
@@ -70,7 +69,7 @@ static void move_to(uintptr_t key, uintptr_t base, size_t size) {
     publish_key();
     if (old_key)
         turn_all_stores_away(old_key);
-    pthread_mutex_unlock(&lock);
+    leaf_unlock(&lock);
 }
 
 /* At least twice what the heap needs, so that few words from outside it meet a page's tag. */
@@ -109,19 +108,20 @@ void tags_set(uintptr_t start, size_t size, struct tags tags) {
         at += CHUNK_BYTES;
     if (at == start + size)
         return;
-    pthread_mutex_lock(&lock);
+    leaf_lock(&lock);
     for (; at < start + size; at += CHUNK_BYTES) {
         struct yak_inline_tag_words *place = yak_inline_tag_words_of(tags_key, at);
         struct yak_inline_tag_words words = words_for(at, tags);
         STORE_RELAXED(place->holder, words.holder);
         STORE_RELAXED(place->owner, words.owner);
     }
-    pthread_mutex_unlock(&lock);
+    leaf_unlock(&lock);
 }
 
 void tags_hide(bool hidden) {
-    pthread_mutex_lock(&lock);
+    ASSERT(world_lock_is_mine());
+    leaf_lock(&lock);
     is_hidden = hidden;
     publish_key();
-    pthread_mutex_unlock(&lock);
+    leaf_unlock(&lock);
 }

@@ -13,8 +13,13 @@ struct tags {
     uint32_t holder, owner;
 };
 
-/* Of the heap's table, hidden or not. */
+/* The key of the heap's table, even while that is hidden. */
 extern HIDDEN uintptr_t tags_key;
+
+/* False if the binding has no write barrier. */
+static inline bool tags_exist(void) {
+    return LOAD_RELAXED(tags_key);
+}
 
 /* Until this has run once, the inline barrier has no table to read. False if there is no memory. */
 bool tags_prepare(void);

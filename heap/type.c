@@ -2,7 +2,6 @@
 
 #include "base/report.h"
 #include "heap/page.h"
-#include "heap/size_class.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -37,7 +36,7 @@ const struct type refs_type = {
 };
 
 const struct type ephemeron_type = {
-    .inline_view = {.slot_size = sizeof(struct yak_ephemeron),
+    .inline_view = {.cell_size = sizeof(struct yak_ephemeron),
                     .buffer_bytes = EPHEMERON_BUFFER * BUFFER_BYTES},
     .buffer = EPHEMERON_BUFFER,
     .single = {.kind = SHAPE_EPHEMERON,
@@ -180,9 +179,9 @@ static struct shape make_shape(const yak_layout *layout, const char *name, struc
                           .name = name};
 }
 
-/* A pointer one past the end must lie inside the slot, or it would be taken for the start of the
+/* A pointer one past the end must lie inside the cell, or it would be taken for the start of the
  * next object. A size that is a multiple of 16 bytes keeps that alignment. */
-static size_t slot_size_of(const yak_layout *layout) {
+static size_t cell_size_of(const yak_layout *layout) {
     if (layout->no_end_pointers)
         return round_up(layout->size, sizeof(word));
     return round_up(layout->size + 1, layout->size % GRANULE ? sizeof(word) : GRANULE);
@@ -215,7 +214,7 @@ const yak_type *yak_define(const yak_layout *layout) {
                                 gather_fields(layout, defined->fields, &names),
                                 layout->immediate_tags};
     defined->type = (struct type){
-        .inline_view = {.slot_size = slot_size_of(layout),
+        .inline_view = {.cell_size = cell_size_of(layout),
                         .buffer_bytes = buffer < INLINE_BUFFER_LIMIT ? buffer * BUFFER_BYTES : 0,
                         .array_classes = &form_classes[0],
                         .flex_classes = &form_classes[0]},
@@ -226,8 +225,8 @@ const yak_type *yak_define(const yak_layout *layout) {
         .array = make_shape(layout, name, none, own),
         .flex = make_shape(layout, name, own,
                            layout->tail ? type_of(layout->tail)->single.head : none)};
-    size_t slot_size = defined->type.inline_view.slot_size;
-    if (slot_size >= YAK_INLINE_ZERO_STEP && slot_size <= YAK_INLINE_ZERO_LIMIT)
+    size_t cell_size = defined->type.inline_view.cell_size;
+    if (cell_size >= YAK_INLINE_ZERO_STEP && cell_size <= YAK_INLINE_ZERO_LIMIT)
         defined->type.single.zeroing = ZEROED_INLINE;
     defined->next = __atomic_exchange_n(&defined_types, defined, __ATOMIC_RELAXED);
     return &defined->type.inline_view;
@@ -239,7 +238,7 @@ static const struct yak_inline_classes *list_classes(uint32_t first_buffer, size
     for (size_t size = head; size < YAK_INLINE_CLASS_LIMIT; size += stride) {
         struct yak_inline_fit fit = yak_inline_fit_of(first_buffer, size / sizeof(word));
         classes->by_count[classes->count_limit++] =
-            (struct yak_inline_class){fit.first_bytes + fit.buffer_bytes, (uint32_t)fit.slot_size};
+            (struct yak_inline_class){fit.first_bytes + fit.buffer_bytes, (uint32_t)fit.cell_size};
     }
     return classes;
 }
@@ -270,11 +269,11 @@ static uint32_t buffers_of_form(const struct type *type, bool is_array) {
 int type_request(const struct type *type, enum yak_inline_form form, size_t count,
                  struct request *request) {
     const yak_type *view = &type->inline_view;
-    size_t largest_slot = heap.page_size / 2;
+    size_t largest_cell = heap.page_size / 2;
     if (form == YAK_INLINE_SINGLE) {
         *request =
-            (struct request){&type->single, view->slot_size,
-                             view->slot_size <= largest_slot ? type->buffer : 0, PLACE_REGION};
+            (struct request){&type->single, view->cell_size,
+                             view->cell_size <= largest_cell ? type->buffer : 0, PLACE_REGION};
         return 0;
     }
     bool is_array = form == YAK_INLINE_ARRAY;
@@ -288,7 +287,7 @@ int type_request(const struct type *type, enum yak_inline_form form, size_t coun
         __builtin_add_overflow(size, is_array ? 0 : type->size, &size) || size >= LARGEST_OBJECT)
         return report_error("size overflow: cannot allocate %s with %zu elements of %zu bytes",
                             shape->name, count, stride);
-    if (size >= largest_slot) {
+    if (size >= largest_cell) {
         *request = (struct request){shape, round_up(size + 1, sizeof(word)), 0, PLACE_REGION};
         return 0;
     }

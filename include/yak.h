@@ -271,7 +271,7 @@ typedef struct yak_stats {
     uint64_t minor_ns, major_ns, epoch_ns; /* total pause of each kind; a mark counts as major */
     uint64_t longest_pause_ns;
     uint64_t world_stops;
-    uint64_t allocated_bytes; /* counts the slots that threads have reserved but not yet used */
+    uint64_t allocated_bytes; /* counts the cells that threads have reserved but not yet used */
     uint64_t escaped_bytes;
     uint64_t moved_bytes;
     size_t live_bytes;     /* found by the last major collection */
@@ -293,7 +293,7 @@ typedef enum yak_event_kind {
     YAK_EVENT_MINOR,
     YAK_EVENT_MAJOR,
     YAK_EVENT_EPOCH,
-    YAK_EVENT_MARK /* the drop-in takes the roots for marking beside the program */
+    YAK_EVENT_MARK /* the drop-in's initial mark, which starts concurrent marking */
 } yak_event_kind;
 
 typedef struct yak_escape {

@@ -1,21 +1,21 @@
 /* The inline fast paths of yak.h. NOT API: these names and layouts change with the soname.
  *
- * Note [Stopped anywhere]. A signal may stop a thread between any two of these instructions while
+ * Note [Stopped anywhere]. A signal may stop a thread between any two of these instructions, while
  * another thread collects or ends an epoch.
  *
- * Allocation is safe because the collector leaves a buffer and its page alone while the thread
- * holds a copy of its cursor. It may end any other buffer's run, by moving the cursor to the limit,
- * which is right even if the limit has been read. It never reads the slots from the stored cursor
- * to the limit, which may hold anything. The cursor is stored once the object is zeroed, and before
- * the program can write it. Objects before the cursor may move, but not the one in hand, which a
- * register holds.
+ * Allocation bumps the cursor of an allocation buffer. That is safe because the collector leaves a
+ * buffer and its page alone while the thread holds a copy of its cursor. It may end any other
+ * buffer's run by moving the cursor to the limit, which is right even if the limit has been read.
+ * It never reads the cells from the stored cursor to the limit, which may hold anything. The
+ * cursor is stored once the object is zeroed, and before the program can write it. Objects before
+ * the cursor may move, but not the new one, which a register holds.
  *
- * The barrier stores first and keeps the slot and the value in sight of the stack scan until it has
- * decided. A pause in between therefore moves neither. If that pause changes the holder's age or
- * owner, or its page's laxness, it has scanned the holder and seen the store. If it changes the
- * value's age or owner, the value becomes old, and a control object if its region ended, so that it
- * needs no record. A decision made from tags read on both sides of a pause can thus skip only a
- * record that is no longer needed. */
+ * The write barrier stores first. It then decides whether to remember the slot, and until it has,
+ * the slot and the value stay visible to the stack scan. So a pause in between moves neither. If
+ * that pause changes the tags of the holder, the object with the slot, it has scanned that object
+ * and seen the store. If it changes the value's tags, the value has become old, and a control
+ * object if its region ended, so the slot need not be remembered. Tags read on both sides of a
+ * pause can thus skip only work that is no longer needed. */
 #ifndef YAK_INLINE_H
 #define YAK_INLINE_H
 
@@ -29,16 +29,15 @@
 
 #define YAK_INLINE static inline __attribute__((always_inline))
 
-/* GCC weighs a function once all that is forced into it is there, so a small one that allocates or
- * stores would no longer be inlined itself. Left to choose, it inlines that one, and then these. */
+/* Forced inlining would make a small caller too large for GCC to inline. Left to choose, it
+ * inlines the caller first, and then these. */
 #if defined(__OPTIMIZE__) && !defined(__clang__)
 #define YAK_INLINE_LATE static inline
 #else
 #define YAK_INLINE_LATE YAK_INLINE
 #endif
 
-/* A racing load where any of the values will do, even one for each use. GCC makes an instruction of
- * its own for an atomic one. */
+/* A racy load that may be stale or repeated. GCC would not fold an atomic load into its use. */
 #if defined(__clang__) || defined(__SANITIZE_THREAD__)
 #define YAK_INLINE_PEEK(place) __atomic_load_n(&(place), __ATOMIC_RELAXED)
 #else
@@ -68,45 +67,47 @@ struct yak_inline_buffer {
     uintptr_t library[2];
 };
 
-/* Note [Tags]. Each stretch of 32 KiB has a holder tag and an owner tag. A store needs no record
- * when the slot's holder tag and the value's owner tag share no bit.
+/* Note [Tags]. Each chunk of 32 KiB has a holder tag, for a slot that lies in it, and an owner tag,
+ * for a value that points into it: see heap/owner.h. A store need not be remembered if the slot's
+ * holder tag and the value's owner tag share no bit.
  *
- * The tags are the top bits of a pair of words, found by the low bits of the stretch's number. So
+ * The tags are the top bits of a pair of words, found by the low bits of the chunk's number. So
  * any address has them, and the barrier takes one branch, whatever the slot and the value are. An
  * owner word of a value outside the heap is nearly always 0. A slot outside the heap must not pass
- * for one inside, so a holder word has its stretch's whole number below the tag. That cancels only
+ * for one inside, so a holder word has its chunk's whole number below the tag. That cancels only
  * against the same number, and an owner word has all of those bits set. They suffice for addresses
  * of 48 bits, beyond which Linux maps nothing unasked.
  *
- * To save loads, one key gives both the table's place and its size. It is the table's address
- * less 2, and the table lies where the low half of that is the mask for its indexes. */
+ * To save loads, one key gives both the table's place and its size. The table is at key + 2, an
+ * address chosen so that the key's low 32 bits are the mask for its indexes. */
 struct yak_inline_tag_words {
     uint64_t holder, owner;
 };
 
 struct __attribute__((aligned(64))) yak_inline_tags {
-    uintptr_t key; /* see Note [Stopping] for when it changes */
+    uintptr_t key; /* changes as the table grows, and to stop threads */
 };
 
 struct yak_inline_class {
-    uint32_t buffer_bytes, slot_size; /* the first is an offset into a thread's buffers */
+    uint32_t buffer_bytes, cell_size; /* the first is an offset into a thread's buffers */
 };
 
-/* Each use of a new array waits for its class, and one load is quicker than working that out. */
+/* Size classes by the count of elements. Loading one is quicker than computing it. */
 struct yak_inline_classes {
     size_t count_limit; /* of those that are allocated inline */
     struct yak_inline_class by_count[YAK_INLINE_CLASS_LIMIT];
 };
 
-/* A form gets its buffers and classes when it is first used. Until then no count has a class. */
+/* The array and flexible forms of a type get their allocation buffers when they are first used.
+ * Until then no count has a size class. */
 struct yak_type {
-    size_t slot_size;
+    size_t cell_size;
     uint32_t buffer_bytes;
     const struct yak_inline_classes *array_classes, *flex_classes;
 };
 
-/* A place in the program's code that allocates. The library moves it to other buffers by the
- * offset, in bytes: see Note [Placement] in regions/placement.h. */
+/* An allocation site. To pretenure its objects, the library sets an offset in bytes, which takes
+ * it to other allocation buffers: see Note [Placement] in regions/placement.h. */
 struct yak_inline_site {
     uint32_t buffer_offset, number;
 };
@@ -130,7 +131,7 @@ extern YAK_API __thread struct yak_inline_buffer *yak_inline_buffers
 
 YAK_API void *yak_inline_allocate(const yak_type *type, enum yak_inline_form form, size_t count,
                                   struct yak_inline_site *site);
-YAK_API void yak_inline_record(const uintptr_t *slot, uintptr_t value);
+YAK_API void yak_inline_remember(const uintptr_t *slot, uintptr_t value);
 
 #ifdef __x86_64__
 #define YAK_INLINE_SITE_ASM "lea {.Lyak_site%=(%%rip), %0|%0, [rip + .Lyak_site%=]}"
@@ -147,30 +148,30 @@ YAK_INLINE struct yak_inline_site *yak_inline_site_here(void) {
     return site;
 }
 
-/* The stores overlap, so as not to pass the slot's end. Their cache misses hide behind the
+/* The stores overlap, so as not to pass the cell's end. Their cache misses hide behind the
  * program's own work, which those of zeroing in bulk cannot. Other sizes are left to the library.
  */
-YAK_INLINE void yak_inline_zero(char *slot, size_t size) {
+YAK_INLINE void yak_inline_zero(char *cell, size_t size) {
     const size_t step = YAK_INLINE_ZERO_STEP;
     if (__builtin_expect(size < step, 0))
         return;
-    __builtin_memset(slot, 0, YAK_INLINE_ZERO_STEP);
-    __builtin_memset(slot + size - step, 0, YAK_INLINE_ZERO_STEP);
+    __builtin_memset(cell, 0, YAK_INLINE_ZERO_STEP);
+    __builtin_memset(cell + size - step, 0, YAK_INLINE_ZERO_STEP);
     if (size > 2 * step) {
-        __builtin_memset(slot + step, 0, YAK_INLINE_ZERO_STEP);
-        __builtin_memset(slot + size - 2 * step, 0, YAK_INLINE_ZERO_STEP);
+        __builtin_memset(cell + step, 0, YAK_INLINE_ZERO_STEP);
+        __builtin_memset(cell + size - 2 * step, 0, YAK_INLINE_ZERO_STEP);
     }
     __atomic_signal_fence(__ATOMIC_SEQ_CST);
 }
 
 YAK_INLINE bool yak_inline_bump(struct yak_inline_buffer *buffer, enum yak_inline_form form,
-                                size_t slot_size, void **object) {
+                                size_t cell_size, void **object) {
     uintptr_t start = buffer->cursor;
     if (__builtin_expect(start >= buffer->limit, 0))
         return false;
     if (form == YAK_INLINE_SINGLE)
-        yak_inline_zero((char *)start, slot_size);
-    buffer->cursor = start + slot_size;
+        yak_inline_zero((char *)start, cell_size);
+    buffer->cursor = start + cell_size;
     __asm__ volatile("" : "+r"(start) : "m"(buffer->cursor));
     if (!start)
         __builtin_unreachable();
@@ -178,9 +179,10 @@ YAK_INLINE bool yak_inline_bump(struct yak_inline_buffer *buffer, enum yak_inlin
     return true;
 }
 
-/* An object's buffer lies the sum of the last two into a thread's buffers. */
+/* The size class of an object. Its allocation buffer lies first_bytes + buffer_bytes into the
+ * thread's array of them. */
 struct yak_inline_fit {
-    size_t slot_size;
+    size_t cell_size;
     uint32_t first_bytes, buffer_bytes;
 };
 
@@ -197,7 +199,7 @@ YAK_INLINE struct yak_inline_fit yak_inline_fit_of(uint32_t first_buffer, size_t
         YAK_INLINE_TWICE(8),  YAK_INLINE_TWICE(9),  YAK_INLINE_TWICE(10), YAK_INLINE_TWICE(11),
         YAK_INLINE_TWICE(12), YAK_INLINE_TWICE(13), YAK_INLINE_TWICE(14), YAK_INLINE_TWICE(15),
         YAK_INLINE_TWICE(16)};
-    struct yak_inline_fit fit = {classes[whole_words].slot_size,
+    struct yak_inline_fit fit = {classes[whole_words].cell_size,
                                  (first_buffer - 1) * (uint32_t)sizeof(struct yak_inline_buffer),
                                  classes[whole_words].buffer_bytes};
     return fit;
@@ -208,7 +210,7 @@ YAK_INLINE struct yak_inline_fit yak_inline_fit_of(uint32_t first_buffer, size_t
 YAK_INLINE bool yak_inline_find_fit(const yak_type *type, enum yak_inline_form form, size_t count,
                                     struct yak_inline_fit *fit) {
     if (form == YAK_INLINE_SINGLE) {
-        fit->slot_size = type->slot_size;
+        fit->cell_size = type->cell_size;
         fit->first_bytes = type->buffer_bytes;
         fit->buffer_bytes = 0;
     } else if (form == YAK_INLINE_BYTES) {
@@ -227,7 +229,7 @@ YAK_INLINE bool yak_inline_find_fit(const yak_type *type, enum yak_inline_form f
                             YAK_INLINE_DEPENDENT);
         if (__builtin_expect(count >= classes->count_limit, 0))
             return false;
-        fit->slot_size = classes->by_count[count].slot_size;
+        fit->cell_size = classes->by_count[count].cell_size;
         fit->first_bytes = 0;
         fit->buffer_bytes = classes->by_count[count].buffer_bytes;
     }
@@ -250,7 +252,7 @@ YAK_INLINE_LATE void *yak_inline_new_at(const yak_type *type, enum yak_inline_fo
     void *object;
     if (yak_inline_find_fit(type, form, count, &fit) &&
         yak_inline_bump(yak_inline_buffer_of(fit, YAK_INLINE_PEEK(site->buffer_offset)), form,
-                        fit.slot_size, &object))
+                        fit.cell_size, &object))
         return object;
     return yak_inline_allocate(type, form, count, site);
 }
@@ -281,7 +283,7 @@ YAK_INLINE void *yak_new_flex(const yak_type *type, size_t tail_count) {
     return yak_inline_new(type, YAK_INLINE_FLEX, tail_count);
 }
 
-/* Doubled, to index words, which is the most that x86 scales by. The lowest bit means nothing. */
+/* The chunk's number, doubled so that it indexes pairs of words. Its lowest bit means nothing. */
 YAK_INLINE uintptr_t yak_inline_chunk_number(uintptr_t address) {
     return address >> (YAK_INLINE_TAG_SHIFT - 1);
 }
@@ -291,8 +293,8 @@ YAK_INLINE struct yak_inline_tag_words *yak_inline_tag_words_of(uintptr_t key, u
     return (struct yak_inline_tag_words *)(key + 2 + index * sizeof(uint64_t));
 }
 
-YAK_INLINE bool yak_inline_may_need_record(const uintptr_t *slot, uintptr_t value) {
-    uintptr_t key = __atomic_load_n(&yak_inline_tags.key, __ATOMIC_RELAXED);
+YAK_INLINE bool yak_inline_may_need_remembering(const uintptr_t *slot, uintptr_t value) {
+    uintptr_t key = __atomic_load_n(&yak_inline_tags.key, YAK_INLINE_DEPENDENT);
     return (YAK_INLINE_PEEK(yak_inline_tag_words_of(key, (uintptr_t)slot)->holder) ^
             yak_inline_chunk_number((uintptr_t)slot)) &
            YAK_INLINE_PEEK(yak_inline_tag_words_of(key, value)->owner);
@@ -300,13 +302,13 @@ YAK_INLINE bool yak_inline_may_need_record(const uintptr_t *slot, uintptr_t valu
 
 YAK_INLINE void yak_inline_after_store(uintptr_t *slot, uintptr_t value) {
     __atomic_signal_fence(__ATOMIC_SEQ_CST);
-    if (__builtin_expect(yak_inline_may_need_record(slot, value), 0))
-        yak_inline_record(slot, value);
+    if (__builtin_expect(yak_inline_may_need_remembering(slot, value), 0))
+        yak_inline_remember(slot, value);
 }
 
 /* The empty asm hides where the operands came from, so the compiler must keep these very words for
- * the call to yak_inline_record, and cannot derive them again from something the scan misses. In a
- * loop, Clang would keep the slot as the sum of two registers that both point outside its holder.
+ * the call to yak_inline_remember, and cannot derive them again from something the scan misses. In
+ * a loop, Clang would keep the slot as the sum of two registers that both point outside its holder.
  */
 YAK_INLINE_LATE void yak_store_word(uintptr_t *slot, uintptr_t value) {
     __asm__("" : "+r"(slot), "+r"(value));

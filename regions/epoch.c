@@ -1,23 +1,97 @@
 #include "regions/epoch.h"
 
-#include "base/event_log.h"
+#include "barrier/remembered.h"
 #include "base/options.h"
 #include "base/os.h"
-#include "base/report.h"
+#include "gc/binding.h"
+#include "gc/collect.h"
+#include "gc/pacer.h"
 #include "gc/pause.h"
-#include "gc/roots.h"
-#include "regions/placement.h"
-#include "regions/profile.h"
-#include "regions/region.h"
-#include "stackscan/thread_locals.h"
 #include "stackscan/world.h"
 
 #include <string.h>
 
-/* Starting helpers takes longer than most ends of epochs, so they wait until much may escape. */
-enum {
-    GUESSED_ESCAPE_SHARE = 32
-};
+/* ---- A thread's chain of regions ---- */
+
+static pthread_mutex_t spares_lock = PTHREAD_MUTEX_INITIALIZER;
+static struct owner *shared_spares;
+
+static struct owner *take_spare(struct owner **spares) {
+    struct owner *region = *spares;
+    if (region)
+        *spares = region->parent;
+    return region;
+}
+
+static void add_spare(struct owner **spares, struct owner *region) {
+    region->parent = *spares;
+    *spares = region;
+}
+
+static struct owner *obtain(struct thread *thread) {
+    struct owner *region = take_spare(&thread->closed_regions);
+    if (region)
+        return region;
+    leaf_lock(&spares_lock);
+    region = take_spare(&shared_spares);
+    leaf_unlock(&spares_lock);
+    return region ? region : owner_create();
+}
+
+/* A name that is too long is cut between two UTF-8 characters. */
+static void set_name(struct owner *region, const char *name) {
+    size_t length = strnlen(name, OWNER_NAME_SIZE - 1);
+    while (length && ((unsigned char)name[length] & 0xc0) == 0x80)
+        length--;
+    memcpy(region->name, name, length);
+    region->name[length] = '\0';
+}
+
+/* Opens a region inside the innermost one. NULL when there is no memory. */
+static struct owner *region_open(struct thread *thread, const char *name) {
+    ASSERT(pauses_are_excluded());
+    struct allocator *allocator = &thread->allocator;
+    struct owner *region = obtain(thread);
+    if (!region)
+        return NULL;
+    allocator_retire_region_buffers(allocator);
+    region->parent = allocator->region;
+    region->home = options.ignore_epochs ? region->parent->home : region;
+    region->allocator = allocator;
+    region->depth = allocator->region->depth + 1;
+    region->is_generational = region->places = region->awaits_sampling = false;
+    region->sampling = (struct epoch_sampling){0};
+    region->sample_interval = 0;
+    region->allocated_bytes = 0;
+    region->serial = ++thread->epochs_started;
+    region->run_frame = 0;
+    set_name(region, name);
+    allocator->region = region;
+    return region;
+}
+
+void region_close(struct thread *thread) {
+    struct allocator *allocator = &thread->allocator;
+    struct owner *region = allocator->region;
+    ASSERT(pauses_are_excluded() && region->depth && !owner_has_pages(region));
+    remembered_clear_set(region);
+    word_map_clear(&region->partial);
+    if (region->samples.items)
+        VECTOR_FREE(&region->samples);
+    allocator->region = region->parent;
+    if (allocator->published_depth == region->depth)
+        allocator->published_depth--;
+    add_spare(&thread->closed_regions, region);
+}
+
+void region_release_spares(struct thread *thread) {
+    leaf_lock(&spares_lock);
+    while (thread->closed_regions)
+        add_spare(&shared_spares, take_spare(&thread->closed_regions));
+    leaf_unlock(&spares_lock);
+}
+
+/* ---- Epochs ---- */
 
 struct owner *epoch_start(struct thread *self, const char *name) {
     if (!name)
@@ -33,8 +107,8 @@ struct owner *epoch_start(struct thread *self, const char *name) {
     no_pause_leave(self);
     if (!region)
         report_error("no memory to start the epoch \"%.63s\"", name);
-    else
-        placement_start_epoch(self);
+    else if (binding.start_epoch)
+        binding.start_epoch(self);
     return region;
 }
 
@@ -45,107 +119,50 @@ bool epoch_is_open(const struct thread *self, uint64_t serial) {
     return false;
 }
 
-static bool is_private(const struct thread *self, const struct owner *region) {
-    return options.private_epochs && region->depth > self->allocator.published_depth &&
-           !roots_may_reach(region) && thread_locals_are_listed(self);
-}
-
-static void close_region(struct thread *self, yak_event *event) {
-    region_close(self);
-    event->heap_after = pool_used_bytes();
-}
-
-/* Ends the epoch if that takes no other thread's help: its region is empty, or private. */
-static bool end_alone(struct thread *self, const struct stack_view *view,
-                      struct epoch_result *result) {
-    yak_event *event = &result->event;
-    no_pause_enter(self);
-    const struct owner *region = self->allocator.region;
-    pause_start(self, event);
+/* Without a barrier, only a collection can find what escapes. A region that cannot have one joins
+ * the control space untraced, where the next collection finds its garbage. */
+static void end_by_collection(struct thread *self, const struct stack_view *view,
+                              yak_event *event) {
+    struct owner *region = self->allocator.region;
+    world_lock_at(self, view);
     allocator_retire_region_buffers(&self->allocator);
     event->allocated_bytes = (size_t)region->allocated_bytes;
-    bool is_empty = !owner_has_pages(region);
-    bool alone = is_empty || is_private(self, region);
-    if (alone && !is_empty) {
-        stack_set_view(self, view);
-        stack_find_live_part(self);
-        evacuate(self, (struct evacuation_mode){.is_private = true}, result);
-    }
-    if (alone)
-        close_region(self, event);
-    /* Another thread's pause that was waiting for this one has a line of its own in the log. */
-    uint64_t held_from = world_awaits(self) ? os_now_ns() : 0;
-    no_pause_leave(self);
-    if (held_from)
-        event->start_ns += os_now_ns() - held_from;
-    return alone;
-}
-
-struct stopped_end {
-    struct thread *self;
-    struct epoch_result *result;
-    bool has_helpers;
-};
-
-static void stop_and_evacuate(void *context) {
-    const struct stopped_end *end = context;
-    yak_event *event = &end->result->event;
-    pause_stop_world(end->self, event);
-    evacuate(end->self, (struct evacuation_mode){.has_helpers = end->has_helpers}, end->result);
-    close_region(end->self, event);
-    pause_resume_world(end->self, event);
-}
-
-static void end_with_world_stopped(struct thread *self, const struct stack_view *view,
-                                   struct epoch_result *result) {
-    world_lock(self, view);
-    const struct owner *region = self->allocator.region;
-    size_t size = (size_t)(region->old_bytes + region->young_bytes);
-    size_t may_escape =
-        max_size(size / GUESSED_ESCAPE_SHARE, min_size(size, self->last_escaped_bytes));
-    struct stopped_end end = {self, result, pause_prepare(self, &result->event, may_escape)};
-    if (result->survival.finds_routes && region->samples.count)
-        backtrace_hold(self, stop_and_evacuate, &end);
-    else
-        stop_and_evacuate(&end);
-    self->last_escaped_bytes = result->event.escaped_bytes;
+    struct policy_input input = pacer_read();
+    input.plan = policy_after_epoch(event->allocated_bytes, input.plan);
+    pacer_set_plan(input.plan);
+    enum action action = owner_has_pages(region) ? policy_end_epoch(&input) : ACTION_NONE;
     world_unlock();
-}
+    if (action != ACTION_NONE &&
+        collect(self, view,
+                &(struct collection){*event, .is_major = action == ACTION_MAJOR,
+                                     .before_resume = region_close}))
+        return;
 
-/* Returns whether the region ever held anything. */
-static bool end_innermost(struct thread *self, const struct stack_view *view) {
-    const struct owner *region = self->allocator.region;
-    char name[OWNER_NAME_SIZE]; /* the event's handler may reuse the region */
-    memcpy(name, region->name, sizeof name);
-    struct epoch_sampling sampling = region->sampling;
-    struct epoch_result result = {{.kind = YAK_EVENT_EPOCH, .name = name, .depth = region->depth},
-                                  .survival.finds_routes = options.profile && event_log_is_on()};
-    yak_event *event = &result.event;
-    if (options.private_epochs)
-        pause_to_verify(self, view, "before the end of an epoch");
-    if (!end_alone(self, view, &result))
-        end_with_world_stopped(self, view, &result);
-    else if (options.private_epochs)
-        pause_to_verify(self, view, "after the end of an epoch");
-    event->escapes = result.escapes.items;
-    event->escape_count = result.escapes.count;
-    placement_learn(self, &result, sampling);
-    profile_log_escapes(self, &result);
+    world_lock_at(self, view);
+    pause_start(self, event);
+    owner_merge(region);
+    region_close(self);
+    world_unlock();
+    event->heap_after = event->heap_before;
+    event->escaped_bytes = event->allocated_bytes;
+    event->escapes = &(yak_escape){0, event->escaped_bytes};
+    event->escape_count = event->escaped_bytes != 0;
     pause_finish(event);
-    if (result.escapes.items || result.survival.samples.items) {
-        no_pause_enter(self);
-        VECTOR_FREE(&result.escapes);
-        survival_free(&result.survival);
-        no_pause_leave(self);
-    }
-    return event->allocated_bytes || event->stopped_world ||
-           event->heap_after != event->heap_before;
 }
 
 void epoch_end_from(struct thread *self, const struct stack_view *view, uint64_t serial) {
-    bool any_work = false;
-    while (self->allocator.region->depth && self->allocator.region->serial >= serial)
-        any_work |= end_innermost(self, view);
-    if (any_work)
-        pause_follow_up(self);
+    PRESERVE_ERRNO;
+    bool needs_follow_up = false;
+    for (const struct owner *region;
+         (region = self->allocator.region)->depth && region->serial >= serial;) {
+        char name[OWNER_NAME_SIZE]; /* the event's handler may reuse the region */
+        memcpy(name, region->name, sizeof name);
+        yak_event event = {.kind = YAK_EVENT_EPOCH, .name = name, .depth = region->depth};
+        if (binding.end_epoch)
+            needs_follow_up |= binding.end_epoch(self, view, &event);
+        else
+            end_by_collection(self, view, &event);
+    }
+    if (needs_follow_up)
+        pause_follow_up(self, true);
 }

@@ -3,6 +3,18 @@
 
 #include "stackscan/thread.h"
 
+/* ---- A thread's chain of regions ---- */
+
+/* Each call is made with pauses excluded. */
+
+/* Closes the innermost region, which has no pages left. */
+void region_close(struct thread *thread);
+
+/* Passes the thread's closed regions on to other threads. */
+void region_release_spares(struct thread *thread);
+
+/* ---- Epochs ---- */
+
 enum {
     EPOCH_DEPTH_LIMIT = 100000
 };

@@ -1,22 +1,39 @@
 #include "regions/evacuate.h"
 
+#include "base/event_log.h"
+#include "base/options.h"
+#include "base/os.h"
+#include "gc/background.h"
 #include "gc/ephemeron.h"
 #include "gc/finalizer.h"
+#include "gc/pause.h"
 #include "gc/relocate.h"
 #include "gc/roots.h"
 #include "gc/tracer.h"
+#include "regions/epoch.h"
+#include "regions/placement.h"
+#include "regions/profile.h"
 #include "regions/sources.h"
+#include "regions/survival.h"
+#include "stackscan/thread_locals.h"
+#include "stackscan/world.h"
+
+#include <string.h>
+
+/* The part of a region that is guessed to escape, when deciding whether to start workers. */
+#define GUESSED_ESCAPE_DIVISOR 32
 
 struct evacuation {
-    struct cycle cycle;
     struct sources sources;
     struct thread *self;
     struct owner *region;
     yak_event *event;
-    escape_vector *escapes; /* by depth */
-    struct survival *survival;
+    VECTOR(yak_escape) escapes; /* by depth */
+    struct survival survival;
+    bool has_workers;
     bool any_marked;
     bool any_past_parent; /* a survivor went higher than the region's parent */
+    struct cycle cycle;
     struct tracer tracer;
 };
 
@@ -25,7 +42,7 @@ static void count_escape(struct evacuation *evacuation, const struct owner *targ
         return;
     evacuation->event->escaped_bytes += bytes;
     evacuation->any_past_parent |= target != evacuation->region->parent;
-    escape_vector *escapes = evacuation->escapes;
+    __auto_type escapes = &evacuation->escapes;
     size_t at = escapes->count;
     while (at && escapes->items[at - 1].depth > target->depth)
         at--;
@@ -38,7 +55,7 @@ static void count_escape(struct evacuation *evacuation, const struct owner *targ
     }
 }
 
-/* Of the marked objects that are still on the page. */
+/* The marked objects that are still on a page. */
 struct survivors {
     size_t bytes;
     bool any_pinned;
@@ -48,10 +65,10 @@ static struct survivors count_survivors(const struct page *page) {
     const uint64_t *pinned = page_bitmap(page, BITS_PINNED);
     const uint64_t *moved = page_bitmap(page, BITS_MOVED);
     struct survivors survivors = {0};
-    for (size_t i = 0; i < bit_words(page->slot_count); i++) {
+    for (size_t i = 0; i < bit_words(page->cell_count); i++) {
         uint64_t present = page_mark_word(page, i) & ~(page->has_moved ? moved[i] : 0);
         if (present) {
-            survivors.bytes += bit_count(present) * page->slot_size;
+            survivors.bytes += bit_count(present) * page->cell_size;
             survivors.any_pinned |= page->has_pinned_bits && present & pinned[i];
         }
     }
@@ -65,14 +82,14 @@ static bool is_dense(size_t survivor_bytes, size_t page_count) {
 /* Leaves the page's marked objects where they are, for good. */
 static void promote_in_place(struct page *page, struct owner *target) {
     uint64_t *pinned = cycle_open_pinned(page);
-    for (size_t i = 0; i < bit_words(page->slot_count); i++)
+    for (size_t i = 0; i < bit_words(page->cell_count); i++)
         pinned[i] |= page_mark_word(page, i);
     if (!page->next_owner)
         page->next_owner = target;
 }
 
-/* If the round's small pages are dense on the whole, none is copied, and that may spare the update
- * of references altogether. */
+/* If the round's small pages are three quarters live on the whole, none is copied. That may spare
+ * the update of references altogether. */
 static bool round_is_dense(const struct cycle *cycle) {
     size_t bytes = 0;
     size_t pages = 0;
@@ -95,7 +112,7 @@ static void finish_round(struct evacuation *evacuation, struct owner *target) {
     tracer_drain(&evacuation->tracer);
     if (!cycle->reached)
         return;
-    survival_record(evacuation->survival, &evacuation->tracer, target, ROUTE_EPHEMERON);
+    survival_record(&evacuation->survival, &evacuation->tracer, target, ROUTE_EPHEMERON);
     evacuation->any_marked = true;
     size_t moved_before = cycle->moved_bytes;
     bool all_stay = round_is_dense(cycle);
@@ -112,7 +129,7 @@ static void finish_round(struct evacuation *evacuation, struct owner *target) {
 static void move_survivors(struct evacuation *evacuation) {
     struct cycle *cycle = &evacuation->cycle;
     struct tracer *tracer = &evacuation->tracer;
-    struct survival *survival = evacuation->survival;
+    struct survival *survival = &evacuation->survival;
     struct owner *parent = evacuation->region->parent;
     struct root_sink marking = {&tracer->visitor, tracer_mark_range, tracer};
 
@@ -156,8 +173,8 @@ static void update_references(struct evacuation *evacuation) {
     struct cycle *cycle = &evacuation->cycle;
     struct updater updater = relocate_updater(cycle, true);
     sources_each_card(&evacuation->sources, update_and_prune, &updater);
-    /* Survivors that passed to the parent in place need no record that they lacked, unless they
-     * were young and are now old. */
+    /* Survivors that passed to the parent in place need no new remembered slots, unless they have
+     * just become old. */
     if (cycle->moved_bytes || evacuation->any_past_parent || evacuation->region->is_generational)
         FOR_EACH_PAGE (page, &cycle->condemned)
             relocate_update_survivors(&updater, page);
@@ -169,32 +186,123 @@ static void update_references(struct evacuation *evacuation) {
         roots_visit_all_but(evacuation->self, updating);
 }
 
-void evacuate(struct thread *self, struct evacuation_mode mode, struct epoch_result *result) {
-    struct evacuation evacuation; /* no initialiser, which would zero the tracer's stack */
-    struct cycle *cycle = &evacuation.cycle;
-    struct owner *region = self->allocator.region;
-    evacuation.sources = (struct sources){.region = region, .is_private = mode.is_private};
-    evacuation.self = self;
-    evacuation.region = region;
-    evacuation.event = &result->event;
-    evacuation.escapes = &result->escapes;
-    evacuation.survival = &result->survival;
-    evacuation.any_marked = evacuation.any_past_parent = false;
-    cycle_begin(cycle, &self->allocator);
+/* In a stopped world, or for a private region in a no-pause section. */
+static void evacuate_and_close(void *context) {
+    struct evacuation *evacuation = context;
+    struct cycle *cycle = &evacuation->cycle;
+    struct allocator *allocator = &evacuation->self->allocator;
+    ASSERT(evacuation->sources.is_private ? pauses_are_excluded() : world_is_stopped);
+    cycle_begin(cycle, allocator);
     cycle->may_move = true;
-    cycle->may_use_helpers = mode.has_helpers;
-    tracer_begin(&evacuation.tracer, cycle);
-    result->survival.samples = region->samples;
-    region->samples = (sample_vector){0};
+    cycle->may_use_workers = evacuation->has_workers;
+    tracer_begin(&evacuation->tracer, cycle);
+    evacuation->survival.samples = evacuation->region->samples;
+    evacuation->region->samples = (sample_vector){0};
 
-    cycle_condemn_all(cycle, region);
-    move_survivors(&evacuation);
+    cycle_condemn_all(cycle, evacuation->region);
+    move_survivors(evacuation);
     cycle_sweep(cycle);
-    if (evacuation.any_marked)
+    if (evacuation->any_marked)
         FOR_EACH_PAGE (page, &cycle->condemned)
-            count_escape(&evacuation, page->owner, page->live_count * page->slot_size);
-    update_references(&evacuation);
-    result->event.moved_bytes = cycle->moved_bytes;
-    cycle_finish(cycle, &self->allocator.cache);
-    VECTOR_FREE(&evacuation.sources.later);
+            count_escape(evacuation, page->owner, page->live_count * page->cell_size);
+    update_references(evacuation);
+    evacuation->event->moved_bytes = cycle->moved_bytes;
+    remembered_drop_dead(&cycle->condemned);
+    cycle_finish(cycle, &allocator->cache);
+    VECTOR_FREE(&evacuation->sources.later);
+    region_close(evacuation->self);
+}
+
+/* ---- With the world stopped, or without ---- */
+
+static bool is_private(const struct thread *self, const struct owner *region) {
+    return options.private_epochs && region->depth > self->allocator.published_depth &&
+           !roots_may_reach(region) && thread_locals_are_listed(self);
+}
+
+/* Ends the epoch if that needs no other thread: its region is empty, or private. */
+static bool end_alone(struct evacuation *evacuation, const struct stack_view *view) {
+    struct thread *self = evacuation->self;
+    yak_event *event = evacuation->event;
+    no_pause_enter(self);
+    pause_start(self, event);
+    allocator_retire_region_buffers(&self->allocator);
+    event->allocated_bytes = (size_t)evacuation->region->allocated_bytes;
+    bool is_empty = !owner_has_pages(evacuation->region);
+    evacuation->sources.is_private = !is_empty && is_private(self, evacuation->region);
+    if (is_empty) {
+        region_close(self);
+    } else if (evacuation->sources.is_private) {
+        stack_set_view(self, view);
+        stack_find_live_part(self);
+        evacuate_and_close(evacuation);
+    }
+    event->heap_after = pool_used_bytes();
+    /* Another thread's pause that was waiting for this one is not counted in it. */
+    uint64_t held_from = world_awaits(self) ? os_now_ns() : 0;
+    no_pause_leave(self);
+    if (held_from)
+        event->start_ns += os_now_ns() - held_from;
+    return is_empty || evacuation->sources.is_private;
+}
+
+static void end_with_world_stopped(struct evacuation *evacuation, const struct stack_view *view) {
+    struct thread *self = evacuation->self;
+    const struct owner *region = evacuation->region;
+    world_lock_at(self, view);
+    pause_start(self, evacuation->event);
+    size_t size = (size_t)(region->old_bytes + region->young_bytes);
+    size_t may_escape =
+        max_size(size / GUESSED_ESCAPE_DIVISOR, min_size(size, self->last_escaped_bytes));
+    evacuation->has_workers = may_escape >= WORTH_WORKERS_BYTES && background_start_workers();
+    bool unwinds = evacuation->survival.finds_routes && region->samples.count;
+    if (unwinds)
+        backtrace_lock();
+    pause_run(&(struct pause){self, evacuation->event, unwinds, evacuate_and_close, evacuation,
+                              remembered_prefetch});
+    if (unwinds)
+        backtrace_unlock();
+    self->last_escaped_bytes = evacuation->event->escaped_bytes;
+    world_unlock();
+}
+
+/* The verifier needs a stopped world, which a private epoch may not otherwise have. */
+static void verify_for_private_epoch(struct thread *self, const struct stack_view *view) {
+    if (!options.verify || !options.private_epochs)
+        return;
+    world_lock_at(self, view);
+    pause_run(&(struct pause){self, .event = &(yak_event){.kind = YAK_EVENT_EPOCH}});
+    world_unlock();
+}
+
+bool evacuate_region(struct thread *self, const struct stack_view *view, yak_event *event) {
+    struct owner *region = self->allocator.region;
+    struct epoch_sampling sampling = region->sampling;
+    struct evacuation evacuation;
+    /* An initialiser would also zero the cycle and the tracer's stack, which come last. */
+    memset(&evacuation, 0, offsetof(struct evacuation, cycle));
+    evacuation.self = self;
+    evacuation.sources.region = evacuation.region = region;
+    evacuation.event = event;
+    evacuation.survival.finds_routes = options.profile && event_log_is_on();
+
+    verify_for_private_epoch(self, view);
+    if (end_alone(&evacuation, view))
+        verify_for_private_epoch(self, view);
+    else
+        end_with_world_stopped(&evacuation, view);
+
+    event->escapes = evacuation.escapes.items;
+    event->escape_count = evacuation.escapes.count;
+    placement_learn(self, event, &evacuation.survival.samples, sampling);
+    profile_log_escapes(self, event, &evacuation.survival);
+    pause_finish(event);
+    if (evacuation.escapes.items || evacuation.survival.samples.items) {
+        no_pause_enter(self);
+        VECTOR_FREE(&evacuation.escapes);
+        survival_free(&evacuation.survival);
+        no_pause_leave(self);
+    }
+    return event->allocated_bytes || event->stopped_world ||
+           event->heap_after != event->heap_before;
 }

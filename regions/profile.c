@@ -3,7 +3,7 @@
 #include "base/event_log.h"
 #include "base/loader.h"
 #include "base/os.h"
-#include "gc/events.h"
+#include "gc/pause.h"
 #include "regions/sites.h"
 #include "stackscan/world.h"
 
@@ -60,7 +60,7 @@ static void describe_site(struct line *line, uint16_t number) {
     STORE_RELAXED(sites[number].described_by, process);
 }
 
-void profile_log_decision(const char *epoch_name, const struct decision *decision) {
+void profile_log_decision(const char *epoch_name, const struct placement_change *decision) {
     if (!event_log_is_on())
         return;
     PRESERVE_ERRNO;
@@ -113,18 +113,18 @@ static void add_route(struct line *line, const struct route *route) {
     }
 }
 
-static void log_escape(struct thread *self, struct line *line, struct epoch_result *result,
-                       const struct sample *sum) {
+static void log_escape(struct thread *self, struct line *line, const yak_event *event,
+                       struct survival *survival, const struct sample *sum) {
     struct route kind_only = {.kind = sum->route};
     struct route *route = sum->route < ROUTE_KIND_COUNT
                               ? &kind_only
-                              : &result->survival.routes.items[sum->route - ROUTE_KIND_COUNT];
+                              : &survival->routes.items[sum->route - ROUTE_KIND_COUNT];
     if (route->kind == ROUTE_LOCAL_STACK && route->address && !route->frame_count)
         route->frame_count = backtrace_own(self, route->address, route->frames, ROUTE_FRAMES);
     describe_site(line, sum->site);
     if (!begin_line(line, "escape"))
         return;
-    line_add_string(line, "name", result->event.name);
+    line_add_string(line, "name", event->name);
     line_add_number(line, "site", sum->site);
     line_add_number(line, "bytes", sum->bytes);
     line_add_number(line, "depth", (uint64_t)sum->target);
@@ -150,9 +150,9 @@ static void sum_samples(sample_vector *samples) {
     metadata_free(firsts.entries, firsts.capacity * sizeof *firsts.entries);
 }
 
-void profile_log_escapes(struct thread *self, struct epoch_result *result) {
-    sample_vector *samples = &result->survival.samples;
-    if (!result->survival.finds_routes || !samples->count)
+void profile_log_escapes(struct thread *self, const yak_event *event, struct survival *survival) {
+    sample_vector *samples = &survival->samples;
+    if (!survival->finds_routes || !samples->count)
         return;
     PRESERVE_ERRNO;
     no_pause_enter(self);
@@ -161,6 +161,6 @@ void profile_log_escapes(struct thread *self, struct epoch_result *result) {
     struct line line = {0};
     for (size_t i = 0; i < samples->count; i++)
         if (samples->items[i].target >= 0)
-            log_escape(self, &line, result, &samples->items[i]);
+            log_escape(self, &line, event, survival, &samples->items[i]);
     os_unmap(line.bytes, LINE_SIZE);
 }

@@ -1,16 +1,16 @@
 /* The log's lines about sites, escapes and decisions: see docs/log.md. Hold no lock. */
 #pragma once
 
-#include "regions/evacuate.h"
+#include "regions/survival.h"
 
-struct decision {
+struct placement_change {
     const char *action;
     uint16_t site; /* 0 for one about the whole epoch */
     enum placement placement;
     float escaped_share;
 };
 
-void profile_log_decision(const char *epoch_name, const struct decision *decision);
+void profile_log_decision(const char *epoch_name, const struct placement_change *decision);
 
 /* Uses up the samples. */
-void profile_log_escapes(struct thread *self, struct epoch_result *result);
+void profile_log_escapes(struct thread *self, const yak_event *event, struct survival *survival);

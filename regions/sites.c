@@ -2,8 +2,8 @@
 
 #include "base/os.h"
 #include "base/sanitizer.h"
-#include "stackscan/backtrace.h"
 #include "stackscan/stack.h"
+#include "stackscan/unwind.h"
 #include "stackscan/world.h"
 
 enum {
@@ -36,7 +36,7 @@ ALWAYS_INLINE uint16_t find(uint16_t parent, uintptr_t key) {
 
 static uint16_t add(struct thread *self, struct site site) {
     no_pause_enter(self);
-    pthread_mutex_lock(&sites_lock);
+    leaf_lock(&sites_lock);
     if (!sites)
         sites = os_map(SITE_LIMIT * sizeof *sites);
     uint16_t number;
@@ -48,7 +48,7 @@ static uint16_t add(struct thread *self, struct site site) {
         __atomic_store_n(&site_count, site_count + 1, __ATOMIC_RELEASE);
         __atomic_store_n(entry, number, __ATOMIC_RELEASE);
     }
-    pthread_mutex_unlock(&sites_lock);
+    leaf_unlock(&sites_lock);
     no_pause_leave(self);
     return number;
 }
@@ -66,11 +66,11 @@ static inline READS_ANY_MEMORY bool step_out(const struct thread *self, const st
     return true;
 }
 
-/* The first few stay, so that threads do not fight over the line. */
-static void remember(struct site *root, uintptr_t answer) {
-    for (size_t i = 0; i < SITE_ANSWERS; i++)
-        if (!LOAD_RELAXED(root->answers[i]) || LOAD_RELAXED(root->answers[i]) == answer) {
-            STORE_RELAXED(root->answers[i], answer);
+/* The first few choices stay, so that threads do not fight over the cache line. */
+static void remember(struct site *root, uintptr_t choice) {
+    for (size_t i = 0; i < SITE_CHOICES; i++)
+        if (!LOAD_RELAXED(root->choices[i]) || LOAD_RELAXED(root->choices[i]) == choice) {
+            STORE_RELAXED(root->choices[i], choice);
             return;
         }
 }
@@ -139,7 +139,8 @@ static NOINLINE uint16_t learn_path(struct thread *self, uint16_t root, struct c
     return number;
 }
 
-uint16_t sites_learn(struct thread *self, struct call call) {
+/* Returns the deepest node for this call, added if need be. Hold no lock. */
+static uint16_t sites_learn(struct thread *self, struct call call) {
     uint16_t root = (uint16_t)__atomic_load_n(&call.site->number, __ATOMIC_ACQUIRE);
     if (!root && (root = add(self, (struct site){.key = (uintptr_t)call.site})))
         __atomic_store_n(&call.site->number, root, __ATOMIC_RELEASE);
@@ -156,4 +157,57 @@ uint16_t sites_learn(struct thread *self, struct call call) {
         if (!step_out(self, &sites[child], &walk))
             return child;
     }
+}
+
+/* ---- Sampling ---- */
+
+enum {
+    FIRST_SAMPLES = 4096, /* at once, since each growth would touch fresh memory */
+    MOST_SAMPLES = 1 << 20
+};
+
+static THREAD_LOCAL uint64_t random_state;
+
+/* The number of cells before the next sample. The logarithm is a parabola between powers of two. */
+static size_t draw(size_t interval, size_t cell_size) {
+    if (cell_size >= interval)
+        return 0;
+    random_state = random_state * UINT64_C(6364136223846793005) + 1442695040888963407;
+    uint64_t uniform = (random_state >> 32) + 1;
+    unsigned power = floor_log2(uniform);
+    double rest = (double)uniform / (double)(UINT64_C(1) << power) - 1;
+    double exponential = (32 - power - rest * (1.34 - 0.34 * rest)) * 0.6931;
+    return (size_t)(exponential * ((double)interval / (double)cell_size - 0.5));
+}
+
+enum sampler_chance sampler_before(const struct thread *self, const struct request *request) {
+    const struct buffer *buffer = allocator_buffer(&self->allocator, request_buffer(request));
+    if (!request->buffer_index || !buffer)
+        return CHANCE_EVEN;
+    if (buffer->cursor != buffer->limit)
+        return CHANCE_NONE;
+    return buffer->is_cut ? CHANCE_CERTAIN : CHANCE_EVEN;
+}
+
+void sampler_after(struct thread *self, const struct request *request, enum sampler_chance chance,
+                   const void *object, struct call call) {
+    struct owner *region = self->allocator.region;
+    size_t interval = region->sample_interval;
+    if (chance == CHANCE_NONE || !interval || page_of((uintptr_t)object)->owner != region)
+        return;
+    size_t distance = chance == CHANCE_CERTAIN ? 0 : draw(interval, request->cell_size);
+    struct sample sample = {(uintptr_t)object, max_size(interval, request->cell_size),
+                            request->cell_size, .target = -1};
+    if (!distance)
+        sample.site = sites_learn(self, call);
+    no_pause_enter(self);
+    if (region->sampling.is_sampled && !region->samples.capacity)
+        (void)VECTOR_RESERVE(&region->samples, FIRST_SAMPLES);
+    if (!distance && region->samples.count < MOST_SAMPLES)
+        (void)VECTOR_PUSH(&region->samples, sample);
+    if (request->buffer_index)
+        allocator_cut_run(allocator_buffer(&self->allocator, request_buffer(request)),
+                          distance ? distance - 1 : draw(interval, request->cell_size));
+    no_pause_leave(self);
+    yak_keep(object); /* it must not move before it is in the list */
 }

@@ -13,7 +13,7 @@
 enum {
     SITE_LIMIT = 1 << 14,
     SITE_FRAMES = 8,
-    SITE_ANSWERS = 4,
+    SITE_CHOICES = 4,
     SITE_KEY_SHIFT = 16
 };
 
@@ -28,15 +28,15 @@ struct site {
     enum placement placement;
     bool is_vm_word;
 
-    /* Of a root that asks: the first few answers. From the top bits down, each holds the return
-     * address that decided, how far up the stack that lay, and the placement. Any answer is safe,
-     * so neither races nor the frames in between matter. */
-    uintptr_t answers[SITE_ANSWERS];
+    /* For a root with PLACE_BY_CONTEXT: a cache of the first few choices. From the top bits down,
+     * each holds the return address that decided, how far up the stack that lay, and the
+     * placement. Any placement is safe, so neither races nor the frames in between matter. */
+    uintptr_t choices[SITE_CHOICES];
 
-    /* For regions/pretenuring.c, under sites_lock. */
+    /* For regions/placement.c, under sites_lock. */
     enum placement announced;
     uint32_t round;
-    struct site_tally seen, unposted; /* the second is zero between studies */
+    struct site_tally seen, pending; /* the second is zero between rounds */
     float gain_of_children;
 
     int described_by; /* the process whose log has it */
@@ -56,26 +56,42 @@ extern HIDDEN pthread_mutex_t sites_lock; /* a leaf lock */
 extern HIDDEN uintptr_t (*sites_vm_current)(void);
 extern HIDDEN void (*sites_vm_describe)(uintptr_t site, char *name, size_t size);
 
-/* The deepest node for this call, added if need be. Hold no lock. */
-uint16_t sites_learn(struct thread *self, struct call call);
-
 /* The placement for this call, whose site has been learnt. Also brings the site's own choice up to
  * date, which is done only here, since its library may be unloaded at any other time. */
 enum placement sites_choose(const struct thread *self, const struct call *first);
 
-/* The same from the root's answers, or PLACE_BY_CONTEXT if they do not tell. */
+/* The same from the root's choices, or PLACE_BY_CONTEXT if they do not tell. */
 ALWAYS_INLINE READS_ANY_MEMORY enum placement sites_recall(const struct thread *self,
                                                            struct call call) {
     const struct site *root = &sites[__atomic_load_n(&call.site->number, __ATOMIC_ACQUIRE)];
     if (!self->allocator.region->places || call.frame_low < self->stack.low)
         return PLACE_BY_CONTEXT;
-    for (size_t i = 0; i < SITE_ANSWERS; i++) {
-        uintptr_t answer = LOAD_RELAXED(root->answers[i]);
-        uintptr_t place = call.frame_low + ((uint16_t)answer & ~(sizeof(word) - 1));
-        if (!answer || place >= self->stack.high)
+    for (size_t i = 0; i < SITE_CHOICES; i++) {
+        uintptr_t choice = LOAD_RELAXED(root->choices[i]);
+        uintptr_t place = call.frame_low + ((uint16_t)choice & ~(sizeof(word) - 1));
+        if (!choice || place >= self->stack.high)
             break;
-        if (*(const word *)place == answer >> SITE_KEY_SHIFT)
-            return (enum placement)(answer % sizeof(word));
+        if (*(const word *)place == choice >> SITE_KEY_SHIFT)
+            return (enum placement)(choice % sizeof(word));
     }
     return PLACE_BY_CONTEXT;
 }
+
+/* ---- Sampling ---- */
+
+/* Picks objects at random as a region is filled, about one for each sample_interval bytes.
+ *
+ * The inline allocator is not involved. A buffer's run is cut short before the chosen cell, so that
+ * the allocation of that cell takes the slow path. Distances are exponential, and so may be drawn
+ * afresh for each run. */
+
+enum sampler_chance {
+    CHANCE_NONE, /* the object will come from the middle of a run */
+    CHANCE_EVEN,
+    CHANCE_CERTAIN
+};
+
+/* Around each allocation on the slow path, while the region has an interval. Hold no lock. */
+enum sampler_chance sampler_before(const struct thread *self, const struct request *request);
+void sampler_after(struct thread *self, const struct request *request, enum sampler_chance chance,
+                   const void *object, struct call call);

@@ -6,7 +6,7 @@ struct card_walk {
     void *context;
 };
 
-static struct owner *holder_of(const word *card) {
+static struct owner *source_owner_of(const word *card) {
     return LOAD_RELAXED(page_of((uintptr_t)card)->owner);
 }
 
@@ -15,12 +15,12 @@ static struct owner *holder_of(const word *card) {
 static void visit_if_outside(word *card, void *context) {
     const struct card_walk *walk = context;
     const struct owner *region = walk->sources->region;
-    const struct owner *holder = holder_of(card);
+    const struct owner *holder = source_owner_of(card);
     if (!holder ||
         (walk->sources->is_private && (holder->allocator != region->allocator ||
                                        holder->depth <= region->allocator->published_depth)))
         return;
-    if (!page_of((uintptr_t)card)->cycle && remembered_prune_empty(card))
+    if (!page_of((uintptr_t)card)->cycle)
         walk->visit(card, walk->context);
 }
 
@@ -39,34 +39,23 @@ struct sorting {
 static void show_or_keep(word *card, void *context) {
     struct sorting *sorting = context;
     struct sources *sources = sorting->sources;
-    struct source source = {card, owner_join(holder_of(card), sources->region->parent)};
+    struct source source = {card, owner_join(source_owner_of(card), sources->region->parent)};
     if (source.target->depth && VECTOR_PUSH(&sources->later, source))
         sorting->is_mixed |= source.target != sources->later.items[0].target;
     else
         sorting->visit(card, sorting->context);
 }
 
-static void sift_down(struct source *items, size_t at, size_t count) {
-    struct source sinking = items[at];
-    for (size_t child; (child = 2 * at + 1) < count; at = child) {
-        child += child + 1 < count && items[child + 1].target->depth > items[child].target->depth;
-        if (items[child].target->depth <= sinking.target->depth)
-            break;
-        items[at] = items[child];
-    }
-    items[at] = sinking;
-}
-
-/* A heapsort, since qsort may call malloc. */
+/* A Shell sort, since qsort may call malloc. */
 static void sort_by_depth(struct source *items, size_t count) {
-    for (size_t at = count / 2; at-- > 0;)
-        sift_down(items, at, count);
-    while (count-- > 1) {
-        struct source deepest = items[0];
-        items[0] = items[count];
-        items[count] = deepest;
-        sift_down(items, 0, count);
-    }
+    for (size_t gap = count / 2; gap; gap = gap == 2 ? 1 : gap * 5 / 11)
+        for (size_t i = gap; i < count; i++) {
+            struct source next = items[i];
+            size_t at = i;
+            for (; at >= gap && items[at - gap].target->depth > next.target->depth; at -= gap)
+                items[at] = items[at - gap];
+            items[at] = next;
+        }
 }
 
 void sources_take_control(struct sources *sources, card_fn *visit, void *context) {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "barrier/remembered.h"
-#include "base/vector.h"
+#include "base/metadata.h"
 
 struct source {
     word *card;

@@ -26,8 +26,9 @@ static size_t find_route(const struct survival *survival, const struct route *ro
     return number;
 }
 
-/* A lead that there is no memory for is marked later with the rest. */
-static void add_lead(const struct search *search, struct route route, uintptr_t value) {
+/* Notes an object that the route points at directly. Without memory for that, it is marked later
+ * with the rest. */
+static void add_direct_object(const struct search *search, struct route route, uintptr_t value) {
     struct survival *survival = search->survival;
     struct object object = cycle_page_of(search->cycle, untagged(value))
                                ? allocator_find(untagged(value))
@@ -41,8 +42,8 @@ static void add_lead(const struct search *search, struct route route, uintptr_t 
     }
     if (number < survival->routes.count ||
         (number < 2 * MOST_ROUTES && VECTOR_PUSH(&survival->routes, route)))
-        (void)VECTOR_PUSH(&survival->leads,
-                          ((struct lead){(uintptr_t)object_start(object), number}));
+        (void)VECTOR_PUSH(&survival->direct_objects,
+                          ((struct direct_object){(uintptr_t)object_start(object), number}));
 }
 
 static void search_slot(yak_visitor *visitor, word *slot) {
@@ -52,7 +53,7 @@ static void search_slot(yak_visitor *visitor, word *slot) {
         route.address = (uintptr_t)slot;
     else if (route.kind == ROUTE_ROOT)
         route.kind = ROUTE_CALLBACK;
-    add_lead(search, route, *slot);
+    add_direct_object(search, route, *slot);
 }
 
 static void search_field(word *slot, void *context) {
@@ -60,7 +61,7 @@ static void search_field(word *slot, void *context) {
     struct route route = search->route;
     size_t offset = (uintptr_t)slot - (uintptr_t)object_start(object_at((uintptr_t)slot));
     route.field = shape_field_at(route.shape, offset, *slot);
-    add_lead(search, route, *slot);
+    add_direct_object(search, route, *slot);
 }
 
 static void search_object(const struct page *page, char *object, void *context) {
@@ -89,7 +90,7 @@ static READS_ANY_MEMORY void search_range(const word *begin, const word *end, vo
         if (heap_contains(untagged(*at))) {
             route.address =
                 are_registers ? route.thread->view.low : (uintptr_t)(route.thread ? at : begin);
-            add_lead(search, route, *at);
+            add_direct_object(search, route, *at);
         }
 }
 
@@ -140,10 +141,10 @@ bool survival_record(struct survival *survival, struct tracer *tracer, const str
 
 static void follow_route(struct survival *survival, struct tracer *tracer, size_t number) {
     struct route *route = &survival->routes.items[number];
-    for (const struct lead *lead = survival->leads.items;
-         lead < survival->leads.items + survival->leads.count; lead++)
-        if (lead->route == number)
-            tracer_scan_words(tracer, &lead->object, &lead->object + 1);
+    for (const struct direct_object *each = survival->direct_objects.items;
+         each < survival->direct_objects.items + survival->direct_objects.count; each++)
+        if (each->route == number)
+            tracer_scan_words(tracer, &each->object, &each->object + 1);
     route->has_samples =
         survival_record(survival, tracer, route->target, ROUTE_KIND_COUNT + number);
     if (route->has_samples && route->kind == ROUTE_REMOTE_STACK && route->thread)
@@ -164,5 +165,5 @@ void survival_follow_routes(struct survival *survival, struct tracer *tracer,
 void survival_free(struct survival *survival) {
     VECTOR_FREE(&survival->samples);
     VECTOR_FREE(&survival->routes);
-    VECTOR_FREE(&survival->leads);
+    VECTOR_FREE(&survival->direct_objects);
 }

@@ -7,7 +7,7 @@
 
 #include "gc/tracer.h"
 #include "regions/sources.h"
-#include "stackscan/backtrace.h"
+#include "stackscan/unwind.h"
 
 enum {
     ROUTE_FRAMES = 8
@@ -38,7 +38,7 @@ struct route {
     struct frame frames[ROUTE_FRAMES];
 };
 
-struct lead {
+struct direct_object {
     word object;
     size_t route;
 };
@@ -48,7 +48,7 @@ struct survival {
     sample_vector samples;
     bool finds_routes;
     VECTOR(struct route) routes;
-    VECTOR(struct lead) leads;
+    VECTOR(struct direct_object) direct_objects;
 };
 
 /* These are for an evacuation, and do nothing without samples. The first comes before any marking,
@@ -58,7 +58,7 @@ void survival_find_routes(struct survival *survival, struct cycle *cycle,
 void survival_follow_routes(struct survival *survival, struct tracer *tracer,
                             const struct owner *target);
 
-/* Drains the tracer, and gives this fate to the samples that are newly marked. */
+/* Drains the tracer, and gives this target and route to the samples that are newly marked. */
 bool survival_record(struct survival *survival, struct tracer *tracer, const struct owner *target,
                      size_t route);
 

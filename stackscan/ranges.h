@@ -15,6 +15,3 @@ void ranges_remove_within(uintptr_t low, uintptr_t high);
 
 void ranges_each(address_range_fn *visit, void *context);
 bool ranges_contain(uintptr_t address);
-
-/* Any thread may ask, at any time. */
-size_t ranges_count(void);

@@ -122,6 +122,7 @@ static void scan_own_stack(uintptr_t low, struct scan *scan) {
 }
 
 void stack_each_range(const struct thread *thread, word_range_fn *visit, void *context) {
+    ASSERT(world_is_stopped || thread == this_thread);
     if (thread->is_gone)
         return;
     struct scan scan = {thread, visit, context};
@@ -182,6 +183,7 @@ void stack_take_whole(struct thread *thread) {
 }
 
 void stack_find_live_part(struct thread *thread) {
+    ASSERT(world_is_stopped || (thread == this_thread && pauses_are_excluded()));
     if (thread->is_gone)
         return;
     uintptr_t pointer = thread->view.low;

@@ -39,7 +39,7 @@ static inline bool stack_contains(const struct thread *thread, uintptr_t address
     return address >= thread->stack.low && address < thread->stack.high;
 }
 
-/* Widens the survey to all of the thread's own stack. */
+/* Widens the live part to all of the thread's own stack. */
 void stack_take_whole(struct thread *thread);
 
 /* Shows memory that may be part unwritten, in a way that no sanitizer objects to. `thread`, which
@@ -50,6 +50,6 @@ void stack_visit_range(const struct thread *thread, uintptr_t low, uintptr_t hig
 /* Shows everything in the thread's view. */
 void stack_each_range(const struct thread *thread, word_range_fn *visit, void *context);
 
-/* Zeroes the dead stack just below the caller, and AVX's registers, so that neither the gaps
+/* Zeroes the dead stack just below the caller, and AVX's registers, so that neither the holes
  * in later frames nor a signal's bring old addresses back into view. */
 void stack_scrub(struct thread *self);

@@ -80,6 +80,7 @@ void stop_signal_mask(int how) {
 }
 
 void stop_signal_open(struct thread *self) {
+    ASSERT(world_lock_is_mine());
     receiver = self;
     stop_signal_mask(SIG_UNBLOCK);
 }
@@ -91,6 +92,7 @@ void stop_signal_close(void) {
 }
 
 bool stop_signal_send(struct thread *thread) {
+    ASSERT(world_lock_is_mine());
     if (!options.stop_signal && !glibcs_handler)
         share_with_glibc();
     __atomic_fetch_add(&thread->signals_sent, !options.stop_signal, __ATOMIC_SEQ_CST);

@@ -1,5 +1,6 @@
 #include "stackscan/thread.h"
 
+#include "base/locks.h"
 #include "base/os.h"
 #include "base/report.h"
 
@@ -101,6 +102,7 @@ struct thread *thread_create(void) {
 }
 
 void thread_link(struct thread *thread) {
+    ASSERT(world_lock_is_mine());
     thread->next = first_thread;
     if (first_thread)
         first_thread->previous = thread;
@@ -109,6 +111,7 @@ void thread_link(struct thread *thread) {
 }
 
 void thread_destroy(struct thread *thread) {
+    ASSERT(world_lock_is_mine() && !thread->allocator.region->depth);
     *(thread->previous ? &thread->previous->next : &first_thread) = thread->next;
     if (thread->next)
         thread->next->previous = thread->previous;
@@ -120,6 +123,7 @@ void thread_destroy(struct thread *thread) {
 
 void thread_bind(struct thread *thread) {
     this_thread = thread;
+    lock_state.is_mutator = thread;
     allocator_bind(thread ? &thread->allocator : NULL);
 }
 

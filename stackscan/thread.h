@@ -1,7 +1,7 @@
 /* The attached threads. The list changes only under the world lock. */
 #pragma once
 
-#include "base/vector.h"
+#include "base/metadata.h"
 #include "heap/allocator.h"
 #include "stackscan/view.h"
 
@@ -11,7 +11,7 @@ enum thread_state {
     THREAD_ASKED,   /* to stop */
     THREAD_STOPPED, /* until the pause ends */
     THREAD_RESUMED, /* but it has not noticed yet */
-    THREAD_BLOCKED, /* away from the heap by its own word */
+    THREAD_BLOCKED, /* it has promised not to use the heap */
     THREAD_HELD     /* blocked, and may not come back until the pause ends */
 };
 
@@ -59,7 +59,7 @@ struct client;
 
 struct thread {
     struct allocator allocator;
-    struct client *client; /* what the drop-in keeps for the thread */
+    struct client *client; /* what the binding keeps for the thread */
     enum thread_state state;
     bool is_suspended;                  /* stays stopped between pauses */
     bool is_in_grace, wants_new_signal; /* see world_unlock_with_grace */
@@ -67,10 +67,7 @@ struct thread {
     bool shares_locals; /* its thread-local variables, with a child that it made by clone */
     bool is_gone;       /* it has exited without detaching, and has no roots */
     enum no_pause no_pause;
-    unsigned signals_sent; /* and not yet taken: see Note [Stop signal] */
-    const word *last_slot; /* see Note [Repeated]; NULL after a pause or the end of an epoch */
-    uint32_t last_tag;
-    bool last_serves_card;
+    unsigned signals_sent;  /* and not yet taken: see Note [Stop signal] */
     struct stack_view view; /* valid while stopped or blocked, or while it leads a pause */
     const struct wait *wait;
     struct stack stack;
@@ -80,7 +77,7 @@ struct thread {
     void *fake_stack;            /* as of `view` */
     root_callback_vector roots;
 
-    struct owner *spare_regions; /* linked by `parent` */
+    struct owner *closed_regions; /* linked by `parent` */
     uint64_t epochs_started;
     size_t last_escaped_bytes;
     size_t allocations; /* counted under stress only */

@@ -110,6 +110,7 @@ static const struct table_entry *table_at(uintptr_t thread_pointer) {
 
 /* A thread's table catches up with the loader's list when it looks a variable up. */
 void thread_locals_list_modules(void) {
+    ASSERT(!world_is_stopped);
     if (layout.find_variable)
         layout.find_variable((const size_t[]){1, 0});
     next->generation = table_at((uintptr_t)__builtin_thread_pointer())->block;
@@ -144,6 +145,7 @@ bool thread_locals_are_listed(const struct thread *self) {
 }
 
 bool thread_locals_catch_up(void) {
+    ASSERT(world_is_stopped || !first_thread);
     if (has_next) {
         struct module_list *spare = current;
         current = next;

@@ -1,4 +1,5 @@
-/* A thread's roots at one instant: its callee-saved registers, and its stack from `low` up. */
+/* A view is a thread's roots at one instant: its callee-saved registers, and its stack from `low`
+ * up. */
 #pragma once
 
 #include "base/compiler.h"

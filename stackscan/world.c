@@ -8,14 +8,13 @@
  *                                           RESUMED -> RUNNING
  *
  * The state is the truth and the signal only a prompt, so a late or stray one does nothing, and a
- * lost one is sent again. In a
- * no-pause section the handler returns at once, and the thread finds ASKED on its way out. A leader
- * waits out RESUMED, which lets a thread make progress between pauses that come back to back.
+ * lost one is sent again. In a no-pause section the handler returns at once, and the thread finds
+ * ASKED on its way out. A leader waits for RESUMED to end, which lets a thread make progress
+ * between pauses that come back to back.
  *
- * A signal takes tens of microseconds to arrive, so the first prompt is a summons: the barrier's
- * tags are hidden, which takes the next store to the slow path, where the thread finds ASKED. The
- * signal follows if it does not come soon, or did not last time. The drop-in has no barrier, and
- * signals at once.
+ * A signal takes tens of microseconds to arrive, so the write barrier doubles as a safepoint poll.
+ * The leader hides its tags, which takes the next store to the slow path, where the thread finds
+ * ASKED. The signal follows if the thread does not poll soon, or did not last time.
  *
  * A thread that is stopped, or waits for the world lock, has every signal blocked. The program's
  * handlers could move a reference behind the tracer's back, and a cancellation would unwind it. */
@@ -34,28 +33,20 @@
 /* Longer than a short pause, and about what a sleep and a wake cost. */
 #define SPIN_NS UINT64_C(50000)
 #define POLL_NS UINT64_C(8000)
+#define LOCK_SPINS 64
 #define GRACE_NS UINT64_C(50000)
 #define FIRST_RESEND_NS (20 * NS_PER_MS)
 #define PATIENCE_NS (5 * NS_PER_SECOND)
 
 bool world_gate_is_shut;
 
-/* Of a stop. */
-enum stage {
-    STAGE_RUNNING,
-    STAGE_POLLING,
-    STAGE_SIGNALLED
-};
-
 static struct {
     pthread_mutex_t lock;
     struct event_count arrivals; /* a thread left ASKED or RESUMED */
     struct event_count releases; /* a pause ended, or the gate opened */
-    enum stage stage;            /* under the lock, as is the next */
-    uint64_t poll_end_ns;
+    bool is_stopping;            /* under the lock: every thread has been asked to stop */
+    uint64_t poll_end_ns;        /* likewise: when those that have not polled get a signal, or 0 */
 } world = {.lock = PTHREAD_MUTEX_INITIALIZER};
-
-static THREAD_LOCAL unsigned lock_depth;
 
 static enum thread_state state_of(const struct thread *thread) {
     return __atomic_load_n(&thread->state, __ATOMIC_SEQ_CST);
@@ -120,7 +111,7 @@ static void defer_signal(struct thread *self, enum no_pause reason) {
 /* The leader sends its signal before it ends the pause. So the last system call here also takes
  * that signal, which could else interrupt a wait that follows. The next pause may be asking by the
  * time that the signal is no longer deferred. */
-NOINLINE void world_stop_late(struct thread *self) {
+NOINLINE void world_yield(struct thread *self) {
     struct stack_view view;
     view_capture(&view);
     uint64_t mask = os_block_signals();
@@ -136,13 +127,14 @@ NOINLINE void world_stop_late(struct thread *self) {
 }
 
 void world_enter_blocking(struct thread *self, const struct stack_view *view) {
+    ASSERT(!lock_state.in_no_pause_section);
     for (bool is_blocked = false; !is_blocked;) {
         defer_signal(self, NO_PAUSE_ARRIVING);
         stack_set_view(self, view);
         is_blocked = change_state(self, THREAD_RUNNING, THREAD_BLOCKED);
         defer_signal(self, NO_PAUSE_NONE);
         if (!is_blocked)
-            world_stop_late(self);
+            world_yield(self);
     }
 }
 
@@ -172,7 +164,7 @@ static void set_wait(struct thread *self, const struct wait *wait) {
 }
 
 bool world_may_wait(const struct thread *self) {
-    return !lock_depth && !LOAD_RELAXED(self->no_pause) && !self->wait &&
+    return !lock_state.world_lock_depth && !LOAD_RELAXED(self->no_pause) && !self->wait &&
            is_running(state_of(self));
 }
 
@@ -181,7 +173,7 @@ void world_enter_wait(struct thread *self, const struct wait *wait) {
         self->fake_stack = sanitizer_fake_stack();
     set_wait(self, wait);
     while (!change_state(self, THREAD_RUNNING, THREAD_BLOCKED))
-        world_stop_late(self);
+        world_yield(self);
 }
 
 void world_leave_wait(struct thread *self) {
@@ -208,42 +200,47 @@ int world_init(void) {
     return stop_signal_init(on_stop_signal);
 }
 
-bool world_try_lock(void) {
-    if (!lock_depth && pthread_mutex_trylock(&world.lock) != 0)
-        return false;
-    lock_depth++;
-    return true;
-}
-
-/* A thread that was suspended while it waited must not sit on the lock. */
-static void wait_for_lock(struct thread *self, const struct stack_view *view) {
+/* Most holders only look something up, so it pays to spin first. A thread that was suspended while
+ * it waited must not sit on the lock. */
+static NOINLINE void wait_for_lock(struct thread *self, const struct stack_view *view) {
+    for (int i = 0; i < LOCK_SPINS; i++, cpu_relax())
+        if (pthread_mutex_trylock(&world.lock) == 0)
+            return;
+    if (!self) {
+        pthread_mutex_lock(&world.lock);
+        return;
+    }
+    struct stack_view own_view;
+    view_capture(&own_view);
     uint64_t mask = os_block_signals();
     for (bool locked = false; !locked; world_leave_blocking(self)) {
-        world_enter_blocking(self, view);
+        world_enter_blocking(self, view ? view : &own_view);
         pthread_mutex_lock(&world.lock);
         locked = !self->is_suspended;
         if (!locked)
             pthread_mutex_unlock(&world.lock);
     }
-    lock_depth = 1;
+    lock_state.world_lock_depth = 1; /* before a signal handler can run */
     os_restore_signals(mask);
 }
 
-void world_lock(struct thread *self, const struct stack_view *view) {
-    if (world_try_lock()) {
-        if (self)
-            stack_set_view(self, view);
-        return;
-    }
-    if (self)
+void world_lock_at(struct thread *self, const struct stack_view *view) {
+    ASSERT(self == this_thread && !lock_state.in_no_pause_section);
+    unsigned depth = lock_state.world_lock_depth;
+    if (!depth && pthread_mutex_trylock(&world.lock) != 0)
         wait_for_lock(self, view);
-    else
-        pthread_mutex_lock(&world.lock);
-    lock_depth = 1;
+    lock_state.world_lock_depth = depth + 1;
+    if (view)
+        stack_set_view(self, view);
+}
+
+void world_lock(void) {
+    world_lock_at(this_thread, NULL);
 }
 
 void world_unlock(void) {
-    if (--lock_depth == 0)
+    ASSERT(world_lock_is_mine());
+    if (--lock_state.world_lock_depth == 0)
         pthread_mutex_unlock(&world.lock);
 }
 
@@ -251,10 +248,6 @@ void world_unlock_with_grace(struct thread *self) {
     STORE_RELAXED(self->is_in_grace, true);
     world_unlock();
     STORE_RELAXED(self->is_in_grace, false);
-}
-
-bool world_lock_is_mine(void) {
-    return lock_depth;
 }
 
 /* A thread that attached in its last destructor has exited unnoticed. It stays suspended. */
@@ -314,7 +307,7 @@ static bool ask_to_stop(struct thread *thread) {
 }
 
 static bool answers_poll(const struct thread *thread) {
-    return !heap.is_conservative && !LOAD_RELAXED(thread->missed_poll);
+    return tags_exist() && !LOAD_RELAXED(thread->missed_poll);
 }
 
 /* Only a thread that is about to stop changes its missed_poll, so each that has yet to stop is
@@ -325,15 +318,14 @@ static void signal_those_asked(bool were_polled) {
             send_signal(thread);
 }
 
-bool world_arm_poll(const struct thread *self) {
-    if (world.stage != STAGE_RUNNING)
-        return false;
+bool world_request_stop(const struct thread *self) {
+    ASSERT(world_lock_is_mine());
     bool any_running = false;
     FOR_EACH_THREAD (thread)
-        if (thread != self && !thread->is_suspended)
+        if (thread != self && !thread->is_suspended && !world.is_stopping)
             any_running |= ask_to_stop(thread);
-    world.stage = any_running && !heap.is_conservative ? STAGE_POLLING : STAGE_SIGNALLED;
-    if (world.stage == STAGE_POLLING) {
+    world.is_stopping = true;
+    if (any_running && tags_exist()) {
         tags_hide(true);
         world.poll_end_ns = os_now_ns() + POLL_NS;
     }
@@ -342,25 +334,20 @@ bool world_arm_poll(const struct thread *self) {
     return any_running;
 }
 
-bool world_signal(const struct thread *self) {
-    world_arm_poll(self);
-    if (world.stage == STAGE_SIGNALLED)
-        return false;
-    world.stage = STAGE_SIGNALLED;
-    bool any_left = false;
-    FOR_EACH_THREAD (thread) {
+static void prompt_all(const struct thread *self) {
+    world_request_stop(self);
+    if (!world.poll_end_ns)
+        return;
+    FOR_EACH_THREAD (thread)
         while (state_of(thread) == THREAD_ASKED && answers_poll(thread) &&
                os_now_ns() < world.poll_end_ns)
             cpu_relax();
-        any_left |= state_of(thread) == THREAD_ASKED;
-    }
-    if (any_left)
-        signal_those_asked(true);
-    return any_left;
+    world.poll_end_ns = 0;
+    signal_those_asked(true);
 }
 
 bool world_stop_within(const struct thread *self, uint64_t patience_ns) {
-    world_signal(self);
+    prompt_all(self);
     uint64_t deadline = 0;
     FOR_EACH_THREAD (thread)
         for (uint32_t seen;
@@ -375,31 +362,32 @@ bool world_stop_within(const struct thread *self, uint64_t patience_ns) {
     return true;
 }
 
-bool world_stop(const struct thread *self) {
-    world_signal(self);
+void world_stop(const struct thread *self) {
+    prompt_all(self);
     FOR_EACH_THREAD (thread)
         wait_while_in(thread, THREAD_ASKED);
-    if (world_is_polling()) /* or the barrier's cache line would be taken from every reader */
+    if (tags_are_hidden()) /* or the barrier's cache line would be taken from every reader */
         tags_hide(false);
-    return thread_count > (self ? 1U : 0U);
+    world_is_stopped = true;
 }
 
 static void release(struct thread *thread) {
     if (!change_state(thread, THREAD_HELD, THREAD_BLOCKED))
-        ASSERT(change_state(thread, THREAD_STOPPED, THREAD_RESUMED));
+        GUARANTEE(change_state(thread, THREAD_STOPPED, THREAD_RESUMED));
 }
 
 void world_resume(const struct thread *self) {
-    world.stage = STAGE_RUNNING;
-    FOR_EACH_THREAD (thread) {
-        STORE_RELAXED(thread->last_slot, NULL);
+    ASSERT(world_lock_is_mine() && world_is_stopped);
+    world_is_stopped = false;
+    world.is_stopping = false;
+    FOR_EACH_THREAD (thread)
         if (thread != self && !thread->is_suspended)
             release(thread);
-    }
     event_count_signal(&world.releases);
 }
 
 void world_suspend_thread(struct thread *thread) {
+    ASSERT(world_lock_is_mine());
     if (thread->is_suspended)
         return;
     if (ask_to_stop(thread))
@@ -418,6 +406,7 @@ void world_unsuspend_thread(struct thread *thread) {
 
 /* Each side writes its flag before it reads the other's, so one of them sees the other. */
 void world_shut_gate(const struct thread *self) {
+    ASSERT(world_lock_is_mine());
     __atomic_store_n(&world_gate_is_shut, true, __ATOMIC_SEQ_CST);
     FOR_EACH_THREAD (thread)
         while (thread != self &&
@@ -439,9 +428,6 @@ void world_wait_at_gate(struct thread *self) {
         no_pause_leave(self);
         event_count_wait(&world.releases, seen, 0, 0);
         __atomic_store_n(&self->no_pause, NO_PAUSE_SECTION, __ATOMIC_SEQ_CST);
+        lock_state.in_no_pause_section = IS_CHECKED;
     }
-}
-
-size_t world_runnable_threads(void) {
-    return min_size(LOAD_RELAXED(thread_count), options_processor_count);
 }

@@ -1,41 +1,27 @@
-/* Stopping the world.
- *
- * Note [Locks]. There are two kinds.
- *
- * The world lock is held for a whole pause and for changes to the thread list. A thread that waits
- * for it counts as stopped. Its holder may take it again.
- *
- * Every other lock is a leaf lock. It is taken only in a no-pause section or under the world lock,
- * so a stopped thread never holds one and the collector may take them all. A no-pause section is
- * short, never takes the world lock, and calls neither malloc nor the program's handlers. The same
- * bans hold in a stopped world, where any thread may have been caught holding any lock of libc's.
- * Leaf locks nest only inwards, around those of the collector's own memory and tables. */
+/* Stopping the world, and keeping it from being stopped. The leader of a pause is the mutator that
+ * stops the others. base/locks.h has the rules for locks. */
 #pragma once
 
+#include "base/locks.h"
 #include "stackscan/thread.h"
 
 /* Readies the stop signal. Reports a failure and returns -1. */
 int world_init(void);
 
-/* `view` is what pauses see of the thread while it waits, and what its own pause will see. A thread
- * that is not in the list passes NULL for both. */
-void world_lock(struct thread *self, const struct stack_view *view);
+/* Any thread may take the lock, even before the collector has started. The second also sets the
+ * view by which the calling thread's own pause will scan it. */
+void world_lock(void);
+void world_lock_at(struct thread *self, const struct stack_view *view);
 void world_unlock(void);
 
 /* The same, but a pause that was waiting for the lock lets the thread run on for a moment first. */
 void world_unlock_with_grace(struct thread *self);
 
-/* Sets no view. */
-bool world_try_lock(void);
-bool world_lock_is_mine(void);
+/* Under the world lock. `self` is the calling thread, or NULL if that is not attached. */
+void world_stop(const struct thread *self);
 
-/* Under the world lock. Returns whether there was another thread to stop. */
-bool world_stop(const struct thread *self);
-
-/* The two steps that begin a stop, which world_stop must complete. Each returns whether it has left
- * the caller time to spend: a few microseconds after the first, and some tens after the second. */
-bool world_arm_poll(const struct thread *self);
-bool world_signal(const struct thread *self);
+/* Begins a stop, which world_stop must complete. Returns whether there is a thread to wait for. */
+bool world_request_stop(const struct thread *self);
 
 /* Begins a stop, and says whether it was complete in time. world_stop must follow either way. */
 bool world_stop_within(const struct thread *self, uint64_t patience_ns);
@@ -78,30 +64,32 @@ void world_open_gate(void);
 extern HIDDEN bool world_gate_is_shut;
 
 void world_wait_at_gate(struct thread *self);
-void world_stop_late(struct thread *self);
+
+/* The slow path of a safepoint: stops the calling thread, if a pause is waiting for it. */
+void world_yield(struct thread *self);
 
 /* Whether a pause is waiting for the calling thread to stop. */
 static inline bool world_awaits(const struct thread *self) {
     return LOAD_RELAXED(self->state) == THREAD_ASKED;
 }
 
-/* Whether stores take the barrier's slow path, to stop there: see Note [Stopping]. */
-static inline bool world_is_polling(void) {
-    return tags_are_hidden();
-}
-
 /* No pause can begin between these two. They do not nest. */
 static inline void no_pause_enter(struct thread *self) {
+    ASSERT(self == this_thread && !lock_state.in_no_pause_section);
+    if (IS_CHECKED)
+        lock_state.in_no_pause_section = true;
     __atomic_store_n(&self->no_pause, NO_PAUSE_SECTION, __ATOMIC_SEQ_CST);
     if (unlikely(__atomic_load_n(&world_gate_is_shut, __ATOMIC_SEQ_CST)))
         world_wait_at_gate(self);
 }
 
 static inline void no_pause_leave(struct thread *self) {
+    if (IS_CHECKED)
+        lock_state.in_no_pause_section = false;
     __atomic_store_n(&self->no_pause, NO_PAUSE_NONE, __ATOMIC_RELEASE);
     __atomic_signal_fence(__ATOMIC_SEQ_CST);
     if (unlikely(world_awaits(self)))
-        world_stop_late(self);
+        world_yield(self);
 }
 
 /* Keeps pauses out, for any thread: a no-pause section if it is attached, else the world lock. */
@@ -109,7 +97,7 @@ static inline void world_exclude_pauses(void) {
     if (likely(this_thread))
         no_pause_enter(this_thread);
     else
-        world_lock(NULL, NULL);
+        world_lock();
 }
 
 static inline void world_allow_pauses(void) {
@@ -118,6 +106,3 @@ static inline void world_allow_pauses(void) {
     else
         world_unlock();
 }
-
-/* The attached threads that can run at once. Any thread may ask, at any time. */
-size_t world_runnable_threads(void);

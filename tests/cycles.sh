@@ -1,9 +1,10 @@
 #!/bin/sh
-# No two object files of a library or a command use each other, by any path.
+# No two object files of a library or a command use each other, by any path, and each library
+# holds only the code that it uses.
 . tests/support/script.sh
 
 # What each library defines for the code that the two share.
-hooks='^(door|allocator_buffer_count|allocator_empty_buffers|yak_inline_buffers)$'
+hooks='^(binding|allocator_buffer_count|allocator_empty_buffers|yak_inline_buffers)$'
 
 # has_no_cycle SOURCE-PREFIX OBJECT-PREFIX FOLDER...
 has_no_cycle() {
@@ -19,6 +20,21 @@ has_no_cycle() {
     [ -s "$scratch/arrows" ]
     tsort "$scratch/arrows" >/dev/null
 }
+
+# lacks LIBRARY OTHER FUNCTION...: the other library shows that the names are right.
+lacks() {
+    nm "$BUILD/$1" >"$scratch/own"
+    nm "$BUILD/$2" >"$scratch/other"
+    shift 2
+    for name in "$@"; do
+        grep -qw "$name" "$scratch/other"
+        fails grep -w "$name" "$scratch/own"
+    done
+}
+
+check lacks libyak-gc.so libyak.so relocate_page compact evacuate_region placement_learn remembered_add \
+    roots_visit_shared finalizer_resurrect yak_define
+check lacks libyak.so libyak-gc.so protection_update rescan_run_job concurrent_forget_large
 
 core='base heap stackscan barrier gc regions runtime-glue/common runtime-glue/libc'
 # shellcheck disable=SC2086 # a list of folders

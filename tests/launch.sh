@@ -30,13 +30,13 @@ signals_pass_both_ways() {
 
 both_collectors_write_the_log() {
     "$yak" run --gc="$1" --log=run.log -- guile -c "(chdir \"/\") $churn (display (assq-ref (gc-stats) 'gc-times))" >count
-    jq -se ".[0].collector == \"$1\" and length == $(cat count) + 1 and .[-1].allocated_bytes > 0" run.log
+    jq -se ".[0].collector == \"$1\" and (map(select(.event != \"mark\")) | length) == $(cat count) + 1 and .[-1].allocated_bytes > 0" run.log
     "$yak" report run.log
 }
 
 flags_are_the_option_table() {
     "$yak" run --max-heap 1.5G --gc-threads=3 --verify --mode=full --log=run.log guile -c "$churn"
-    jq -se '.[0].max_heap == 1610612736 and .[0].gc_threads == 3 and .[1].mode == "full"' run.log
+    jq -se '.[0].max_heap == 1610612736 and .[0].gc_threads == 3 and (map(.mode | values) | unique) == ["full"]' run.log
     exits_with 2 'YAK_MAX_HEAP=lots' run --max-heap=lots -- touch ran
     [ ! -e ran ]
     sed -n 's/^| `\([a-z_]*\)` | `YAK.*/--\1/p' "$top/docs/options.md" | tr _ - | sort >documented

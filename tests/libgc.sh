@@ -2,7 +2,7 @@
 # The drop-in: the agreed behaviours under stock libgc and in each mode, and real clients.
 . tests/support/script.sh
 build=$(cd "$BUILD" && pwd)
-export LD_LIBRARY_PATH="$build:$build/tests"
+export LD_LIBRARY_PATH="$build/tests"
 export XDG_CACHE_HOME="$scratch" GUILE_LOAD_PATH="$PWD/runtime-glue/guile" GUILE_AUTO_COMPILE=0
 preload='env LD_PRELOAD=libyak-gc.so'
 status=0

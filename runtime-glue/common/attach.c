@@ -2,8 +2,8 @@
 
 #include "base/os.h"
 #include "base/report.h"
-#include "regions/region.h"
-#include "runtime-glue/common/door.h"
+#include "gc/binding.h"
+#include "regions/epoch.h"
 #include "stackscan/ranges.h"
 #include "stackscan/stack.h"
 #include "stackscan/stop_signal.h"
@@ -20,15 +20,16 @@ struct thread *attach_find_self(void) {
 }
 
 void attach_destroy(struct thread *thread) {
-    if (door.forget_thread)
-        door.forget_thread(thread);
+    ASSERT(world_lock_is_mine());
+    if (binding.forget_thread)
+        binding.forget_thread(thread);
     region_release_spares(thread);
     thread_destroy(thread);
 }
 
 void attach_drop_thread(struct thread *self, const struct stack_view *view) {
-    door.end_epochs(self, view, 0);
-    world_lock(self, view);
+    epoch_end_from(self, view, 0);
+    world_lock_at(self, view);
     thread_bind(NULL);
     stop_signal_close();
     attach_destroy(self);
@@ -77,9 +78,9 @@ static int attach(void) {
     if (!self)
         return errno;
     self->attachments = 1;
-    world_lock(NULL, NULL);
+    world_lock();
     thread_link(self);
-    int error = door.adopt_thread && !door.adopt_thread(self)
+    int error = binding.adopt_thread && !binding.adopt_thread(self)
                     ? ENOMEM
                     : pthread_setspecific(thread_key, self);
     if (error) {

@@ -2,6 +2,8 @@
  * waits for a client, so none can hold up another, or the program. */
 #pragma once
 
+/* ---- The socket ---- */
+
 /* Once the collector has started. A failure is a warning, and the program runs on unsteered. */
 void control_start(void);
 

@@ -1,14 +1,14 @@
 /* The epoch calls, and the checks of their use. */
 #include "base/report.h"
+#include "gc/binding.h"
 #include "regions/epoch.h"
-#include "runtime-glue/common/door.h"
-#include "stackscan/caller.h"
 #include "stackscan/stack.h"
+#include "stackscan/unwind.h"
 
 #include <inttypes.h>
 
 yak_epoch yak_epoch_start(const char *name) {
-    struct thread *self = door.require_thread("start an epoch");
+    struct thread *self = binding.require_thread("start an epoch");
     const struct owner *region = self ? epoch_start(self, name) : NULL;
     return region ? (yak_epoch){self->id, region->serial} : (yak_epoch){0};
 }
@@ -17,7 +17,7 @@ NOINLINE int yak_epoch_end(yak_epoch epoch) {
     struct stack_view view;
     if (!VIEW_CAPTURE_CALLER(&view))
         return -1;
-    struct thread *self = door.require_thread("end an epoch");
+    struct thread *self = binding.require_thread("end an epoch");
     if (!self)
         return -1;
     if (!epoch.thread)
@@ -28,7 +28,7 @@ NOINLINE int yak_epoch_end(yak_epoch epoch) {
                             epoch.thread, self->id);
     if (!epoch_is_open(self, epoch.serial))
         return report_error("cannot end an epoch that has already ended");
-    door.end_epochs(self, &view, epoch.serial);
+    epoch_end_from(self, &view, epoch.serial);
     return 0;
 }
 
@@ -44,7 +44,7 @@ static NOINLINE void end_abandoned_runs(struct thread *self, uintptr_t frame) {
     struct stack_view view;
     view_capture(&view);
     while (is_abandoned(self, self->allocator.region, frame))
-        door.end_epochs(self, &view, self->allocator.region->serial);
+        epoch_end_from(self, &view, self->allocator.region->serial);
 }
 
 /* The caller's stack and registers cannot change while the body runs, so one view serves. */
@@ -52,7 +52,7 @@ NOINLINE int yak_epoch_run(const char *name, void (*body)(void *arg), void *arg)
     struct stack_view view;
     if (!VIEW_CAPTURE_CALLER(&view))
         return -1;
-    struct thread *self = door.require_thread("run an epoch");
+    struct thread *self = binding.require_thread("run an epoch");
     if (!self)
         return -1;
     if (!body)
@@ -68,7 +68,7 @@ NOINLINE int yak_epoch_run(const char *name, void (*body)(void *arg), void *arg)
     /* The body may have ended an enclosing epoch, or detached. */
     self = this_thread;
     if (self && self->id == epoch.thread && epoch_is_open(self, epoch.serial))
-        door.end_epochs(self, &view, epoch.serial);
+        epoch_end_from(self, &view, epoch.serial);
     return 0;
 }
 

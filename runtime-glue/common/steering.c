@@ -5,7 +5,10 @@
 #include "base/event_count.h"
 #include "base/options.h"
 #include "base/os.h"
+#include "gc/binding.h"
 #include "gc/limits.h"
+#include "gc/pacer.h"
+#include "stackscan/world.h"
 
 #include <unistd.h>
 
@@ -65,13 +68,11 @@ void steering_describe(struct line *line) {
                         __atomic_load_n(&steering.obeying_count, __ATOMIC_SEQ_CST));
     line_add_number(line, "needed_bytes", LOAD_RELAXED(steering.needed_bytes));
     line_add_text(line, "program", program_invocation_short_name, 32);
-    line_add_number(line, "is_managed", limits_are_managed());
-    line_add_number(line, "is_conservative", heap.is_conservative);
-    line_add_number(line, "prefers_minor",
-                    heap.is_conservative ? options_mode == MODE_GENERATIONAL
-                                         : options_mode != MODE_FULL);
+    line_add_number(line, "is_managed", limits.are_managed);
+    line_add_number(line, "is_conservative", !binding.compact);
+    line_add_number(line, "prefers_minor", pacer_read().settings.is_generational);
     yak_stats stats = yak_get_stats();
-    line_add_number(line, "ceiling", limits_ceiling());
+    line_add_number(line, "ceiling", limits.ceiling);
     line_add_number(line, "heap_limit", limits_heap());
     line_add_number(line, "young_limit", limits_young_in_force());
     line_add_number(line, "heap_bytes", stats.heap_bytes);
@@ -124,7 +125,14 @@ static void obey_and_sample(struct thread *self, enum order order) {
     KEEP(items, usage_of(&items));
     KEEP(item_bytes, usage_of(&item_bytes));
     uint64_t start = os_cpu_ns();
-    door.obey(self, order);
+    if (order == ORDER_COMPACT && binding.free_blocks)
+        binding.free_blocks(NULL);
+    collect(self, NULL,
+            &(struct collection){
+                {order == ORDER_MINOR ? YAK_EVENT_MINOR : YAK_EVENT_MAJOR, .cause = "request"},
+                .compaction = order == ORDER_COMPACT ? COMPACT_THOROUGHLY : COMPACT_IF_IT_PAYS,
+                .releases_memory = order == ORDER_COMPACT,
+                .leaves_finalizers = true});
     yak_stats after = yak_get_stats();
     KEEP(number, number);
     KEEP(is_full, after.major_count > before.major_count || order > ORDER_MINOR);
@@ -155,7 +163,7 @@ NOINLINE void steering_obey(struct thread *self) {
     __atomic_fetch_sub(&steering.obeying_count, 1, __ATOMIC_SEQ_CST);
     tell_manager();
     if (order)
-        door.follow_order(self);
+        binding.run_finalizers(self);
 }
 
 /* ---- Waiting ---- */
@@ -175,32 +183,27 @@ static void wait_for_change(uint32_t seen, size_t bytes) {
     event_count_wait(&steering.changes, seen, 0, 50 * NS_PER_MS);
 }
 
-static NOINLINE void overdraw(struct thread *self, size_t bytes) {
-    struct stack_view view;
-    view_capture(&view);
-    world_lock(self, &view);
-    limits_set_grant(pool_used_bytes() + bytes);
-    world_unlock();
-}
-
 /* Returns at once, or later, if waiting cannot help the attempt. */
 static void wait_for_room(struct attempt *attempt) {
-    if (!limits_are_managed())
+    if (!limits.are_managed)
         return;
     void (*restart)(void) = __atomic_exchange_n(&steering.restart, NULL, __ATOMIC_RELAXED);
     if (restart)
         restart();
-    size_t bytes = round_up(attempt->request.slot_size, heap.page_size);
+    size_t bytes = round_up(attempt->request.cell_size, heap.page_size);
     for (int refusals = 0; refusals < MOST_REFUSALS;) {
         uint32_t seen = event_count_read(&steering.changes);
-        bool is_last = !limits_are_managed() || limits_heap() == limits_ceiling();
-        steering_poll(attempt->thread);
+        bool is_last = !limits.are_managed || limits_heap() == limits.ceiling;
+        if (LOAD_RELAXED(steering_pending_order))
+            steering_obey(attempt->thread);
         if (attempt_now(attempt) || is_last)
             break;
         if (pool_has_room(bytes)) {
             refusals++;
         } else if (is_out_of_reach()) {
-            overdraw(attempt->thread, bytes);
+            world_lock();
+            limits_set(&limits.grant, pool_used_bytes() + bytes);
+            world_unlock();
         } else {
             refusals = 0;
             wait_for_change(seen, bytes);
@@ -212,32 +215,41 @@ static void wait_for_room(struct attempt *attempt) {
 
 /* Whether the limit was lowered while the collections ran. */
 static bool may_yet_get_room(const struct attempt *attempt) {
-    return !attempt_has_memory(attempt) && limits_are_managed() &&
-           limits_heap() < limits_ceiling() &&
-           !pool_has_room(round_up(attempt->request.slot_size, heap.page_size));
+    return !attempt_has_memory(attempt) && limits.are_managed && limits_heap() < limits.ceiling &&
+           !pool_has_room(round_up(attempt->request.cell_size, heap.page_size));
 }
 
 /* A program that needs more than its cgroup's soft limit is better slowed than refused. The steps
  * double, since others in the group may have gone far past that limit. */
 static void pass_soft_limit(struct attempt *attempt) {
-    size_t size = attempt->request.slot_size;
+    size_t size = attempt->request.cell_size;
     for (size_t step = size + heap.page_size + pool_used_bytes() / 4;
          !attempt_has_memory(attempt) && step <= heap.capacity && pool_has_room(size); step *= 2) {
         no_pause_enter(attempt->thread);
         pool_overdraw(step);
-        attempt_take(attempt);
         no_pause_leave(attempt->thread);
+        attempt_now(attempt);
     }
 }
 
-NOINLINE void steering_make_room(struct attempt *attempt) {
+/* Neither this nor steering_obey may be inlined. Their arrays would lie unwritten in a frame that
+ * every collection scans, and keep alive whatever was last there. */
+static NOINLINE void make_room(struct attempt *attempt) {
     do {
         wait_for_room(attempt);
         if (!attempt_has_memory(attempt))
-            door.collect_for_room(attempt);
+            collect_for_attempt(attempt);
     } while (may_yet_get_room(attempt));
     if (cgroup_has_soft_limit())
         pass_soft_limit(attempt);
+}
+
+void allocate_or_collect(struct attempt *attempt) {
+    if (unlikely(LOAD_RELAXED(steering_pending_order)))
+        steering_obey(attempt->thread);
+    collect_if_due(attempt->thread);
+    if (!attempt_now(attempt))
+        make_room(attempt);
 }
 
 void steering_set_manager(const struct descriptor *channel) {

@@ -9,24 +9,25 @@
 
 #include "base/descriptor.h"
 #include "base/line.h"
-#include "runtime-glue/common/attempt.h"
-#include "runtime-glue/common/door.h"
+#include "gc/collect.h"
+
+/* A collection that is asked for from outside the process. Each includes those before it. */
+enum order {
+    ORDER_NONE,
+    ORDER_MINOR,
+    ORDER_MAJOR,
+    ORDER_COMPACT
+};
 
 extern HIDDEN enum order steering_pending_order;
 
-/* Neither this nor steering_make_room may be inlined. Their buffers would lie unwritten in the
- * allocator's frame, which every collection scans, and keep whatever was last there. */
+/* Carries out the pending order, if there is one. Hold no lock. */
 void steering_obey(struct thread *self);
 
-/* Holds no lock. */
-static inline void steering_poll(struct thread *self) {
-    if (unlikely(LOAD_RELAXED(steering_pending_order)))
-        steering_obey(self);
-}
-
-/* After the attempt has failed: waits for a manager, or collects. If it has no memory after this,
- * there is none. */
-void steering_make_room(struct attempt *attempt);
+/* The allocator's slow path, for every binding: obeys an order, runs any collection that is due,
+ * and takes the memory. At the limit it waits for a manager, or collects. If the attempt has no
+ * memory after this, there is none. Hold no lock. */
+void allocate_or_collect(struct attempt *attempt);
 
 /* ---- For the control thread ---- */
 

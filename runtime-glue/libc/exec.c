@@ -17,13 +17,11 @@ enum {
 static struct redirection table[CALL_COUNT];
 
 /* The child of a vfork is sent no signal, and would leave its parent's lock held. */
-static NOINLINE bool exclude_pauses(void) {
+static bool exclude_pauses(void) {
     struct thread *self = this_thread;
     if (!self || os_thread_id() != self->kernel_id || !world_may_wait(self))
         return false;
-    struct stack_view view;
-    view_capture(&view);
-    world_lock(self, &view);
+    world_lock();
     return true;
 }
 

@@ -3,16 +3,17 @@
 #include "base/os.h"
 #include "base/sandbox.h"
 #include "base/service.h"
-#include "gc/background.h"
-#include "gc/protection.h"
+#include "gc/binding.h"
+#include "gc/workers.h"
 #include "runtime-glue/common/control.h"
-#include "runtime-glue/common/fork.h"
+#include "runtime-glue/common/start.h"
 #include "runtime-glue/libc/wrappers.h"
-#include "stackscan/backtrace.h"
+#include "stackscan/unwind.h"
 #include "stackscan/world.h"
 
 #include <linux/seccomp.h>
 #include <sched.h>
+#include <stdbool.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
@@ -131,7 +132,7 @@ static bool copies_process(const word *words) {
 
 /* The filter might not reach a service, or might kill it. The one that answers the control socket
  * was asked for, and so goes on. */
-static NOINLINE void prepare_for_filter(void) {
+static void prepare_for_filter(void) {
     PRESERVE_ERRNO;
     if (sandbox_is_programs_own())
         return;
@@ -139,12 +140,11 @@ static NOINLINE void prepare_for_filter(void) {
     sandbox_note_programs_own();
     if (is_inside_collector())
         return;
-    struct stack_view view;
-    view_capture(&view);
-    world_lock(this_thread, &view);
-    background_hold();
-    protection_drop_all();
-    background_release();
+    world_lock();
+    workers_hold();
+    if (binding.before_filter)
+        binding.before_filter();
+    workers_release();
     world_unlock();
 }
 
@@ -199,3 +199,20 @@ static int wrap_mprotect(void *start, size_t size, int protection) {
 static struct redirection table[CALL_COUNT] = {EACH_CALL(REDIRECTION)};
 
 const struct redirections process_wrappers = {table, CALL_COUNT};
+
+/* ---- Installing every wrapper ---- */
+
+void intercept_libc(void) {
+    static bool has_begun;
+    if (__atomic_exchange_n(&has_begun, true, __ATOMIC_RELAXED))
+        return;
+    const struct redirections lists[] = {exec_wrappers, handler_wrappers, process_wrappers,
+                                         wait_wrappers};
+#ifdef __SANITIZE_THREAD__
+    /* The sanitizer ignores atomic operations beneath its own wrappers of the waits. */
+    redirect_calls(lists, COUNT_OF(lists) - 1);
+#else
+    redirect_calls(lists, COUNT_OF(lists));
+#endif
+    handlers_wrap_existing();
+}

@@ -31,3 +31,7 @@ enum {
 
 /* Passes the words to glibc's `syscall`, which is `real`, as a wait if the call is one. */
 long waits_make_system_call(redirected_fn *real, const word words[SYSTEM_CALL_WORDS]);
+
+/* As the collector starts, with no lock held that a library's constructor could want. Only the
+ * first call does anything. */
+void intercept_libc(void);

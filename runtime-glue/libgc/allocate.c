@@ -1,13 +1,18 @@
 #include "runtime-glue/libgc/allocate.h"
 
+#include "base/os.h"
+#include "gc/finalizer_pressure.h"
 #include "gc/limits.h"
+#include "heap/pool.h"
 #include "runtime-glue/common/steering.h"
 #include "runtime-glue/libgc/client.h"
-#include "runtime-glue/libgc/collection.h"
+#include "runtime-glue/libgc/finalizers.h"
+#include "runtime-glue/libgc/free.h"
 #include "runtime-glue/libgc/print.h"
+#include "runtime-glue/libgc/settings.h"
 #include "runtime-glue/libgc/start.h"
 #include "runtime-glue/libgc/statistics.h"
-#include "runtime-glue/libgc/uncollectable.h"
+#include "stackscan/world.h"
 
 #include <errno.h>
 #include <string.h>
@@ -16,7 +21,8 @@ enum {
     LARGE_STEP = 4096 /* so that a large object can grow a little in place */
 };
 
-struct request allocate_request(const struct kind *kind, size_t last_byte) {
+/* For an object whose last byte is at that offset, which must be less than the heap's size. */
+static struct request allocate_request(const struct kind *kind, size_t last_byte) {
     if (last_byte >= heap.page_size / 2)
         return (struct request){&kind->shape, round_up(last_byte + 1, LARGE_STEP), 0, PLACE_REGION};
     size_t size_class = size_class_above(last_byte);
@@ -27,7 +33,7 @@ struct request allocate_request(const struct kind *kind, size_t last_byte) {
 
 /* Memory that is counted already, and so calls for no collection. */
 ALWAYS_INLINE void *take_at_hand(struct thread *self, const struct request *request) {
-    struct buffer *buffer = &self->allocator.buffers[request->buffer];
+    struct buffer *buffer = &self->allocator.buffers[request->buffer_index];
     no_pause_enter(self);
     void *object = freed_take(self->client, request);
     if (!object && (buffer->cursor != buffer->limit || allocator_advance(buffer)))
@@ -38,13 +44,15 @@ ALWAYS_INLINE void *take_at_hand(struct thread *self, const struct request *requ
 
 static NOINLINE void *take_more(struct thread *self, struct request request) {
     struct attempt attempt = {.thread = self, .request = request};
-    collection_run_if_due(self);
-    if (!attempt_now(&attempt))
-        steering_make_room(&attempt);
+    if (finalizer_counts.due && !LOAD_RELAXED(GC_dont_gc) && !LOAD_RELAXED(settings.is_manual)) {
+        PRESERVE_ERRNO;
+        finalizers_dispatch(self);
+    }
+    allocate_or_collect(&attempt);
     if (attempt.pages) {
         if (request.shape->kind != SHAPE_OPAQUE || kind_of_shape(request.shape)->is_cleared)
             allocator_zero_large(attempt.pages, &request);
-        else if (attempt.pages->is_dirty)
+        else if (attempt.pages->needs_zeroing)
             memset(attempt.pages->start, 0, GRANULE); /* it might look freed */
         no_pause_enter(self);
         attempt.object = allocator_install_large(&self->allocator, attempt.pages, &request);
@@ -64,7 +72,7 @@ static NOINLINE void *pin(struct thread *self, void *object) {
 
 /* The program's function may throw, so nothing is held. */
 static NOINLINE void *fail(size_t size) {
-    if (size < limits_ceiling())
+    if (size < limits.ceiling)
         print_warning("Out of Memory! Heap size: %lu MiB. Returning NULL!",
                       GC_get_heap_size() / MIB);
     errno = ENOMEM;
@@ -73,10 +81,10 @@ static NOINLINE void *fail(size_t size) {
 
 ALWAYS_INLINE void *allocate(struct thread *self, size_t size, size_t bias, int number) {
     const struct kind *kind = kind_numbered(number);
-    if (unlikely(size >= limits_ceiling()))
+    if (unlikely(size >= limits.ceiling))
         return fail(size);
     struct request request = allocate_request(kind, size ? size + bias : 0);
-    void *object = request.buffer ? take_at_hand(self, &request) : NULL;
+    void *object = request.buffer_index ? take_at_hand(self, &request) : NULL;
     if (!object)
         object = take_more(self, request);
     if (object && kind->is_uncollectable)
@@ -89,27 +97,9 @@ void *allocate_exactly(size_t size, int kind) {
 }
 
 /* The bias is not known until the collector has started. */
-static NOINLINE void *allocate_in_general(size_t size, int kind) {
+void *allocate_slowly(size_t size, int kind) {
     struct thread *self = start_require_thread();
     return allocate(self, size, LOAD_RELAXED(displacements_size_bias), kind);
-}
-
-/* Nothing moves here, so most runs are short, and this much comes first. */
-void *allocate_slowly(size_t size, int kind) {
-    struct thread *self = this_thread;
-    size_t last_byte = size + LOAD_RELAXED(displacements_size_bias);
-    if (!self || last_byte >= YAK_INLINE_CLASS_LIMIT)
-        return allocate_in_general(size, kind);
-    size_t index = kind_first_buffer(kind) + last_byte / YAK_INLINE_CLASS_STEP;
-    struct buffer *buffer = &self->allocator.buffers[index];
-    no_pause_enter(self);
-    bool has_advanced = !self->client->freed[index].first && buffer->cursor == buffer->limit &&
-                        allocator_advance_nearby(buffer);
-    no_pause_leave(self);
-    void *object;
-    if (has_advanced && allocate_inline(last_byte, kind, &object))
-        return object;
-    return allocate_in_general(size, kind);
 }
 
 void *GC_malloc(size_t size) {
@@ -149,7 +139,7 @@ void *GC_generic_malloc_uncollectable(size_t size, int kind) {
     return pin(this_thread, object) ? object : fail(size);
 }
 
-/* A slot whose size is a power of two is aligned to it, and a large object to a page. */
+/* A cell whose size is a power of two is aligned to it, and a large object to a page. */
 void *GC_memalign(size_t alignment, size_t size) {
     if (alignment <= GC_GRANULE_BYTES)
         return GC_malloc(size);
@@ -180,4 +170,122 @@ char *GC_strndup(const char *text, size_t most) {
 
 char *GC_strdup(const char *text) {
     return text ? GC_strndup(text, PTRDIFF_MAX) : NULL;
+}
+
+/* ---- Resizing ----
+ * GC_realloc. */
+
+enum {
+    LEAST_GROWTH_DIVISOR = 8 /* of a large object, so that growing it by steps takes linear time */
+};
+
+void *GC_realloc(void *pointer, size_t size) {
+    if (!pointer)
+        return GC_malloc(size);
+    if (!size) {
+        GC_free(pointer);
+        return NULL;
+    }
+    if (GC_base(pointer) != pointer)
+        print_abort("cannot resize %p, which is not the start of an object", pointer);
+    const struct page *page = page_of((uintptr_t)pointer);
+    const struct kind *kind = kind_of(page);
+    size_t held = page->cell_size;
+    size_t usable =
+        kind->is_uncollectable ? held : held - 1 - LOAD_RELAXED(displacements_size_bias);
+    if (size <= usable && size >= held / 2 && !kind->has_trailer) {
+        if (page->shape->kind != SHAPE_OPAQUE)
+            memset((char *)pointer + size, 0, held - size);
+        return pointer;
+    }
+    size_t wanted = size;
+    if (page_is_large(page) && size > usable && pool_has_room(held + held / LEAST_GROWTH_DIVISOR))
+        wanted = max_size(size, held + held / LEAST_GROWTH_DIVISOR);
+    void *copy = GC_malloc_kind(wanted, kind->has_trailer ? KIND_NORMAL : kind_number(kind));
+    if (copy) {
+        memcpy(copy, pointer, min_size(size, held));
+        GC_free(pointer);
+    }
+    return copy;
+}
+
+/* ---- Batches ----
+ * Lists of objects, for programs that allocate inline. */
+
+/* A list's objects survive a cycle unused, so lists start short. */
+enum {
+    SHORTEST_BATCH = 256,
+    MOST_DOUBLINGS = 4
+};
+
+/* Links the objects that the buffer has at hand, up to `bytes` of them, behind `last`. */
+static void extend(struct buffer *buffer, void **last, size_t cell_size, size_t bytes) {
+    while (bytes && (buffer->cursor != buffer->limit || allocator_advance(buffer))) {
+        uintptr_t at = buffer->cursor;
+        size_t length = min_size(buffer->limit - at, bytes);
+        for (uintptr_t end = at + length; at < end; at += cell_size) {
+            *last = (void *)at;
+            last = (void **)at;
+        }
+        buffer->cursor = at;
+        bytes -= length;
+    }
+}
+
+/* False if a pause has emptied the list already, as a program's mark procedure may. */
+static bool try_batch(size_t size, int number, unsigned doublings, void **head) {
+    void **first = allocate_exactly(size, number);
+    const struct kind *kind = kind_numbered(number);
+    if (!first || size > heap.page_size / 2 || kind->is_uncollectable) {
+        if (first)
+            *first = NULL;
+        *head = first;
+        return true;
+    }
+    struct thread *self = this_thread;
+    struct request request = allocate_request(kind, size ? size - 1 : 0);
+    no_pause_enter(self);
+    *first = NULL;
+    extend(&self->allocator.buffers[request.buffer_index], first, request.cell_size,
+           (size_t)SHORTEST_BATCH << doublings);
+    *head = first; /* before a cycle can miss the links of objects that it does not scan */
+    no_pause_leave(self);
+    return LOAD_RELAXED(*head);
+}
+
+/* The caller takes an empty list to mean that memory has run out. */
+static void allocate_batch(size_t size, int number, unsigned doublings, void **head) {
+    while (!try_batch(size, number, doublings, head)) {
+    }
+}
+
+void GC_generic_malloc_many(size_t size, int kind, void **head) {
+    struct client *client = start_require_thread()->client;
+    size_t granules = size / GC_GRANULE_BYTES;
+    unsigned doublings = MOST_DOUBLINGS;
+    if ((unsigned)kind <= KIND_NORMAL && granules < INLINE_LIST_COUNT) {
+        struct batch_site *site = &client->batch_sites[kind][granules];
+        site->head = head;
+        doublings = site->refills < MOST_DOUBLINGS ? site->refills++ : MOST_DOUBLINGS;
+    }
+    allocate_batch(size, kind, doublings, head);
+}
+
+void *GC_malloc_many(size_t size) {
+    start_require_thread();
+    void *head;
+    size_t spare = size < SIZE_MAX ? LOAD_RELAXED(displacements_size_bias) + 1 : 0;
+    allocate_batch(size + spare, KIND_NORMAL, MOST_DOUBLINGS, &head);
+    return head;
+}
+
+void yak_drop_free_lists(void) {
+    struct client *client = start_require_thread()->client;
+    for (size_t kind = 0; kind <= KIND_NORMAL; kind++)
+        for (size_t granules = 0; granules < INLINE_LIST_COUNT; granules++) {
+            struct batch_site *site = &client->batch_sites[kind][granules];
+            if (site->head)
+                *site->head = NULL;
+            *site = (struct batch_site){0};
+        }
 }

@@ -1,11 +1,8 @@
 /* Allocation, for every kind. */
 #pragma once
 
-#include "runtime-glue/libgc/displacements.h"
 #include "runtime-glue/libgc/kinds.h"
-
-/* For an object whose last byte is at that offset, which must be less than the heap's size. */
-struct request allocate_request(const struct kind *kind, size_t last_byte);
+#include "runtime-glue/libgc/objects.h"
 
 /* Without the byte that a pointer one past the end needs. May collect. On failure, returns what the
  * program's out-of-memory function does. */
@@ -13,7 +10,7 @@ void *allocate_exactly(size_t size, int kind);
 
 void *allocate_slowly(size_t size, int kind);
 
-/* `last_byte` is the offset that the slot must reach. */
+/* `last_byte` is the offset that the cell must reach. */
 ALWAYS_INLINE bool allocate_inline(size_t last_byte, int kind, void **object) {
     size_t size_class = last_byte / YAK_INLINE_CLASS_STEP;
     return last_byte < YAK_INLINE_CLASS_LIMIT &&

@@ -1,7 +1,7 @@
 /* What the drop-in keeps for each thread. */
 #pragma once
 
-#include "runtime-glue/libgc/freed.h"
+#include "runtime-glue/libgc/free.h"
 #include "runtime-glue/libgc/kinds.h"
 #include "stackscan/thread.h"
 

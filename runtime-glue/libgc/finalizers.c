@@ -1,11 +1,64 @@
 #include "runtime-glue/libgc/finalizers.h"
 
+#include "base/os.h"
+#include "base/sandbox.h"
 #include "gc/finalizer_pressure.h"
+#include "runtime-glue/libgc/abi.h"
 #include "runtime-glue/libgc/client.h"
-#include "runtime-glue/libgc/lock.h"
-#include "runtime-glue/libgc/notifier.h"
 #include "runtime-glue/libgc/settings.h"
 #include "runtime-glue/libgc/start.h"
+#include "stackscan/world.h"
+
+#include <unistd.h>
+
+/* ---- The notifier ----
+ * It tells a program that runs its own finalizers that some are due, and may start the thread that
+ * runs them. The collector chooses when, so the program cannot keep that start away from its own
+ * exit, and Guile aborts if the two meet. So `exit` lets such a thread register first. */
+
+/* From its start, since it may never register, or may need a lock that the exiting thread holds. */
+#define PATIENCE_NS NS_PER_SECOND
+#define POLL_NS (NS_PER_MS / 10)
+
+static struct {
+    uint64_t last_id_before, deadline_ns;
+    pid_t process; /* the child of a fork has no such thread */
+} newcomer;
+
+static void await_newcomer(void) {
+    while (__atomic_load_n(&newcomer.process, __ATOMIC_ACQUIRE) == getpid() &&
+           LOAD_RELAXED(newcomer.last_id_before) == thread_last_id() &&
+           os_now_ns() < LOAD_RELAXED(newcomer.deadline_ns))
+        os_sleep_ns(POLL_NS);
+}
+
+/* The handler is added this late so that it runs before those that the program added at its start.
+ */
+static void expect_newcomer(uint64_t last_id_before) {
+    STORE_RELAXED(newcomer.last_id_before, last_id_before);
+    STORE_RELAXED(newcomer.deadline_ns, os_now_ns() + PATIENCE_NS);
+    if (!__atomic_exchange_n(&newcomer.process, getpid(), __ATOMIC_RELEASE))
+        atexit(await_newcomer);
+}
+
+/* See Note [Filters]. */
+static size_t count_threads(void) {
+    return sandbox_is_programs_own() ? 0 : os_thread_count();
+}
+
+/* At most once for each collection. Hold no lock. */
+static void notifier_call(void) {
+    static GC_word notified_at;
+    GC_finalizer_notifier_proc notify = LOAD_RELAXED(GC_finalizer_notifier);
+    GC_word now = LOAD_RELAXED(GC_gc_no);
+    if (!notify || __atomic_exchange_n(&notified_at, now, __ATOMIC_RELAXED) == now)
+        return;
+    uint64_t last_id = thread_last_id();
+    size_t threads = count_threads();
+    notify();
+    if (count_threads() > threads)
+        expect_newcomer(last_id);
+}
 
 enum finalizer_order {
     ORDER_TOPOLOGICAL, /* before the finalizers of all that the object reaches */
@@ -19,7 +72,7 @@ struct registry finalizers_waiting;
 static VECTOR(struct registration) due;
 static size_t reported_count; /* of `due` */
 static VECTOR(uintptr_t) on_cycles;
-static uint64_t run_count, return_count;
+static uint64_t return_count;
 
 static void remove_waiting(struct registration *entry) {
     registry_remove(&finalizers_waiting, entry);
@@ -29,7 +82,7 @@ static void remove_waiting(struct registration *entry) {
 /* ---- In a cycle ---- */
 
 void finalizers_mark_roots(struct tracer *tracer) {
-    FOR_EACH_CANDIDATE (entry, &finalizers_waiting)
+    FOR_EACH_ENTRY (entry, &finalizers_waiting)
         tracer_mark_word(tracer, entry->value);
     for (size_t i = 0; i < due.count; i++) {
         tracer_mark_word(tracer, due.items[i].key);
@@ -53,7 +106,7 @@ static void mark_what_it_reaches(struct tracer *tracer, const struct registratio
  * for which the queue has no room waits for a later cycle. */
 static void queue_unmarked(struct tracer *tracer, bool of_unreachable_order) {
     size_t first = due.count;
-    FOR_EACH_CANDIDATE (entry, &finalizers_waiting) {
+    FOR_EACH_ENTRY (entry, &finalizers_waiting) {
         if ((entry->order == ORDER_UNREACHABLE) != of_unreachable_order ||
             !cycle_is_white(tracer->cycle, entry->key))
             continue;
@@ -70,19 +123,20 @@ static void queue_unmarked(struct tracer *tracer, bool of_unreachable_order) {
 bool finalizers_queue_unreachable(struct tracer *tracer) {
     size_t unreachable = 0;
     bool has_unreachable_order = false;
-    FOR_EACH_CANDIDATE (entry, &finalizers_waiting) {
+    FOR_EACH_ENTRY (entry, &finalizers_waiting) {
         unreachable += cycle_is_white(tracer->cycle, entry->key);
         has_unreachable_order |= entry->order == ORDER_UNREACHABLE;
     }
     if (!unreachable)
         return false;
-    FOR_EACH_CANDIDATE (entry, &finalizers_waiting)
+    FOR_EACH_ENTRY (entry, &finalizers_waiting)
         if (entry->order != ORDER_NONE && cycle_is_white(tracer->cycle, entry->key))
             mark_what_it_reaches(tracer, entry);
     size_t due_before = due.count;
     queue_unmarked(tracer, false);
     if (has_unreachable_order)
         queue_unmarked(tracer, true);
+    finalizer_counts.due = due.count;
     return due.count > due_before && due.count - due_before < unreachable;
 }
 
@@ -96,28 +150,21 @@ void finalizers_report(void) {
 /* ---- Running them ---- */
 
 bool finalizers_are_idle(void) {
-    return !due.count && LOAD_RELAXED(return_count) == run_count;
-}
-
-size_t finalizers_due_count(void) {
-    return LOAD_RELAXED(due.count);
-}
-
-uint64_t finalizers_run_count(void) {
-    return LOAD_RELAXED(run_count);
+    return !due.count && LOAD_RELAXED(return_count) == finalizer_counts.run;
 }
 
 int GC_should_invoke_finalizers(void) {
-    return finalizers_due_count() != 0;
+    return finalizer_counts.due != 0;
 }
 
 /* A frame of its own, so that the object is not in sight once it returns. */
 static NOINLINE bool run_next(void) {
-    lock_take();
+    world_lock();
     struct registration next = due.count ? due.items[--due.count] : (struct registration){0};
     if (!due.count)
         VECTOR_FREE(&due);
-    run_count += next.key != 0;
+    finalizer_counts.due = due.count;
+    finalizer_counts.run += next.key != 0;
     world_unlock();
     if (!next.key)
         return false;
@@ -128,7 +175,7 @@ static NOINLINE bool run_next(void) {
 
 int GC_invoke_finalizers(void) {
     int count = 0;
-    while (finalizers_due_count() && start_require_thread() && run_next())
+    while (finalizer_counts.due && start_require_thread() && run_next())
         count++;
     return count;
 }
@@ -136,7 +183,7 @@ int GC_invoke_finalizers(void) {
 /* Finalizers that allocate must not nest without bound, yet one that never returned must not block
  * the rest. So each level of nesting waits twice as long as the last. */
 void finalizers_dispatch(struct thread *self) {
-    if (!finalizers_due_count() || world_lock_is_mine())
+    if (!finalizer_counts.due || world_lock_is_mine())
         return;
     if (GC_finalize_on_demand) {
         notifier_call();
@@ -144,18 +191,17 @@ void finalizers_dispatch(struct thread *self) {
         unsigned depth = self->client->finalizer_depth++;
         self->client->finalizer_skips = 0;
         GC_invoke_finalizers();
-        if (this_thread == self)
-            self->client->finalizer_depth = depth;
+        self->client->finalizer_depth = depth;
     }
 }
 
 void GC_finalize_all(void) {
     do {
-        lock_take();
-        finalizers_waiting.tenured_count = 0;
-        FOR_EACH_CANDIDATE (entry, &finalizers_waiting)
+        world_lock();
+        FOR_EACH_ENTRY (entry, &finalizers_waiting)
             if (VECTOR_PUSH(&due, *entry))
                 remove_waiting(entry);
+        finalizer_counts.due = due.count;
         world_unlock();
     } while (GC_invoke_finalizers());
 }
@@ -181,7 +227,7 @@ static void replace(void *object, GC_finalization_proc finalizer, void *data,
     uintptr_t base = (uintptr_t)GC_base(object);
     struct registration entry = {base, (uintptr_t)data, finalizer,
                                  (uint32_t)((uintptr_t)object - base), order};
-    lock_take();
+    world_lock();
     const struct registration *found = registry_find(&finalizers_waiting, base);
     struct registration old = found ? *found : (struct registration){0};
     bool has_room = !finalizer || !base || registry_put(&finalizers_waiting, entry);

@@ -24,6 +24,3 @@ void finalizers_forget(uintptr_t object);
 
 /* Whether none is due or running. */
 bool finalizers_are_idle(void);
-
-size_t finalizers_due_count(void);
-uint64_t finalizers_run_count(void);

@@ -1,8 +1,8 @@
 #include "runtime-glue/libgc/kinds.h"
 
 #include "base/metadata.h"
-#include "runtime-glue/libgc/lock.h"
 #include "runtime-glue/libgc/print.h"
+#include "stackscan/world.h"
 
 _Static_assert((int)SIZE_CLASS_COUNT <= (int)BUFFERS_PER_KIND, "the buffers of two kinds overlap");
 _Static_assert(KIND_ATOMIC == GC_I_PTRFREE && KIND_NORMAL == GC_I_NORMAL, "kinds are ABI");
@@ -33,6 +33,7 @@ struct kind kinds[KIND_LIMIT] = {
 unsigned kind_count = KIND_ATOMIC_UNCOLLECTABLE + 1;
 
 int kind_add(void **free_lists, GC_word descriptor, bool adds_size, yak_trace_fn *trace) {
+    ASSERT(world_lock_is_mine());
     if (kind_count == KIND_LIMIT)
         print_abort("too many object kinds: the limit is %d", KIND_LIMIT);
     struct shape shape = kinds[adds_size ? KIND_NORMAL : KIND_ATOMIC].shape;
@@ -48,7 +49,7 @@ int kind_add(void **free_lists, GC_word descriptor, bool adds_size, yak_trace_fn
 }
 
 void **GC_new_free_list(void) {
-    lock_take();
+    world_lock();
     void **lists = metadata_allocate(FREE_LIST_COUNT * sizeof *lists);
     world_unlock();
     if (!lists)

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "heap/allocator.h"
-#include "heap/size_class.h"
+#include "heap/type.h"
 #include "runtime-glue/libgc/print.h"
 
 /* The first four numbers are ABI. */
@@ -23,7 +23,7 @@ struct kind {
     bool adds_size;  /* to the descriptor */
     bool is_cleared; /* though it has no references */
     bool is_uncollectable;
-    bool has_trailer;  /* the end of the slot says where the references are */
+    bool has_trailer;  /* the end of the cell says where the references are */
     void **free_lists; /* yak leaves them empty, but keeps what the program puts there */
     GC_disclaim_proc disclaim;
     bool marks_from_all;

@@ -1,12 +1,13 @@
 #include "runtime-glue/libgc/links.h"
 
-#include "runtime-glue/libgc/lock.h"
 #include "runtime-glue/libgc/print.h"
+#include "runtime-glue/libgc/settings.h"
+#include "stackscan/world.h"
 
 struct registry links_short, links_long;
 
 void links_clear(struct registry *links, const struct cycle *cycle) {
-    FOR_EACH_CANDIDATE (link, links)
+    FOR_EACH_ENTRY (link, links)
         if (cycle_is_white(cycle, link->value)) {
             *(word *)link->key = 0;
             registry_remove(links, link);
@@ -14,7 +15,7 @@ void links_clear(struct registry *links, const struct cycle *cycle) {
 }
 
 void links_forget_dangling(struct registry *links, const struct cycle *cycle) {
-    FOR_EACH_CANDIDATE (link, links)
+    FOR_EACH_ENTRY (link, links)
         if (cycle_is_white(cycle, link->key))
             registry_remove(links, link);
 }
@@ -29,7 +30,7 @@ static int add(struct registry *links, void **link, const void *object) {
     check_place(link);
     if (GC_find_leak)
         return GC_UNIMPLEMENTED;
-    lock_take();
+    world_lock();
     size_t count_before = links->entries.count;
     bool is_added = registry_put(
         links, (struct registration){.key = (uintptr_t)link, .value = (uintptr_t)object});
@@ -53,14 +54,14 @@ static int move_locked(struct registry *links, uintptr_t from, uintptr_t to) {
 
 static int move(struct registry *links, void **from, void **to) {
     check_place(to);
-    lock_take();
+    world_lock();
     int result = move_locked(links, (uintptr_t)from, (uintptr_t)to);
     world_unlock();
     return result;
 }
 
 static int forget(struct registry *links, void **link) {
-    lock_take();
+    world_lock();
     struct registration *entry = registry_find(links, (uintptr_t)link);
     if (entry)
         registry_remove(links, entry);
@@ -97,4 +98,43 @@ int GC_move_long_link(void **link, void **new_link) {
 
 int GC_unregister_long_link(void **link) {
     return forget(&links_long, link);
+}
+
+/* ---- Toggle references ---- */
+
+struct toggle {
+    void *object;
+    GC_ToggleRefStatus status;
+};
+
+static VECTOR(struct toggle) toggles;
+
+void toggles_ask_program(void) {
+    for (size_t i = 0; settings.on_toggle_ref && i < toggles.count; i++) {
+        GC_ToggleRefStatus status = settings.on_toggle_ref(toggles.items[i].object);
+        toggles.items[i].status = status;
+    }
+}
+
+void toggles_mark_strong(struct tracer *tracer) {
+    for (size_t i = 0; i < toggles.count; i++)
+        if (toggles.items[i].status == GC_TOGGLE_REF_STRONG)
+            tracer_mark_word(tracer, (uintptr_t)toggles.items[i].object);
+}
+
+void toggles_forget_dead(const struct cycle *cycle) {
+    size_t kept = 0;
+    for (size_t i = 0; i < toggles.count; i++)
+        if (toggles.items[i].status != GC_TOGGLE_REF_DROP &&
+            !cycle_is_white(cycle, (uintptr_t)toggles.items[i].object))
+            toggles.items[kept++] = toggles.items[i];
+    toggles.count = kept;
+}
+
+int GC_toggleref_add(void *object, int is_strong) {
+    struct toggle toggle = {object, is_strong ? GC_TOGGLE_REF_STRONG : GC_TOGGLE_REF_WEAK};
+    world_lock();
+    bool has_room = !settings.on_toggle_ref || VECTOR_PUSH(&toggles, toggle);
+    world_unlock();
+    return has_room ? GC_SUCCESS : GC_NO_MEMORY;
 }

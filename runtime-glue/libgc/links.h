@@ -3,6 +3,7 @@
 #pragma once
 
 #include "gc/cycle.h"
+#include "gc/tracer.h"
 #include "runtime-glue/libgc/registry.h"
 
 extern HIDDEN struct registry links_short, links_long;
@@ -12,3 +13,13 @@ void links_clear(struct registry *links, const struct cycle *cycle);
 
 /* Once nothing more can be revived: forgets the links that lie in objects that are not marked. */
 void links_forget_dangling(struct registry *links, const struct cycle *cycle);
+
+/* ---- Toggle references ---- */
+
+/* Toggle references, which the program makes strong or weak before each cycle. Under the lock. */
+
+/* Before the world stops. */
+void toggles_ask_program(void);
+
+void toggles_mark_strong(struct tracer *tracer);
+void toggles_forget_dead(const struct cycle *cycle);

@@ -1,42 +1,83 @@
 #include "runtime-glue/libgc/liveness.h"
 
 #include "base/options.h"
-#include "base/os.h"
 #include "gc/concurrent.h"
-#include "gc/rescan.h"
-#include "gc/verify.h"
-#include "runtime-glue/libgc/debug_header.h"
+#include "runtime-glue/libgc/debug.h"
 #include "runtime-glue/libgc/disclaim.h"
 #include "runtime-glue/libgc/finalizers.h"
-#include "runtime-glue/libgc/joinable.h"
+#include "runtime-glue/libgc/free.h"
 #include "runtime-glue/libgc/kinds.h"
 #include "runtime-glue/libgc/links.h"
 #include "runtime-glue/libgc/marking.h"
+#include "runtime-glue/libgc/protection.h"
+#include "runtime-glue/libgc/rescan.h"
 #include "runtime-glue/libgc/roots.h"
-#include "runtime-glue/libgc/stacks.h"
-#include "runtime-glue/libgc/toggles.h"
+#include "runtime-glue/libgc/threads.h"
 
 static struct registry *const registries[] = {&links_short, &links_long, &finalizers_waiting};
 
-static size_t root_job_count, card_job_count;
-static struct liveness found;
+static size_t root_job_count, card_job_count, rescanned_bytes;
+
+/* What was resurrected is old now. It holds a finalizer that waits its turn, or an object with a
+ * mark procedure, which once finalized may be unfit to be scanned as a root. */
+static _Atomic bool has_resurrected;
+
+const char *liveness_major_reason(void) {
+    if (LOAD_RELAXED(GC_find_leak))
+        return "leaks are being looked for";
+    if (marking_needs_fresh_marks())
+        return "the roots callback reads mark bits";
+    return has_resurrected ? "finalizers wait their turn" : NULL;
+}
 
 static void run_job(struct tracer *tracer, size_t job) {
-    if (job < root_job_count) {
+    if (job < root_job_count)
         roots_run_job(tracer, job);
-        return;
-    }
-    job -= root_job_count;
-    if (job < card_job_count) {
+    else if ((job -= root_job_count) < card_job_count)
         concurrent_run_job(tracer, job);
+    else
+        ADD_RELAXED(rescanned_bytes, rescan_run_job(tracer, job - card_job_count, card_job_count));
+}
+
+/* A word that points past a page's last cell gives the next index, which may have a mark too. */
+static void set_mark_past_end(struct page *page, uint8_t mark) {
+    if (page->cell_count < page_mark_count(page))
+        page->marks[page->cell_count] = mark;
+}
+
+static void mark_free_cells(struct page *page) {
+    set_mark_past_end(page, 1);
+    if (page->young_end - page->young_begin == page->cell_count)
         return;
+    for (size_t i = 0; i < bit_words(page->cell_count); i++) {
+        uint64_t free_cells = ~page_allocated_word(page, i) & bits_below(page->cell_count, i);
+        if (free_cells) {
+            bits_to_bytes(free_cells | page_mark_word(page, i), page->marks + 64 * i);
+            page->has_marks = true;
+        }
     }
-    uint64_t start_ns = os_now_ns();
-    size_t bytes = rescan_run_job(tracer, job - card_job_count, card_job_count != 0);
-    if (bytes) {
-        ADD_RELAXED(found.rescanned_bytes, bytes);
-        ADD_RELAXED(found.rescan_ns, os_now_ns() - start_ns);
+}
+
+static void check_targets_are_marked(const struct cycle *cycle, struct object holder) {
+    const word *words = (const word *)object_start(holder);
+    for (size_t i = 0; i < holder.page->cell_size / sizeof(word); i++) {
+        if (!cycle_is_white(cycle, words[i]))
+            continue;
+        size_t offset = words[i] - (uintptr_t)object_start(object_at(words[i]));
+        if (heap_counts_offset(offset))
+            report_fatal("verify, after marking: the word at offset %zu of %p points to %p, which "
+                         "was not marked",
+                         i * sizeof(word), (const void *)words, (void *)words[i]);
     }
+}
+
+/* No word of a marked object that is scanned whole may point at a white one. */
+static void verify_marks(const struct cycle *cycle) {
+    FOR_EACH_PAGE (page, &cycle->condemned)
+        for (size_t index = 0; page->shape->kind == SHAPE_FIELDS && index < page->cell_count;
+             index++)
+            if (page_is_marked(page, index) && page_is_allocated(page, index))
+                check_targets_are_marked(cycle, (struct object){page, index});
 }
 
 static void mark_free_lists(struct tracer *tracer) {
@@ -52,7 +93,7 @@ static void mark_from_roots(struct tracer *tracer, bool is_partial) {
     tracer_mark_pinned(tracer);
     mark_free_lists(tracer);
     finalizers_mark_roots(tracer);
-    joinable_mark_results(tracer);
+    threads_mark_results(tracer);
     toggles_mark_strong(tracer);
     disclaim_mark_roots(tracer);
     root_job_count = roots_begin_scan(tracer);
@@ -60,35 +101,43 @@ static void mark_from_roots(struct tracer *tracer, bool is_partial) {
         tracer, root_job_count + card_job_count + (is_partial ? rescan_job_count() : 0), run_job);
 }
 
-struct liveness liveness_mark(struct cycle *cycle, bool is_major, bool is_remark) {
-    card_job_count = is_remark ? concurrent_hand_over(cycle) : 0;
-    struct tracer tracer;
-    tracer_begin(&tracer, cycle);
-    for (size_t i = 0; i < COUNT_OF(registries); i++)
-        registry_begin_cycle(registries[i], is_major);
+void liveness_mark(struct collection *collection, struct tracer *tracer) {
+    struct cycle *cycle = tracer->cycle;
+    bool is_partial = !collection->is_major || collection->outcome.is_remark;
+    cycle->may_use_workers &= marking_may_use_workers();
+    freed_drop_all();
+    if (is_partial)
+        protection_refresh();
+    FOR_EACH_PAGE (page, &cycle->condemned)
+        mark_free_cells(page);
     marking_forget_overrides();
-    found = (struct liveness){.needs_major = found.needs_major && !finalizers_are_idle()};
-    mark_from_roots(&tracer, !is_major || is_remark);
+    card_job_count = collection->outcome.is_remark ? concurrent_job_count() : 0;
+    rescanned_bytes = 0;
+    bool needs_major = has_resurrected && !finalizers_are_idle();
 
+    mark_from_roots(tracer, is_partial);
     links_clear(&links_short, cycle);
     marking_ran_procedure();
-    found.needs_major |= finalizers_queue_unreachable(&tracer);
-    found.needs_major |= marking_ran_procedure();
+    needs_major |= finalizers_queue_unreachable(tracer);
+    needs_major |= marking_ran_procedure();
     links_forget_dangling(&links_short, cycle);
     links_clear(&links_long, cycle);
     links_forget_dangling(&links_long, cycle);
     toggles_forget_dead(cycle);
-    disclaim_hold_unreachable(&tracer);
+    disclaim_hold_unreachable(tracer);
 
     if (options.verify)
         verify_marks(cycle);
     debug_check_survivors(cycle);
     if (GC_find_leak)
         debug_report_leaks(cycle);
-    return found;
-}
-
-void liveness_end_cycle(void) {
-    for (size_t i = 0; i < COUNT_OF(registries); i++)
-        registry_end_cycle(registries[i]);
+    FOR_EACH_PAGE (page, &cycle->condemned)
+        set_mark_past_end(page, 0);
+    has_resurrected = needs_major;
+    collection->outcome.scanned_bytes = roots_bytes() + rescanned_bytes;
+    for (size_t i = 0; i < COUNT_OF(registries); i++) {
+        collection->outcome.scanned_bytes +=
+            registries[i]->entries.count * sizeof(struct registration);
+        registry_trim(registries[i]);
+    }
 }

@@ -1,18 +1,15 @@
-/* Decides what survives a cycle, in the order that libgc's weak references and finalizers need. */
+/* Decides what survives a collection, in the order that libgc's weak links and finalizers need.
+ *
+ * Note [Conservative]. Any word of a scanned object may point at any cell, so nothing moves. To
+ * spare the tracer a test for free cells, they are marked in advance, and the sweep leaves them
+ * out. */
 #pragma once
 
-#include "gc/cycle.h"
+#include "gc/collect.h"
+#include "gc/tracer.h"
 
-struct liveness {
-    size_t rescanned_bytes; /* of objects that a partial cycle spares */
-    uint64_t rescan_ns;     /* summed over the markers */
-    /* What was revived is old now. It holds a finalizer that waits its turn, or an object with a
-     * mark procedure, which once finalized may be unfit for that. */
-    bool needs_major;
-};
+/* The binding's mark hook. */
+void liveness_mark(struct collection *collection, struct tracer *tracer);
 
-/* In a stopped world, inside roots_hold, once the cycle has condemned its pages. */
-struct liveness liveness_mark(struct cycle *cycle, bool is_major, bool is_remark);
-
-/* After the cycle has finished. */
-void liveness_end_cycle(void);
+/* Why the next collection must be major and mark in its pause, or NULL. Any thread may ask. */
+const char *liveness_major_reason(void);

@@ -2,8 +2,8 @@
 
 #include "gc/concurrent.h"
 #include "runtime-glue/libgc/kinds.h"
-#include "runtime-glue/libgc/lock.h"
 #include "runtime-glue/libgc/print.h"
+#include "stackscan/world.h"
 
 #include <string.h>
 
@@ -94,8 +94,8 @@ void marking_scan(struct tracer *tracer, word *start, size_t size, GC_word descr
 void marking_trace_described(void *object, yak_visitor *visitor) {
     const struct page *page = page_of((uintptr_t)object);
     const struct kind *kind = kind_of(page);
-    marking_scan(CONTAINER_OF(visitor, struct tracer, visitor), object, page->slot_size,
-                 kind->descriptor + (kind->adds_size ? page->slot_size : 0));
+    marking_scan(CONTAINER_OF(visitor, struct tracer, visitor), object, page->cell_size,
+                 kind->descriptor + (kind->adds_size ? page->cell_size : 0));
 }
 
 bool marking_describe_bitmap(const GC_word *bitmap, size_t length, GC_word *descriptor) {
@@ -122,7 +122,7 @@ bool marking_describe_bitmap(const GC_word *bitmap, size_t length, GC_word *desc
 
 unsigned GC_new_kind(void **free_lists, GC_word descriptor, int adds_size, int clears) {
     (void)clears; /* every object is */
-    lock_take();
+    world_lock();
     int kind =
         kind_add(free_lists, descriptor, adds_size, descriptor ? marking_trace_described : NULL);
     world_unlock();
@@ -141,7 +141,7 @@ void marking_set_procedure(unsigned index, GC_mark_proc procedure) {
 }
 
 unsigned GC_new_proc(GC_mark_proc procedure) {
-    lock_take();
+    world_lock();
     unsigned index = next_procedure++;
     marking_set_procedure(index, procedure);
     world_unlock();
@@ -152,7 +152,7 @@ unsigned GC_new_proc_inner(GC_mark_proc procedure) {
     return GC_new_proc(procedure);
 }
 
-bool marking_may_use_helpers(void) {
+bool marking_may_use_workers(void) {
     return !has_procedures || GC_parallel;
 }
 
@@ -163,6 +163,7 @@ bool marking_ran_procedure(void) {
 /* ---- What callbacks call ---- */
 
 void marking_push_other_roots(struct tracer *tracer) {
+    ASSERT(world_is_stopped);
     marking_tracer = tracer;
     is_in_roots_callback = true;
     if (GC_push_other_roots)
@@ -172,10 +173,10 @@ void marking_push_other_roots(struct tracer *tracer) {
 }
 
 bool marking_needs_fresh_marks(void) {
-    return roots_callback_reads_marks;
+    return LOAD_RELAXED(roots_callback_reads_marks);
 }
 
-static bool is_seeding(void) {
+static bool is_in_initial_mark(void) {
     return is_in_roots_callback && !marking_tracer;
 }
 
@@ -189,7 +190,7 @@ struct GC_ms_entry *GC_mark_and_push(void *object, struct GC_ms_entry *top,
                                      struct GC_ms_entry *limit, void **source) {
     (void)limit, (void)source;
     word value = (uintptr_t)object;
-    if (is_seeding())
+    if (is_in_initial_mark())
         concurrent_add_roots(&value, &value + 1, NULL);
     else
         tracer_scan_words(require_tracer(__func__), &value, &value + 1);
@@ -199,7 +200,7 @@ struct GC_ms_entry *GC_mark_and_push(void *object, struct GC_ms_entry *top,
 void GC_push_all_eager(void *bottom, void *top) {
     const word *begin = (const word *)round_up((uintptr_t)bottom, sizeof(word));
     const word *end = (const word *)((uintptr_t)top & ~(sizeof(word) - 1));
-    if (is_seeding())
+    if (is_in_initial_mark())
         concurrent_add_roots(begin, end, NULL);
     else
         tracer_mark_range(begin, end, require_tracer("GC_push_all"));
@@ -220,6 +221,7 @@ void GC_push_conditional(void *bottom, void *top, int all) {
  * the program sets and clears is kept apart, and frees nothing. */
 
 void marking_override(uintptr_t object, bool is_marked) {
+    ASSERT(world_lock_is_mine());
     struct word_map_entry *entry = word_map_insert(&overrides, object);
     if (!entry)
         print_abort("no memory to change a mark bit");
@@ -230,11 +232,12 @@ void marking_forget_overrides(void) {
     word_map_clear(&overrides);
 }
 
-/* While seeding, all is said to be marked, which ends any walk that a callback steers by it. */
+/* In an initial mark, all is said to be marked, which ends any walk that a callback steers by it.
+ */
 int GC_is_marked(const void *address) {
     if (is_in_roots_callback)
-        roots_callback_reads_marks = true;
-    if (is_seeding()) {
+        STORE_RELAXED(roots_callback_reads_marks, true);
+    if (is_in_initial_mark()) {
         concurrent_abort();
         return 1;
     }
@@ -248,7 +251,7 @@ int GC_is_marked(const void *address) {
 }
 
 static void change_mark(const void *address, bool is_marked) {
-    lock_take();
+    world_lock();
     struct object object = heap_find((uintptr_t)address);
     if (object.page)
         marking_override((uintptr_t)object_start(object), is_marked);
@@ -258,18 +261,18 @@ static void change_mark(const void *address, bool is_marked) {
 void GC_set_mark_bit(const void *address) {
     if (marking_tracer)
         tracer_mark_word(marking_tracer, (uintptr_t)address);
-    else if (!is_seeding())
+    else if (!is_in_initial_mark())
         change_mark(address, true);
 }
 
 void GC_clear_mark_bit(const void *address) {
-    if (!marking_tracer && !is_seeding())
+    if (!marking_tracer && !is_in_initial_mark())
         change_mark(address, false);
 }
 
 void GC_enumerate_reachable_objects_inner(GC_reachable_object_proc visit, void *data) {
     for (const struct page *page = heap.pages; page < heap.pages + heap_page_count(); page++)
-        for (size_t index = 0; LOAD_RELAXED(page->owner) && index < page->slot_count; index++)
-            if (GC_is_marked(page_slot(page, index)))
-                visit(page_slot(page, index), page->slot_size, data);
+        for (size_t index = 0; LOAD_RELAXED(page->owner) && index < page->cell_count; index++)
+            if (GC_is_marked(page_cell(page, index)))
+                visit(page_cell(page, index), page->cell_size, data);
 }

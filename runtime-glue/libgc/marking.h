@@ -20,15 +20,15 @@ bool marking_describe_bitmap(const GC_word *bitmap, size_t length, GC_word *desc
 /* Under the lock. */
 void marking_set_procedure(unsigned index, GC_mark_proc procedure);
 
-/* In a stopped world: calls the roots callback. With no tracer, what it pushes seeds the marking
- * beside the program. */
+/* In a stopped world: calls the roots callback. With no tracer, what it pushes goes to the
+ * concurrent marker. */
 void marking_push_other_roots(struct tracer *tracer);
 
 /* Whether that callback asks for marks, and so may skip what a cycle marks in advance. */
 bool marking_needs_fresh_marks(void);
 
 /* libgc runs mark procedures on several threads only in a program that has started threads. */
-bool marking_may_use_helpers(void);
+bool marking_may_use_workers(void);
 
 /* Whether a mark procedure has run since the last call. */
 bool marking_ran_procedure(void);

@@ -1,5 +1,38 @@
 /* Questions about pointers, and the checks that are built on them. None takes a lock. */
+#include "runtime-glue/libgc/objects.h"
+
+#include "runtime-glue/libgc/abi.h"
 #include "runtime-glue/libgc/allocate.h"
+#include "runtime-glue/libgc/print.h"
+#include "stackscan/world.h"
+
+/* ---- Displacements ---- */
+
+size_t displacements_size_bias;
+
+static uint64_t registered[DISPLACEMENT_LIMIT / 64] = {1};
+
+void displacements_apply(void) {
+    heap.displacements = GC_all_interior_pointers ? NULL : registered;
+    STORE_RELAXED(displacements_size_bias, GC_all_interior_pointers ? 0 : SIZE_MAX);
+}
+
+void GC_set_all_interior_pointers(int value) {
+    world_lock();
+    GC_all_interior_pointers = value != 0;
+    if (heap.base)
+        displacements_apply();
+    world_unlock();
+}
+
+void GC_register_displacement(size_t offset) {
+    if (offset >= DISPLACEMENT_LIMIT)
+        print_abort("cannot register the displacement %zu: the limit is %d", offset,
+                    DISPLACEMENT_LIMIT - 1);
+    world_lock();
+    bit_set(registered, offset);
+    world_unlock();
+}
 
 static void report_different_objects(void *first, void *second) {
     print_abort("GC_same_obj test failed: %p and %p are not in the same object", first, second);
@@ -27,17 +60,17 @@ int GC_is_heap_ptr(const void *pointer) {
     return page_in_use(pointer) != NULL;
 }
 
-/* As in libgc, a free slot among objects has a base too. */
+/* As in libgc, a free cell among objects has a base too. */
 void *GC_base(void *pointer) {
     const struct page *page = page_in_use(pointer);
-    if (!page || (size_t)((char *)pointer - page->start) >= page->slot_count * page->slot_size)
+    if (!page || (size_t)((char *)pointer - page->start) >= page->cell_count * page->cell_size)
         return NULL;
-    return page_slot(page, page_slot_index(page, (uintptr_t)pointer));
+    return page_cell(page, page_cell_index(page, (uintptr_t)pointer));
 }
 
 size_t GC_size(const void *object) {
     const struct page *page = page_in_use(object);
-    return page ? page->slot_size : 0;
+    return page ? page->cell_size : 0;
 }
 
 int GC_get_kind_and_size(const void *object, size_t *size) {
@@ -45,7 +78,7 @@ int GC_get_kind_and_size(const void *object, size_t *size) {
     if (!page)
         print_abort("%p has no kind, for it is not in the heap", object);
     if (size)
-        *size = page->slot_size;
+        *size = page->cell_size;
     return kind_number(kind_of(page));
 }
 

@@ -1,8 +1,7 @@
-/* A table of links or of finalizers, under the lock. The entries that concern only tenured objects
- * come first, so that a partial cycle can pass them by. */
+/* A table of links or of finalizers, under the world lock. */
 #pragma once
 
-#include "base/vector.h"
+#include "base/metadata.h"
 #include "heap/owner.h"
 #include "runtime-glue/libgc/abi.h"
 
@@ -17,13 +16,12 @@ struct registration {
 struct registry {
     VECTOR(struct registration) entries;
     struct word_map positions; /* by key */
-    size_t tenured_count;
 };
 
-/* The entries that the cycle under way has to look at. The body may remove the current one. */
-#define FOR_EACH_CANDIDATE(entry, registry)                                                        \
+/* The body may remove the current entry. */
+#define FOR_EACH_ENTRY(entry, registry)                                                            \
     for (struct registration *entry = (registry)->entries.items + (registry)->entries.count;       \
-         (entry) > (registry)->entries.items + (registry)->tenured_count && ((entry)--, true);)
+         (entry) != (registry)->entries.items && ((entry)--, true);)
 
 /* An entry stays where it is until the registry next changes. */
 struct registration *registry_find(const struct registry *registry, uintptr_t key);
@@ -33,6 +31,5 @@ bool registry_put(struct registry *registry, struct registration entry);
 
 void registry_remove(struct registry *registry, struct registration *entry);
 
-/* In a stopped world: before a cycle marks, and after it has finished. */
-void registry_begin_cycle(struct registry *registry, bool is_major);
-void registry_end_cycle(struct registry *registry);
+/* Frees the memory of a registry that has become empty. */
+void registry_trim(struct registry *registry);

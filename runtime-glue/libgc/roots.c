@@ -1,11 +1,12 @@
 #include "runtime-glue/libgc/roots.h"
 
 #include "base/loader.h"
+#include "base/os.h"
 #include "base/report.h"
-#include "runtime-glue/libgc/lock.h"
+#include "runtime-glue/libgc/client.h"
 #include "runtime-glue/libgc/print.h"
 #include "runtime-glue/libgc/settings.h"
-#include "stackscan/thread_locals.h"
+#include "runtime-glue/libgc/start.h"
 #include "stackscan/world.h"
 
 #include <link.h>
@@ -22,10 +23,10 @@ struct span {
 static struct word_map added;        /* start to end */
 static VECTOR(struct span) excluded; /* sorted, and apart */
 
-/* What the cycle scans. A job is a run of these that comes to about JOB_BYTES. */
+/* What the pause scans, in pieces of at most JOB_BYTES. */
 static VECTOR(struct span) spans;
-static VECTOR(size_t) job_ends;
-static size_t span_bytes, open_job_bytes;
+static size_t span_bytes;
+static bool list_is_short; /* of memory, so that roots are scanned as they are found */
 
 typedef void span_fn(struct span span, void *context);
 
@@ -106,66 +107,19 @@ static void each_span(span_fn *visit, void *context) {
 
 /* ---- Scanning them ---- */
 
-static bool list_is_short; /* of memory, so that roots are scanned as they are found */
-
-static void close_job(void) {
-    list_is_short |= open_job_bytes && !VECTOR_PUSH(&job_ends, spans.count);
-    open_job_bytes = 0;
+static void list_span(struct span span, void *bytes) {
+    *(size_t *)bytes += span.end - span.start;
+    for (; span.start < span.end && !list_is_short; span.start += JOB_BYTES)
+        list_is_short = !VECTOR_PUSH(
+            &spans, ((struct span){span.start, min_size(span.end, span.start + JOB_BYTES)}));
 }
 
-static void list_span(struct span span, void *unused) {
-    (void)unused;
-    span_bytes += span.end - span.start;
-    for (size_t size; span.start < span.end && !list_is_short; span.start += size) {
-        size = min_size(span.end - span.start, JOB_BYTES - open_job_bytes);
-        list_is_short = !VECTOR_PUSH(&spans, ((struct span){span.start, span.start + size}));
-        open_job_bytes += size;
-        if (open_job_bytes == JOB_BYTES)
-            close_job();
-    }
-}
-
-struct held_call {
-    const struct thread *self;
-    void (*body)(void *context);
-    void *context;
-    uintptr_t modules;
-    bool has_run;
-};
-
-/* The list of modules is as new as that of the roots, so it serves whatever the threads have seen.
- */
-static void run_body(const struct held_call *call) {
-    (void)thread_locals_catch_up();
-    call->body(call->context);
-}
-
-static void list_and_run(void *context) {
-    struct held_call *call = context;
-    spans.count = job_ends.count = span_bytes = 0;
+void roots_list(void) {
+    ASSERT(world_lock_is_mine() && loader_is_held());
+    size_t bytes = spans.count = 0;
     list_is_short = false;
-    each_span(list_span, NULL);
-    close_job();
-    thread_locals_list_modules();
-    call->modules = loader_fingerprint();
-    call->has_run = world_stop_within(call->self, LOADER_PATIENCE_NS);
-    if (call->has_run)
-        run_body(call);
-}
-
-/* If the stop takes too long the loader's lock is let go, and the list still serves if the modules
- * prove unchanged once all have stopped. */
-void roots_hold(const struct thread *self, void (*body)(void *context), void *context) {
-    for (struct held_call call = {self, body, context, 0, false};; world_resume(self)) {
-        loader_hold(list_and_run, &call);
-        if (call.has_run)
-            return;
-        world_stop(self);
-        if (call.modules && call.modules == loader_fingerprint()) {
-            run_body(&call);
-            return;
-        }
-    }
+    each_span(list_span, &bytes);
+    STORE_RELAXED(span_bytes, bytes);
 }
 
 static void scan_span(struct span span, void *tracer) {
@@ -174,14 +128,13 @@ static void scan_span(struct span span, void *tracer) {
 
 size_t roots_begin_scan(struct tracer *tracer) {
     if (!list_is_short)
-        return job_ends.count;
+        return spans.count;
     each_span(scan_span, tracer);
     return 0;
 }
 
 void roots_run_job(struct tracer *tracer, size_t job) {
-    for (size_t i = job ? job_ends.items[job - 1] : 0; i < job_ends.items[job]; i++)
-        scan_span(spans.items[i], tracer);
+    scan_span(spans.items[job], tracer);
 }
 
 void roots_each_range(word_range_fn *visit) {
@@ -190,7 +143,7 @@ void roots_each_range(word_range_fn *visit) {
 }
 
 size_t roots_bytes(void) {
-    return span_bytes;
+    return LOAD_RELAXED(span_bytes);
 }
 
 /* ---- Asking about them ---- */
@@ -202,7 +155,7 @@ static void clear_if_inside(struct span span, void *address) {
 
 int GC_is_tmp_root(void *pointer) {
     uintptr_t address = (uintptr_t)pointer;
-    lock_take();
+    world_lock();
     each_static_span(clear_if_inside, &address);
     world_unlock();
     return pointer && !address;
@@ -223,7 +176,7 @@ void GC_add_roots(void *low, void *high) {
     struct span span = whole_words(low, high);
     if (!span.start || span.start >= span.end)
         return;
-    lock_take();
+    world_lock();
     struct word_map_entry *entry = word_map_insert(&added, span.start);
     if (entry)
         entry->value = max_size(entry->value, span.end);
@@ -251,14 +204,14 @@ static void remove_within(struct span span) {
 
 void GC_remove_roots(void *low, void *high) {
     struct span span = whole_words(low, high);
-    lock_take();
+    world_lock();
     if (span.start < span.end)
         remove_within(span);
     world_unlock();
 }
 
 void GC_clear_roots(void) {
-    lock_take();
+    world_lock();
     word_map_clear(&added);
     world_unlock();
 }
@@ -268,7 +221,7 @@ void GC_exclude_static_roots(void *low, void *high) {
                         round_up((uintptr_t)high, sizeof(word))};
     if ((uintptr_t)low >= (uintptr_t)high)
         return;
-    lock_take();
+    world_lock();
     bool has_room = VECTOR_RESERVE(&excluded, 1);
     size_t first = first_exclusion_past(span.start);
     size_t end = first;
@@ -287,7 +240,98 @@ void GC_exclude_static_roots(void *low, void *high) {
 }
 
 void GC_clear_exclusion_table(void) {
-    lock_take();
+    world_lock();
     excluded.count = 0;
     world_unlock();
+}
+
+/* ---- The threads' roots ---- */
+
+static uintptr_t declared_bottom(const struct thread *thread) {
+    if (thread == start_first_thread)
+        return (uintptr_t)GC_stackbottom;
+    return thread->client->stack_bottom ? thread->client->stack_bottom : thread->stack.high;
+}
+
+/* A program may switch stacks without a word, or be stopped between the switch and the word. So a
+ * fiber runs to its declared bottom, or as far as memory can be read if that is sooner. */
+static void mark_fiber(struct tracer *tracer, const struct thread *thread, uintptr_t low) {
+    struct object object = heap_find(low);
+    const uintptr_t bounds[] = {
+        declared_bottom(thread), thread->stack.high, heap.base,
+        object.page ? (uintptr_t)object_start(object) + object.page->cell_size : 0};
+    uintptr_t high = UINTPTR_MAX;
+    for (size_t i = 0; i < COUNT_OF(bounds); i++)
+        if (bounds[i] > low)
+            high = min_size(high, bounds[i]);
+    tracer_mark_word(tracer, low);
+    tracer_mark_range((const word *)round_up(low, sizeof(word)),
+                      (const word *)(os_readable_end(low, high) & ~(sizeof(word) - 1)), tracer);
+}
+
+/* What the program's corrector points to is scanned as well, never instead. */
+static void follow_corrector(struct tracer *tracer, struct thread *thread) {
+    void *pointer = (void *)thread->view.low;
+    settings.correct_stack_pointer(&pointer, (void *)thread->handle);
+    uintptr_t low = (uintptr_t)pointer;
+    if (low == thread->view.low)
+        return;
+    /* The far end of an unlimited stack is not mapped, and a look there would make it so. */
+    if (!stack_contains(thread, low) && os_is_mapped(low & ~(os_page_size() - 1)))
+        mark_fiber(tracer, thread, low);
+    if (low < thread->stack.scan_from)
+        stack_take_whole(thread);
+}
+
+void stacks_mark(struct tracer *tracer) {
+    FOR_EACH_THREAD (thread) {
+        if (settings.correct_stack_pointer && !thread->is_gone)
+            follow_corrector(tracer, thread);
+        stack_each_range(thread, tracer_mark_range, tracer);
+        if (stack_is_on_fiber(thread))
+            mark_fiber(tracer, thread, thread->view.low);
+    }
+}
+
+void *GC_get_my_stackbottom(struct GC_stack_base *base) {
+    struct thread *self = start_require_thread();
+    base->mem_base = (void *)declared_bottom(self);
+    return self;
+}
+
+void GC_set_stackbottom(void *handle, const struct GC_stack_base *base) {
+    struct thread *thread = handle;
+    if (!thread && GC_is_init_called())
+        thread = start_require_thread();
+    if (!thread || thread == start_first_thread)
+        GC_stackbottom = base->mem_base;
+    else
+        thread->client->stack_bottom = (uintptr_t)base->mem_base;
+}
+
+int GC_get_stack_base(struct GC_stack_base *base) {
+    struct stack stack;
+    if (thread_find_stack(&stack) != 0)
+        return GC_UNIMPLEMENTED;
+    base->mem_base = (void *)stack.high;
+    return GC_SUCCESS;
+}
+
+NOINLINE void *GC_call_with_stack_base(GC_stack_base_func function, void *data) {
+    struct GC_stack_base base = {&base};
+    void *result = function(&base, data);
+    GC_reachable_here(&base);
+    return result;
+}
+
+/* A handler's context says whether it runs on a signal stack. */
+void GC_register_altstack(void *stack, GC_word stack_size, void *alternate,
+                          GC_word alternate_size) {
+    (void)stack, (void)stack_size, (void)alternate, (void)alternate_size;
+}
+
+void *GC_clear_stack(void *value) {
+    if (this_thread)
+        stack_scrub(this_thread);
+    return value;
 }

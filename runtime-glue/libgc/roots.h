@@ -4,11 +4,10 @@
 #include "gc/tracer.h"
 #include "stackscan/stack.h"
 
-/* Lists the roots for a cycle, and runs `body` with the world stopped and that list true. `body`
- * calls world_stop, which returns at once, and world_resume. */
-void roots_hold(const struct thread *self, void (*body)(void *context), void *context);
+/* The binding's list_roots hook. */
+void roots_list(void);
 
-/* Inside roots_hold, on its thread. Returns the number of jobs, for tracer_drain_jobs. */
+/* In the pause that follows. Returns the number of jobs, for tracer_drain_jobs. */
 size_t roots_begin_scan(struct tracer *tracer);
 void roots_run_job(struct tracer *tracer, size_t job);
 
@@ -19,3 +18,10 @@ void roots_each_range(word_range_fn *visit);
 size_t roots_bytes(void);
 
 void roots_dump(void);
+
+/* ---- The threads' roots ---- */
+
+/* The threads' roots: stacks, fibers, registers and thread-local variables. */
+
+/* In a stopped world. */
+void stacks_mark(struct tracer *tracer);

@@ -2,8 +2,8 @@
 #include "runtime-glue/libgc/settings.h"
 
 #include "base/options.h"
-#include "runtime-glue/libgc/lock.h"
 #include "runtime-glue/libgc/print.h"
+#include "stackscan/world.h"
 
 static void *give_up(size_t size) {
     (void)size;
@@ -69,7 +69,7 @@ static struct {
 #define CALLBACK_ACCESSORS(name, type, place)                                                      \
     GETTER(name, type, place)                                                                      \
     void GC_set_##name(type value) {                                                               \
-        lock_take();                                                                               \
+        world_lock();                                                                              \
         STORE_RELAXED(place, value);                                                               \
         world_unlock();                                                                            \
     }
@@ -147,13 +147,13 @@ void GC_register_has_static_roots_callback(GC_has_static_roots_func callback) {
 }
 
 void GC_disable(void) {
-    lock_take();
+    world_lock();
     STORE_RELAXED(GC_dont_gc, GC_dont_gc + 1);
     world_unlock();
 }
 
 void GC_enable(void) {
-    lock_take();
+    world_lock();
     STORE_RELAXED(GC_dont_gc, GC_dont_gc - 1);
     world_unlock();
 }

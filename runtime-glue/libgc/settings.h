@@ -11,8 +11,9 @@ struct settings {
     unsigned markers;
     bool pages_are_executable;
 
-    size_t least_allocation; /* between collections */
-    bool is_manual;          /* no collection unless asked for, or out of memory */
+    size_t least_heap, most_heap; /* 0 if not set */
+    size_t least_allocation;      /* between collections */
+    bool is_manual;               /* no collection unless asked for, or out of memory */
     bool always_unmaps;
     bool prints_stats, dumps_regularly, aborts_on_leak, ignores_gcj_info;
 

@@ -1,13 +1,12 @@
-/* Registering threads, and libgc's wrappers of the pthread calls. */
+#include "runtime-glue/libgc/threads.h"
+
 #include "base/options.h"
 #include "runtime-glue/common/attach.h"
-#include "runtime-glue/common/fork.h"
+#include "runtime-glue/common/start.h"
 #include "runtime-glue/libgc/client.h"
-#include "runtime-glue/libgc/collection.h"
-#include "runtime-glue/libgc/joinable.h"
-#include "runtime-glue/libgc/lock.h"
 #include "runtime-glue/libgc/print.h"
 #include "runtime-glue/libgc/start.h"
+#include "stackscan/world.h"
 
 #include <errno.h>
 #include <semaphore.h>
@@ -40,7 +39,10 @@ int GC_thread_is_registered(void) {
 NOINLINE int GC_unregister_my_thread(void) {
     struct stack_view view;
     view_capture(&view);
-    if (attach_find_self())
+    struct thread *self = attach_find_self();
+    if (self && self->client->finalizer_depth) /* the allocation that runs it needs the thread */
+        self->client->is_registered = false;
+    else if (self)
         attach_drop_thread(start_require_thread(), &view);
     return GC_SUCCESS;
 }
@@ -72,6 +74,58 @@ void *GC_call_with_gc_active(GC_fn_type function, void *data) {
 }
 
 /* ---- The wrappers ---- */
+
+/* What is kept of a thread from GC_pthread_create until it is joined or detached. */
+struct joinable {
+    void *result;
+    bool is_suspended; /* as even one that has finished can be */
+};
+
+/* The handle of each joinable thread to its struct joinable. Under the lock. */
+static struct word_map joinables;
+
+void threads_mark_results(struct tracer *tracer) {
+    for (size_t i = 0; i < joinables.capacity; i++)
+        if (joinables.entries[i].key)
+            tracer_mark_word(tracer,
+                             (uintptr_t)((struct joinable *)joinables.entries[i].value)->result);
+}
+
+/* On the thread itself. It takes over a block from malloc. */
+static void joinable_enter(struct joinable *joinable) {
+    world_lock();
+    struct word_map_entry *entry = word_map_insert(&joinables, pthread_self());
+    if (!entry)
+        print_abort("no memory to start a thread");
+    entry->value = (uintptr_t)joinable;
+    world_unlock();
+}
+
+static struct joinable *joinable_find(pthread_t handle) {
+    world_lock();
+    const struct word_map_entry *entry = word_map_find(&joinables, handle);
+    struct joinable *joinable = entry ? (struct joinable *)entry->value : NULL;
+    world_unlock();
+    return joinable;
+}
+
+/* By now the handle may name a newer thread. */
+static void joinable_forget(pthread_t handle, struct joinable *joinable) {
+    world_lock();
+    struct word_map_entry *entry = word_map_find(&joinables, handle);
+    if (entry && entry->value == (uintptr_t)joinable)
+        word_map_remove(&joinables, entry);
+    world_unlock();
+    free(joinable);
+}
+
+static void joinable_keep_result(void *result) {
+    world_lock();
+    struct joinable *joinable = joinable_find(pthread_self());
+    if (joinable)
+        joinable->result = result;
+    world_unlock();
+}
 
 /* On the stack of the creator, which keeps `argument` alive until the thread has attached. */
 struct launch {
@@ -155,10 +209,32 @@ void *GC_dlopen(const char *path, int mode) {
     return dlopen(path, mode);
 }
 
+/* ---- libgc's allocation lock, which is the world lock ---- */
+
+void GC_alloc_lock(void) {
+    world_lock();
+}
+
+/* Guile moves a stack under the lock, and stores its new pointer just after. Waking a waiter takes
+ * so long that its pause would nearly always fall in between, as libgc's does. */
+void GC_alloc_unlock(void) {
+    if (this_thread)
+        world_unlock_with_grace(this_thread);
+    else
+        world_unlock();
+}
+
+void *GC_call_with_alloc_lock(GC_fn_type function, void *data) {
+    world_lock();
+    void *result = function(data);
+    GC_alloc_unlock();
+    return result;
+}
+
 /* ---- Stopping ---- */
 
 void GC_stop_world_external(void) {
-    lock_take();
+    world_lock();
     world_stop(attach_find_self());
 }
 
@@ -176,7 +252,7 @@ static struct thread *find_thread(pthread_t handle) {
 
 /* Takes the lock. */
 static struct thread *lock_and_note(pthread_t handle, bool is_suspended) {
-    lock_take();
+    world_lock();
     struct joinable *joinable = joinable_find(handle);
     if (joinable)
         joinable->is_suspended = is_suspended;
@@ -192,7 +268,6 @@ NOINLINE void GC_suspend_thread(pthread_t handle) {
         attach_enter_blocking(thread, &view);
     if (thread)
         world_suspend_thread(thread);
-    collection_forget_pending();
     world_unlock();
     if (is_self)
         attach_leave_blocking(thread);
@@ -206,7 +281,7 @@ void GC_resume_thread(pthread_t handle) {
 }
 
 int GC_is_thread_suspended(pthread_t handle) {
-    lock_take();
+    world_lock();
     const struct thread *thread = find_thread(handle);
     const struct joinable *joinable = joinable_find(handle);
     bool is_suspended = thread ? thread->is_suspended : joinable && joinable->is_suspended;

@@ -1,8 +1,8 @@
 /* Objects that say where their references are: in a trailer, or through a gcj-style type. */
 #include "runtime-glue/libgc/allocate.h"
-#include "runtime-glue/libgc/lock.h"
 #include "runtime-glue/libgc/marking.h"
 #include "runtime-glue/libgc/settings.h"
+#include "stackscan/world.h"
 
 /* A single object's trailer is the descriptor alone. Zeros describe no references, and the
  * descriptor is written last. */
@@ -16,18 +16,18 @@ int GC_gcj_debug_kind;
 
 static int single_kind, array_kind;
 
-static char *slot_end(void *object) {
-    return (char *)object + page_of((uintptr_t)object)->slot_size;
+static char *cell_end(void *object) {
+    return (char *)object + page_of((uintptr_t)object)->cell_size;
 }
 
 static void trace_single(void *object, yak_visitor *visitor) {
-    GC_descr *descriptor = (GC_descr *)slot_end(object) - 1;
+    GC_descr *descriptor = (GC_descr *)cell_end(object) - 1;
     marking_scan(CONTAINER_OF(visitor, struct tracer, visitor), object,
                  (size_t)((char *)descriptor - (char *)object), *descriptor);
 }
 
 static void trace_array(void *object, yak_visitor *visitor) {
-    const struct array_trailer *trailer = (struct array_trailer *)slot_end(object) - 1;
+    const struct array_trailer *trailer = (struct array_trailer *)cell_end(object) - 1;
     for (size_t i = 0; trailer->descriptor && i < trailer->count; i++)
         marking_scan(CONTAINER_OF(visitor, struct tracer, visitor),
                      (word *)((char *)object + i * trailer->element_size), trailer->element_size,
@@ -36,7 +36,7 @@ static void trace_array(void *object, yak_visitor *visitor) {
 
 static int kind_with_trailer(int *number, yak_trace_fn *trace) {
     if (unlikely(!__atomic_load_n(number, __ATOMIC_ACQUIRE))) {
-        lock_take();
+        world_lock();
         if (!*number) {
             int added = kind_add(NULL, 0, false, trace);
             kinds[added].has_trailer = true;
@@ -71,7 +71,7 @@ void *GC_malloc_explicitly_typed(size_t size, GC_descr descriptor) {
     int kind = kind_with_trailer(&single_kind, trace_single);
     void *object = allocate_with_trailer(size, sizeof descriptor, kind);
     if (is_of_kind(object, kind))
-        ((GC_descr *)slot_end(object))[-1] = descriptor;
+        ((GC_descr *)cell_end(object))[-1] = descriptor;
     return object;
 }
 
@@ -86,7 +86,7 @@ void *GC_calloc_explicitly_typed(size_t count, size_t element_size, GC_descr des
     int kind = kind_with_trailer(&array_kind, trace_array);
     void *object = allocate_with_trailer(size, sizeof(struct array_trailer), kind);
     if (is_of_kind(object, kind)) {
-        struct array_trailer *trailer = (struct array_trailer *)slot_end(object) - 1;
+        struct array_trailer *trailer = (struct array_trailer *)cell_end(object) - 1;
         trailer->count = count;
         trailer->element_size = element_size;
         __atomic_store_n(&trailer->descriptor, descriptor, __ATOMIC_RELEASE);
@@ -98,7 +98,7 @@ void *GC_calloc_explicitly_typed(size_t count, size_t element_size, GC_descr des
  * with a debugging header goes to the procedure instead, with the environment 1. */
 void GC_init_gcj_malloc(int index, void *procedure) {
     GC_init();
-    lock_take();
+    world_lock();
     if (!GC_gcj_kind && settings.ignores_gcj_info) {
         GC_gcj_kind = GC_gcj_debug_kind = kind_add(NULL, 0, true, NULL);
     } else if (!GC_gcj_kind) {

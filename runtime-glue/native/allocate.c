@@ -1,52 +1,30 @@
-/* The allocator's slow path: when it collects, and how it runs out of memory. */
+/* libyak's part of the allocator's slow path: pretenuring, sampling, and running out of memory. */
 #include "base/options.h"
 #include "base/os.h"
 #include "base/report.h"
 #include "gc/collect.h"
 #include "gc/limits.h"
-#include "gc/revoke.h"
-#include "gc/sizing.h"
 #include "regions/placement.h"
-#include "regions/sampler.h"
+#include "regions/sites.h"
 #include "runtime-glue/common/steering.h"
-#include "runtime-glue/native/room.h"
-
-/* Under stress, one collection in this many is major and moves all that it can. */
-enum {
-    STRESS_MAJOR_INTERVAL = 4
-};
+#include "stackscan/world.h"
 
 typedef void out_of_memory_fn(size_t size, void *data);
 
 static struct handler_cell out_of_memory_handler;
 
-static NOINLINE void collect_on_schedule(struct thread *self) {
-    struct stack_view view;
-    view_capture(&view);
-    if (options.stress && self->allocations % options.stress == 0) {
-        bool is_major = self->allocations / options.stress % STRESS_MAJOR_INTERVAL == 0;
-        collect(self, &view,
-                (struct collection){.is_major = is_major,
-                                    .is_routine = true,
-                                    .compaction = COMPACT_EVERYTHING,
-                                    .cause = "stress"});
-    } else {
-        collect_if_needed(self, &view);
-    }
-}
-
 static void report_out_of_memory(const struct request *request) {
     const struct handler *handler = handler_get(&out_of_memory_handler);
     if (handler)
-        ((out_of_memory_fn *)handler->function)(request->slot_size, handler->data);
-    else if (pool_has_room(request->slot_size + heap.page_size))
+        ((out_of_memory_fn *)handler->function)(request->cell_size, handler->data);
+    else if (pool_has_room(request->cell_size + heap.page_size))
         report_error("out of memory: no room for %zu bytes of %s, with %zu in use: the system, a "
                      "ulimit or the cgroup gives no more",
-                     request->slot_size, request->shape->name, pool_used_bytes());
+                     request->cell_size, request->shape->name, pool_used_bytes());
     else
         report_error("out of memory: no room for %zu bytes of %s, with %zu in use and a limit of "
                      "%zu (YAK_MAX_HEAP)",
-                     request->slot_size, request->shape->name, pool_used_bytes(), limits_heap());
+                     request->cell_size, request->shape->name, pool_used_bytes(), limits_heap());
 }
 
 /* The first write to a huge page can keep a thread in the kernel for milliseconds, deaf to a pause.
@@ -69,26 +47,19 @@ static NOINLINE READS_ANY_MEMORY void touch_first(struct thread *self, volatile 
 
 static bool opens_fresh_page(const char *object) {
     const struct page *page = page_of((uintptr_t)object);
-    return object == page->start && !page->is_dirty;
+    return object == page->start && !page->needs_zeroing;
 }
 
 static void *allocate(struct thread *self, struct request request) {
     struct attempt attempt = {.thread = self, .request = request};
-    if (request.slot_size > limits_ceiling()) { /* no collection could help */
+    if (request.cell_size > limits.ceiling) { /* no collection could help */
         report_out_of_memory(&request);
         return NULL;
     }
-    steering_poll(self);
+    /* A sampled site comes here with room left in its buffer, and that calls for no collection. */
     const struct buffer *buffer = allocator_buffer(&self->allocator, request_buffer(&request));
-    if ((!buffer || buffer->cursor == buffer->limit) &&
-        ((options.stress && ++self->allocations % options.stress == 0) ||
-         sizing_need() != NEED_NOTHING))
-        collect_on_schedule(self);
-    if (revoke_is_due())
-        room_close_gaps(self);
-
-    if (!attempt_now(&attempt))
-        steering_make_room(&attempt);
+    if (!buffer || buffer->cursor == buffer->limit || !attempt_now(&attempt))
+        allocate_or_collect(&attempt);
     if (!attempt_has_memory(&attempt))
         report_out_of_memory(&request);
     if (attempt.object && opens_fresh_page(attempt.object))
@@ -96,8 +67,9 @@ static void *allocate(struct thread *self, struct request request) {
     if (!attempt.pages)
         return attempt.object;
 
-    if (request.shape->kind != SHAPE_OPAQUE && !attempt.pages[attempt.pages->span - 1].is_dirty)
-        touch_first(self, attempt.pages->start, request.slot_size);
+    if (request.shape->kind != SHAPE_OPAQUE &&
+        !attempt.pages[attempt.pages->span - 1].needs_zeroing)
+        touch_first(self, attempt.pages->start, request.cell_size);
     allocator_zero_large(attempt.pages, &request);
     no_pause_enter(self);
     void *object = allocator_install_large(&self->allocator, attempt.pages, &request);
@@ -134,7 +106,8 @@ static bool advance(struct thread *self, struct yak_inline_buffer *buffer) {
     return advanced;
 }
 
-/* A short gap is common enough to come first. */
+/* Finds the site's placement, and tries the next hole of its allocation buffer before anything
+ * slower. */
 static NOINLINE void *choose_and_allocate(const yak_type *type, enum yak_inline_form form,
                                           size_t count, struct yak_inline_site *site,
                                           uintptr_t return_address, uintptr_t frame_low) {
@@ -146,26 +119,28 @@ static NOINLINE void *choose_and_allocate(const yak_type *type, enum yak_inline_
     void *object;
     if (self && yak_inline_find_fit(type, form, count, &fit)) {
         struct yak_inline_buffer *buffer = yak_inline_buffer_of(fit, placement_offset(placement));
-        if (yak_inline_bump(buffer, form, fit.slot_size, &object) ||
+        if (yak_inline_bump(buffer, form, fit.cell_size, &object) ||
             (!self->allocator.region->sample_interval && advance(self, buffer) &&
-             yak_inline_bump(buffer, form, fit.slot_size, &object)))
+             yak_inline_bump(buffer, form, fit.cell_size, &object)))
             return object;
     }
     return allocate_and_sample(type, form, count, placement, &call);
 }
 
-/* A site that asks for its placement comes here with every object, so this much needs no frame. */
+/* The entry to the slow path. A site that is placed by context comes here with every object, so
+ * that case is handled with no stack frame. */
 NOINLINE READS_ANY_MEMORY void *yak_inline_allocate(const yak_type *type, enum yak_inline_form form,
                                                     size_t count, struct yak_inline_site *site) {
     const struct thread *self = this_thread;
     struct call call = {site, (uintptr_t)__builtin_return_address(0),
                         (uintptr_t)__builtin_dwarf_cfa()};
-    bool asks = self && LOAD_RELAXED(site->buffer_offset) == placement_offset(PLACE_BY_CONTEXT);
-    enum placement placement = asks ? sites_recall(self, call) : PLACE_BY_CONTEXT;
+    bool is_by_context =
+        self && LOAD_RELAXED(site->buffer_offset) == placement_offset(PLACE_BY_CONTEXT);
+    enum placement placement = is_by_context ? sites_recall(self, call) : PLACE_BY_CONTEXT;
     struct yak_inline_fit fit;
     void *object;
     if (placement != PLACE_BY_CONTEXT && yak_inline_find_fit(type, form, count, &fit) &&
-        yak_inline_bump(yak_inline_buffer_of(fit, placement_offset(placement)), form, fit.slot_size,
+        yak_inline_bump(yak_inline_buffer_of(fit, placement_offset(placement)), form, fit.cell_size,
                         &object))
         return object;
     return choose_and_allocate(type, form, count, site, call.return_address, call.frame_low);

@@ -1,30 +1,47 @@
-/* Blocks are pages with no owner, which the collector takes for free ones. */
-#include "base/options.h"
-#include "base/report.h"
-#include "gc/collect.h"
+#include "runtime-glue/native/blocks.h"
+
 #include "gc/limits.h"
 #include "runtime-glue/common/steering.h"
-#include "runtime-glue/native/room.h"
+#include "stackscan/world.h"
 
-#define BLOCK_MARK UINT32_MAX /* as the buffer of a block's first page */
+#define BLOCK_MARK UINT32_MAX /* as the buffer_index of a block's first page */
+#define MOST_HANDLERS 8
 
-/* A block's owner may be a dead object, so a major collection is due once as much has been taken as
- * the heap held after the last one. */
-static NOINLINE void collect_if_due(struct thread *self) {
-    static size_t due_at, majors_seen;
-    yak_stats stats = yak_get_stats();
-    size_t taken = usage_of(&usage.taken_block_bytes);
-    size_t due = LOAD_RELAXED(due_at);
-    size_t next = taken + max_size(stats.heap_bytes, options.region_limit);
-    if (__atomic_exchange_n(&majors_seen, stats.major_count + 1, __ATOMIC_RELAXED) !=
-        stats.major_count + 1) {
-        STORE_RELAXED(due_at, next);
-    } else if (taken >= due && !limits_are_managed() &&
-               __atomic_compare_exchange_n(&due_at, &due, next, false, __ATOMIC_RELAXED,
-                                           __ATOMIC_RELAXED)) {
-        struct stack_view view;
-        view_capture(&view);
-        collect(self, &view, (struct collection){.is_major = true, .cause = "blocks"});
+static struct handler_cell handlers[MOST_HANDLERS];
+static size_t handler_count;
+
+int yak_pressure_add(yak_pressure_fn *handler, void *data) {
+    if (!handler)
+        return report_error("cannot add a pressure handler: it is NULL");
+    size_t index = ADD_RELAXED(handler_count, 1);
+    if (index >= MOST_HANDLERS)
+        return report_error("cannot add a pressure handler: there are %d already", MOST_HANDLERS);
+    if (!handler_set(&handlers[index], (handler_fn *)handler, data))
+        return report_error("no memory to add a pressure handler");
+    return 0;
+}
+
+/* Returns whether a pressure handler freed any blocks. */
+static bool ask_handlers(size_t bytes) {
+    for (size_t i = 0; i < MOST_HANDLERS && usage_of(&usage.block_bytes); i++) {
+        const struct handler *handler = handler_get(&handlers[i]);
+        if (handler && ((yak_pressure_fn *)handler->function)(bytes, handler->data))
+            return true;
+    }
+    return false;
+}
+
+/* Freed blocks may be too scattered for a large object, or be taken by another thread. */
+void blocks_free_for(struct attempt *attempt) {
+    if (!attempt) {
+        ask_handlers(usage_of(&usage.block_bytes) / 2);
+        return;
+    }
+    size_t size = attempt->request.cell_size;
+    size_t lack = excess_of(pool_used_bytes() + size + limits_reserve(), limits_heap());
+    if (lack)
+        ask_handlers(lack);
+    while (!attempt_has_memory(attempt) && !attempt_now(attempt) && ask_handlers(size)) {
     }
 }
 
@@ -32,19 +49,18 @@ void *yak_block_new(size_t *size) {
     struct thread *self = thread_require("take a block");
     if (self && (!size || !*size))
         report_error("cannot take a block: it has no size");
-    if (!self || !size || !*size || *size > limits_ceiling())
+    if (!self || !size || !*size || *size > limits.ceiling)
         return NULL;
     size_t bytes = round_up(*size, heap.page_size);
-    struct attempt attempt = {.thread = self, .request = {.slot_size = bytes}};
-    steering_poll(self);
-    collect_if_due(self);
-    if (!limits_are_managed() && !pool_has_room(bytes + room_reserve()))
-        room_from_blocks(bytes);
-    if (!attempt_now(&attempt))
-        steering_make_room(&attempt);
+    struct attempt attempt = {.thread = self, .request = {.cell_size = bytes}};
+    if (!limits.are_managed && !pool_has_room(bytes + limits_reserve()))
+        ask_handlers(bytes);
+    allocate_or_collect(&attempt);
     if (!attempt.pages)
         return NULL;
+    no_pause_enter(self);
     page_tag_as_outside(attempt.pages);
+    no_pause_leave(self);
     STORE_RELAXED(attempt.pages->buffer_index, BLOCK_MARK);
     ADD_RELAXED(usage.block_bytes, (ptrdiff_t)bytes);
     ADD_RELAXED(usage.taken_block_bytes, (ptrdiff_t)bytes);

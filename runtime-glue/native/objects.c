@@ -1,8 +1,12 @@
 /* What the program can ask about one object, or attach to it. */
 #include "barrier/remembered.h"
 #include "base/report.h"
+#include "gc/finalizer.h"
 #include "gc/finalizer_pressure.h"
 #include "heap/attributes.h"
+#include "heap/type.h"
+#include "stackscan/stack.h"
+#include "stackscan/thread.h"
 #include "stackscan/world.h"
 
 struct access {
@@ -92,7 +96,7 @@ static uint32_t next_hash(struct thread *self) {
     return hash ? hash : 1;
 }
 
-/* An object may inherit the hash of a dead one in its slot, which serves just as well. */
+/* An object may inherit the hash of a dead one in its cell, which serves just as well. */
 uint32_t yak_hash(const void *object) {
     struct access access;
     if (!begin_access(&access, "hash", object))
@@ -119,13 +123,65 @@ int yak_set_finalizer(void *object, yak_finalizer_fn *finalizer, void *data) {
                                              : attributes_peek(page, ATTRIBUTE_FINALIZER);
     if (finalizers) {
         publish(&access);
-        pthread_mutex_lock(&page->owner->lock);
+        leaf_lock(&page->owner->lock);
         finalizer_pressure_count(!!finalizer - !!finalizers[access.object.index].function);
         finalizers[access.object.index] = (struct finalizer){finalizer, data};
-        pthread_mutex_unlock(&page->owner->lock);
+        leaf_unlock(&page->owner->lock);
     }
     int result = end_access(&access, finalizers || !finalizer ? NULL : "no memory");
     if (finalizer)
         finalizer_pressure_check_descriptors(access.self);
     return result;
+}
+
+size_t yak_run_finalizers(void) {
+    struct thread *self = thread_require("run finalizers");
+    if (!self)
+        return 0;
+    size_t count = finalizer_run_due(self);
+    if (count)
+        stack_scrub(self);
+    return count;
+}
+
+/* ---- Weak references ----
+ * Ephemerons, and weak references, which are ephemerons with no value.
+ *
+ * A load needs no barrier: a pause that comes after it sees the result on the stack, and one that
+ * comes before it has already emptied the ephemeron. */
+
+yak_ephemeron *yak_ephemeron_new(void *key, void *value) {
+    yak_ephemeron *ephemeron = yak_new(&ephemeron_type.inline_view);
+    if (ephemeron && key) {
+        yak_store_word(&ephemeron->key, (uintptr_t)key);
+        yak_store_word(&ephemeron->value, (uintptr_t)value);
+        yak_keep(key); /* it must not die between the two stores */
+    }
+    return ephemeron;
+}
+
+void *yak_ephemeron_key(const yak_ephemeron *ephemeron) {
+    return (void *)LOAD_RELAXED(ephemeron->key);
+}
+
+void *yak_ephemeron_value(const yak_ephemeron *ephemeron) {
+    return (void *)__atomic_load_n(&ephemeron->value, __ATOMIC_ACQUIRE);
+}
+
+int yak_ephemeron_set_value(yak_ephemeron *ephemeron, void *value) {
+    if (!thread_require("set an ephemeron's value"))
+        return -1;
+    const void *key = yak_ephemeron_key(ephemeron);
+    if (key)
+        yak_store_word(&ephemeron->value, (uintptr_t)value);
+    yak_keep(key); /* nor between the test and the store */
+    return 0;
+}
+
+yak_weak *yak_weak_new(void *target) {
+    return (yak_weak *)yak_ephemeron_new(target, NULL);
+}
+
+void *yak_weak_get(const yak_weak *weak) {
+    return yak_ephemeron_key((const yak_ephemeron *)weak);
 }

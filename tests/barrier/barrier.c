@@ -2,6 +2,7 @@
 #include "base/os.h"
 #include "heap/page.h"
 #include "heap/tags.h"
+#include "stackscan/world.h"
 #include "tests/support/native.h"
 
 #include <sys/resource.h>
@@ -121,7 +122,7 @@ TEST(a_dead_holder_is_forgotten) {
 }
 
 static bool takes_the_slow_path(const void *holder, const void *value) {
-    return yak_inline_may_need_record(holder, (uintptr_t)value);
+    return yak_inline_may_need_remembering(holder, (uintptr_t)value);
 }
 
 static struct node *in_region;
@@ -162,6 +163,7 @@ TEST(hidden_tags_take_every_store_to_the_slow_path) {
     start_with((yak_options){0});
     struct node *holder = new_node(0);
     uint32_t tag = tags_owner_of((uintptr_t)holder);
+    world_lock();
     tags_hide(true);
     for (uintptr_t step = 0; step < 64; step++) {
         const char *slot = (char *)holder + (step << (YAK_INLINE_TAG_SHIFT - 1));
@@ -169,6 +171,7 @@ TEST(hidden_tags_take_every_store_to_the_slow_path) {
     }
     EXPECT(tags_owner_of((uintptr_t)holder) == tag);
     tags_hide(false);
+    world_unlock();
     EXPECT(!takes_the_slow_path(holder, holder) && !takes_the_slow_path(holder, NULL));
 }
 

@@ -2,7 +2,7 @@
 #include "tests/support/marking.h"
 
 static bool passes(struct node *holder, const void *value) {
-    return !yak_inline_may_need_record((uintptr_t *)&holder->left, (uintptr_t)value);
+    return !yak_inline_may_need_remembering((uintptr_t *)&holder->left, (uintptr_t)value);
 }
 
 static struct node *new_beside(const struct node *old) {
@@ -76,10 +76,10 @@ static void store_the_white_list(void) {
 }
 
 TEST(a_white_object_stored_in_a_black_one_survives_with_no_dirty_card) {
-    background_hold(); /* once it has caught up, a buffer's refill brings the major collection */
+    workers_hold(); /* once it has caught up, a buffer's refill brings the major collection */
     start_marking(false, build, &lone);
     yak_new(lone_type);
-    background_release();
+    workers_release();
     wait_for_the_marker();
     apart(store_the_white_list);
     churn_to_a_major_collection();

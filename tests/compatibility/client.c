@@ -101,7 +101,7 @@ AT(struct yak_inline_tag_words, holder, 0);
 SIZE(struct yak_inline_class, 8);
 AT(struct yak_inline_class, buffer_bytes, 0);
 AT(struct yak_inline_classes, by_count, 8);
-AT(struct yak_type, slot_size, 0);
+AT(struct yak_type, cell_size, 0);
 AT(struct yak_type, buffer_bytes, 8);
 AT(struct yak_type, array_classes, 16);
 AT(struct yak_type, flex_classes, 24);

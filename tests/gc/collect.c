@@ -76,7 +76,7 @@ static void trace_slowly(void *object, yak_visitor *visitor) {
         usleep(100);
 }
 
-TEST(helpers_share_the_marking) {
+TEST(workers_share_the_marking) {
     start_with((yak_options){.gc_threads = 2});
     main_thread = pthread_self();
     const yak_type *slow = yak_define(&(yak_layout){.size = 16, .trace = trace_slowly});
@@ -138,7 +138,8 @@ static void await_major(void) {
 }
 
 TEST_LOOP(sparse_pages_that_stay_idle_are_compacted_unasked, 2) {
-    start_with((yak_options){0});
+    start_with(
+        (yak_options){.concurrent_from = 1024 * MB}); /* no floating garbage fills the pages */
     void *dense = yak_new_bytes(_i ? 16 * MB : 1);
     apart(thin_out);
     await_major();
@@ -176,7 +177,7 @@ static bool is_beside_the_root(const struct node *node) {
     return false;
 }
 
-TEST(small_gaps_are_left_until_a_collection_is_not_routine) {
+TEST(small_holes_are_left_until_a_collection_is_not_automatic) {
     start_with((yak_options){.verify = true, .nursery = MB});
     apart(drop_one_in_six);
     churn_to_a_minor_collection();

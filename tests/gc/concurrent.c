@@ -53,7 +53,7 @@ TEST(what_the_marker_did_not_reach_is_freed) {
     ck_assert_ptr_null(yak_weak_get(weak));
 }
 
-TEST(an_explicit_collection_frees_what_is_remark) {
+TEST(an_explicit_collection_frees_what_is_black) {
     start_and_mark(false);
     wait_for_the_marker();
     root = NULL;

@@ -1,5 +1,6 @@
 #include "heap/owner.h"
 #include "heap/pool.h"
+#include "stackscan/world.h"
 #include "tests/support/native.h"
 
 enum {
@@ -52,7 +53,7 @@ TEST_LOOP(scattered_survivors_leave_their_pages_whole, 4) {
     check_scattered();
 }
 
-static void make_an_elder(void) {
+static void make_an_old_object(void) {
     yak_store(&table[0], new_node(5));
 }
 
@@ -63,7 +64,7 @@ static void make_a_neighbour(void) {
 
 TEST(an_old_object_stays_when_its_neighbour_moves) {
     start_with_table((yak_options){0});
-    apart(make_an_elder);
+    apart(make_an_old_object);
     yak_collect();
     apart(make_a_neighbour);
     yak_collect_minor();
@@ -256,7 +257,7 @@ static size_t replace_at_random(size_t count) {
         random = random * 6364136223846793005U + 1;
         long i = (long)(random >> 33) % KEPT;
         struct node *node = new_spaced(i);
-        crowded += yak_inline_may_need_record((uintptr_t *)&node->left, (uintptr_t)node);
+        crowded += yak_inline_may_need_remembering((uintptr_t *)&node->left, (uintptr_t)node);
         yak_store(&node->left, new_spaced(-i));
         yak_store(&table[i], node);
     }
@@ -268,7 +269,7 @@ TEST_LOOP(survivors_fill_the_gaps_while_new_objects_get_whole_pages, 2) {
     start_with_table((yak_options){.min_heap = 4 * MB});
     apart(scatter);
     for (int round = 0; _i && round < 30000; round++) {
-        owner_keeps_gaps = false;
+        owner_avoids_holes = false;
         replace_at_random(5);
     }
     uint64_t majors = yak_get_stats().major_count;
@@ -312,7 +313,7 @@ TEST_LOOP(a_page_of_gaps_hides_no_nearly_empty_page_from_the_buffers, 2) {
                 yak_pin(node);
         }
     churn_to_a_minor_collection();
-    ck_assert(owner_keeps_gaps);
+    ck_assert(owner_avoids_holes);
     size_t before = yak_get_stats().heap_bytes;
     churn(8 * heap.page_size);
     ck_assert_uint_eq(yak_get_stats().heap_bytes, before);
@@ -324,8 +325,10 @@ TEST(at_the_limit_new_objects_take_the_gaps_without_a_collection) {
         yak_store(&table[2 * i / 3], new_node(i));
     yak_collect_minor();
     churn_to_a_minor_collection();
-    ck_assert(owner_keeps_gaps);
+    ck_assert(owner_avoids_holes);
+    world_lock();
     pool_set_limit(pool_used_bytes());
+    world_unlock();
     uint64_t stops = yak_get_stats().world_stops;
     check_list(new_list(KEPT / 4), KEPT / 4);
     ck_assert_uint_eq(yak_get_stats().world_stops, stops);

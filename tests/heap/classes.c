@@ -18,13 +18,13 @@ static void check_class(const yak_type *type, enum yak_inline_form form, size_t 
     ck_assert_int_eq(is_inline(type, form, count), size < YAK_INLINE_CLASS_LIMIT);
     if (size >= YAK_INLINE_CLASS_LIMIT)
         return;
-    size_t slot_size = size < 8 ? 8 : size / 16 * 16 + 16;
+    size_t cell_size = size < 8 ? 8 : size / 16 * 16 + 16;
     size_t buffer = size < 8 ? *first_buffer - 1 : *first_buffer + size / 16;
-    ck_assert_uint_eq(page_of((uintptr_t)slow)->slot_size, slot_size);
+    ck_assert_uint_eq(page_of((uintptr_t)slow)->cell_size, cell_size);
     ck_assert_uint_eq(page_of((uintptr_t)slow)->buffer_index, buffer);
     struct yak_inline_fit fit;
     ck_assert(yak_inline_find_fit(type, form, count, &fit));
-    ck_assert_uint_eq(fit.slot_size, slot_size);
+    ck_assert_uint_eq(fit.cell_size, cell_size);
     ck_assert_ptr_eq(yak_inline_buffer_of(fit, 0), yak_inline_buffers + buffer);
 }
 

@@ -43,7 +43,7 @@ TEST_LOOP(a_thread_stops_at_its_next_store, 3) {
     for (int i = 0; i < 20; i++) {
         in_epoch(leak_one);
         yak_collect();
-        ck_assert(!world_is_polling());
+        ck_assert(!tags_are_hidden());
         churn(100 * KB);
     }
     is_done = true;
@@ -75,7 +75,9 @@ static void write_to_fresh_memory(void) {
 TEST_LOOP(a_pause_does_not_wait_for_the_first_touch_of_a_page, can_stall_faults() ? 2 : 0) {
     way = _i;
     start_with((yak_options){.stop_signal = SIGPWR});
+    world_lock();
     ck_assert(heap_grow(4 * MB >> heap.page_shift));
+    world_unlock();
     pthread_t writer = spawn(write_to_fresh_memory);
     step_await(1);
     int faults = open_faults();

@@ -133,7 +133,7 @@ TEST(a_thread_that_waits_for_the_world_lock_lets_setuid_finish) {
     start();
     pthread_t waiter = spawn(collect_at_step_two);
     step_await(1);
-    world_lock(NULL, NULL);
+    world_lock();
     step_reach(2);
     usleep(100000);
     ck_assert_int_eq(setuid(getuid()), 0);

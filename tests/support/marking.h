@@ -3,27 +3,43 @@
 
 #include "gc/background.h"
 #include "gc/concurrent.h"
+#include "gc/pause.h"
+#include "gc/workers.h"
+#include "stackscan/world.h"
 #include "tests/support/native.h"
 
 #include <unistd.h>
 
+static inline void mark_from(void *slot) {
+    EXPECT(concurrent_start());
+    concurrent_add_roots(slot, (word *)slot + 1, NULL);
+}
+
+static inline void mark_concurrently_from(void *slot) {
+    struct stack_view view;
+    view_capture(&view);
+    world_lock_at(this_thread, &view);
+    ck_assert(background_start_workers());
+    pause_run(&(struct pause){this_thread, &(yak_event){0}, .work = mark_from, .context = slot});
+    world_unlock();
+}
+
 /* Makes what `build` leaves old, lets go of `root->right`, and starts the marker from the one root
- * at `seed`. */
-static inline void start_marking(bool verifies, void (*build)(void), void *seed) {
+ * at `slot`. */
+static inline void start_marking(bool verifies, void (*build)(void), void *slot) {
     start_with((yak_options){
         .concurrent_from = 1, .nursery = 256 * KB, .gc_threads = 2, .verify = verifies});
     apart(build);
-    background_hold();
+    workers_hold();
     yak_collect();
     root->right = NULL;
-    ck_assert(background_prepare() && background_mark());
-    concurrent_add_roots(seed, (word *)seed + 1, NULL);
-    background_release();
+    mark_concurrently_from(slot);
+    workers_release();
 }
 
 static inline void wait_for_the_marker(void) {
-    ck_assert(background_is_marking());
-    while (!background_has_caught_up())
+    ck_assert(gc_phase != PHASE_IDLE);
+    while (gc_phase == PHASE_MARKING)
         usleep(100);
 }
 

@@ -116,3 +116,26 @@ TEST(a_list_that_a_pause_empties_is_filled_again_before_the_call_returns) {
     ck_assert_ptr_nonnull(*free_list);
     pthread_join(other, NULL);
 }
+
+static int unregistrations;
+
+static void unregister(void *object, void *data) {
+    (void)object, (void)data;
+    unregistrations += GC_unregister_my_thread() == GC_SUCCESS;
+}
+
+static void make_unregistering(void) {
+    GC_register_finalizer(make_list(1), unregister, NULL, NULL, NULL);
+}
+
+static void allocate_past_the_finalizer(void) {
+    unseen(make_unregistering);
+    churn(3);
+    check_list(make_list(1000), 1000);
+}
+
+TEST(a_finalizer_may_unregister_the_thread_whose_allocation_runs_it) {
+    GC_INIT();
+    on_thread(allocate_past_the_finalizer);
+    ck_assert_int_eq(unregistrations, 1);
+}

@@ -61,14 +61,14 @@ static void check_a_store_is_seen(void) {
     check_list((struct cell *)middle()->value, 100);
 }
 
-TEST(a_store_into_a_premarked_object_is_seen) {
+TEST(a_store_into_a_black_object_is_seen) {
     start_in_mode("full");
     old = make_list(OLD_CELLS);
     GC_gcollect();
     check_a_store_is_seen();
 }
 
-TEST_ON_A_KERNEL(premarking_needs_no_help_from_the_kernel) {
+TEST_ON_A_KERNEL(concurrent_marking_needs_no_help_from_the_kernel) {
     ck_assert(sandbox_refuse_userfaultfd());
     start_in_mode("auto");
     old = make_list(OLD_CELLS);
@@ -76,8 +76,8 @@ TEST_ON_A_KERNEL(premarking_needs_no_help_from_the_kernel) {
     check_a_store_is_seen();
 }
 
-/* Under stress a page is guarded as soon as it can be, and the marker starts at once. */
-static void guard_the_old_list(void (*meanwhile)(void)) {
+/* Under stress a page is write-protected as soon as it can be, and the marker starts at once. */
+static void protect_the_old_list(void (*meanwhile)(void)) {
     start_in_mode("generational");
     setenv("YAK_STRESS", "1000000000", 1);
     GC_disable();
@@ -92,8 +92,8 @@ static void guard_the_old_list(void (*meanwhile)(void)) {
     }
 }
 
-TEST(a_store_into_a_premarked_object_on_a_guarded_page_is_seen) {
-    guard_the_old_list(NULL);
+TEST(a_store_into_a_black_object_on_a_protected_page_is_seen) {
+    protect_the_old_list(NULL);
     check_a_store_is_seen();
 }
 
@@ -104,8 +104,8 @@ static void store_a_typed_object(void) {
     middle()->value = (long)typed;
 }
 
-TEST(a_guarded_page_holds_an_object_that_the_marker_must_leave_to_the_pause) {
-    guard_the_old_list(store_a_typed_object);
+TEST(a_protected_page_holds_an_object_that_the_marker_must_leave_to_the_pause) {
+    protect_the_old_list(store_a_typed_object);
     ck_assert(is_alive(0));
     check_list(((struct cell *)middle()->value)->next, 100);
 }
@@ -262,16 +262,4 @@ TEST(without_a_roots_callback_the_start_callback_is_for_collections_alone) {
     let_the_marker_finish();
     end_the_marking(0);
     ck_assert_uint_eq(starts, GC_get_gc_no() - before);
-}
-
-/* Seeding reads all of these, which is more than the marker can spare a pause in an empty heap. */
-TEST(marking_that_does_not_pay_is_tried_ever_more_rarely) {
-    start_in_mode("full");
-    char *roots = memset(malloc(16 * LARGE), 0, 16 * LARGE);
-    GC_add_roots(roots, roots + 16 * LARGE);
-    churn(12);
-    mark_count = 0;
-    churn(20);
-    ck_assert_uint_ge(mark_count, 1);
-    ck_assert_uint_le(mark_count, 6);
 }

@@ -37,7 +37,7 @@ TEST_LOOP(what_escapes_by_any_route_survives_in_place, 5) {
     struct cell *on_the_stack;
     struct cell **old = GC_malloc(1 << 20);
     yak_on_event(note_epoch, NULL);
-    for (int i = 0; i < 40; i++) /* until the old object is guarded */
+    for (int i = 0; i < 40; i++) /* until the old object is write-protected */
         yak_epoch_run("warm up", make_garbage, NULL);
     struct cell **places[] = {&in_statics, &on_the_stack, old + 70000, GC_malloc(8),
                               GC_malloc_uncollectable(8)};

@@ -1,4 +1,4 @@
-/* The choice between minor and major collections. */
+/* Minor collections, and the write protection that serves them. */
 #include "benchmarks/sandbox.h"
 #include "tests/support/libgc.h"
 
@@ -33,11 +33,15 @@ TEST(the_option_forces_minor_collections) {
     ck_assert_contains(description, "generational: ");
 }
 
-TEST_ON_A_KERNEL(a_filter_on_system_calls_means_full_collections) {
+TEST(collections_are_full_by_default) {
+    ck_assert_uint_eq(churn_in_mode("auto", 1000000).minor_count, 0);
+    ck_assert_contains(description, "full: ");
+}
+
+TEST_ON_A_KERNEL(the_log_says_why_no_page_is_write_protected) {
     ck_assert(sandbox_refuse_userfaultfd());
-    setenv("YAK_GC_THREADS", "1", 1); /* or the marker would be the reason */
-    ck_assert_uint_eq(churn_in_mode("auto", 2000000).minor_count, 0);
-    ck_assert_str_eq(description, "full: a seccomp filter may forbid userfaultfd");
+    ck_assert_uint_gt(churn_in_mode("generational", 1000).minor_count, 0);
+    ck_assert_str_eq(description, "generational: a seccomp filter may forbid userfaultfd");
 }
 
 TEST(no_handler_of_faults_is_installed) {
@@ -75,8 +79,8 @@ static void store_in_the_middle_of_the_old_list(void) {
     cell->value = (long)watch(0, make_list(100));
 }
 
-/* Under stress a page is guarded as soon as it can be. */
-TEST(a_store_into_a_guarded_page_is_seen) {
+/* Under stress a page is write-protected as soon as it can be. */
+TEST(a_store_into_a_protected_page_is_seen) {
     setenv("YAK_MODE", "generational", 1);
     setenv("YAK_STRESS", "1000000000", 1);
     setenv("YAK_GC_THREADS", "1", 1);
@@ -97,38 +101,27 @@ static bool is_write_protected(const void *address) {
     return entry >> 57 & 1;
 }
 
-static struct cell *cell_at(struct cell *list, long steps) {
-    while (steps--)
-        list = list->next;
-    return list;
+/* A child asks, so that this process keeps its mode. */
+static void exit_with_refusal(void) {
+    churn_in_mode("generational", 1);
+    _exit(strcmp(description, "generational: the mode option") != 0);
 }
 
-static void *make_padding(void) {
-    void **pieces = GC_malloc(8192 * sizeof *pieces);
-    for (int i = 0; i < 8192; i++)
-        pieces[i] = GC_malloc_atomic(500);
-    return pieces;
+static void allocate_a_little(void *unused) {
+    (void)unused;
+    make_list(100000);
 }
 
-/* Other objects keep the two lists apart, and off the heap's small pages. */
-TEST_ON_A_KERNEL(a_huge_page_is_split_for_many_guards_and_not_for_a_few) {
-    setenv("YAK_MODE", "generational", 1);
+TEST_LOOP(old_pages_are_protected_only_where_they_are_rescanned_often,
+          getenv("TEST_EMULATED") ? 0 : 3) {
+    int refusal;
+    stderr_of(exit_with_refusal, &refusal);
+    setenv("YAK_MODE", _i ? "auto" : "generational", 1);
     setenv("YAK_GC_THREADS", "1", 1);
-    yak_on_event(note_mode, NULL);
-    GC_disable();
-    void *before = make_padding();
-    struct cell *few = make_list(5000);
-    void *between = make_padding();
-    struct cell *many = make_list(100000);
-    GC_enable();
-    churn(2);
-    if (!strstr(description, "the mode option")) /* the kernel's refusal */
-        return;
-    while (!is_write_protected(cell_at(many, 50000)))
-        churn(1);
-    ck_assert(!is_write_protected(cell_at(few, 2500)));
-    keep_alive(before);
-    keep_alive(between);
+    void **table = GC_malloc(1 << 20);
+    for (int i = 0; i < 12; i++)
+        _i == 1 ? (void)yak_epoch_run("batch", allocate_a_little, NULL) : churn(1);
+    ck_assert_int_eq(is_write_protected(table + 50000), _i < 2 && !refusal);
 }
 
 static int finalized;

@@ -73,11 +73,11 @@ static void make_a_root(void) {
 }
 
 TEST(a_store_into_a_block_is_nothing_to_the_marker) {
-    background_hold(); /* or it would catch up, and the next allocation end the marking */
+    workers_hold(); /* or it would catch up, and the next allocation end the marking */
     start_marking(false, make_a_root, &root);
     take_a_block();
     yak_copy(last_slot, &root, sizeof root);
     store_in_the_block();
-    ck_assert(background_is_marking());
+    ck_assert(gc_phase != PHASE_IDLE);
     ck_assert_int_eq((*last_slot)->value, 1);
 }

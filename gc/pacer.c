@@ -1,0 +1,107 @@
+#include "gc/pacer.h"
+
+#include "base/options.h"
+#include "gc/binding.h"
+#include "gc/concurrent.h"
+#include "gc/finalizer_pressure.h"
+#include "gc/limits.h"
+#include "heap/shape.h"
+#include "stackscan/world.h"
+
+#define LEAST_STRANDED_BYTES (2 * MIB)
+
+/* The plan is copied a word at a time, because threads read it without a lock. */
+union shared_plan {
+    struct plan plan;
+    size_t words[sizeof(struct plan) / sizeof(size_t)];
+};
+
+struct limits limits;
+static union shared_plan current;
+static size_t region_peak;
+
+void pacer_set_plan(struct plan plan) {
+    union shared_plan next = {plan};
+    for (size_t i = 0; i < COUNT_OF(next.words); i++)
+        STORE_RELAXED(current.words[i], next.words[i]);
+}
+
+struct policy_input pacer_read(void) {
+    size_t region_bytes = usage_of(&usage.region_bytes);
+    if (region_bytes > LOAD_RELAXED(region_peak))
+        STORE_RELAXED(region_peak, region_bytes);
+    bool is_generational =
+        options_mode == MODE_AUTO ? binding.has_barrier : options_mode == MODE_GENERATIONAL;
+    struct policy_input input = {
+        .settings = {.min_heap = options.min_heap,
+                     .nursery = limits.young,
+                     .region_limit = options.region_limit,
+                     .concurrent_from = options.concurrent_from,
+                     .growth_percent = options.growth_percent,
+                     .heap_limit = limits.ceiling,
+                     .page_size = heap.page_size,
+                     .threads = LOAD_RELAXED(thread_count),
+                     .runnable_threads =
+                         min_size(LOAD_RELAXED(thread_count), options_processor_count),
+                     .divisor = 2,
+                     .unscanned_percent = 100,
+                     .most_minors = SIZE_MAX,
+                     .has_barrier = binding.has_barrier,
+                     .is_generational = is_generational,
+                     .can_mark_concurrently =
+                         options.gc_threads > 1 && (is_generational || !binding.has_barrier),
+                     .is_stressed = options.stress,
+                     .is_managed = limits.are_managed},
+        .heap = {.phase = gc_phase,
+                 .old_bytes = usage_of(&usage.old_bytes),
+                 .young_bytes = usage_of(&usage.young_bytes),
+                 .region_bytes = region_bytes,
+                 .region_peak = LOAD_RELAXED(region_peak),
+                 .page_bytes = pool_used_bytes(),
+                 .block_bytes = usage_of(&usage.block_bytes),
+                 .spare_bytes = pool_spare_bytes(),
+                 .taken_block_bytes = usage_of(&usage.taken_block_bytes),
+                 .finalizer_bytes = finalizer_pressure_bytes(),
+                 .black_bytes = concurrent_black_bytes(),
+                 .young_slots = usage_of(&usage.young_slots),
+                 .lacks_descriptors = finalizer_pressure_wants_descriptors()}};
+    binding.describe(&input.settings, &input.heap);
+    union shared_plan copy;
+    for (size_t i = 0; i < COUNT_OF(copy.words); i++)
+        copy.words[i] = LOAD_RELAXED(current.words[i]);
+    input.plan = copy.plan;
+    return input;
+}
+
+void pacer_start(void) {
+    struct policy_input input = pacer_read();
+    pacer_set_plan(policy_first_plan(&input.settings));
+}
+
+/* Holes are stranded if no compaction can remove them. Once regions have begun to fill them, that
+ * goes on until few are left. */
+static void survey_old_pages(struct collection_outcome *outcome) {
+    size_t stranded = 0;
+    FOR_EACH_PAGE (page, &control_space.old) {
+        size_t live_bytes = page->live_count * page->cell_size;
+        outcome->unscanned_bytes += page->shape->kind == SHAPE_OPAQUE ? live_bytes : 0;
+        outcome->wasted_bytes += (size_t)page_old_bytes(page) - live_bytes;
+        if (page->is_partial && (page->has_pins || !binding.compact))
+            stranded += (page->cell_count - page->live_count) * page->cell_size;
+    }
+    owner_regions_fill_holes =
+        stranded > (owner_regions_fill_holes
+                        ? LEAST_STRANDED_BYTES / 4
+                        : LEAST_STRANDED_BYTES + (size_t)control_space.old_bytes / 4);
+}
+
+void pacer_learn(struct collection_outcome *outcome) {
+    ASSERT(world_is_stopped);
+    if (outcome->is_major || outcome->ends_epoch)
+        survey_old_pages(outcome);
+    if (outcome->is_major)
+        STORE_RELAXED(region_peak, 0);
+    struct policy_input input = pacer_read();
+    pacer_set_plan(policy_after_collection(&input, outcome));
+    owner_avoids_holes = current.plan.footprint != SIZE_MAX;
+}

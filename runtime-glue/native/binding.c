@@ -1,0 +1,87 @@
+/* libyak's binding: registered roots, precise layouts, an inline write barrier, and ephemerons. */
+#include "gc/binding.h"
+
+#include "barrier/barrier.h"
+#include "barrier/remembered.h"
+#include "base/options.h"
+#include "gc/collect.h"
+#include "gc/compact.h"
+#include "gc/concurrent.h"
+#include "gc/ephemeron.h"
+#include "gc/finalizer.h"
+#include "gc/finalizer_pressure.h"
+#include "gc/promote.h"
+#include "gc/roots.h"
+#include "gc/verify.h"
+#include "regions/evacuate.h"
+#include "regions/placement.h"
+#include "runtime-glue/native/blocks.h"
+
+ALLOCATOR_DEFINE_BUFFERS(PLACE_COUNT *INLINE_BUFFER_LIMIT);
+
+static void describe(struct policy_settings *settings, struct heap_statistics *statistics) {
+    (void)settings;
+    statistics->needs_major = LOAD_RELAXED(remembered_young_is_unknown);
+}
+
+static void add_initial_roots(void) {
+    roots_visit_all_but(NULL,
+                        (struct root_sink){&concurrent_root_visitor, concurrent_add_roots, NULL});
+}
+
+static void mark_from_remembered_slots(struct tracer *tracer, size_t job) {
+    remembered_each_card_of(remembered_young_page(job), tracer_mark_card, tracer);
+}
+
+static void mark(struct collection *collection, struct tracer *tracer) {
+    struct cycle *cycle = tracer->cycle;
+    unlogged_catch_up(&cycle->condemned);
+    roots_visit_all_but(NULL, (struct root_sink){&tracer->visitor, tracer_mark_range, tracer});
+    tracer_mark_pinned(tracer);
+    if (!collection->is_major)
+        tracer_drain_jobs(tracer, remembered_young_page_count(), mark_from_remembered_slots);
+    else if (collection->outcome.is_remark)
+        tracer_drain_jobs(tracer, concurrent_job_count(), concurrent_run_job);
+    else
+        tracer_drain(tracer);
+
+    ephemeron_clear_waiting(cycle);
+    if (cycle->has_finalizers) {
+        finalizer_resurrect(cycle, &tracer->visitor);
+        tracer_drain(tracer);
+        ephemeron_clear_waiting(cycle);
+    }
+}
+
+static void run_finalizers(struct thread *self) {
+    if (!options.manual_finalizers && finalizer_counts.due)
+        finalizer_run_due(self);
+}
+
+/* A thread that is gone may have been between a store and its barrier. glibc will reuse its stack,
+ * unless that is the main one. */
+static void after_fork(void) {
+    FOR_EACH_THREAD (thread) {
+        if (pthread_equal(thread->handle, pthread_self()))
+            continue;
+        remembered_young_is_unknown = true;
+        if (!thread->stack.can_grow)
+            roots_forget_within(thread->stack.low, thread->stack.high);
+    }
+}
+
+const struct binding binding = {.has_barrier = true,
+                                .describe = describe,
+                                .add_initial_roots = add_initial_roots,
+                                .mark = mark,
+                                .preclean = concurrent_clean_cards,
+                                .sweep = promote_and_sweep,
+                                .compaction_pays = compaction_pays,
+                                .compact = compact,
+                                .verify = verify_heap,
+                                .start_epoch = placement_start_epoch,
+                                .end_epoch = evacuate_region,
+                                .run_finalizers = run_finalizers,
+                                .free_blocks = blocks_free_for,
+                                .require_thread = thread_require,
+                                .after_fork = after_fork};

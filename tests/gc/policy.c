@@ -1,0 +1,252 @@
+/* The policy alone. No heap is started. */
+#include "gc/policy.h"
+#include "tests/support/test.h"
+
+#include <string.h>
+
+static struct policy_settings settings;
+static struct heap_statistics heap;
+static struct plan plan;
+
+#define NOW (&(struct policy_input){settings, heap, plan})
+
+static void begin(bool has_barrier) {
+    settings = (struct policy_settings){.min_heap = 8 * MIB,
+                                        .nursery = has_barrier ? 32 * MIB : SIZE_MAX,
+                                        .region_limit = 32 * MIB,
+                                        .concurrent_from = 32 * MIB,
+                                        .growth_percent = 100,
+                                        .heap_limit = 16 * GIB,
+                                        .page_size = 32 * KIB,
+                                        .threads = 1,
+                                        .runnable_threads = 1,
+                                        .divisor = 2,
+                                        .unscanned_percent = 100,
+                                        .most_minors = SIZE_MAX,
+                                        .has_barrier = has_barrier,
+                                        .is_generational = has_barrier};
+    heap = (struct heap_statistics){0};
+    plan = policy_first_plan(&settings);
+}
+
+static struct decision decide(void) {
+    return policy_decide(NOW);
+}
+
+/* Leaves `old` bytes, of which `survivors` were young. */
+static void collect(struct collection_outcome outcome, size_t old, size_t survivors) {
+    outcome.before = heap;
+    outcome.survived_bytes = outcome.tenured_bytes = survivors;
+    heap.old_bytes = heap.page_bytes = old;
+    heap.young_bytes = 0;
+    heap.phase = outcome.is_major ? PHASE_IDLE : heap.phase;
+    plan = policy_after_collection(NOW, &outcome);
+}
+
+static void major(size_t live) {
+    collect((struct collection_outcome){.is_major = true}, live, 0);
+}
+
+/* Allocates in steps of 64 KiB until the policy acts, and returns the MiB that are then young. */
+static size_t allocate_until(enum action action) {
+    while (decide().action == ACTION_NONE && heap.young_bytes < 64 * GIB)
+        heap.young_bytes += 64 * KIB;
+    ck_assert_int_eq(decide().action, action);
+    return (heap.young_bytes + MIB / 2) / MIB;
+}
+
+TEST(the_heap_grows_to_min_heap_and_then_by_growth_percent) {
+    begin(false);
+    ck_assert_uint_eq(allocate_until(ACTION_MAJOR), 8);
+    major(100 * MIB);
+    ck_assert_uint_eq(allocate_until(ACTION_MAJOR), 100);
+    begin(false);
+    settings.growth_percent = 50;
+    major(100 * MIB);
+    ck_assert_uint_eq(allocate_until(ACTION_MAJOR), 50);
+}
+
+/* libgc: (2 * composite + atomic / 4 + roots) / divisor. */
+TEST_LOOP(the_divisor_means_what_it_does_in_libgc, 3) {
+    begin(false);
+    settings.divisor = (size_t)_i + 2;
+    settings.unscanned_percent = 12;
+    heap.root_bytes = 12 * MIB;
+    collect((struct collection_outcome){.is_major = true, .unscanned_bytes = 200 * MIB}, 320 * MIB,
+            0);
+    ck_assert_uint_eq(allocate_until(ACTION_MAJOR), (2 * 120 + 48 + 12) / settings.divisor);
+}
+
+TEST(one_collection_at_a_low_point_does_not_shrink_the_heap) {
+    begin(false);
+    major(800 * MIB);
+    major(400 * MIB);
+    ck_assert_uint_gt(allocate_until(ACTION_MAJOR), 1100);
+    for (int i = 0; i < 30; i++)
+        major(400 * MIB);
+    ck_assert_uint_eq(allocate_until(ACTION_MAJOR), 400);
+    major(20 * MIB);
+    ck_assert_uint_eq(allocate_until(ACTION_MAJOR), 100);
+}
+
+TEST(the_least_allocation_delays_a_collection) {
+    begin(false);
+    settings.least_allocation = 64 * MIB;
+    major(10 * MIB);
+    ck_assert_uint_eq(allocate_until(ACTION_MAJOR), 64);
+}
+
+TEST(minor_collections_go_on_until_old_data_leaves_too_little_room) {
+    begin(true);
+    settings.nursery = 4 * MIB;
+    major(100 * MIB);
+    for (heap.young_bytes = 4 * MIB; decide().action == ACTION_MINOR; heap.young_bytes = 4 * MIB)
+        collect((struct collection_outcome){0}, heap.old_bytes + MIB, MIB);
+    ck_assert_str_eq(decide().cause, "growth");
+    ck_assert_uint_eq(heap.old_bytes / MIB, 195);
+}
+
+TEST(a_minor_collection_comes_sooner_when_much_survives) {
+    begin(true);
+    major(400 * MIB);
+    size_t usual = allocate_until(ACTION_MINOR);
+    collect((struct collection_outcome){0}, heap.old_bytes, heap.young_bytes / 2);
+    ck_assert_uint_gt(usual, 8);
+    ck_assert_uint_eq(allocate_until(ACTION_MINOR), 8);
+}
+
+TEST_LOOP(what_rules_out_a_minor_collection, 3) {
+    begin(true);
+    heap.needs_major = _i == 0;
+    settings.is_generational = _i != 1;
+    settings.most_minors = _i == 2 ? 0 : SIZE_MAX;
+    allocate_until(ACTION_MAJOR);
+}
+
+TEST(each_thread_that_can_run_adds_the_limit_for_regions) {
+    begin(true);
+    heap.region_bytes = 40 * MIB;
+    ck_assert_str_eq(decide().cause, "regions");
+    settings.runnable_threads = 2;
+    ck_assert_int_eq(decide().action, ACTION_NONE);
+}
+
+TEST(a_manager_leaves_only_shortages_to_the_policy_and_a_program_may_leave_nothing) {
+    begin(true);
+    heap.young_bytes = GIB;
+    settings.is_managed = true;
+    ck_assert_int_eq(decide().action, ACTION_NONE);
+    heap.lacks_descriptors = true;
+    ck_assert(decide().forbids_floating_garbage && strcmp(decide().cause, "descriptors") == 0);
+    settings.is_manual = true;
+    ck_assert_int_eq(decide().action, ACTION_NONE);
+}
+
+TEST(nearly_empty_pages_of_many_threads_are_collected_once) {
+    begin(true);
+    settings.heap_limit = 64 * MIB;
+    heap.page_bytes = 20 * MIB;
+    ck_assert_int_eq(decide().action, ACTION_NONE);
+    settings.threads = 200;
+    ck_assert(decide().merges_regions);
+    plan = policy_after_collection(NOW, &(struct collection_outcome){.is_major = true});
+    ck_assert_int_eq(decide().action, ACTION_NONE);
+}
+
+/* The program allocates `added` while the marker marks `black`, and `kept` of that survives. */
+static void mark_and_remark(size_t black, size_t added, size_t kept) {
+    allocate_until(ACTION_INITIAL_MARK);
+    plan = policy_after_initial_mark(NOW, true);
+    heap.phase = PHASE_MARKED;
+    heap.black_bytes = black;
+    heap.young_bytes += added;
+    ck_assert_int_eq(decide().action, ACTION_MAJOR);
+    collect((struct collection_outcome){.is_major = true, .is_remark = true}, black + kept, kept);
+}
+
+TEST(marking_starts_as_far_ahead_as_the_program_got_last_time) {
+    begin(false);
+    settings.can_mark_concurrently = true;
+    major(100 * MIB);
+    major(100 * MIB);
+    mark_and_remark(100 * MIB, 70 * MIB, 0);
+    ck_assert_uint_eq(allocate_until(ACTION_INITIAL_MARK), 30);
+    for (int i = 0; i < 20; i++)
+        mark_and_remark(100 * MIB, 20 * MIB, 0);
+    ck_assert_uint_eq(allocate_until(ACTION_INITIAL_MARK), 80);
+}
+
+TEST(a_small_heap_is_marked_in_its_pause) {
+    begin(false);
+    settings.can_mark_concurrently = true;
+    major(10 * MIB);
+    allocate_until(ACTION_MAJOR);
+}
+
+TEST(floating_garbage_does_not_feed_the_target) {
+    begin(false);
+    settings.can_mark_concurrently = true;
+    major(100 * MIB);
+    for (int i = 0; i < 20; i++)
+        mark_and_remark(100 * MIB, 60 * MIB, 60 * MIB);
+    ck_assert_uint_le(plan.target, 300 * MIB);
+}
+
+TEST(only_a_marker_that_is_late_is_assisted_and_not_for_long) {
+    begin(true);
+    major(100 * MIB);
+    heap.phase = PHASE_MARKING;
+    ck_assert_uint_eq(policy_assist_ns(NOW, 1000), 0);
+    heap.old_bytes = 200 * MIB;
+    ck_assert_uint_eq(policy_assist_ns(NOW, 1000), 2000);
+    ck_assert_uint_eq(policy_assist_ns(NOW, NS_PER_SECOND), 4 * NS_PER_MS);
+}
+
+TEST(epochs_that_scan_far_more_than_they_allocate_go_without_a_collection) {
+    begin(false);
+    size_t collections = 0;
+    for (int i = 0; i < 10000; i++) {
+        plan = policy_after_epoch(MIB, plan);
+        if (policy_end_epoch(NOW) == ACTION_NONE)
+            continue;
+        collections++;
+        collect((struct collection_outcome){.ends_epoch = true, .scanned_bytes = 40 * MIB}, 0, 0);
+    }
+    ck_assert(collections >= 1000 && collections <= 1010);
+}
+
+TEST(what_escapes_epochs_brings_on_a_major_collection) {
+    begin(false);
+    ck_assert_int_eq(policy_end_epoch(NOW), ACTION_MINOR);
+    heap.old_bytes = 9 * MIB;
+    ck_assert_int_eq(policy_end_epoch(NOW), ACTION_MAJOR);
+}
+
+TEST(old_data_reaches_its_target_however_much_regions_have_held) {
+    begin(true);
+    major(200 * MIB);
+    heap.region_peak = 50 * MIB;
+    for (heap.young_bytes = 32 * MIB; decide().action == ACTION_MINOR;
+         heap.young_bytes = 32 * MIB) {
+        collect((struct collection_outcome){0}, heap.old_bytes + MIB, MIB);
+        ck_assert_uint_lt(heap.old_bytes, 450 * MIB);
+    }
+}
+
+TEST(wasted_holes_do_not_start_the_marker_again_at_once) {
+    begin(true);
+    settings.can_mark_concurrently = true;
+    settings.growth_percent = 10;
+    plan.cons_mark = 0;
+    collect((struct collection_outcome){.is_major = true, .wasted_bytes = 20 * MIB}, 120 * MIB, 0);
+    ck_assert(!policy_wants_marking(NOW));
+    allocate_until(ACTION_MINOR);
+}
+
+TEST(a_compaction_that_was_put_off_is_tried_once) {
+    begin(true);
+    collect((struct collection_outcome){.is_major = true, .is_automatic = true}, MIB, 0);
+    ck_assert(policy_may_compact(&plan));
+    major(MIB);
+    ck_assert(!policy_may_compact(&plan));
+}
