@@ -63,6 +63,13 @@ ALWAYS_INLINE word call_with(redirected_fn *real, const word *arguments) {
                                 arguments[4], arguments[5], arguments[6]);
 }
 
+/* The frame of wait_in is scanned for the length of the wait, so its padding must hold no word that
+ * an earlier call left there. This zeroes the stack where that frame will lie. */
+static NOINLINE void zero_next_frame(void) {
+    word dead[2 * sizeof(struct wait) / sizeof(word)] = {0};
+    __asm__ volatile("" : : "m"(dead));
+}
+
 /* The copy of the arguments lies in the view, which keeps their objects in place. */
 static NOINLINE word wait_in(redirected_fn *real, const word *arguments, vector_fn *each_vector) {
     __attribute__((cleanup(end_wait))) struct wait wait = {.each_vector = each_vector};
@@ -145,6 +152,7 @@ static NOINLINE word wait_in(redirected_fn *real, const word *arguments, vector_
         word arguments[SYSTEM_CALL_WORDS] = {a, b, c, d, e, f, g};                                 \
         for (size_t i = (count); i < SYSTEM_CALL_WORDS; i++)                                       \
             arguments[i] = 0;                                                                      \
+        zero_next_frame();                                                                         \
         return wait_in(__atomic_load_n(&table[CALL_##name].real, __ATOMIC_ACQUIRE), arguments,     \
                        each_vector);                                                               \
     }
@@ -223,6 +231,7 @@ static void each_by_number(const word *words, address_range_fn *visit, void *con
 }
 
 long waits_make_system_call(redirected_fn *real, const word words[SYSTEM_CALL_WORDS]) {
+    zero_next_frame();
     if (vector_fn_for(words[0]))
         return (long)wait_in(real, words, each_by_number);
     return (long)(is_wait(words) ? wait_in(real, words, NULL) : call_with(real, words));
