@@ -46,14 +46,24 @@ static NOINLINE void remember_unattached(const word *slot, uintptr_t address) {
     thread_require("store a reference");
 }
 
+/* A young object in a hole among many old ones comes here with every store, and needs nothing. The
+ * test is safe across a pause, as the inline one is. The later pages of a large object have no
+ * owner, so there is no need to find its first. */
+static inline bool is_young_to_control(const word *slot, uintptr_t value) {
+    if (!heap_contains((uintptr_t)slot) || tags_owner_of(value) & ~(TAG_CONTROL | TAG_ALL_OLD))
+        return false;
+    const struct page *page = page_under((uintptr_t)slot);
+    return LOAD_RELAXED(page->owner) == &control_space && !page_holds_old(page, (uintptr_t)slot);
+}
+
 /* The inline test sends every store here while a pause waits for threads, which makes it a
  * safepoint poll. The fence keeps the heap's size from being older than the value. */
 void yak_inline_remember(const uintptr_t *slot, uintptr_t value) {
     load_fence();
     struct thread *self = this_thread;
-    if (!heap_contains(untagged(value))) {
+    if (is_young_to_control(slot, value) || !heap_contains(untagged(value))) {
         if (self && !LOAD_RELAXED(self->no_pause) && world_awaits(self))
-            world_yield(self);
+            world_poll(self);
     } else if (likely(self)) {
         no_pause_enter(self);
         remember(self, slot, untagged(value));
@@ -97,14 +107,41 @@ int yak_copy(void *to, const void *from, size_t size) {
     return 0;
 }
 
+static void remember_shown_slot(yak_visitor *visitor, word *slot) {
+    (void)visitor;
+    if (heap_contains(untagged(*slot)))
+        remember(this_thread, slot, untagged(*slot));
+}
+
+/* Only a reference into a region is ever remembered for a young object of the control space. */
+static bool may_need_remembering(struct object object) {
+    return LOAD_RELAXED(owner_region_count) || object_is_tenured(object);
+}
+
+int yak_written(const void *object) {
+    struct thread *self = thread_require("remember an object");
+    if (!self)
+        return -1;
+    no_pause_enter(self);
+    struct object found = heap_find(untagged((uintptr_t)object));
+    if (found.page && may_need_remembering(found))
+        shape_visit(found.page->shape, object_start(found), found.page->cell_size,
+                    &(yak_visitor){.visit = remember_shown_slot});
+    no_pause_leave(self);
+    return found.page
+               ? 0
+               : report_error("cannot remember an object: %p does not point into one", object);
+}
+
 /* ---- Unlogged pages ---- */
 
 static void catch_up_on_field(yak_visitor *visitor, word *slot) {
     (void)visitor;
-    if (!heap_contains(*slot))
+    uintptr_t address = untagged(*slot);
+    if (!heap_contains(address))
         return;
-    if (tags_owner_of(*slot) != TAG_ALL_OLD)
-        remembered_note(NULL, slot, *slot);
+    if (tags_owner_of(address) != TAG_ALL_OLD)
+        remembered_note(NULL, slot, address);
     if (gc_phase != PHASE_IDLE)
         cards_dirty((uintptr_t)slot);
 }
@@ -115,5 +152,5 @@ void unlogged_catch_up(const struct page_list *pages) {
         for (size_t i = 0; page->is_unlogged && i < bit_words(page->cell_count); i++)
             FOR_EACH_BIT (index, page_bitmap(page, BITS_LIVE)[i], 64 * i)
                 shape_visit(page->shape, page_cell(page, index), page->cell_size,
-                            &(yak_visitor){catch_up_on_field});
+                            &(yak_visitor){.visit = catch_up_on_field});
 }

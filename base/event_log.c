@@ -23,11 +23,15 @@ enum {
     TARGET_SIZE = 64  /* holds one entry of that list */
 };
 
+#define LONGEST_BATCH_NS (10 * NS_PER_MS)
+
 static struct {
     pthread_mutex_t lock; /* never wanted in a stopped world */
     bool is_on;
     struct descriptor file;
     const char *collector;
+    struct line batch; /* has no capacity unless lines are batched */
+    uint64_t batch_due_ns;
     char pattern[PATH_MAX];
     char path[PATH_MAX]; /* absolute if it can be, since the program may change its directory */
 } event_log = {.lock = PTHREAD_MUTEX_INITIALIZER};
@@ -43,13 +47,44 @@ static int write_line(const struct line *line) {
     return os_write_all(event_log.file.number, line->bytes, line->length);
 }
 
+static int write_batch(void) {
+    int error = write_line(&event_log.batch);
+    event_log.batch.length = 0;
+    event_log.batch_due_ns = os_now_ns() + LONGEST_BATCH_NS;
+    return error;
+}
+
+static int add_line(const struct line *line) {
+    struct line *batch = &event_log.batch;
+    if (!batch->capacity)
+        return write_line(line);
+    memcpy(batch->bytes + batch->length, line->bytes, line->length);
+    batch->length += line->length;
+    bool is_full = batch->length + LINE_SIZE > batch->capacity;
+    return is_full || os_now_ns() >= event_log.batch_due_ns ? write_batch() : 0;
+}
+
+static void write_last_batch(void) {
+    pthread_mutex_lock(&event_log.lock);
+    if (event_log.is_on)
+        write_batch();
+    event_log.batch.capacity = 0;
+    pthread_mutex_unlock(&event_log.lock);
+}
+
+void event_log_use_batches(void) {
+    static char bytes[32 * LINE_SIZE];
+    if (atexit(write_last_batch) == 0)
+        event_log.batch = (struct line){bytes, 0, sizeof bytes};
+}
+
 /* One write to a line loses none in a crash. It can block for long, so a thread may be stopped in
  * it. */
 void event_log_finish(struct line *line) {
     line_add(line, "}\n");
     GUARANTEE(line->length < line->capacity);
     sanitizer_lock_stoppably(&event_log.lock);
-    int error = event_log.is_on ? write_line(line) : 0;
+    int error = event_log.is_on ? add_line(line) : 0;
     if (error)
         STORE_RELAXED(event_log.is_on, false);
     pthread_mutex_unlock(&event_log.lock);
@@ -193,6 +228,7 @@ void event_log_after_fork(void) {
     pthread_mutex_init(&event_log.lock, NULL);
     descriptor_close(&event_log.file);
     event_log.is_on = false;
+    event_log.batch.length = event_log.batch_due_ns = 0;
     for (const char *at = strchr(event_log.pattern, '%'); at; at = strchr(at + 2, '%'))
         if (at[1] == 'p') {
             event_log_open(event_log.pattern, event_log.collector);

@@ -19,6 +19,10 @@ void event_log_write(const yak_event *event);
 
 /* The same for a line of another kind, which lacks only its closing brace and has room for it. */
 bool event_log_is_on(void);
+
+/* For a collector whose pauses are so short and frequent that a write for each would slow it. A
+ * crash then loses the last few. Call it before any thread logs, and log only collections. */
+void event_log_use_batches(void);
 void event_log_finish(struct line *line);
 
 /* In the child of a fork: starts a log of its own if the name has %p, and else stops logging. */

@@ -128,7 +128,8 @@ static void finish_major(struct collection *collection) {
 static void initial_mark(void *context) {
     const struct collection *collection = context;
     struct policy_input input = pacer_read();
-    bool has_started = collection->has_workers && concurrent_start();
+    bool has_started =
+        (collection->has_workers || collection->starts_marking) && concurrent_start();
     pacer_set_plan(policy_after_initial_mark(&input, has_started));
     binding.add_initial_roots();
     if (has_started && collection->event.kind == YAK_EVENT_MINOR)
@@ -178,7 +179,7 @@ static void collect_in_stopped_world(void *context) {
     event->survived_bytes = collection->is_major ? usage_occupied_bytes() - outcome->wasted_bytes
                                                  : outcome->survived_bytes;
     input = pacer_read();
-    if (policy_wants_marking(&input))
+    if (collection->starts_marking || policy_wants_marking(&input))
         initial_mark(collection);
     notify(collection, STEP_SWEPT);
     if (collection->attempt)
@@ -290,7 +291,21 @@ static NOINLINE bool is_due(struct thread *self, bool *is_stress) {
 
 void collect_if_due(struct thread *self) {
     bool is_stress;
-    if (is_due(self, &is_stress))
+    if (!is_due(self, &is_stress))
+        return;
+    self->owes_collection = true;
+    self->owes_stress |= is_stress;
+    if (yak_is_critical())
+        world_want_safepoint(self);
+    else
+        collect_if_owed(self);
+}
+
+void collect_if_owed(struct thread *self) {
+    bool is_owed = self->owes_collection;
+    bool is_stress = self->owes_stress;
+    self->owes_collection = self->owes_stress = false;
+    if (is_owed)
         collect_automatically(self, is_stress);
 }
 

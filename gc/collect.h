@@ -34,6 +34,7 @@ struct collection {
     bool merges_regions;  /* into the control space, where their pages can be shared */
     bool releases_memory; /* the free pages beyond min_heap go back at once */
     bool leaves_finalizers;
+    bool starts_marking;      /* whatever the policy would do */
     struct attempt *attempt;  /* optional: there is no collection if it finds memory without one */
     int (*should_stop)(void); /* optional: see cycle_abandon */
     void (*before_resume)(struct thread *self); /* optional */
@@ -49,8 +50,10 @@ struct collection {
  * is scanned as of `view`, or of this call if that is NULL. */
 bool collect(struct thread *self, const struct stack_view *view, struct collection *collection);
 
-/* Before an allocation takes more memory: runs the pause that the policy calls for, if any. */
+/* Before an allocation takes more memory: runs the pause that the policy calls for, if any. In a
+ * critical section it leaves that to the second, at the next safepoint. */
 void collect_if_due(struct thread *self);
+void collect_if_owed(struct thread *self);
 
 /* Collects, ever harder, until the attempt has its memory or nothing is left to try. */
 void collect_for_attempt(struct attempt *attempt);

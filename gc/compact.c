@@ -13,8 +13,9 @@ enum {
 
 static bool is_sparse(const struct page *page, enum compaction how) {
     size_t quarters = how == COMPACT_IF_IT_PAYS ? 1 : 3;
-    return !page->has_pins && (how == COMPACT_EVERYTHING ||
-                               4 * (size_t)page->live_count <= quarters * page->cell_count);
+    return !page->has_pins && !page->shape->is_immovable &&
+           (how == COMPACT_EVERYTHING ||
+            4 * (size_t)page->live_count <= quarters * page->cell_count);
 }
 
 /* Picks sparse pages from one list of partial pages, as many as the rest have holes for, so that

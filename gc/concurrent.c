@@ -4,6 +4,7 @@
 #include "base/options.h"
 #include "base/os.h"
 #include "gc/binding.h"
+#include "gc/workers.h"
 #include "heap/attributes.h"
 #include "heap/shape.h"
 #include "heap/side_table.h"
@@ -148,7 +149,7 @@ static void add_root(yak_visitor *visitor, word *slot) {
     concurrent_add_roots(slot, slot + 1, NULL);
 }
 
-yak_visitor concurrent_root_visitor = {add_root};
+yak_visitor concurrent_root_visitor = {add_root, .visit_weakly = shape_skip_weak_slot};
 
 /* Also makes the first touch of the tables that the remark will write, to spare it the faults. */
 static void shade_pinned(size_t page_number) {
@@ -203,8 +204,9 @@ static void scan_cards(uintptr_t start, uintptr_t end, void *tracer) {
         uintptr_t object = (uintptr_t)page_cell(page, index);
         for (uintptr_t at = max_size(start, object); at < min_size(end, object + page->cell_size);
              at += sizeof(word)) {
-            word value = peek((word *)at);
-            if (!heap_contains(value) || !shape_field_at(page->shape, at - object, value))
+            word value = shape_address_in(page->shape, peek((word *)at));
+            if (!heap_contains(value) ||
+                !shape_field_at(page->shape, (char *)object, at - object, value))
                 continue;
             if (tracer)
                 tracer_scan_words(tracer, &value, &value + 1);
@@ -252,6 +254,16 @@ void concurrent_assist(uint64_t most_ns) {
     for (uint64_t deadline = os_now_ns() + most_ns;
          os_now_ns() < deadline && gc_phase == PHASE_MARKING && advance();) {
     }
+}
+
+/* A step that marks nothing, as in precleaning, counts for a little. */
+void concurrent_take_turn(size_t bytes) {
+    ASSERT(world_lock_is_mine());
+    workers_hold();
+    for (size_t done = 0, before = state.black_bytes; done < bytes && concurrent_step();
+         before = state.black_bytes)
+        done += max_size(state.black_bytes - before, CARD_BYTES);
+    workers_release();
 }
 
 /* ---- The remark ---- */

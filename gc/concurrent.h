@@ -33,6 +33,9 @@ bool concurrent_step(void);
 /* Scans grey objects for that long, in a pause. */
 void concurrent_assist(uint64_t most_ns);
 
+/* Under the world lock, while the program runs: does about that much of the marker's work. */
+void concurrent_take_turn(size_t bytes);
+
 /* For a binding's preclean hook. The first is that hook, for a binding with a barrier. */
 size_t concurrent_clean_cards(size_t page_number);
 void concurrent_shade(const word *begin, const word *end, void *unused);

@@ -3,6 +3,7 @@
 #include "base/options.h"
 #include "base/sanitizer.h"
 #include "heap/attributes.h"
+#include "stackscan/world.h"
 
 #include <string.h>
 
@@ -16,7 +17,9 @@ enum {
 
 void cycle_begin(struct cycle *cycle, struct allocator *self) {
     ASSERT(pauses_are_excluded());
-    *cycle = (struct cycle){.self = self, .lock = PTHREAD_MUTEX_INITIALIZER};
+    *cycle = (struct cycle){.self = self,
+                            .stacks_hold_precise = world_has_critical_thread(),
+                            .lock = PTHREAD_MUTEX_INITIALIZER};
     cycle_next_pass(cycle);
 }
 
@@ -82,7 +85,8 @@ uint64_t *cycle_open_pinned(struct page *page) {
 }
 
 struct object cycle_pin_ambiguous(struct cycle *cycle, uintptr_t value) {
-    if (!cycle_page_of(cycle, untagged(value)))
+    const struct page *page = cycle_page_of(cycle, untagged(value));
+    if (!page || !cycle_heeds_ambiguous(cycle, page))
         return (struct object){0};
     struct object object = allocator_find(untagged(value));
     if (object.page && cycle->may_move)
@@ -224,5 +228,6 @@ void cycle_finish(struct cycle *cycle, struct page_cache *cache) {
     pool_give(cache, &empty);
     VECTOR_FREE(&cycle->work);
     VECTOR_FREE(&cycle->deferred);
+    VECTOR_FREE(&cycle->weak_holders);
     VECTOR_FREE(&cycle->waiters);
 }

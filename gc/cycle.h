@@ -12,9 +12,14 @@
 #define POISON_BYTE 0xdb
 #define POISON_WORD UINT64_C(0xdbdbdbdbdbdbdbdb)
 
-/* An ephemeron whose key is not marked yet. */
+/* A slot that is strong once its key is marked: see gc/weak.h. */
+struct conditional_slot {
+    word *slot;
+    uintptr_t key;
+};
+
 struct waiter {
-    struct yak_ephemeron *ephemeron;
+    word *slot;
     uint32_t next; /* the next waiter for the same key, counted from 1 */
 };
 
@@ -28,6 +33,7 @@ struct cycle {
     bool may_move;
     bool may_waste; /* memory is not short, so small holes may go unused */
     bool may_use_workers;
+    bool stacks_hold_precise; /* see Note [Critical sections] */
     /* Optional. Polled during marking, which is then serial. See cycle_abandon. */
     int (*should_stop)(void);
     bool is_abandoned, is_swept;
@@ -50,7 +56,8 @@ struct cycle {
     struct page *reached; /* pages with new marks, linked by next_reached */
     pthread_mutex_t lock; /* for the rest, which all markers share */
     entry_vector work;
-    VECTOR(struct yak_ephemeron *) deferred;
+    VECTOR(struct conditional_slot) deferred;
+    VECTOR(char *) weak_holders; /* with a weak slot that was white */
     unsigned busy_markers, idle_markers;
     bool overflowed; /* some page needs a rescan */
 };
@@ -98,6 +105,11 @@ static inline uintptr_t cycle_forward(const struct cycle *cycle, uintptr_t value
         return value;
     const word *old = (const word *)page_cell(page, index);
     return value + (*old - (uintptr_t)old);
+}
+
+/* Whether a word of unknown meaning can keep an object on that page alive. */
+static inline bool cycle_heeds_ambiguous(const struct cycle *cycle, const struct page *page) {
+    return !page->shape->is_precise || cycle->stacks_hold_precise;
 }
 
 /* The condemned page's bitmap of objects that must not move, for the caller to add to. */

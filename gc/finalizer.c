@@ -24,7 +24,10 @@ void finalizer_resurrect(struct cycle *cycle, yak_visitor *marker) {
                 continue;
             struct due_finalizer due = {(uintptr_t)page_cell(page, index), finalizers[index]};
             bool is_object = allocator_find(due.object).page;
-            if (!is_object || VECTOR_PUSH(&queue, due)) {
+            bool is_prompt = is_object && page->shape->has_prompt_finalizers;
+            if (is_prompt)
+                due.finalizer.function((void *)due.object, due.finalizer.data);
+            if (!is_object || is_prompt || VECTOR_PUSH(&queue, due)) {
                 finalizers[index] = (struct finalizer){0};
                 finalizer_pressure_count(-1);
             }

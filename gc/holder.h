@@ -21,8 +21,8 @@ ALWAYS_INLINE void holder_visit_card(struct cycle *cycle, word *card, struct hol
         word *slot = card + i;
         char *object = page_cell(page, page_cell_index(page, (uintptr_t)slot));
         if (shape->kind == SHAPE_FIELDS) {
-            if (cycle_page_of(cycle, *slot) &&
-                shape_field_at(shape, (size_t)((char *)slot - object), *slot))
+            if (cycle_page_of(cycle, shape_address_in(shape, *slot)) &&
+                shape_field_at(shape, object, (size_t)((char *)slot - object), *slot))
                 visitor.visit_slot(slot, context);
         } else if (object != last_visited) {
             last_visited = object;

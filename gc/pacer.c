@@ -86,7 +86,7 @@ static void survey_old_pages(struct collection_outcome *outcome) {
         size_t live_bytes = page->live_count * page->cell_size;
         outcome->unscanned_bytes += page->shape->kind == SHAPE_OPAQUE ? live_bytes : 0;
         outcome->wasted_bytes += (size_t)page_old_bytes(page) - live_bytes;
-        if (page->is_partial && (page->has_pins || !binding.compact))
+        if (page->is_partial && (page->has_pins || page->shape->is_immovable || !binding.compact))
             stranded += (page->cell_count - page->live_count) * page->cell_size;
     }
     owner_regions_fill_holes =

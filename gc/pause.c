@@ -9,6 +9,7 @@
 #include "gc/binding.h"
 #include "gc/finalizer_pressure.h"
 #include "gc/limits.h"
+#include "gc/observers.h"
 #include "gc/workers.h"
 #include "heap/owner.h"
 #include "heap/pool.h"
@@ -118,6 +119,7 @@ static void work_in_stopped_world(struct progress *progress) {
     event->stopped_world = true;
     event->stop_ns = thread_count > 1 ? events_now_ns() - event->start_ns : 0;
     event->heap_before = pool_used_bytes();
+    observers_before_pause();
     if (options.verify)
         binding.verify(pause->self,
                        ends_epoch ? "before the end of an epoch" : "before a collection");

@@ -111,8 +111,10 @@ static bool is_time_to_mark(const struct policy_input *in) {
     size_t margin = headroom_of(in) / TRIGGER_DIVISOR;
     size_t runway = clamp(scaled(live, in->plan.cons_mark), margin, (TRIGGER_DIVISOR - 1) * margin);
     size_t load = load_of(in);
+    bool has_had_many_minors =
+        in->settings.has_barrier && in->plan.minor_count > in->settings.most_minors / 2;
     return live >= in->settings.concurrent_from + in->heap.root_bytes &&
-           load + runway >= target_of(in) &&
+           (load + runway >= target_of(in) || has_had_many_minors) &&
            load + margin >= in->plan.occupied + in->settings.least_allocation;
 }
 

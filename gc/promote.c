@@ -50,7 +50,7 @@ static size_t marked_count(const struct page *page) {
 }
 
 static bool is_worth_emptying(const struct page *page, size_t marked) {
-    return marked > page->live_count && page_is_nearly_empty(page) &&
+    return !page->shape->is_immovable && marked > page->live_count && page_is_nearly_empty(page) &&
            2 * marked <= page->cell_count;
 }
 

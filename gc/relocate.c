@@ -122,6 +122,8 @@ ALWAYS_INLINE void fetch_marked_ahead(const struct page *page, size_t i) {
 
 bool relocate_page(struct cycle *cycle, struct page *page, struct owner *target) {
     ASSERT(cycle->may_move && !cycle->is_swept && page->cycle == cycle);
+    if (page->shape->is_immovable)
+        return false;
     const uint64_t *pinned = page_bitmap(page, BITS_PINNED);
     const uint64_t *moved = page_bitmap(page, BITS_MOVED);
     struct destination to = {0};
@@ -182,7 +184,8 @@ static void update_object(const struct page *page, char *object, void *updater) 
 struct updater relocate_updater(struct cycle *cycle, bool ends_epoch) {
     ASSERT(cycle->is_swept);
     cycle_next_pass(cycle);
-    struct updater updater = {{update_shown_slot}, cycle, ~(TAG_ALL_OLD | TAG_CONTROL), NULL};
+    struct updater updater = {
+        {.visit = update_shown_slot}, cycle, ~(TAG_ALL_OLD | TAG_CONTROL), NULL};
     if (ends_epoch) {
         updater.remembered_tags |= TAG_CONTROL; /* only a collection leaves no young objects */
         updater.publisher = cycle->self;

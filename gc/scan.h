@@ -49,6 +49,25 @@ ALWAYS_INLINE void scan_by_code(struct scanner scanner, word *words, size_t scan
         scan_word(scanner, words + i, immediate_tags);
 }
 
+/* One field at a time through all the elements, so that its description stays in registers. */
+ALWAYS_INLINE void scan_unions(struct scanner scanner, const struct ref_map *map, char *start,
+                               const char *end) {
+    const size_t size = map->size;
+    const unsigned immediate_tags = map->immediate_tags;
+    for (size_t i = 0; i < map->count; i++) {
+        const struct field_tag tag = map->tags[i];
+        const size_t offset = map->fields[i].offset;
+        for (char *at = start; at + size <= end; at += size) {
+            if (!field_tag_matches(&tag, at))
+                continue;
+            uintptr_t address = untagged(LOAD_RELAXED(*(word *)(at + offset)));
+            if (address - scanner.heap_base < scanner.heap_size &&
+                !is_immediate_by(immediate_tags, address))
+                scanner.visit((word *)(at + offset), address, scanner.context);
+        }
+    }
+}
+
 ALWAYS_INLINE void scan_fields(struct scanner scanner, const struct ref_map *map, char *start) {
     for (const yak_field *field = map->fields; field < map->fields + map->count; field++)
         scan_word(scanner, (word *)(start + field->offset), map->immediate_tags);
@@ -61,14 +80,24 @@ ALWAYS_INLINE void scan_by_shape(struct scanner scanner, const struct page *page
     char *object = page_is_large(page) ? page->start : at;
     char *end = object + page->cell_size;
     if (at == object) {
-        scan_fields(scanner, &page->shape->head, at);
-        at += page->shape->head.size;
+        const struct ref_map *head = &page->shape->head;
+        if (head->tags)
+            scan_unions(scanner, head, at, at + head->size);
+        else
+            scan_fields(scanner, head, at);
+        at += head->size;
     }
     if (!element.count)
         return;
-    size_t slice = max_size(SLICE_BYTES / element.size, 1) * element.size;
-    if (scanner.push && page_is_large(page) && (size_t)(end - at) > slice)
-        scanner.push(scan_entry_for(end = at + slice, SCAN_BY_SHAPE), scanner.context);
+    if (scanner.push && page_is_large(page)) {
+        size_t slice = max_size(SLICE_BYTES / element.size, 1) * element.size;
+        if ((size_t)(end - at) > slice)
+            scanner.push(scan_entry_for(end = at + slice, SCAN_BY_SHAPE), scanner.context);
+    }
+    if (element.tags) {
+        scan_unions(scanner, &element, at, end);
+        return;
+    }
     for (; element.size == sizeof(word) && at + sizeof(word) <= end; at += sizeof(word))
         scan_word(scanner, (word *)at, element.immediate_tags);
     for (; at + element.size <= end; at += element.size)

@@ -1,8 +1,8 @@
 #include "gc/tracer.h"
 
-#include "gc/ephemeron.h"
 #include "gc/holder.h"
 #include "gc/sharing.h"
+#include "gc/weak.h"
 #include "gc/workers.h"
 
 enum {
@@ -43,8 +43,7 @@ static NOINLINE void list_as_reached(struct cycle *cycle, struct page *page) {
 }
 
 /* Two markers may both find an object unmarked, and both scan it. That is harmless, and cheaper
- * than an atomic exchange. But an object with no scan code may have a trace function, which must
- * run once. */
+ * than an atomic exchange. But a trace function must run once. */
 ALWAYS_INLINE void mark_in_heap(const struct marking *marking, uintptr_t address) {
     struct page *page =
         page_head(&marking->pages[(address - marking->base) >> marking->page_shift]);
@@ -61,7 +60,7 @@ ALWAYS_INLINE void mark_in_heap(const struct marking *marking, uintptr_t address
         (offset >= DISPLACEMENT_LIMIT || !bit_test(marking->displacements, offset)))
         return;
     uintptr_t scan_code = page->scan_code;
-    if (likely(scan_code != SCAN_BY_SHAPE))
+    if (likely(scan_code != SCAN_BY_SHAPE) || page->shape->kind != SHAPE_CALLBACK)
         STORE_RELAXED(page->marks[index], 1);
     else if (__atomic_exchange_n(&page->marks[index], 1, __ATOMIC_RELAXED))
         return;
@@ -77,7 +76,7 @@ ALWAYS_INLINE void mark(const struct marking *marking, uintptr_t address) {
 }
 
 ALWAYS_INLINE void mark_slot(word *slot, void *marking) {
-    mark(marking, *slot);
+    mark(marking, untagged(*slot));
 }
 
 /* The slot is brought up to date, since a callback may go on to read through it. */
@@ -96,9 +95,7 @@ static void mark_shown_slot(yak_visitor *visitor, word *slot) {
 static void scan_special(const struct page *page, char *object, void *context) {
     struct tracer *tracer = ((const struct marking *)context)->tracer;
     if (page->shape->kind == SHAPE_CALLBACK)
-        page->shape->trace(object, &tracer->visitor);
-    else if (page->shape->kind == SHAPE_EPHEMERON)
-        ephemeron_scan(tracer->cycle, (struct yak_ephemeron *)object, &tracer->visitor);
+        weak_trace(page, object, &tracer->visitor);
 }
 
 ALWAYS_INLINE void mark_reference(word *slot, uintptr_t reference, void *marking) {
@@ -124,7 +121,7 @@ static NOINLINE void scan_uncoded(struct tracer *tracer, char *at) {
         scan_special(page, at, &(struct marking){.tracer = tracer});
     if (tracer->cycle->waiters.count && page->attributes[ATTRIBUTE_WAITERS] &&
         (!page_is_large(page) || at == page->start))
-        ephemeron_wake(tracer->cycle, object_at((uintptr_t)at), &tracer->visitor);
+        weak_wake(object_at((uintptr_t)at), &tracer->visitor);
 }
 
 READS_ANY_MEMORY void tracer_scan_words(struct tracer *tracer, const word *begin, const word *end) {
@@ -241,7 +238,7 @@ void tracer_drain(struct tracer *tracer) {
         cycle->job_count = 0;
         if (cycle->overflowed)
             rescan_dropped(tracer);
-        ephemeron_enlist_deferred(cycle, &tracer->visitor);
+        weak_enlist_deferred(&tracer->visitor);
     }
 }
 
@@ -257,7 +254,7 @@ void tracer_drain_jobs(struct tracer *tracer, size_t count,
 /* ---- Roots ---- */
 
 void tracer_begin(struct tracer *tracer, struct cycle *cycle) {
-    tracer->visitor.visit = mark_shown_slot;
+    tracer->visitor = (yak_visitor){mark_shown_slot, weak_mark_slot, cycle, false};
     tracer->cycle = cycle;
     tracer->is_parallel = false;
     tracer->depth = 0;
@@ -296,7 +293,11 @@ void tracer_mark_pinned(struct tracer *tracer) {
         for (size_t index = 0; index < page->cell_count; index++)
             if (pins[index]) {
                 page->has_pins = true;
-                tracer_mark_word(tracer, (uintptr_t)page_cell(page, index));
+                word object = (uintptr_t)page_cell(page, index);
+                if (page->shape->is_precise)
+                    tracer_scan_words(tracer, &object, &object + 1);
+                else
+                    tracer_mark_word(tracer, object);
             }
     }
 }

@@ -27,8 +27,10 @@ static void describe_owner(char *text, const struct owner *owner) {
         snprintf(text, TEXT_SIZE, "the control space");
 }
 
-static void describe_field(char *text, const struct shape *shape, size_t offset, uintptr_t value) {
-    const yak_field *field = shape_field_at(shape, offset, value);
+static void describe_field(char *text, const struct shape *shape, const char *holder,
+                           const word *slot) {
+    size_t offset = (size_t)((const char *)slot - holder);
+    const yak_field *field = shape_field_at(shape, holder, offset, *slot);
     size_t length = 0;
     if (field && field->name)
         length = (size_t)snprintf(text, TEXT_SIZE, "field %.64s ", field->name);
@@ -48,8 +50,7 @@ static _Noreturn void fail(const struct checker *checker, const word *slot, cons
                      (const void *)slot, target);
     char field[TEXT_SIZE];
     char owner[TEXT_SIZE];
-    describe_field(field, checker->page->shape, (size_t)((const char *)slot - checker->holder),
-                   *slot);
+    describe_field(field, checker->page->shape, checker->holder, slot);
     describe_owner(owner, checker->page->owner);
     report_fatal("verify, %s: %s: %s of type %s (object %p in %s) points to %s", checker->when,
                  fault, field, checker->page->shape->name, (const void *)checker->holder, owner,
@@ -82,8 +83,8 @@ static void check_slot(yak_visitor *visitor, word *slot) {
     const struct checker *checker = CONTAINER_OF(visitor, struct checker, visitor);
     if (*slot == POISON_WORD)
         fail(checker, slot, "dangling reference", "poison, which was read from a freed object");
-    bool may_be_tagged = !checker->page || checker->page->shape->kind != SHAPE_FIELDS;
-    uintptr_t address = may_be_tagged ? untagged(*slot) : *slot;
+    uintptr_t address =
+        checker->page ? shape_address_in(checker->page->shape, *slot) : untagged(*slot);
     if (!heap_contains(address))
         return;
     const struct page *page = allocator_find(address).page;
@@ -144,7 +145,7 @@ void verify_pages(const struct thread *self, const char *when) {
 
 void verify_heap(const struct thread *self, const char *when) {
     verify_pages(self, when);
-    struct checker checker = {.visitor = {check_slot}, .self = self, .when = when};
+    struct checker checker = {.visitor.visit = check_slot, .self = self, .when = when};
     roots_visit_all_but(NULL, (struct root_sink){.visitor = &checker.visitor});
     for (const struct page *page = heap.pages; page < heap.pages + heap_page_count(); page++)
         if (page->owner && page->shape->kind != SHAPE_OPAQUE)

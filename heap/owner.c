@@ -11,13 +11,13 @@ struct owner control_space = {.home = &control_space,
                               .is_generational = true,
                               .lock = PTHREAD_MUTEX_INITIALIZER};
 struct usage usage;
+uint32_t owner_region_count;
 bool owner_regions_fill_holes, owner_avoids_holes;
 
 struct owner *owner_create(void) {
-    static uint32_t created;
     struct owner *owner = metadata_allocate(sizeof *owner);
     if (owner) {
-        uint32_t number = ADD_RELAXED(created, 1) + 1;
+        uint32_t number = ADD_RELAXED(owner_region_count, 1) + 1;
         owner->tag = number <= TAG_LAST_NUMBER ? TAG_FOR(number) : TAG_ALWAYS_SLOW;
         pthread_mutex_init(&owner->lock, NULL);
     }

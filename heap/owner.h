@@ -76,6 +76,7 @@ struct owner {
 };
 
 extern HIDDEN struct owner control_space;
+extern HIDDEN uint32_t owner_region_count; /* that were ever created */
 
 /* Sums over all owners, which decide when to collect. */
 struct usage {

@@ -12,7 +12,8 @@ uint16_t shape_scan_code(const struct shape *shape, size_t cell_size) {
     if (shape->kind == SHAPE_OPAQUE)
         return SCAN_NOTHING;
     unsigned tags = shape_immediate_tags(shape);
-    if (shape->kind != SHAPE_FIELDS || (head->count && head->immediate_tags != tags))
+    if (shape->kind != SHAPE_FIELDS || head->tags || element->tags ||
+        (head->count && head->immediate_tags != tags))
         return SCAN_BY_SHAPE;
     size_t scan_code = tags ? SCAN_TAGGED : 0;
     if (element->count) {
@@ -33,38 +34,75 @@ static int compare_offsets(const void *wanted, const void *field) {
     return (*(const size_t *)wanted > offset) - (*(const size_t *)wanted < offset);
 }
 
-const yak_field *shape_field_at(const struct shape *shape, size_t offset, uintptr_t value) {
-    const struct ref_map *map = &shape->head;
-    if (offset >= map->size) {
-        map = &shape->element;
-        if (!map->count)
-            return NULL;
-        if (map->size == sizeof(word))
-            return is_immediate_by(map->immediate_tags, value) ? NULL : map->fields;
-        offset = (offset - shape->head.size) % map->size;
-    }
-    return !map->count || is_immediate_by(map->immediate_tags, value)
-               ? NULL
-               : bsearch(&offset, map->fields, map->count, sizeof *map->fields, compare_offsets);
+static bool is_reference(const struct ref_map *map, const yak_field *field, const char *start,
+                         uintptr_t value) {
+    return !is_immediate_by(map->immediate_tags, value) &&
+           (!map->tags || field_tag_matches(&map->tags[field - map->fields], start));
+}
+
+const yak_field *shape_field_at(const struct shape *shape, const char *object, size_t offset,
+                                uintptr_t value) {
+    const struct ref_map *map = offset < shape->head.size ? &shape->head : &shape->element;
+    if (!map->count)
+        return NULL;
+    size_t within = offset;
+    if (map == &shape->element)
+        within = map->size == sizeof(word) ? 0 : (offset - shape->head.size) % map->size;
+    const yak_field *field =
+        bsearch(&within, map->fields, map->count, sizeof *map->fields, compare_offsets);
+    return field && is_reference(map, field, object + offset - within, value) ? field : NULL;
 }
 
 static void visit_fields(const struct ref_map *map, char *start, yak_visitor *visitor) {
     for (const yak_field *field = map->fields; field < map->fields + map->count; field++) {
         word *slot = (word *)(start + field->offset);
-        if (!is_immediate_by(map->immediate_tags, *slot))
+        if (is_reference(map, field, start, *slot))
             yak_visit(visitor, slot);
     }
 }
 
+/* The distance between the parts of an object that its callbacks take one at a time. */
+static size_t callback_stride(const struct shape *shape, size_t size) {
+    return shape->head.size || !shape->element.size ? size : shape->element.size;
+}
+
 void shape_visit(const struct shape *shape, char *object, size_t size, yak_visitor *visitor) {
-    if (shape->kind == SHAPE_CALLBACK)
-        shape->trace(object, visitor);
+    if (shape->kind == SHAPE_CALLBACK) {
+        for (size_t stride = callback_stride(shape, size), at = 0; at + stride <= size;
+             at += stride)
+            shape->trace(object + at, visitor);
+        return;
+    }
     visit_fields(&shape->head, object, visitor);
     for (size_t at = shape->head.size; shape->element.count && at + shape->element.size <= size;
          at += shape->element.size)
         visit_fields(&shape->element, object + at, visitor);
 }
 
+void shape_clear_weak(const struct shape *shape, char *object, size_t size,
+                      const yak_visitor *visitor, bool is_final) {
+    for (size_t stride = callback_stride(shape, size), at = 0; at + stride <= size; at += stride)
+        shape->clear_weak(object + at, visitor, is_final);
+}
+
+void shape_skip_weak_slot(yak_visitor *visitor, word *slot, uintptr_t key) {
+    (void)visitor, (void)slot, (void)key;
+}
+
 void yak_visit(yak_visitor *visitor, void *slot) {
     visitor->visit(visitor, slot);
+}
+
+void yak_visit_weak(yak_visitor *visitor, void *slot) {
+    if (visitor->visit_weakly)
+        visitor->visit_weakly(visitor, slot, 0);
+    else
+        visitor->visit(visitor, slot);
+}
+
+void yak_visit_if(yak_visitor *visitor, const void *key, void *slot) {
+    if (visitor->visit_weakly && key)
+        visitor->visit_weakly(visitor, slot, (uintptr_t)key);
+    else
+        visitor->visit(visitor, slot);
 }

@@ -19,13 +19,10 @@ struct type {
     struct shape single, array, flex;
     uint32_t buffer;
     uint32_t array_buffer, flex_buffer; /* of the first size class; 0 until the form is used */
+    bool fits_exactly; /* those forms leave no room for a pointer one past the end */
 };
 
-struct yak_ephemeron {
-    word key, value;
-};
-
-extern HIDDEN const struct type bytes_type, refs_type, ephemeron_type;
+extern HIDDEN const struct type bytes_type, refs_type;
 
 static inline const struct type *type_of(const yak_type *type) {
     return CONTAINER_OF(type, const struct type, inline_view);

@@ -68,6 +68,26 @@ YAK_API int yak_thread_detach(void);
  * objects that its caller's frames point at. */
 YAK_API int yak_blocking(void (*body)(void *arg), void *arg);
 
+/* ---- Critical sections ----
+ * A pause may stop a thread at any instruction, except in a critical section. A runtime whose state
+ * is consistent only now and then runs in one, and calls yak_safepoint at those points. The
+ * collections that its allocations call for wait until then too. Only an allocation that finds no
+ * room, and a call that collects, ends an epoch, walks or blocks, may stop there as well.
+ *
+ * A thread in a critical section holds up every pause. So it must not wait, nor call malloc, whose
+ * lock a stopped thread may hold, except inside yak_blocking. Sections do not nest. */
+
+static inline void yak_critical_begin(void);
+static inline void yak_critical_end(void); /* a safepoint */
+static inline bool yak_is_critical(void);
+
+static inline bool yak_safepoint_is_wanted(void);
+static inline void yak_safepoint(void); /* may collect and run finalizers, if one is wanted */
+
+/* Has `prompt` called on this thread whenever a safepoint becomes wanted, for an interpreter that
+ * polls a flag of its own. It may run in a signal handler. */
+YAK_API int yak_on_safepoint_wanted(void (*prompt)(void));
+
 /* ---- Types ---- */
 
 typedef struct yak_type yak_type;
@@ -83,10 +103,36 @@ typedef void yak_trace_fn(void *object, yak_visitor *visitor);
  * free for tags, and are kept when the object moves. Addresses outside the heap are ignored. */
 YAK_API void yak_visit(yak_visitor *visitor, void *slot);
 
+/* Visits a slot without keeping its object alive. The layout's clear_weak, or for a root an
+ * observer's after_marking, must empty the slot if the object dies. */
+YAK_API void yak_visit_weak(yak_visitor *visitor, void *slot);
+
+/* Visits a slot that keeps its object alive only while `key` is alive, as an ephemeron's value
+ * does. The slot that holds the key needs a yak_visit_weak. */
+YAK_API void yak_visit_if(yak_visitor *visitor, const void *key, void *slot);
+
+/* False for an object that this collection has not found to be alive, so far. It can still be read
+ * until the pause ends. */
+YAK_API bool yak_survives(const yak_visitor *visitor, const void *object);
+
+/* Empties the weak slots of `object` whose objects do not survive. It runs after marking, under the
+ * rules of yak_trace_fn. If there are finalizers, a call that is not `is_final` comes first, before
+ * their objects are resurrected. The final call must empty all that are left. */
+typedef void yak_clear_fn(void *object, const yak_visitor *visitor, bool is_final);
+
 typedef struct yak_field {
     size_t offset;
     const char *name; /* for the verifier's messages; may be NULL */
 } yak_field;
+
+/* A word that is a reference, in its low 48 bits, only while its tag is between `first` and `last`.
+ * If the tag lies outside the word, write the tag first, and both in a critical section. */
+typedef struct yak_union {
+    yak_field field;
+    size_t tag_offset;
+    uint8_t tag_size; /* 1 or 2 */
+    uint16_t first, last;
+} yak_union;
 
 typedef struct yak_layout {
     const char *name;
@@ -96,12 +142,23 @@ typedef struct yak_layout {
     size_t field_count;
     uint8_t immediate_tags; /* bit t: a reference field whose low 3 bits equal t holds no address */
     const yak_type *tail;   /* the element of a flexible array member; NULL for plain bytes */
-    yak_trace_fn *trace;    /* finds the references, in place of refs, fields and tail */
+    yak_trace_fn *trace;    /* finds the references, in place of refs, fields, unions and tail */
     bool control_space;     /* never allocated in a region */
     bool uninitialized;     /* need not be zeroed; only for a type with no references */
     bool no_end_pointers;   /* spares yak_new the room for a pointer one past the end */
-    uint8_t reserved[61];
+    bool immovable;         /* its objects keep their address for life */
+    bool precise;           /* ambiguous words do not keep them alive: see below */
+    bool prompt_finalizers; /* they run inside the pause: see yak_set_finalizer */
+    const yak_union *unions; /* YAK_UNION and YAK_NAN_BOX entries */
+    size_t union_count;
+    yak_clear_fn *clear_weak; /* for a trace function that visits weak slots */
+    uint8_t reserved[32];
 } yak_layout;
+
+/* An immovable type may be `precise`. Stacks, thread-local variables and root ranges then keep its
+ * objects alive only in a pause that finds a thread inside a critical section, away from its
+ * safepoints. So allocate one in a critical section, and have it in a visited slot by the next
+ * safepoint. On such a type, no_end_pointers covers the array and flexible forms too. */
 
 /* Fails to compile for a field that is not an aligned word among the first 64. */
 #define YAK_REF(type, field)                                                                       \
@@ -109,6 +166,12 @@ typedef struct yak_layout {
      << offsetof(type, field) / sizeof(void *))
 #define YAK_FIELD(type, field)                                                                     \
     { offsetof(type, field), #field }
+#define YAK_UNION(type, field, tag, first, last)                                                   \
+    { YAK_FIELD(type, field), offsetof(type, tag), sizeof(((type *)0)->tag), first, last }
+
+/* The tag of a NaN box is its top 16 bits. */
+#define YAK_NAN_BOX(type, field, first, last)                                                      \
+    { YAK_FIELD(type, field), offsetof(type, field) + 6, 2, first, last }
 
 /* Copies the layout. The type lasts as long as the process. */
 YAK_API const yak_type *yak_define(const yak_layout *layout);
@@ -127,6 +190,10 @@ static inline void *yak_new_bytes(size_t size); /* never scanned */
 static inline void *yak_new_array(const yak_type *element, size_t count);
 static inline void *yak_new_flex(const yak_type *type, size_t tail_count);
 
+/* A new array or flexible object like `object`, with `count` elements, and as many of the old ones
+ * as fit. */
+YAK_API void *yak_resize(const void *object, size_t count);
+
 /* ---- The write barrier ----
  * Loads need none, nor do stores of NULL or of an immediate. A slot may be outside the heap. */
 
@@ -142,6 +209,10 @@ static inline bool yak_cas_word(uintptr_t *slot, uintptr_t expected, uintptr_t d
 
 /* memmove for memory that holds references. Both addresses and `size` are multiples of 8. */
 YAK_API int yak_copy(void *to, const void *from, size_t size);
+
+/* The barrier for every slot of an object that has had plain stores. Call it before the next
+ * safepoint, or from an observer's before_pause. */
+YAK_API int yak_written(const void *object);
 
 /* ---- Roots ---- */
 
@@ -165,6 +236,26 @@ YAK_API int yak_roots_remove(yak_roots_fn *visit, void *data);
  * escapes an epoch to the enclosing one. Remove them before `data` dies. */
 YAK_API int yak_thread_roots_add(yak_roots_fn *visit, void *data);
 YAK_API int yak_thread_roots_remove(yak_roots_fn *visit, void *data);
+
+/* ---- Observers ---- */
+
+/* Both are optional, and run under the rules of yak_trace_fn, but on one thread. */
+typedef struct yak_observer {
+    /* Once the world has stopped, before anything is traced. It may use the write barrier. */
+    void (*before_pause)(void *data);
+    /* Once a collection or the end of an epoch knows what survives, before anything is freed. */
+    void (*after_marking)(void *data, const yak_visitor *visitor);
+    void *data;
+} yak_observer;
+
+/* Up to eight, each for the life of the process. With one, no epoch is private. */
+YAK_API int yak_observer_add(const yak_observer *observer);
+
+typedef void yak_object_fn(void *object, const yak_type *type, size_t size, void *data);
+
+/* In after_marking: calls `each` on every object of that type that does not survive. */
+YAK_API void yak_each_dying(const yak_visitor *visitor, const yak_type *type, yak_object_fn *each,
+                            void *data);
 
 /* ---- Epochs ---- */
 
@@ -208,6 +299,15 @@ YAK_API void yak_drop_free_lists(void);
  * code that is built without yak's flags, or that itself keeps only words outside the object. */
 static inline void yak_keep(const void *object);
 
+/* The bytes that the object takes, with its padding. 0 only on failure. */
+YAK_API size_t yak_size_of(const void *object);
+
+/* Calls `each` once on every object that the roots reach, by weak slots too, as to account for one
+ * interpreter among several. All that one root reaches is met before its yak_visit returns. No
+ * pause can come meanwhile. No thread may change those objects' references, and the callbacks may
+ * not call the rest of yak. `type` is NULL for an object that has none from yak_define. */
+YAK_API int yak_walk(yak_roots_fn *visit_roots, yak_object_fn *each, void *data);
+
 /* A pinned object neither moves nor dies. Pins count. */
 YAK_API int yak_pin(const void *object);
 YAK_API int yak_unpin(const void *object);
@@ -218,7 +318,10 @@ YAK_API uint32_t yak_hash(const void *object);
 /* Runs once, after the object is found unreachable, with the object and all it refers to intact.
  * Finalizers run in no order, on the thread that collected or ended the epoch, before that call
  * returns. That may be any allocation, so a finalizer must not take a lock that is held around one.
- * One may allocate and may resurrect; it must return. `data` is not a reference. */
+ * One may allocate and may resurrect; it must return. `data` is not a reference.
+ *
+ * With prompt_finalizers it runs inside the pause instead, under the rules of yak_trace_fn. It can
+ * put the object on a list that a root callback visits, to finalize in the runtime's own order. */
 typedef void yak_finalizer_fn(void *object, void *data);
 
 /* Replaces the object's finalizer; NULL removes it. */
@@ -265,6 +368,19 @@ YAK_API int yak_collect(void);
 
 /* Collects young objects only. */
 YAK_API int yak_collect_minor(void);
+
+/* Begins or goes on with a major collection, by marking about `bytes` while other threads run.
+ * Returns 1 if this step finished it, else 0. An allocation may finish it first, which shows in
+ * major_count. A step as large as the heap frees all that yak_collect would. */
+YAK_API int yak_collect_step(size_t bytes);
+
+/* Between these, which count, collections come only when asked for or at the heap's limit. */
+YAK_API void yak_collections_disable(void);
+YAK_API int yak_collections_enable(void);
+
+/* Counts memory that was just taken outside the heap, and that a finalizer will free. It brings on
+ * collections as blocks do, but does not count against the limit. */
+YAK_API void yak_note_external(size_t bytes);
 
 typedef struct yak_stats {
     uint64_t minor_count, major_count, epoch_count;

@@ -125,6 +125,14 @@ enum {
     YAK_INLINE_REFS_BUFFERS = 128
 };
 
+/* Only its own thread and that thread's signal handler write this: see Note [Critical sections] in
+ * stackscan/world.h. */
+struct yak_inline_critical {
+    bool is_open, wants_safepoint;
+};
+
+extern YAK_API __thread struct yak_inline_critical yak_inline_critical
+    __attribute__((tls_model("initial-exec")));
 extern YAK_API struct yak_inline_tags yak_inline_tags;
 extern YAK_API __thread struct yak_inline_buffer *yak_inline_buffers
     __attribute__((tls_model("initial-exec")));
@@ -132,6 +140,7 @@ extern YAK_API __thread struct yak_inline_buffer *yak_inline_buffers
 YAK_API void *yak_inline_allocate(const yak_type *type, enum yak_inline_form form, size_t count,
                                   struct yak_inline_site *site);
 YAK_API void yak_inline_remember(const uintptr_t *slot, uintptr_t value);
+YAK_API void yak_inline_safepoint(void);
 
 #ifdef __x86_64__
 #define YAK_INLINE_SITE_ASM "lea {.Lyak_site%=(%%rip), %0|%0, [rip + .Lyak_site%=]}"
@@ -323,6 +332,35 @@ YAK_INLINE bool yak_cas_word(uintptr_t *slot, uintptr_t expected, uintptr_t desi
         return false;
     yak_inline_after_store(slot, desired);
     return true;
+}
+
+YAK_INLINE void yak_inline_set_critical(bool is_open) {
+    __atomic_signal_fence(__ATOMIC_SEQ_CST);
+    __atomic_store_n(&yak_inline_critical.is_open, is_open, __ATOMIC_RELAXED);
+    __atomic_signal_fence(__ATOMIC_SEQ_CST);
+}
+
+YAK_INLINE bool yak_is_critical(void) {
+    return __atomic_load_n(&yak_inline_critical.is_open, __ATOMIC_RELAXED);
+}
+
+YAK_INLINE bool yak_safepoint_is_wanted(void) {
+    return __builtin_expect(__atomic_load_n(&yak_inline_critical.wants_safepoint, __ATOMIC_RELAXED),
+                            0);
+}
+
+YAK_INLINE void yak_safepoint(void) {
+    if (yak_safepoint_is_wanted())
+        yak_inline_safepoint();
+}
+
+YAK_INLINE void yak_critical_begin(void) {
+    yak_inline_set_critical(true);
+}
+
+YAK_INLINE void yak_critical_end(void) {
+    yak_inline_set_critical(false);
+    yak_safepoint();
 }
 
 YAK_INLINE void yak_keep(const void *object) {

@@ -4,12 +4,13 @@
 #include "base/options.h"
 #include "base/os.h"
 #include "gc/background.h"
-#include "gc/ephemeron.h"
 #include "gc/finalizer.h"
+#include "gc/observers.h"
 #include "gc/pause.h"
 #include "gc/relocate.h"
 #include "gc/roots.h"
 #include "gc/tracer.h"
+#include "gc/weak.h"
 #include "regions/epoch.h"
 #include "regions/placement.h"
 #include "regions/profile.h"
@@ -153,14 +154,15 @@ static void move_survivors(struct evacuation *evacuation) {
     }
     roots_visit_thread(evacuation->self, marking);
     finish_round(evacuation, parent);
-    ephemeron_clear_waiting(cycle);
+    bool finalizes = cycle->has_finalizers && !evacuation->sources.is_private;
+    weak_clear(&tracer->visitor, !finalizes);
 
     /* Any thread may run a finalizer, so its object goes to the control space. */
-    if (cycle->has_finalizers && !evacuation->sources.is_private) {
+    if (finalizes) {
         finalizer_resurrect(cycle, &tracer->visitor);
         survival_record(survival, tracer, &control_space, ROUTE_FINALIZER);
         finish_round(evacuation, &control_space);
-        ephemeron_clear_waiting(cycle);
+        weak_clear(&tracer->visitor, true);
     }
 }
 
@@ -217,7 +219,7 @@ static void evacuate_and_close(void *context) {
 
 static bool is_private(const struct thread *self, const struct owner *region) {
     return options.private_epochs && region->depth > self->allocator.published_depth &&
-           !roots_may_reach(region) && thread_locals_are_listed(self);
+           !observers_exist() && !roots_may_reach(region) && thread_locals_are_listed(self);
 }
 
 /* Ends the epoch if that needs no other thread: its region is empty, or private. */

@@ -59,14 +59,13 @@ static void search_slot(yak_visitor *visitor, word *slot) {
 static void search_field(word *slot, void *context) {
     const struct search *search = context;
     struct route route = search->route;
-    size_t offset = (uintptr_t)slot - (uintptr_t)object_start(object_at((uintptr_t)slot));
-    route.field = shape_field_at(route.shape, offset, *slot);
+    const char *object = object_start(object_at((uintptr_t)slot));
+    route.field = shape_field_at(route.shape, object, (size_t)((char *)slot - object), *slot);
     add_direct_object(search, route, *slot);
 }
 
 static void search_object(const struct page *page, char *object, void *context) {
-    if (page->shape->kind == SHAPE_CALLBACK)
-        page->shape->trace(object, &((struct search *)context)->visitor);
+    shape_visit(page->shape, object, page->cell_size, &((struct search *)context)->visitor);
 }
 
 static void search_card(word *card, void *context) {
@@ -86,12 +85,14 @@ static READS_ANY_MEMORY void search_range(const word *begin, const word *end, vo
     if (!route.thread)
         route.kind = ROUTE_RANGE;
     bool are_registers = route.thread && begin == route.thread->view.registers;
-    for (const word *at = begin; at < end; at++)
-        if (heap_contains(untagged(*at))) {
+    for (const word *at = begin; at < end; at++) {
+        const struct page *page = cycle_page_of(search->cycle, untagged(*at));
+        if (page && cycle_heeds_ambiguous(search->cycle, page)) {
             route.address =
                 are_registers ? route.thread->view.low : (uintptr_t)(route.thread ? at : begin);
             add_direct_object(search, route, *at);
         }
+    }
 }
 
 static void search_thread(struct search *search, const struct thread *thread, enum route_kind kind,
@@ -106,7 +107,8 @@ void survival_find_routes(struct survival *survival, struct cycle *cycle,
                           const struct sources *sources, const struct thread *self) {
     if (!survival->samples.count || !survival->finds_routes)
         return;
-    struct search search = {{search_slot}, survival, cycle, {0}};
+    struct search search = {
+        {search_slot, .visit_weakly = shape_skip_weak_slot}, survival, cycle, {0}};
     sources_each_card(sources, search_card, &search);
     cycle_next_pass(cycle);
     search_thread(&search, self, ROUTE_LOCAL_STACK, sources->region->parent);

@@ -76,6 +76,9 @@ struct thread {
     uintptr_t module_generation; /* of those, as of the last pause */
     void *fake_stack;            /* as of `view` */
     root_callback_vector roots;
+    const struct yak_inline_critical *critical; /* its thread-local one */
+    void (*prompt)(void);                       /* from yak_on_safepoint_wanted */
+    bool owes_collection, owes_stress;          /* at its next safepoint */
 
     struct owner *closed_regions; /* linked by `parent` */
     uint64_t epochs_started;

@@ -39,6 +39,7 @@
 #define PATIENCE_NS (5 * NS_PER_SECOND)
 
 bool world_gate_is_shut;
+THREAD_LOCAL struct yak_inline_critical yak_inline_critical;
 
 static struct {
     pthread_mutex_t lock;
@@ -80,6 +81,22 @@ static void stop_at(struct thread *self, const struct stack_view *view) {
     wait_for_resume(self);
 }
 
+void world_want_safepoint(const struct thread *self) {
+    STORE_RELAXED(yak_inline_critical.wants_safepoint, true);
+    void (*prompt)(void) = LOAD_RELAXED(self->prompt);
+    if (prompt)
+        prompt();
+}
+
+bool world_has_critical_thread(void) {
+    if (!world_lock_is_mine())
+        return yak_is_critical();
+    FOR_EACH_THREAD (thread)
+        if (!thread->is_gone && LOAD_RELAXED(thread->critical->is_open))
+            return true;
+    return false;
+}
+
 /* The kernel has saved every register, and kept the red zone, between this frame and the
  * interrupted one, so the view takes them in. */
 static void on_stop_signal(const ucontext_t *context) {
@@ -87,6 +104,10 @@ static void on_stop_signal(const ucontext_t *context) {
     if (!self || LOAD_RELAXED(self->no_pause) || state_of(self) != THREAD_ASKED)
         return;
     PRESERVE_ERRNO;
+    if (yak_is_critical()) {
+        world_want_safepoint(self);
+        return;
+    }
     if (LOAD_RELAXED(self->is_in_grace)) {
         STORE_RELAXED(self->wants_new_signal, true);
         event_count_signal(&world.arrivals);
@@ -124,6 +145,13 @@ NOINLINE void world_yield(struct thread *self) {
         defer_signal(self, NO_PAUSE_NONE);
     } while (state_of(self) == THREAD_ASKED);
     os_restore_signals(mask);
+}
+
+NOINLINE void world_poll(struct thread *self) {
+    if (yak_is_critical())
+        world_want_safepoint(self);
+    else
+        world_yield(self);
 }
 
 void world_enter_blocking(struct thread *self, const struct stack_view *view) {
@@ -165,7 +193,7 @@ static void set_wait(struct thread *self, const struct wait *wait) {
 
 bool world_may_wait(const struct thread *self) {
     return !lock_state.world_lock_depth && !LOAD_RELAXED(self->no_pause) && !self->wait &&
-           is_running(state_of(self));
+           !yak_is_critical() && is_running(state_of(self));
 }
 
 void world_enter_wait(struct thread *self, const struct wait *wait) {
@@ -284,7 +312,8 @@ static void wait_while_in(struct thread *thread, enum thread_state state) {
                 send_signal(thread);
         }
         if (waited_ns >= PATIENCE_NS && !has_warned) {
-            report_warning("still waiting for thread %d to stop: does it block signal %d?",
+            report_warning("still waiting for thread %d to stop: does it block signal %d, or wait "
+                           "in a critical section?",
                            thread->kernel_id, stop_signal_number());
             has_warned = true;
         }

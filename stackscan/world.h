@@ -68,6 +68,18 @@ void world_wait_at_gate(struct thread *self);
 /* The slow path of a safepoint: stops the calling thread, if a pause is waiting for it. */
 void world_yield(struct thread *self);
 
+/* Note [Critical sections]. A thread in one answers the stop signal and the barrier's poll by
+ * noting that a safepoint is wanted, and stops when the program reaches one. The section is closed
+ * for the length of that stop. So one that is open in a stopped world belongs to a thread that had
+ * to stop elsewhere, and whose frames may hold the only reference to a precise object. */
+
+/* world_yield, but in a critical section world_want_safepoint. */
+void world_poll(struct thread *self);
+void world_want_safepoint(const struct thread *self);
+
+/* In a stopped world, or else of the calling thread alone. */
+bool world_has_critical_thread(void);
+
 /* Whether a pause is waiting for the calling thread to stop. */
 static inline bool world_awaits(const struct thread *self) {
     return LOAD_RELAXED(self->state) == THREAD_ASKED;
@@ -89,7 +101,7 @@ static inline void no_pause_leave(struct thread *self) {
     __atomic_store_n(&self->no_pause, NO_PAUSE_NONE, __ATOMIC_RELEASE);
     __atomic_signal_fence(__ATOMIC_SEQ_CST);
     if (unlikely(world_awaits(self)))
-        world_yield(self);
+        world_poll(self);
 }
 
 /* Keeps pauses out, for any thread: a no-pause section if it is attached, else the world lock. */

@@ -57,6 +57,7 @@ static void on_thread_exit(void *value) {
     self->roots.count = 0; /* their data was likely in the frames that have gone */
     no_pause_leave(self);
     self->is_finalizing = false;
+    yak_inline_set_critical(false);
     bool is_first_round = !is_exiting;
     is_exiting = true;
     if (is_first_round && pthread_setspecific(thread_key, self) == 0)
@@ -78,6 +79,7 @@ static int attach(void) {
     if (!self)
         return errno;
     self->attachments = 1;
+    self->critical = &yak_inline_critical;
     world_lock();
     thread_link(self);
     int error = binding.adopt_thread && !binding.adopt_thread(self)

@@ -245,7 +245,9 @@ static NOINLINE void make_room(struct attempt *attempt) {
 }
 
 void allocate_or_collect(struct attempt *attempt) {
-    if (unlikely(LOAD_RELAXED(steering_pending_order)))
+    if (unlikely(LOAD_RELAXED(steering_pending_order)) && yak_is_critical())
+        world_want_safepoint(attempt->thread);
+    else if (unlikely(LOAD_RELAXED(steering_pending_order)))
         steering_obey(attempt->thread);
     collect_if_due(attempt->thread);
     if (!attempt_now(attempt))

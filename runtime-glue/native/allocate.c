@@ -33,7 +33,8 @@ static NOINLINE READS_ANY_MEMORY void touch_first(struct thread *self, volatile 
                                                   size_t size) {
     static uintptr_t touched; /* the huge page that was last, where most fresh pages lie */
     uintptr_t last = (uintptr_t)(start + size - 1) / OS_HUGE_PAGE;
-    if (LOAD_RELAXED(thread_count) == 1 || size > OS_HUGE_PAGE || last == LOAD_RELAXED(touched))
+    if (LOAD_RELAXED(thread_count) == 1 || yak_is_critical() || size > OS_HUGE_PAGE ||
+        last == LOAD_RELAXED(touched))
         return;
     struct stack_view view;
     view_capture(&view);

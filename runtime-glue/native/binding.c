@@ -7,20 +7,45 @@
 #include "gc/collect.h"
 #include "gc/compact.h"
 #include "gc/concurrent.h"
-#include "gc/ephemeron.h"
 #include "gc/finalizer.h"
 #include "gc/finalizer_pressure.h"
+#include "gc/observers.h"
 #include "gc/promote.h"
 #include "gc/roots.h"
 #include "gc/verify.h"
+#include "gc/weak.h"
 #include "regions/evacuate.h"
 #include "regions/placement.h"
 #include "runtime-glue/native/blocks.h"
+#include "stackscan/world.h"
 
 ALLOCATOR_DEFINE_BUFFERS(PLACE_COUNT *INLINE_BUFFER_LIMIT);
 
+/* A runtime's scripts may wait for an old object to be finalized, and allocate only garbage
+ * meanwhile. So with an observer a major collection comes in any case, once minor ones have cleared
+ * this many times the old data. */
+enum {
+    TURNOVER = 64
+};
+
+static size_t disabled_count;
+
+void yak_collections_disable(void) {
+    ADD_RELAXED(disabled_count, 1);
+}
+
+int yak_collections_enable(void) {
+    size_t count = LOAD_RELAXED(disabled_count);
+    while (count && !__atomic_compare_exchange_n(&disabled_count, &count, count - 1, true,
+                                                 __ATOMIC_RELAXED, __ATOMIC_RELAXED)) {
+    }
+    return count ? 0 : report_error("cannot enable collections: they are not disabled");
+}
+
 static void describe(struct policy_settings *settings, struct heap_statistics *statistics) {
-    (void)settings;
+    settings->is_manual = LOAD_RELAXED(disabled_count);
+    if (observers_exist())
+        settings->most_minors = TURNOVER * statistics->old_bytes / max_size(settings->nursery, 1);
     statistics->needs_major = LOAD_RELAXED(remembered_young_is_unknown);
 }
 
@@ -45,16 +70,20 @@ static void mark(struct collection *collection, struct tracer *tracer) {
     else
         tracer_drain(tracer);
 
-    ephemeron_clear_waiting(cycle);
+    weak_clear(&tracer->visitor, !cycle->has_finalizers);
     if (cycle->has_finalizers) {
         finalizer_resurrect(cycle, &tracer->visitor);
         tracer_drain(tracer);
-        ephemeron_clear_waiting(cycle);
+        weak_clear(&tracer->visitor, true);
     }
 }
 
 static void run_finalizers(struct thread *self) {
-    if (!options.manual_finalizers && finalizer_counts.due)
+    if (options.manual_finalizers || !finalizer_counts.due)
+        return;
+    if (yak_is_critical())
+        world_want_safepoint(self);
+    else
         finalizer_run_due(self);
 }
 

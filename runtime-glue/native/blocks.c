@@ -84,3 +84,9 @@ int yak_block_free(void *block) {
     world_allow_pauses();
     return 0;
 }
+
+void yak_note_external(size_t bytes) {
+    ADD_RELAXED(usage.taken_block_bytes, (ptrdiff_t)bytes);
+    if (this_thread)
+        collect_if_due(this_thread);
+}

@@ -9,6 +9,8 @@
 #include "stackscan/thread.h"
 #include "stackscan/world.h"
 
+#include <string.h>
+
 struct access {
     struct thread *self;
     const char *action;
@@ -53,6 +55,42 @@ int yak_depth_of(const void *object) {
     int depth = page ? page->owner->depth : -1;
     world_allow_pauses();
     return depth;
+}
+
+size_t yak_size_of(const void *object) {
+    struct access access;
+    if (!begin_access(&access, "measure", object))
+        return 0;
+    size_t size = access.object.page->cell_size;
+    end_access(&access, NULL);
+    return size;
+}
+
+static char *new_like(const struct shape *shape, size_t count) {
+    if (!shape->type)
+        return shape == &bytes_type.array ? yak_new_bytes(count) : yak_new_refs(count);
+    return shape->head.size ? yak_new_flex(shape->type, count) : yak_new_array(shape->type, count);
+}
+
+void *yak_resize(const void *object, size_t count) {
+    struct access access;
+    if (!begin_access(&access, "resize", object))
+        return NULL;
+    const struct shape *shape = access.object.page->shape;
+    const char *old = object_start(access.object);
+    size_t old_size = access.object.page->cell_size;
+    bool is_single = shape->type ? shape == &type_of(shape->type)->single : shape->trace != NULL;
+    if (end_access(&access, is_single ? "the object is no array, and has no tail" : NULL) != 0)
+        return NULL;
+    char *copy = new_like(shape, count);
+    if (!copy)
+        return NULL;
+    size_t size = min_size(old_size, shape->head.size + count * max_size(shape->element.size, 1));
+    size_t words = shape->kind == SHAPE_OPAQUE ? 0 : size - size % sizeof(word);
+    yak_copy(copy, old, words);
+    memcpy(copy + words, old + words, size - words);
+    yak_keep(old);
+    return copy;
 }
 
 /* Adds `step` to the count, unless it stands at `bound`. */
@@ -142,46 +180,4 @@ size_t yak_run_finalizers(void) {
     if (count)
         stack_scrub(self);
     return count;
-}
-
-/* ---- Weak references ----
- * Ephemerons, and weak references, which are ephemerons with no value.
- *
- * A load needs no barrier: a pause that comes after it sees the result on the stack, and one that
- * comes before it has already emptied the ephemeron. */
-
-yak_ephemeron *yak_ephemeron_new(void *key, void *value) {
-    yak_ephemeron *ephemeron = yak_new(&ephemeron_type.inline_view);
-    if (ephemeron && key) {
-        yak_store_word(&ephemeron->key, (uintptr_t)key);
-        yak_store_word(&ephemeron->value, (uintptr_t)value);
-        yak_keep(key); /* it must not die between the two stores */
-    }
-    return ephemeron;
-}
-
-void *yak_ephemeron_key(const yak_ephemeron *ephemeron) {
-    return (void *)LOAD_RELAXED(ephemeron->key);
-}
-
-void *yak_ephemeron_value(const yak_ephemeron *ephemeron) {
-    return (void *)__atomic_load_n(&ephemeron->value, __ATOMIC_ACQUIRE);
-}
-
-int yak_ephemeron_set_value(yak_ephemeron *ephemeron, void *value) {
-    if (!thread_require("set an ephemeron's value"))
-        return -1;
-    const void *key = yak_ephemeron_key(ephemeron);
-    if (key)
-        yak_store_word(&ephemeron->value, (uintptr_t)value);
-    yak_keep(key); /* nor between the test and the store */
-    return 0;
-}
-
-yak_weak *yak_weak_new(void *target) {
-    return (yak_weak *)yak_ephemeron_new(target, NULL);
-}
-
-void *yak_weak_get(const yak_weak *weak) {
-    return yak_ephemeron_key((const yak_ephemeron *)weak);
 }

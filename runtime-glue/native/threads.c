@@ -1,16 +1,22 @@
-/* Starting libyak, and the calls by which a thread attaches, blocks, detaches or collects. */
+/* Starting libyak, and the calls by which a thread attaches, blocks, polls, detaches or collects.
+ */
 #include "barrier/remembered.h"
+#include "base/launcher.h"
 #include "base/os.h"
 #include "base/report.h"
 #include "base/service.h"
+#include "gc/binding.h"
 #include "gc/collect.h"
+#include "gc/concurrent.h"
 #include "gc/roots.h"
 #include "runtime-glue/common/attach.h"
 #include "runtime-glue/common/control.h"
 #include "runtime-glue/common/start.h"
+#include "runtime-glue/common/steering.h"
 #include "runtime-glue/libc/wrappers.h"
 #include "stackscan/thread_locals.h"
 #include "stackscan/unwind.h"
+#include "stackscan/world.h"
 
 static pthread_mutex_t init_lock = PTHREAD_MUTEX_INITIALIZER;
 static bool is_started;
@@ -29,6 +35,7 @@ static void call_each_narrowing_function(void) {
     yak_epoch_end((yak_epoch){0});
     yak_collect();
     yak_collect_minor();
+    yak_collect_step(0);
     yak_thread_detach();
 }
 
@@ -45,6 +52,7 @@ static int start(const yak_options *given) {
     thread_locals_list_modules();
     thread_locals_catch_up();
     __atomic_store_n(&is_started, true, __ATOMIC_RELEASE);
+    launcher_note_use();
     control_start();
     return 0;
 }
@@ -100,6 +108,31 @@ NOINLINE int yak_blocking(void (*body)(void *arg), void *arg) {
     return 0;
 }
 
+int yak_on_safepoint_wanted(void (*prompt)(void)) {
+    struct thread *self = thread_require("set a safepoint's prompt");
+    if (self)
+        STORE_RELAXED(self->prompt, prompt);
+    return self ? 0 : -1;
+}
+
+/* The request is cleared first, so that a later one is kept. */
+void yak_inline_safepoint(void) {
+    struct thread *self = this_thread;
+    bool was_critical = yak_is_critical();
+    yak_inline_set_critical(false);
+    STORE_RELAXED(yak_inline_critical.wants_safepoint, false);
+    if (self) {
+        PRESERVE_ERRNO;
+        if (world_awaits(self))
+            world_yield(self);
+        if (LOAD_RELAXED(steering_pending_order))
+            steering_obey(self);
+        collect_if_owed(self);
+        binding.run_finalizers(self);
+    }
+    yak_inline_set_critical(was_critical);
+}
+
 static int collect_for_program(const struct stack_view *view, struct collection *collection) {
     struct thread *self = thread_require("collect");
     if (!self)
@@ -123,4 +156,26 @@ NOINLINE int yak_collect_minor(void) {
     if (!VIEW_CAPTURE_CALLER(&view))
         return -1;
     return collect_for_program(&view, &(struct collection){.event.kind = YAK_EVENT_MINOR});
+}
+
+/* The first step is an initial mark, in a minor collection, and the last a remark. */
+NOINLINE int yak_collect_step(size_t bytes) {
+    struct stack_view view;
+    if (!VIEW_CAPTURE_CALLER(&view))
+        return -1;
+    bool is_whole = bytes >= usage_occupied_bytes();
+    if (!is_whole && this_thread && gc_phase == PHASE_MARKING) {
+        world_lock();
+        concurrent_take_turn(bytes);
+        world_unlock();
+        return 0;
+    }
+    if (!is_whole && gc_phase == PHASE_IDLE) {
+        int result = collect_for_program(
+            &view, &(struct collection){.event.kind = YAK_EVENT_MINOR, .starts_marking = true});
+        if (result || gc_phase != PHASE_IDLE)
+            return result;
+    }
+    struct collection last = {.event.kind = YAK_EVENT_MAJOR, .is_automatic = !is_whole};
+    return collect_for_program(&view, &last) == 0 ? 1 : -1;
 }

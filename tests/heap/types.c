@@ -174,6 +174,13 @@ TEST(a_bad_layout_is_refused_with_its_cause) {
         {{.size = 16, .fields = &crooked}, "field_count is 0"},
         {{.size = 16, .refs = 1, .trace = trace_boxed}, "a trace function excludes"},
         {{.size = 16, .tail = traced}, "its tail t has a trace function"},
+        {{.size = 16, .precise = true}, "must be immovable"},
+        {{.size = 16, .clear_weak = (yak_clear_fn *)abort}, "clear_weak needs a trace function"},
+        {{.size = 16, .union_count = 1}, "only one of unions and union_count"},
+        {{.size = 16, .unions = &(yak_union){{0}, 15, 2, 0, 1}, .union_count = 1},
+         "inside the type"},
+        {{.size = 16, .unions = &(yak_union){{0}, 8, 1, 9, 256}, .union_count = 1},
+         "from 9 to 256"},
         {{.size = 12, .tail = node_type}, "is not aligned"},
         {{.size = 8, .refs = 1, .uninitialized = true}, "cannot be uninitialized"},
         {{.size = 8, .fields = &first, .field_count = 1, .uninitialized = true},
@@ -184,7 +191,8 @@ TEST(a_bad_layout_is_refused_with_its_cause) {
     for (size_t i = 0; i < sizeof cases / sizeof cases[0]; i++)
         ck_assert_error(!yak_define(&cases[i].layout), cases[i].cause);
     ck_assert_error(!yak_define(NULL), "NULL");
-    ck_assert_error(!yak_new_array(traced, 2), "an array of t, which has a trace function");
+    const yak_type *odd = yak_define(&(yak_layout){.name = "o", .size = 12, .trace = trace_boxed});
+    ck_assert_error(!yak_new_array(odd, 2), "an array of o, which holds references, but");
 }
 
 TEST(a_size_that_overflows_is_refused) {

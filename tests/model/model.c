@@ -332,7 +332,7 @@ TEST_LOOP(the_heap_matches_its_shadow, case_count()) {
 #ifdef __SANITIZE_THREAD__
     /* Each pause scans its megabyte at the top of each stack. Backtraces wait for the loader's
      * lock, and it would hold back the stop signal meanwhile. */
-    setting.steps = setting.steps < 10000 ? setting.steps : 10000;
+    setting.steps = setting.steps < 2500 ? setting.steps : 2500;
     set_variables("YAK_PROFILE=0 YAK_FIXED_PLACEMENT=1");
 #endif
     size_t total = thread_count * setting.steps;

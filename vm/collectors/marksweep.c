@@ -137,7 +137,10 @@ static void collect(void) {
     size_t room = excess_of(heap.limit, heap.bytes);
     heap.threshold = min_size(max_size(2 * heap.bytes, SMALLEST_THRESHOLD),
                               heap.bytes + max_size(room / 2, heap.limit / 16));
-    foreign_log_end_pause(YAK_EVENT_MAJOR, heap.bytes, heap.bytes + heap.freed_bytes);
+    static size_t allocated_before;
+    size_t allocated = heap.bytes + heap.freed_bytes;
+    foreign_log_end_pause(YAK_EVENT_MAJOR, heap.bytes, allocated - allocated_before);
+    allocated_before = allocated;
 }
 
 /* ---- Threads ---- */
