@@ -97,6 +97,6 @@ $(BUILD)/libyak.a: $(NATIVE_OBJECTS)
 clean:
 	rm -rf $(BUILD)
 
--include records/rules.mk tools/rules.mk vm/rules.mk packaging/rules.mk
+-include records/rules.mk tools/rules.mk vm/rules.mk runtime-glue/lua/rules.mk packaging/rules.mk
 -include benchmarks/rules.mk tests/rules.mk .ci/lint.mk
 -include $(shell find $(BUILD) -name '*.d' 2>/dev/null)

@@ -34,6 +34,20 @@ OPTIONAL_MODULE([JANSSON], [jansson], [libjansson-dev], [the yak command])
 OPTIONAL_MODULE([ZLIB], [zlib], [zlib1g-dev], [the yak command])
 OPTIONAL_MODULE([LIBDW], [libdw], [libdw-dev], [the yak command])
 
+dnl A source that was asked for must do. The one that bootstrap fetches is left out if it does not.
+AC_ARG_WITH([lua-source],
+    [AS_HELP_STRING([--with-lua-source=DIR], [the source of Lua 5.4.4, for yaklua (default: lua-source)])])
+LUA_SOURCE=${with_lua_source:-lua-source}
+AS_IF([test -d "$LUA_SOURCE/src"], [LUA_SOURCE=$LUA_SOURCE/src])
+AS_IF([test "$with_lua_source" = no], [],
+    [lua_fault=$("$srcdir/runtime-glue/lua/check-source.sh" "$LUA_SOURCE")], [HAVE_LUA=yes],
+    [test -n "$with_lua_source"], [AC_MSG_ERROR([$lua_fault])],
+    [left_out="$left_out
+  yaklua: $lua_fault (see --with-lua-source)"])
+AC_SUBST([HAVE_LUA])
+AC_SUBST([LUA_SOURCE])
+PKG_CHECK_MODULES([READLINE], [readline], [AC_SUBST([HAVE_READLINE], [yes])], [:])
+
 dnl Only tests and benchmarks need these, and their targets say so.
 PKG_CHECK_MODULES([CHECK], [check], [AC_SUBST([HAVE_CHECK], [yes])], [:])
 PKG_CHECK_MODULES([MPI], [ompi-c], [AC_SUBST([HAVE_MPI], [yes])], [:])

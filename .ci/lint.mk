@@ -1,4 +1,4 @@
-# lint: the formatter, clang-tidy, shellcheck and the layers. format: applies the formatter.
+# lint: the formatter, clang-tidy, shellcheck, luacheck and the layers. format: applies the formatter.
 
 SOURCE_FOLDERS = packaging include $(LAYERS) records runtime-glue vm tools benchmarks examples tests
 SOURCES := $(shell find $(SOURCE_FOLDERS) -name '*.[ch]' -o -name '*.cc')
@@ -9,11 +9,12 @@ TIDIED = $(patsubst %,$(BUILD)/tidy/%.ok,$(filter-out %.h,$(SOURCES)))
 lint: $(TIDIED)
 	clang-format --dry-run --Werror $(SOURCES)
 	shellcheck -x $(SCRIPTS)
+	luacheck --quiet --no-color $(shell find $(SOURCE_FOLDERS) -name '*.lua')
 	.ci/layers
 
-$(BUILD)/tidy/%.ok: % $(filter %.h,$(SOURCES)) .clang-tidy tests/.clang-tidy
+$(BUILD)/tidy/%.ok: % $(filter %.h,$(SOURCES)) .clang-tidy tests/.clang-tidy | $(LUA)/lua5.4-deb-multiarch.h
 	@mkdir -p $(@D)
-	nice clang-tidy --quiet $< -- $(INCLUDES) $(TOOL_CFLAGS) $(MPI_CFLAGS:-I%=-isystem %) >$@.log 2>&1 || { cat $@.log; exit 1; }
+	nice clang-tidy --quiet $< -- $(INCLUDES) $(TOOL_CFLAGS) $(LUA_CFLAGS) $(MPI_CFLAGS:-I%=-isystem %) >$@.log 2>&1 || { cat $@.log; exit 1; }
 	@touch $@
 
 format:

@@ -1,7 +1,9 @@
-/* Runs a libgc client under one collector, and writes its figures to a descriptor.
+/* Runs a libgc client or Lua under one collector, and writes its figures to a descriptor.
  *
  * Usage: measure DESCRIPTOR PEER COMMAND...
- * The peers are boehm, yak, yak-full, yak-generational, yak-no-epochs and yak-untracked. */
+ * The peers are boehm, yak, yak-full, yak-generational, yak-no-epochs and yak-untracked;
+ * and for stock Lua, lua-generational and lua-incremental, to which -mimalloc or -logged may be
+ * added. Without the last it writes no log, which would cost it more than it costs yak. */
 #include "benchmarks/figures.h"
 #include "benchmarks/sandbox.h"
 #include "benchmarks/support.h"
@@ -15,7 +17,13 @@
 
 static void choose_collector(void *context) {
     const char *peer = context;
-    preload_set(strcmp(peer, "boehm") == 0 ? COLLECTOR_BOEHM : COLLECTOR_YAK);
+    if (strstr(peer, "-mimalloc"))
+        setenv("LD_PRELOAD", "libmimalloc.so", 1);
+    if (strstr(peer, "lua-") && !strstr(peer, "-logged"))
+        unsetenv("YAK_LOG");
+    if (strstr(peer, "lua-incremental"))
+        setenv("LUA_INIT", "collectgarbage('incremental')", 1);
+    preload_set(strncmp(peer, "yak", strlen("yak")) == 0 ? COLLECTOR_YAK : COLLECTOR_BOEHM);
     if (strcmp(peer, "yak-no-epochs") == 0) {
         setenv("YAK_IGNORE_EPOCHS", "1", 1);
     } else if (strcmp(peer, "yak-untracked") == 0) {

@@ -76,7 +76,7 @@ $(BENCH)/epoch_cost: $(BENCH)/epoch_cost.o $(BENCH)/support.o $(BUILD)/tools/fig
 		$(filter $(BUILD)/tools/support/%,$(TOOL_OBJECTS)) | $(BUILD)/libyak.so
 	$(LINK) $^ $(LINK_LIBYAK) -lm -o $@
 
-.PHONY: demo bench bench-clients bench-vm bench-elastic text graph
+.PHONY: demo bench bench-clients bench-lua bench-vm bench-elastic text graph
 
 # Unpacked beforehand, so that no run is timed at it. The name goes through the environment, where
 # no character in it means anything.
@@ -111,6 +111,15 @@ bench-clients: ROUNDS = 9
 bench-clients: $(CLIENT_RUNNER)
 	@$(BENCH)/compare_clients $(ROUNDS) boehm yak $(PEERS) -- benchmarks/clients/*.sh
 	@$(BENCH)/compare_clients $(ROUNDS) boehm yak-no-epochs yak -- benchmarks/guile-orders.sh
+
+$(BENCH)/lua/states.o: EXTRA_CFLAGS = $(LUA_CFLAGS)
+$(BENCH)/lua/states.o: $(LUA)/lua5.4-deb-multiarch.h
+$(BENCH)/lua_states: $(BENCH)/lua/states.o $(BENCH)/support.o $(LUA)/stock/liblua5.4.so.0
+	$(LINK) $^ -o $@
+
+bench-lua: ROUNDS = 5
+bench-lua: $(CLIENT_RUNNER) $(BENCH)/lua_states
+	@cd $(BENCH) && ROUNDS=$(ROUNDS) '$(CURDIR)/benchmarks/lua/suite.sh' $(JOBS)
 
 $(BENCH)/vm-%: $(BUILD)/yakvm
 	@mkdir -p $(@D)

@@ -15,6 +15,7 @@ rm -rf "$work/debian"
 $MAKE -s -j"$(nproc)" install BUILD="$BUILD/deb/build" DESTDIR="$root" prefix=/usr exec_prefix=/usr \
     bindir=/usr/bin libdir="$libdir" includedir=/usr/include datarootdir=/usr/share
 strip --strip-unneeded "$root"/usr/bin/* "$root$libdir"/*.so
+[ ! -d "$root$libdir/yak-lua" ] || strip --strip-unneeded "$root$libdir"/yak-lua/*/*
 strip --strip-debug "$root$libdir"/*.a
 gzip -9n "$root/usr/share/man/man1/yak.1"
 

@@ -5,6 +5,8 @@
 HEADERS = include/yak.h include/yak_inline.h $(if $(HAVE_RECORDS),include/yak_records.h)
 MANUAL = $(wildcard docs/*.md docs/*.png docs/*.svg)
 CMAKE_FILES = yak-config.cmake yak-config-version.cmake
+luadir = $(libdir)/yak-lua
+luamoduledir = $(datarootdir)/lua/5.4
 cmakedir = $(libdir)/cmake/yak
 
 # Note [One line of flags]
@@ -32,6 +34,13 @@ install: all
 	$(call put,644,$(libdir),$(LIBRARIES:%=$(BUILD)/lib%.a) $(LIBRARIES:%=$(BUILD)/lib%.so.$(ABI)) $(PRELOADS))
 	for name in $(LIBRARIES); do ln -sf lib$$name.so.$(ABI) '$(DESTDIR)$(libdir)/'lib$$name.so; done
 	$(call put,755,$(bindir),$(COMMANDS))
+ifdef HAVE_LUA
+	$(call put,755,$(luadir)/yak,$(filter $(LUA)/yak/%,$(LUA_FILES)))
+	$(call put,755,$(luadir)/stock,$(filter $(LUA)/stock/%,$(LUA_FILES)))
+	$(call put,644,$(luamoduledir),runtime-glue/lua/yak.lua)
+	install -d '$(DESTDIR)$(bindir)'
+	ln -sfr '$(DESTDIR)$(luadir)/yak/lua' '$(DESTDIR)$(bindir)/yaklua'
+endif
 	$(call put,644,$(guiledir),runtime-glue/guile/yak.scm)
 	$(call put,644,$(mandir)/man1,docs/yak.1)
 	$(call put,644,$(docdir),$(MANUAL))
@@ -47,14 +56,16 @@ uninstall:
 		$(call installed,$(libdir),$(foreach name,yak yak-records,lib$(name).a lib$(name).so lib$(name).so.$(ABI))) \
 		$(call installed,$(libdir),libyak-gc.so libyak-record.so) \
 		$(call installed,$(libdir)/pkgconfig,yak.pc yak-records.pc) $(call installed,$(cmakedir),$(CMAKE_FILES)) \
-		$(call installed,$(bindir),yak yakvm) $(call installed,$(guiledir),yak.scm) \
+		$(call installed,$(bindir),yak yakvm yaklua) $(call installed,$(luamoduledir),yak.lua) \
+		$(foreach side,yak stock,$(call installed,$(luadir)/$(side),liblua5.4.so.0 lua libyak-swap.so)) $(call installed,$(guiledir),yak.scm) \
 		$(call installed,$(mandir)/man1,yak.1) $(call installed,$(docdir),$(MANUAL)) \
 		$(call installed,$(completiondir),yak) $(call installed,$(flagsdir),yak.specs -myak.cfg)
-	for folder in '$(DESTDIR)$(flagsdir)' '$(DESTDIR)$(cmakedir)' '$(DESTDIR)$(docdir)'; do \
+	for folder in '$(DESTDIR)$(luadir)/yak' '$(DESTDIR)$(luadir)/stock' '$(DESTDIR)$(luadir)' \
+		'$(DESTDIR)$(flagsdir)' '$(DESTDIR)$(cmakedir)' '$(DESTDIR)$(docdir)'; do \
 		[ ! -d "$$folder" ] || rmdir --ignore-fail-on-non-empty "$$folder"; done
 
 LDCONFIG = ldconfig
-DISTRIBUTED = .ci .clang-format .clang-tidy .gitignore CHANGELOG.md Makefile README.md bootstrap config.mk.in \
+DISTRIBUTED = .ci .clang-format .clang-tidy .gitignore .luacheckrc CHANGELOG.md Makefile README.md bootstrap config.mk.in \
 	configure.ac configure include $(LAYERS) records runtime-glue vm tools packaging benchmarks tests docs examples
 
 dist:

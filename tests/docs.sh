@@ -39,11 +39,17 @@ scheme_runs() {
     for block in block*.scheme; do [ "$(yak run guile "$block")" = "$(yakvm --gc=yak "$block")" ]; done
 }
 
+lua_runs() {
+    blocks lua
+    for block in block*.lua; do [ "$(yaklua "$block")" = "$(yak run --gc=stock lua5.4 "$block")" ]; done
+}
+
 commands_run() {
     blocks sh
     ln -s "$build" build
     ln -s "$top/examples" "$top/README.md" .
     echo '(display (length (iota 500000)))' >job.scm
+    echo 'for i = 1, 1e5 do local _ = {} end' >job.lua
     echo 'guile job.scm' >jobs.txt
     for name in before after new; do cp "$top/tests/tools/fixtures/yak.log" $name.log; done
     gzip -c new.log >host1.log.gz
@@ -67,5 +73,6 @@ links_lead_somewhere() {
 check the_example_programs_run
 check c_is_quoted_from_programs_that_are_run
 check scheme_runs
+check lua_runs
 check commands_run
 check links_lead_somewhere

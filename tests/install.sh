@@ -134,6 +134,13 @@ a_store_of_the_wrong_type_does_not_compile() {
     fails compile_store 'yak_store(&a->count, 1)'
 }
 
+lua_runs_on_yak_and_finds_its_module_without() {
+    loaded='io.write(tostring(require("yak").loaded))'
+    [ "$("$prefix/bin/yaklua" -e "$loaded")" = true ]
+    [ "$("$prefix/bin/yak" run lua5.4 -e "$loaded")" = true ]
+    [ "$(LUA_PATH="$prefix/share/lua/5.4/?.lua" lua5.4 -e "$loaded")" = false ]
+}
+
 uninstalls() {
     make_for_prefix uninstall
     [ -z "$(find "$prefix" ! -type d)" ]
@@ -155,6 +162,7 @@ check a_loop_does_without_those_flags
 check cmake_finds_each_library_for_c_and_cxx
 check the_tarball_has_every_file_and_builds_the_library_alone
 check the_command_finds_its_libraries
+check lua_runs_on_yak_and_finds_its_module_without
 check the_archives_show_only_the_api_and_libunwind_is_not_linked
 check a_store_of_the_wrong_type_does_not_compile
 check uninstalls

@@ -12,7 +12,7 @@ TEST_FLAGS = $(call need,CHECK,check) $(call need,JANSSON,libjansson-dev) -pthre
 	$(CHECK_CFLAGS) $(JANSSON_CFLAGS) -DIS_CHECKED=1 -Wall -Wextra $(if $(WERROR),-Werror) -MMD -MP
 TEST_PROGRAMS = $(TESTS)/native-O0 $(TESTS)/native-O2 $(TESTS)/loops-clang $(TESTS)/cxx_client \
 	$(TESTS)/figures $(TESTS)/libgc-model $(TESTS)/shapes $(TESTS)/records \
-	$(TESTS)/process-native $(TESTS)/process-libgc
+	$(TESTS)/process-native $(TESTS)/process-libgc $(TESTS)/lua-host
 
 define native_suite_rules
 $(TESTS)/$(1)/%.o: tests/%.c config.mk
@@ -81,6 +81,11 @@ $(TESTS)/process-native $(TESTS)/process-libgc: $(TESTS)/process-%: $(PROCESS_TE
 		| $(TESTS)/libyak.so $(TESTS)/libyak-gc.so $(TESTS)/libplugin.so
 	$(LINK) $^ $(LINK_CHECKED) -l$(LIBRARY) $(CHECK_LIBS) -ldl -o $@
 
+$(TESTS)/O2/runtime-glue/lua/host.o: TEST_FLAGS += $(LUA_CFLAGS)
+$(TESTS)/O2/runtime-glue/lua/host.o: $(LUA)/lua5.4-deb-multiarch.h
+$(TESTS)/lua-host: $(TESTS)/O2/runtime-glue/lua/host.o $(TESTS)/O2/support/test.o $(LUA)/yak/liblua5.4.so.0 | $(TESTS)/libyak.so
+	$(LINK) $^ $(LINK_CHECKED) -lyak -Wl,-rpath,'$$ORIGIN/../yak-lua/yak' $(CHECK_LIBS) -o $@
+
 $(TESTS)/shapes: $(TESTS)/O2/shapes/shapes.o | $(TESTS)/libyak.so
 	$(LINK) $^ $(LINK_CHECKED) -lyak -o $@
 
@@ -91,7 +96,8 @@ $(TESTS)/libplugin.so: tests/support/plugin.c config.mk
 TEST_RUN = BUILD='$(BUILD)' CC='$(CC)' MAKE='$(MAKE_COMMAND)' tests/run
 
 .PHONY: test-programs check check-clients check-shapes check-mutations check-toolchains check-aarch64 soak fuzz
-test-programs: all $(TEST_PROGRAMS) $(LIBGC_TEST_FILES) $(TESTS)/hoarder $(TESTS)/native-thread $(BENCH_BINARIES)
+test-programs: all $(TEST_PROGRAMS) $(LIBGC_TEST_FILES) $(TESTS)/hoarder $(TESTS)/native-thread $(BENCH_BINARIES) \
+	$(BENCH)/lua_states
 
 SLOWEST_TESTS = tests/faults.sh $(TESTS)/native-O0 tests/races.sh $(TESTS)/native-O2 tests/libgc.sh tests/clients.sh
 check: test-programs

@@ -4,7 +4,7 @@ TOOL_SOURCES = $(wildcard $(patsubst %,tools/%/*.c,support figures logs output l
 LOG_WRITER_OBJECTS = $(patsubst %,$(BUILD)/base/%.o,cgroup descriptor event_log line options os report sandbox sanitizer)
 TOOL_OBJECTS = $(TOOL_SOURCES:%.c=$(BUILD)/%.o) $(LOG_WRITER_OBJECTS) $(BUILD)/base/channel.o
 COMMAND_OBJECTS = $(patsubst %.c,$(BUILD)/%.o,tools/main.c $(wildcard tools/commands/*.c))
-RECORDER_OBJECTS = $(patsubst %.c,$(BUILD)/%.o,$(wildcard runtime-glue/recorder/*.c))
+RECORDER_OBJECTS = $(patsubst %.c,$(BUILD)/%.o,$(filter-out %/lua_events.c %/lua_swap.c,$(wildcard runtime-glue/recorder/*.c)))
 FOREIGN_LOG_OBJECTS = $(filter-out %/preload.o,$(RECORDER_OBJECTS)) $(LOG_WRITER_OBJECTS)
 TOOL_CFLAGS = $(JANSSON_CFLAGS) $(ZLIB_CFLAGS) $(LIBDW_CFLAGS) -DVERSION='"$(VERSION)"' -DLIBDIR='"$(libdir)"' \
 	-DGUILEDIR='"$(guiledir)"'
@@ -14,6 +14,7 @@ $(BUILD)/tools/%.o: EXTRA_CFLAGS = $(call need,JANSSON,libjansson-dev) $(call ne
 	$(call need,LIBDW,libdw-dev) $(TOOL_CFLAGS)
 $(BUILD)/tools/output/page.o: tools/output/page.css
 $(RECORDER_OBJECTS): EXTRA_CFLAGS = $(LIBRARY_CFLAGS) $(call need,BOEHM,libgc-dev) $(BOEHM_CFLAGS)
+$(patsubst %,$(BUILD)/runtime-glue/recorder/%.o,foreign_log lua_swap): EXTRA_CFLAGS = $(LIBRARY_CFLAGS)
 
 $(BUILD)/yak: $(COMMAND_OBJECTS) $(TOOL_OBJECTS)
 	$(LINK) $^ $(TOOL_LIBS) -o $@

@@ -14,7 +14,7 @@ _yak() {
     if ((COMP_CWORD == 1)); then
         choices='run compare report elastic ctl top --help --version'
     elif [[ $before == --gc ]]; then
-        choices='yak boehm'
+        choices='yak stock boehm'
     elif [[ $before == --mode ]]; then
         choices='auto generational full'
     elif [[ $word == -* ]]; then

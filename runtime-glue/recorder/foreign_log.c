@@ -7,7 +7,7 @@
 #include <stdlib.h>
 
 static uint64_t origin_ns;
-static yak_event event;
+static __thread yak_event event;
 
 int foreign_log_start(const char *collector) {
     const char *pattern = secure_getenv("YAK_LOG");
@@ -32,13 +32,9 @@ void foreign_log_note_stopped(void) {
 }
 
 void foreign_log_end_pause(yak_event_kind kind, size_t heap_bytes, size_t allocated_bytes) {
-    static size_t allocated_before;
     event.pause_ns = os_now_ns() - origin_ns - event.start_ns;
     event.kind = kind;
     event.heap_after = heap_bytes;
-    if (allocated_bytes > allocated_before) {
-        event.allocated_bytes = allocated_bytes - allocated_before;
-        allocated_before = allocated_bytes;
-    }
+    event.allocated_bytes = allocated_bytes;
     event_log_write(&event);
 }

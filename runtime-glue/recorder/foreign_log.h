@@ -6,7 +6,7 @@
 /* Opens the log that YAK_LOG names, if any. Reports a failure and returns -1. */
 int foreign_log_start(const char *collector);
 
-/* One pause at a time, on one thread. `allocated_bytes` is the total since the start. */
+/* One pause at a time on each thread. `allocated_bytes` is since the last pause. */
 void foreign_log_begin_pause(size_t heap_bytes);
 void foreign_log_note_stopped(void);
 void foreign_log_end_pause(yak_event_kind kind, size_t heap_bytes, size_t allocated_bytes);

@@ -36,7 +36,8 @@ struct flag_row {
 };
 
 static const struct flag_row own_flags[FLAG_COUNT] = {
-    [FLAG_GC] = {"gc", "NAME", "yak (the default), or boehm for stock libgc", COMMAND_RUN},
+    [FLAG_GC] = {"gc", "NAME", "yak (the default), or stock (or boehm) for the program's own",
+                 COMMAND_RUN},
     [FLAG_REPEATS] = {"repeats", "N", "runs of the program on each collector (7)", COMMAND_COMPARE},
     [FLAG_GROUP] = {"group", "NAME", "the logs up to the next --group are one run", ANY_REPORT},
     [FLAG_JSON] = {"json", NULL, "print JSON", ANY_REPORT},
@@ -134,8 +135,8 @@ static void set_flag(struct arguments *arguments, size_t flag, const char *value
     char *end;
     switch (flag) {
     case FLAG_GC:
-        if (strcmp(value, "yak") != 0 && strcmp(value, "boehm") != 0)
-            misused(arguments, "--gc must be yak or boehm, not ", value, "");
+        if (strcmp(value, "yak") != 0 && strcmp(value, "stock") != 0 && strcmp(value, "boehm") != 0)
+            misused(arguments, "--gc must be yak, stock or boehm, not ", value, "");
         arguments->collector = strcmp(value, "yak") == 0 ? COLLECTOR_YAK : COLLECTOR_BOEHM;
         break;
     case FLAG_REPEATS:

@@ -32,6 +32,17 @@ struct result {
     double figures[METRIC_LIMIT];
 };
 
+/* The first run shows which collector the program has. */
+static bool is_lua;
+
+static const char *name_of(enum collector collector) {
+    return collector == COLLECTOR_BOEHM && is_lua ? "lua" : preload_collector_names[collector];
+}
+
+static const char *stock_name(void) {
+    return is_lua ? "Lua" : "libgc";
+}
+
 static int scratch_file(const char *name) {
     char *path = formatted("%s/%s", child_scratch_folder(), name);
     int descriptor = open(path, O_RDWR | O_CREAT | O_TRUNC | O_CLOEXEC, 0600);
@@ -95,10 +106,10 @@ static void show_progress(const char *text) {
         fprintf(stderr, "\r%-40s\r", text);
 }
 
-/* Exits unless the run used libgc, and ended as `expected` did if that is given. */
+/* Exits unless the run used libgc or Lua, and ended as `expected` did if that is given. */
 static void run_once(const struct arguments *arguments, struct streams streams, size_t number,
                      const struct result *expected, struct result *result) {
-    const char *name = preload_collector_names[streams.collector];
+    const char *name = name_of(streams.collector);
     char progress[64] = "warming up";
     if (number)
         snprintf(progress, sizeof progress, "run %zu of %zu, on %s", number,
@@ -113,13 +124,15 @@ static void run_once(const struct arguments *arguments, struct streams streams, 
     show_progress("");
     result->child.context = NULL;
     struct summary *summary = trial_summary(&result->child, result->log_prefix, name, NULL);
+    is_lua |= summary->run->has_stock_lua;
     bool has_other_end = expected && result->child.status != expected->child.status;
     if (has_other_end || !summary->run->processes.count)
         show_last_errors(streams.errors);
     if (has_other_end)
         quit(EXIT_CHECK_FAILED,
-             "the runs disagree: the first, on boehm, ended with %s, and one on %s with %s",
-             child_describe(expected->child.status), name, child_describe(result->child.status));
+             "the runs disagree: the first, on %s, ended with %s, and one on %s with %s",
+             name_of(COLLECTOR_BOEHM), child_describe(expected->child.status), name,
+             child_describe(result->child.status));
     const char *obstacle = preload_obstacle(arguments->program[0]);
     if (!summary->run->processes.count)
         quit(EXIT_TROUBLE, "%s %s%s", arguments->program[0],
@@ -127,7 +140,7 @@ static void run_once(const struct arguments *arguments, struct streams streams, 
     if (!expected && result->child.status) {
         show_last_errors(streams.errors);
         char *end = child_describe(result->child.status);
-        complain("on stock libgc the program ends with %s", end);
+        complain("on stock %s the program ends with %s", stock_name(), end);
         free(end);
     }
     memcpy(result->figures, summary->figures, sizeof result->figures);
@@ -160,8 +173,8 @@ static const struct result *of_median_time(const struct result *results, size_t 
 static void add_entry(struct report *report, enum collector collector,
                       struct result *const *results, struct observer *observer) {
     const struct result *typical = of_median_time(results[collector], report->repeats);
-    report_add(report, trial_summary(&typical->child, typical->log_prefix,
-                                     preload_collector_names[collector], observer));
+    report_add(report,
+               trial_summary(&typical->child, typical->log_prefix, name_of(collector), observer));
     struct entry *entry = &report->entries.items[collector];
     double *values = allocate(2 * report->repeats, sizeof *values);
     double *baselines = values + report->repeats;
@@ -209,9 +222,11 @@ bool command_measure(const struct arguments *arguments, struct observer *observe
         agrees ? "Output and exit status agree." : "THE OUTPUT DIFFERS between the collectors.";
     if (!is_steady)
         report->agreement =
-            "The exit status agrees. The output cannot be checked: it varies on libgc too.";
+            is_lua
+                ? "The exit status agrees. The output cannot be checked: it varies on Lua too."
+                : "The exit status agrees. The output cannot be checked: it varies on libgc too.";
     else if (!agrees)
-        complain("the runs disagree: the output on yak is not that on stock libgc");
+        complain("the runs disagree: the output on yak is not that on stock %s", stock_name());
     for (enum collector collector = 0; collector < COLLECTOR_COUNT; collector++)
         add_entry(report, collector, results, observer);
     for (enum collector collector = 0; collector < COLLECTOR_COUNT; collector++)

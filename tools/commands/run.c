@@ -8,7 +8,7 @@
 int command_run(const struct arguments *arguments) {
     const char *program = arguments->program[0];
     if (arguments->collector == COLLECTOR_BOEHM && arguments->yak_flag)
-        complain("--%s has no effect with --gc=boehm", arguments->yak_flag);
+        complain("--%s has no effect on the stock collector", arguments->yak_flag);
     const char *obstacle = preload_obstacle(program);
     if (obstacle) /* it may yet start others that can be */
         complain("%s cannot be preloaded: %s", program, obstacle);

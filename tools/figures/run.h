@@ -75,6 +75,7 @@ struct run {
     double allocated_bytes, promoted_bytes, peak_heap;
     const char *lacks[ASPECT_COUNT]; /* why the logs do not tell, or NULL */
     double wall_ns, peak_rss;        /* NAN unless the run was watched */
+    bool has_stock_lua;
 };
 
 struct run *run_create(const char *name);

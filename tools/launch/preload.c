@@ -47,14 +47,9 @@ static void add_to_list(const char *variable, const char *item, bool is_first) {
     free(list);
 }
 
-void preload_set(enum collector collector) {
-    static const char *const library_folders[] = {".", "..", "../lib", LIBDIR};
-    static const char *const module_folders[] = {"guile", "../guile", "../share/guile/site/3.0",
-                                                 GUILEDIR};
-    const char *library = collector == COLLECTOR_YAK ? "libyak-gc.so" : "libyak-record.so";
-    char *folder = folder_with(library, library_folders, COUNT_OF(library_folders));
-    if (!folder)
-        quit(EXIT_TROUBLE, "cannot find %s beside this program or in %s", library, LIBDIR);
+static const char *const library_folders[] = {".", "..", "../lib", LIBDIR};
+
+static void preload_from(const char *folder, const char *library) {
     if (strpbrk(folder, ":;"))
         quit(EXIT_TROUBLE,
              "the loader cannot take a library from %s, which has a colon or semicolon", folder);
@@ -64,6 +59,35 @@ void preload_set(enum collector collector) {
         add_to_list("LD_LIBRARY_PATH", folder, true);
     add_to_list("LD_PRELOAD", has_space ? library : path, true);
     free(path);
+}
+
+/* Hosts find Lua's library in that folder first, and the preload swaps the interpreter. Returns
+ * false if yak was built without Lua. */
+static bool set_lua(enum collector collector) {
+    const char *side = collector == COLLECTOR_YAK ? "yak-lua/yak" : "yak-lua/stock";
+    char *file = formatted("%s/libyak-swap.so", side);
+    char *top = folder_with(file, library_folders, COUNT_OF(library_folders));
+    free(file);
+    if (!top)
+        return false;
+    char *folder = formatted("%s/%s", top, side);
+    preload_from(folder, "libyak-swap.so");
+    add_to_list("LD_LIBRARY_PATH", folder, true);
+    free(folder);
+    free(top);
+    return true;
+}
+
+void preload_set(enum collector collector) {
+    static const char *const module_folders[] = {"guile", "../guile", "../share/guile/site/3.0",
+                                                 GUILEDIR};
+    bool has_lua = set_lua(collector);
+    const char *library = collector == COLLECTOR_YAK ? "libyak-gc.so" : "libyak-record.so";
+    char *folder = folder_with(library, library_folders, COUNT_OF(library_folders));
+    if (folder)
+        preload_from(folder, library);
+    else if (!has_lua)
+        quit(EXIT_TROUBLE, "cannot find %s beside this program or in %s", library, LIBDIR);
     free(folder);
     folder = folder_with("yak.scm", module_folders, COUNT_OF(module_folders));
     if (folder)

@@ -2,7 +2,7 @@
 #pragma once
 
 enum collector {
-    COLLECTOR_BOEHM,
+    COLLECTOR_BOEHM, /* and stock Lua */
     COLLECTOR_YAK,
     COLLECTOR_COUNT
 };
@@ -16,5 +16,5 @@ void preload_set(enum collector collector);
 const char *preload_obstacle(const char *program);
 
 #define PRELOAD_UNUSED                                                                             \
-    "never used libgc.so, so no collector was put in its place. It may have another collector, "   \
-    "or libgc linked in statically"
+    "never used libgc.so or Lua 5.4, so no collector was put in their place. It may have another " \
+    "collector, or one of those linked in statically"

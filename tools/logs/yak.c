@@ -41,7 +41,10 @@ static enum reading read_header(struct reader *reader, const json_t *header) {
         return LINE_DAMAGED;
     begin_process(reader);
     run_note_time(reader->run, ((struct state *)reader->state)->process, 0);
-    if (strcmp(text_in(header, "collector"), "yak") != 0)
+    reader->run->has_stock_lua |= strcmp(text_in(header, "collector"), "lua") == 0;
+    if (reader->run->has_stock_lua)
+        run_lacks(reader->run, ASPECT_PROMOTION, "Lua's own collector does not count it");
+    else if (strcmp(text_in(header, "collector"), "yak") != 0)
         run_lacks(reader->run, ASPECT_PROMOTION, "the collector has no generations");
     return LINE_READ;
 }
