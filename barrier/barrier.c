@@ -22,7 +22,7 @@ static inline struct page *holder_page_of(const word *slot) {
 ALWAYS_INLINE void remember_in_object(struct thread *self, struct page *page, const word *slot,
                                       uintptr_t address) {
     remembered_note_on(self ? &self->allocator : NULL, page, slot, address);
-    if (unlikely(gc_phase != PHASE_IDLE) &&
+    if (unlikely(cards_are_in_use()) &&
         object_is_tenured((struct object){page, page_cell_index(page, (uintptr_t)slot)}))
         cards_dirty((uintptr_t)slot);
 }
@@ -142,7 +142,7 @@ static void catch_up_on_field(yak_visitor *visitor, word *slot) {
         return;
     if (tags_owner_of(address) != TAG_ALL_OLD)
         remembered_note(NULL, slot, address);
-    if (gc_phase != PHASE_IDLE)
+    if (cards_are_in_use())
         cards_dirty((uintptr_t)slot);
 }
 

@@ -1,54 +1,55 @@
 #include "barrier/cards.h"
 
-#include "base/options.h"
+#include "heap/shape.h"
 #include "heap/side_table.h"
-
-#include <string.h>
 
 struct card_table card_table;
 _Atomic enum phase gc_phase; /* the barrier is the lowest layer that reads it */
-
-bool cards_prepare(void) {
-    if (!card_table.cards)
-        card_table.cards = side_table_create(8 * heap.page_size / CARD_BYTES);
-    if (!card_table.pages)
-        card_table.pages = side_table_create(8);
-    return card_table.cards && card_table.pages;
-}
 
 static size_t cards_per_page(void) {
     return heap.page_size / CARD_BYTES;
 }
 
-void cards_clean_all(void) {
-    for (size_t number = 0; number < heap_page_count(); number++)
-        if (card_table.pages[number]) {
-            card_table.pages[number] = 0;
-            memset(card_table.cards + number * cards_per_page(), 0, cards_per_page());
-        }
+bool cards_prepare(void) {
+    if (!card_table.slots)
+        card_table.slots = side_table_create(heap.page_size / sizeof(word));
+    if (!card_table.cards)
+        card_table.cards = side_table_create(cards_per_page());
+    return card_table.slots && card_table.cards;
 }
 
-/* An exchange costs more than a scan of the card, so one fence serves a whole page. */
-size_t cards_clean_page(size_t number, void (*visit)(uintptr_t start, uintptr_t end, void *context),
-                        void *context) {
-    if (!LOAD_RELAXED(card_table.pages[number]))
-        return 0;
-    __atomic_exchange_n(&card_table.pages[number], 0, __ATOMIC_SEQ_CST);
-    uint8_t *cards = card_table.cards + number * cards_per_page();
-    uint64_t cleaned[LARGEST_PAGE / CARD_BYTES / 64] = {0};
-    size_t count = 0;
-    for (size_t i = 0; i < cards_per_page(); i++)
-        if (LOAD_RELAXED(cards[i])) {
-            STORE_RELAXED(cards[i], 0);
-            bit_set(cleaned, i);
-            count++;
-        }
-    __atomic_thread_fence(__ATOMIC_SEQ_CST);
-    uintptr_t page = heap_page_address(number);
-    for (size_t end = 0, first;
-         (first = bit_find(cleaned, end, cards_per_page(), true)) < cards_per_page();) {
-        end = bit_find(cleaned, first, cards_per_page(), false);
-        visit(page + first * CARD_BYTES, page + end * CARD_BYTES, context);
+void cards_log_promoted(const struct page *page, size_t i, uint64_t objects) {
+    if (gc_phase != PHASE_COMPACTING)
+        __atomic_fetch_or(page_bitmap(page, BITS_BLACK) + i, objects, __ATOMIC_RELAXED);
+    FOR_EACH_BIT (index, page->shape->kind == SHAPE_OPAQUE ? 0 : objects, 64 * i) {
+        size_t first = ((uintptr_t)page_cell(page, index) - heap.base) / sizeof(word);
+        size_t end = first + page->cell_size / sizeof(word);
+        for (size_t card = first / 64; card < bit_words(end); card++)
+            cards_dirty_slots(card, bits_below(end, card) & ~bits_below(first, card));
     }
-    return count;
+}
+
+size_t cards_next_dirty_page(size_t from) {
+    size_t count = cards_per_page();
+    return bit_find(card_table.cards, from * count, heap_page_count() * count, true) / count;
+}
+
+static word *card_numbered(size_t number) {
+    return (word *)(heap.base + number * CARD_BYTES);
+}
+
+/* Dirty slots lie at random, so those of 64 cards are fetched before any is shown. */
+void cards_clean(size_t first, size_t end, dirty_card_fn *visit, void *context) {
+    for (size_t i = first * cards_per_page() / 64; i < end * cards_per_page() / 64; i++) {
+        if (!LOAD_RELAXED(card_table.cards[i]))
+            continue;
+        uint64_t cards = __atomic_exchange_n(&card_table.cards[i], 0, __ATOMIC_ACQUIRE);
+        FOR_EACH_BIT (number, cards, 64 * i) {
+            uint64_t slots = LOAD_RELAXED(card_table.slots[number]);
+            __builtin_prefetch(card_numbered(number) + __builtin_ctzl(slots | bit_mask(63)));
+        }
+        FOR_EACH_BIT (number, cards, 64 * i)
+            visit(card_numbered(number),
+                  __atomic_exchange_n(&card_table.slots[number], 0, __ATOMIC_ACQ_REL), context);
+    }
 }

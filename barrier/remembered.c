@@ -1,33 +1,33 @@
 #include "barrier/remembered.h"
 
 #include "heap/side_table.h"
+#include "stackscan/thread.h"
 
 enum {
     GROUP_BYTES = 64 * CARD_BYTES,
     CARDS_AHEAD = 16,
+    JOB_GROUPS = 16,
     CACHED_CARDS = 1024,
     YOUNG_SLOT_BATCH = 1024
 };
 
-struct page_flags {
-    bool has_slots;       /* some bit for this page may be set */
-    bool points_at_young; /* listed in young_pages */
-};
-
 static struct {
     uint64_t *slots;
-    struct page_flags *flags; /* for each page, those of a large object included */
-    uint32_t *young_pages;
-    CACHE_ALIGNED size_t young_page_count;
+    bool *has_slots; /* for each page, those of a large object included: some bit may be set */
+    uint64_t *young_cards;  /* a word for each group: its cards that may point at young objects */
+    uint32_t *young_groups; /* the numbers of the groups with any */
+    CACHE_ALIGNED size_t young_group_count;
 } table;
 
 bool remembered_young_is_unknown;
 
 bool remembered_create(void) {
     table.slots = side_table_create(heap.page_size / sizeof(word));
-    table.flags = side_table_create(8 * sizeof *table.flags);
-    table.young_pages = side_table_create(8 * sizeof *table.young_pages);
-    return table.slots && table.flags && table.young_pages;
+    table.has_slots = side_table_create(8 * sizeof *table.has_slots);
+    table.young_cards = side_table_create(heap.page_size / CARD_BYTES);
+    table.young_groups =
+        side_table_create(8 * sizeof *table.young_groups * heap.page_size / GROUP_BYTES);
+    return table.slots && table.has_slots && table.young_cards && table.young_groups;
 }
 
 static size_t slot_number(const word *slot) {
@@ -82,22 +82,34 @@ static NOINLINE void add_card(struct owner *region, uintptr_t card) {
     leaf_unlock(&region->lock);
 }
 
+static void add_young_card(size_t card) {
+    if (!bit_test(table.young_cards, card) &&
+        !__atomic_fetch_or(&table.young_cards[card / 64], bit_mask(card), __ATOMIC_RELAXED))
+        table.young_groups[ADD_RELAXED(table.young_group_count, 1)] = (uint32_t)(card / 64);
+}
+
+static void count_slot(unsigned *own, ptrdiff_t *total) {
+    if (++*own % YOUNG_SLOT_BATCH == 0)
+        ADD_RELAXED(*total, YOUNG_SLOT_BATCH);
+}
+
 void remembered_add(struct allocator *self, const word *slot, const struct owner *holder,
                     struct owner *target, unsigned reasons) {
     ASSERT(pauses_are_excluded() && reasons);
-    struct page_flags *flags = &table.flags[page_number_of(slot)];
-    if (!LOAD_RELAXED(flags->has_slots)) {
+    bool *has_slots = &table.has_slots[page_number_of(slot)];
+    if (!LOAD_RELAXED(*has_slots)) {
         table_touch(table.slots + slot_number(slot) / 64);
-        STORE_RELAXED(flags->has_slots, true);
+        STORE_RELAXED(*has_slots, true);
     }
-    if (!bit_test(table.slots, slot_number(slot)))
-        bit_claim(table.slots, slot_number(slot));
-    if (reasons & REMEMBER_FOR_YOUNG && !LOAD_RELAXED(flags->points_at_young) &&
-        !__atomic_exchange_n(&flags->points_at_young, true, __ATOMIC_RELAXED))
-        table.young_pages[ADD_RELAXED(table.young_page_count, 1)] = (uint32_t)page_number_of(slot);
+    bool is_new =
+        !bit_test(table.slots, slot_number(slot)) && bit_claim(table.slots, slot_number(slot));
+    if (reasons & REMEMBER_FOR_YOUNG)
+        add_young_card(slot_number(slot) / 64);
     if (!(reasons & REMEMBER_FOR_REGION)) {
-        if (self && !holder->is_generational && ++self->young_slots % YOUNG_SLOT_BATCH == 0)
-            ADD_RELAXED(usage.young_slots, YOUNG_SLOT_BATCH);
+        if (self && holder->depth)
+            count_slot(&self->region_slots, &usage.region_slots);
+        else if (self && is_new)
+            count_slot(&self->old_slots, &usage.old_slots);
         return;
     }
     if (self && (holder->allocator != self || holder->depth <= self->published_depth))
@@ -111,7 +123,8 @@ bool remembered_has(const word *slot, uintptr_t address, unsigned reasons) {
     if (remembered_young_is_unknown && !(reasons &= ~(unsigned)REMEMBER_FOR_YOUNG))
         return true;
     return bit_test(table.slots, slot_number(slot)) &&
-           (!(reasons & REMEMBER_FOR_YOUNG) || table.flags[page_number_of(slot)].points_at_young) &&
+           (!(reasons & REMEMBER_FOR_YOUNG) ||
+            bit_test(table.young_cards, slot_number(slot) / 64)) &&
            (!(reasons & REMEMBER_FOR_REGION) || has_card(set, card_of(slot)));
 }
 
@@ -180,7 +193,7 @@ void remembered_each_card_into(const struct owner *region, card_fn *visit, void 
     const struct card_set *set = &region->remembered;
     if (set->overflowed) {
         for (size_t number = 0; number < heap_page_count(); number++)
-            if (table.flags[number].has_slots)
+            if (table.has_slots[number])
                 each_card_of_page(number, visit, context);
         return;
     }
@@ -211,32 +224,59 @@ void remembered_clear_set(struct owner *region) {
     leaf_unlock(&region->lock);
 }
 
+size_t remembered_young_job_count(void) {
+    return (table.young_group_count + JOB_GROUPS - 1) / JOB_GROUPS;
+}
+
+static uintptr_t group_numbered(size_t number) {
+    return heap.base + number * GROUP_BYTES;
+}
+
+/* Each loop fetches what the next one reads. */
+void remembered_each_young_card(size_t job, card_fn *visit, void *context) {
+    const uint32_t *first = table.young_groups + job * JOB_GROUPS;
+    const uint32_t *end =
+        table.young_groups + min_size((job + 1) * JOB_GROUPS, table.young_group_count);
+    for (const uint32_t *group = first; group < end; group++) {
+        __builtin_prefetch(page_under(group_numbered(*group)));
+        FOR_EACH_BIT (card, table.young_cards[*group], 64 * (size_t)*group)
+            __builtin_prefetch(table.slots + card);
+    }
+    for (const uint32_t *group = first; group < end; group++)
+        prefetch_cards(group_numbered(*group), table.young_cards[*group]);
+    for (const uint32_t *group = first; group < end; group++)
+        FOR_EACH_BIT (i, table.young_cards[*group], 0)
+            visit((word *)(group_numbered(*group) + i * CARD_BYTES), context);
+}
+
 static void prune_young(word *card, void *context) {
     (void)context;
     remembered_prune(card, REMEMBER_FOR_REGION);
 }
 
-size_t remembered_young_page_count(void) {
-    return table.young_page_count;
+static bool any_region_has_cards(void) {
+    FOR_EACH_THREAD (thread)
+        FOR_EACH_REGION (region, thread)
+            if (region->remembered.newest)
+                return true;
+    return false;
 }
 
-struct page *remembered_young_page(size_t index) {
-    return &heap.pages[table.young_pages[index]];
-}
-
-void remembered_each_card_of(const struct page *page, card_fn *visit, void *context) {
-    each_card_of_page(page_number(page), visit, context);
-}
-
+/* With no region to point into, the slots need not be read again. */
 void remembered_forget_young(void) {
     ASSERT(world_is_stopped);
-    for (size_t i = 0; i < table.young_page_count; i++) {
-        size_t number = table.young_pages[i];
-        each_card_of_page(number, prune_young, NULL);
-        table.flags[number].points_at_young = false;
+    bool has_regions = any_region_has_cards();
+    for (size_t job = 0; has_regions && job < remembered_young_job_count(); job++)
+        remembered_each_young_card(job, prune_young, NULL);
+    for (size_t i = 0; i < table.young_group_count; i++) {
+        size_t group = table.young_groups[i];
+        FOR_EACH_BIT (card, has_regions ? 0 : table.young_cards[group], 64 * group)
+            STORE_RELAXED(table.slots[card], 0);
+        table.young_cards[group] = 0;
     }
-    table.young_page_count = 0;
-    STORE_RELAXED(usage.young_slots, 0);
+    table.young_group_count = 0;
+    STORE_RELAXED(usage.region_slots, 0);
+    STORE_RELAXED(usage.old_slots, 0);
     STORE_RELAXED(remembered_young_is_unknown, false);
 }
 
@@ -266,14 +306,14 @@ static void drop_all_of_page(size_t number) {
 static NOINLINE void drop_dead_of_span(const struct page *page) {
     size_t first = page_number(page);
     for (size_t number = first; number < first + page->span; number++) {
-        if (!table.flags[number].has_slots)
+        if (!table.has_slots[number])
             continue;
         struct dropping dropping = {page, false};
         if (page->live_count)
             each_card_of_page(number, drop_dead_of_card, &dropping);
         else
             drop_all_of_page(number);
-        table.flags[number].has_slots = dropping.any_left;
+        table.has_slots[number] = dropping.any_left;
     }
 }
 
@@ -281,6 +321,6 @@ static NOINLINE void drop_dead_of_span(const struct page *page) {
 void remembered_drop_dead(const struct page_list *pages) {
     FOR_EACH_PAGE (page, pages)
         if (page->live_count != page->cell_count &&
-            (page->span > 1 || table.flags[page_number(page)].has_slots))
+            (page->span > 1 || table.has_slots[page_number(page)]))
             drop_dead_of_span(page);
 }

@@ -7,9 +7,10 @@
  *
  * One bitmap, with a bit for each word of the heap, says which slots are remembered, so no set can
  * hold a slot twice. The 64 slots under one word of that bitmap are a card. Each region has a set
- * of the cards that may point into it, and a list of pages does the same for young objects. The
- * sets only say where to look, and may be stale. The bits are cleared when a holder dies or moves.
- * What a remembered slot holds now is checked at each use. */
+ * of the cards that may point into it, and a bitmap of cards does the same for young objects. The
+ * sets only say where to look, and may be stale. The bits are cleared when a holder moves, or when
+ * its page is swept after it has died. The holder, and what the slot holds now, are checked at each
+ * use. */
 #pragma once
 
 #include "heap/allocator.h"
@@ -93,11 +94,10 @@ void remembered_prune(const word *card, unsigned reasons);
 void remembered_each_card_into(const struct owner *region, card_fn *visit, void *context);
 void remembered_clear_set(struct owner *region);
 
-/* The pages whose cards may point at young objects, those of a large object one by one. A
- * collection leaves no such object, and so forgets them. */
-size_t remembered_young_page_count(void);
-struct page *remembered_young_page(size_t index);
-void remembered_each_card_of(const struct page *page, card_fn *visit, void *context);
+/* The cards that may point at young objects, in jobs that threads can share. A collection leaves no
+ * such object, and so forgets them. */
+size_t remembered_young_job_count(void);
+void remembered_each_young_card(size_t job, card_fn *visit, void *context);
 void remembered_forget_young(void);
 
 /* Forgets the slots of the objects on those pages that are not live. */

@@ -39,13 +39,20 @@ static inline void bit_clear(uint64_t *map, size_t index) {
     STORE_RELAXED(map[index / 64], map[index / 64] & ~bit_mask(index));
 }
 
-/* Sets those in [first, end), which is not empty. */
-static inline void bits_set_range(uint64_t *map, size_t first, size_t end) {
+ALWAYS_INLINE void bits_set(uint64_t *place, uint64_t bits, bool is_shared) {
+    if (is_shared)
+        __atomic_fetch_or(place, bits, __ATOMIC_RELAXED);
+    else
+        STORE_RELAXED(*place, *place | bits);
+}
+
+/* Sets those in [first, end), which is not empty. `is_shared` if there may be other writers. */
+static inline void bits_set_range(uint64_t *map, size_t first, size_t end, bool is_shared) {
     uint64_t bits = UINT64_MAX << first % 64;
     size_t last = (end - 1) / 64;
     for (size_t i = first / 64; unlikely(i < last); i++, bits = UINT64_MAX)
-        STORE_RELAXED(map[i], map[i] | bits);
-    STORE_RELAXED(map[last], map[last] | (bits & UINT64_MAX >> -end % 64));
+        bits_set(&map[i], bits, is_shared);
+    bits_set(&map[last], bits & UINT64_MAX >> -end % 64, is_shared);
 }
 
 /* Sets the bit, and says whether this call was the one that did. */

@@ -121,6 +121,10 @@ uint64_t os_now_ns(void) {
     return read_clock(CLOCK_MONOTONIC);
 }
 
+uint64_t os_coarse_now_ns(void) {
+    return read_clock(CLOCK_MONOTONIC_COARSE);
+}
+
 uint64_t os_cpu_ns(void) {
     return read_clock(CLOCK_PROCESS_CPUTIME_ID);
 }

@@ -7,7 +7,8 @@
 #include <string.h>
 
 enum {
-    FIRST_CAPACITY = 16
+    FIRST_CAPACITY = 16,
+    SPARSE_DIVISOR = 16
 };
 
 /* The capacity salts the hash: filling one table in another's order must not build long runs. */
@@ -30,17 +31,16 @@ static void free_table(struct word_map *map) {
     *map = (struct word_map){0};
 }
 
-static bool grow(struct word_map *map) {
-    struct word_map grown = {.count = map->count,
-                             .capacity = max_size(2 * map->capacity, FIRST_CAPACITY)};
-    grown.entries = metadata_allocate(grown.capacity * sizeof *grown.entries);
-    if (!grown.entries)
+static bool resize(struct word_map *map, size_t capacity) {
+    struct word_map resized = {.count = map->count, .capacity = max_size(capacity, FIRST_CAPACITY)};
+    resized.entries = metadata_allocate(resized.capacity * sizeof *resized.entries);
+    if (!resized.entries)
         return false;
     for (size_t i = 0; i < map->capacity; i++)
         if (map->entries[i].key)
-            *probe(&grown, map->entries[i].key) = map->entries[i];
+            *probe(&resized, map->entries[i].key) = map->entries[i];
     free_table(map);
-    *map = grown;
+    *map = resized;
     return true;
 }
 
@@ -52,7 +52,8 @@ struct word_map_entry *word_map_find(const struct word_map *map, uintptr_t key) 
 }
 
 struct word_map_entry *word_map_insert(struct word_map *map, uintptr_t key) {
-    if (2 * map->count >= map->capacity && !word_map_find(map, key) && !grow(map))
+    if (2 * map->count >= map->capacity && !word_map_find(map, key) &&
+        !resize(map, 2 * map->capacity))
         return NULL;
     struct word_map_entry *entry = probe(map, key);
     if (!entry->key) {
@@ -74,6 +75,11 @@ void word_map_remove(struct word_map *map, struct word_map_entry *entry) {
     }
     map->entries[hole] = (struct word_map_entry){0};
     map->count--;
+}
+
+void word_map_trim(struct word_map *map) {
+    if (map->capacity > FIRST_CAPACITY && map->count < map->capacity / SPARSE_DIVISOR)
+        resize(map, (size_t)4 << floor_log2(map->count | 1));
 }
 
 void word_map_clear(struct word_map *map) {

@@ -22,5 +22,8 @@ struct word_map_entry *word_map_insert(struct word_map *map, uintptr_t key);
 
 void word_map_remove(struct word_map *map, struct word_map_entry *entry);
 
+/* Shrinks a map that is nearly empty, so that a walk takes time in proportion to its count. */
+void word_map_trim(struct word_map *map);
+
 /* Empties the map. A small table is kept for reuse. */
 void word_map_clear(struct word_map *map);

@@ -4,9 +4,12 @@
  * Usage: compare ROUNDS PROGRAM PEER... -- ARGUMENT...     runs PROGRAM-PEER for each peer
  *
  * PEER+NAME=VALUE is that peer with the variable YAK_NAME set. The peer boehm-matched starts with a
- * heap as large as the peak RSS of the last peer. */
+ * heap as large as the peak RSS of the last peer. The peer yak-drop-in is Boehm GC's build with the
+ * drop-in preloaded, and yak-untracked is the same without userfaultfd. */
 #include "benchmarks/figures.h"
+#include "benchmarks/sandbox.h"
 #include "benchmarks/support.h"
+#include "tools/launch/preload.h"
 #include "tools/support/memory.h"
 
 #include <limits.h>
@@ -34,6 +37,11 @@ static void prepare(void *context) {
         putenv(formatted("YAK_%s", strchr(launch->peer, '+') + 1));
     if (strcmp(launch->peer, "boehm-matched") == 0)
         setenv("GC_INITIAL_HEAP_SIZE", matched_heap, 1);
+    bool is_untracked = strstr(launch->peer, "yak-untracked");
+    if (is_untracked || strstr(launch->peer, "yak-drop-in"))
+        preload_set(COLLECTOR_YAK);
+    if (is_untracked && !sandbox_refuse_userfaultfd())
+        die("cannot refuse userfaultfd: %s", strerror(errno));
 }
 
 static void run_once(const void *context, const char *peer, int output, double *figures) {

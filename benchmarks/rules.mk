@@ -10,8 +10,9 @@ SUITE_SOURCES = $(wildcard benchmarks/frameworks/*.c benchmarks/programs/*.c) \
 RUNNERS = $(BENCH)/compare $(BENCH)/compare_clients $(BENCH)/measure $(BENCH)/take_turns
 CLIENT_RUNNER = $(RUNNERS) all
 DEMO_BINARIES = $(CLIENT_RUNNER) $(addprefix $(BENCH)/suite-,boehm yak yak-no-epochs)
-BENCH_BINARIES = $(DEMO_BINARIES) $(BENCH)/epoch_cost $(BENCH)/power_law $(BENCH)/watch_memory $(BENCH)/solver_cost \
-	$(addprefix $(BENCH)/suite-,yak-records array boehm-matched arena malloc mimalloc yak-hints yak-barrier yak-no-barrier \
+BENCH_BINARIES = $(DEMO_BINARIES) $(BENCH)/epoch_cost $(BENCH)/placements-yak $(BENCH)/structures-yak \
+	$(BENCH)/power_law $(BENCH)/watch_memory $(BENCH)/solver_cost \
+	$(addprefix $(BENCH)/suite-,yak-records array boehm-matched yak-drop-in yak-untracked arena malloc mimalloc yak-hints yak-barrier yak-no-barrier \
 	yak-token-barrier yak-unpadded counting ranks)
 
 # Where a hot loop happens to fall must not favour a peer.
@@ -56,8 +57,11 @@ $(BENCH)/suite-ranks: $(BENCH)/ranks.o
 # These are told apart by their names alone.
 $(addprefix $(BENCH)/suite-yak-,no-epochs hints barrier unpadded): $(BENCH)/suite-yak
 	ln -sf $(<F) $@
-$(BENCH)/suite-boehm-matched: $(BENCH)/suite-boehm
+$(addprefix $(BENCH)/suite-,boehm-matched yak-drop-in yak-untracked): $(BENCH)/suite-boehm
 	ln -sf $(<F) $@
+
+$(BENCH)/placements-yak $(BENCH)/structures-yak: $(BENCH)/%-yak: $(BENCH)/yak/%.o $(BENCH)/support.o | $(BUILD)/libyak.so
+	$(LINK) $^ $(LINK_LIBYAK) -o $@
 
 # The other two forms of the cached data.
 CACHED_FRAME = $(patsubst %,$(BENCH)/%.o,yak/frameworks/program yak/cached/learning peers/yak support)

@@ -177,6 +177,44 @@ part_latency() {
     done | sort -k 1,1 -k 6,6n | awk -v rounds="$ROUNDS" '(NR - 1) % rounds == int(rounds / 2)'
 }
 
+part_large() {
+    : >curves
+    for size in 200 2048; do
+        : >stalls$size
+        (
+            export STALLS=stalls$size
+            race large "service" 1 $size boehm yak-untracked yak-drop-in yak
+            sed -i "s|^large/service |large/$size |" "$RESULTS"
+        )
+    done
+    for peer in yak yak-drop-in yak-untracked; do show "A service, by the MiB alive" large $peer boehm; done
+    printf '\n| the longest stall | | over Boehm GC |\n|---|---|---|\n'
+    for size in 200 2048; do awk -v size=$size -v curves=curves -f "$here/stalls.awk" stalls$size; done
+    gnuplot "$here/utilization.gp"
+}
+
+part_structures() {
+    printf '\n| 20 million items | longest pause |\n|---|---|\n'
+    for structure in array traced finalizers ephemerons; do
+        LABEL=structures/$structure ./compare "$ROUNDS" ./structures yak -- $structure 20000000 >>details
+    done
+    awk '$1 ~ /^structures/ { printf "| %s | %.1f ms |\n", substr($1, 12), $6 / 1e6 }' "$RESULTS"
+}
+
+part_holding() {
+    for size in 80 1024; do race holding$size holding 1 $size boehm yak; done
+    for size in 80 1024; do show "Epochs of $size MiB" holding$size yak boehm; done
+}
+
+part_placements() {
+    for placement in 'tiny 4' 'idle 1000' 'busy 1000' 'fibers 1000' 'roots 1000000' 'removed 1000000' \
+        'traced 1000000' 'nested 10000'; do
+        # shellcheck disable=SC2086 # a case and its count
+        LABEL="placements/${placement% *}" ./compare "$ROUNDS" ./placements yak+IGNORE_EPOCHS=1 yak -- $placement >>details
+    done
+    show "Epochs in dear places" placements yak yak+IGNORE_EPOCHS=1
+}
+
 part_ranks() {
     printf '\nThe word count on two MPI ranks\n'
     rm -f rank.*.log
@@ -186,7 +224,8 @@ part_ranks() {
 }
 
 : >details
-[ $# -gt 0 ] || set -- paper plain records cached escapes feedback padding barrier batches counts threads limits scale pages latency ranks
+[ $# -gt 0 ] || set -- paper plain records cached escapes feedback padding barrier batches counts threads limits scale pages latency \
+    large structures holding placements ranks
 for part in "$@"; do
     command -v "part_$part" >/dev/null || { echo "suite.sh: there is no part named $part" >&2 && exit 2; }
     "part_$part"

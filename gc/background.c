@@ -3,7 +3,9 @@
 #include "base/options.h"
 #include "base/os.h"
 #include "base/service.h"
+#include "gc/binding.h"
 #include "gc/concurrent.h"
+#include "gc/survey.h"
 #include "gc/workers.h"
 #include "stackscan/world.h"
 
@@ -48,7 +50,9 @@ static uint64_t scavenge(void) {
 }
 
 static uint64_t do_background_work(void) {
-    return !service_must_exit() && concurrent_step() ? 0 : scavenge();
+    bool has_worked = (binding.tidy && binding.tidy()) ||
+                      (!service_must_exit() && (survey_step() || concurrent_step()));
+    return has_worked ? 0 : scavenge();
 }
 
 /* A suspended thread may hold a lock that pthread_create needs, and only a holder of the world lock
@@ -85,6 +89,11 @@ void background_notice_free_pages(void) {
 
 void background_forget_after_fork(void) {
     workers_forget_after_fork();
-    concurrent_end();
+    survey_end();
+    if (gc_phase != PHASE_SWEEPING) {
+        if (binding.cancel_increments)
+            binding.cancel_increments();
+        concurrent_end();
+    }
     scavenger.is_wanted = false;
 }

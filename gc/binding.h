@@ -9,6 +9,8 @@
 
 struct attempt;
 struct collection;
+struct increment;
+struct marker;
 struct tracer;
 
 /* The moments of a collection that a binding may need to know of. */
@@ -36,15 +38,23 @@ struct binding {
      * loader's lock, so that the list stays true. */
     void (*list_roots)(void);
 
-    /* In a stopped world. The first gives the roots to concurrent_add_roots. The second marks all
-     * that survives: from the roots and the written objects, and then for weak references and
+    /* In a stopped world. The first is for concurrent_take_roots. The second marks all that
+     * survives: from the roots and the written objects, and then for weak references and
      * finalizers. */
-    void (*add_initial_roots)(void);
+    void (*show_roots)(struct marker *marker);
     void (*mark)(struct collection *collection, struct tracer *tracer);
 
-    /* On the concurrent marker's thread. Shades what black objects on that page may have been given
-     * since they were scanned, and returns the number of dirty cards that it cleaned. */
-    size_t (*preclean)(size_t page_number);
+    /* For any marker. Shades what the black objects on those pages may have been given since they
+     * were scanned. Returns a measure of how much had been written. */
+    size_t (*preclean)(struct marker *marker, size_t first_page, size_t end_page);
+
+    /* Optional. Some microseconds of the binding's own background work; returns whether it had any.
+     */
+    bool (*tidy)(void);
+
+    /* Optional: both, as in gc/incremental.h. Without them the remark is a major collection. */
+    void (*increment)(struct increment *increment);
+    void (*cancel_increments)(void);
 
     /* cycle_sweep, or a function that also moves survivors and updates the remembered sets. */
     void (*sweep)(struct cycle *cycle);

@@ -2,19 +2,25 @@
 
 #include "base/options.h"
 #include "base/os.h"
+#include "gc/assist.h"
 #include "gc/background.h"
 #include "gc/binding.h"
 #include "gc/concurrent.h"
 #include "gc/finalizer_pressure.h"
+#include "gc/increment.h"
 #include "gc/limits.h"
 #include "gc/pacer.h"
 #include "gc/pause.h"
+#include "gc/survey.h"
+#include "gc/sweep.h"
+#include "gc/tenure.h"
 #include "stackscan/stack.h"
 #include "stackscan/world.h"
 
 enum {
     STRESS_MAJOR_INTERVAL = 4,
     MOST_THOROUGH_TRIES = 2,
+    BYTES_PER_ROUND = 512 << 10, /* of a large allocation, which may each call for an assist */
     LONG_EPOCH_DIVISOR = 8 /* of region_limit: a smaller region's survival rate means little */
 };
 
@@ -72,20 +78,33 @@ static void condemn(const struct collection *collection, struct cycle *cycle) {
             page->next_owner = &control_space;
     }
     FOR_EACH_OWNER (owner) {
-        owner->bytes_before = owner->old_bytes + owner->young_bytes;
-        if (collection->outcome.is_remark)
-            concurrent_condemn(cycle, owner);
+        if (collection->is_major)
+            owner->bytes_before = owner_bytes(owner);
+        if (collection->outcome.is_remark && !owner->depth)
+            concurrent_hand_over(cycle);
         else if (collection->is_major)
             cycle_condemn_all(cycle, owner);
-        else if (owner->is_generational || !binding.has_barrier)
+        else if (!owner->depth || !binding.has_barrier)
             cycle_condemn_young(cycle, owner);
     }
-    if (collection->outcome.is_remark)
-        concurrent_hand_over(cycle);
+}
+
+static uint64_t pause_so_far_ns(const struct collection *collection) {
+    return events_now_ns() - collection->event.start_ns;
+}
+
+void collect_note_roots_done(struct collection *collection, struct cycle *cycle) {
+    collection->outcome.fixed_ns = pause_so_far_ns(collection);
+    struct policy_input input = pacer_read();
+    uint64_t time_ns =
+        policy_marking_ns(&input, collection->is_major, collection->outcome.fixed_ns);
+    if (collection->is_automatic && !options.stress && time_ns)
+        cycle->deadline_ns = os_now_ns() + time_ns;
 }
 
 static void run_cycle(struct collection *collection) {
     struct collection_outcome *outcome = &collection->outcome;
+    uint64_t start_ns = pause_so_far_ns(collection);
     struct cycle cycle;
     cycle_begin(&cycle, &collection->self->allocator);
     cycle.may_move = binding.compact && !collection->is_major;
@@ -96,11 +115,23 @@ static void run_cycle(struct collection *collection) {
 
     struct tracer tracer;
     tracer_begin(&tracer, &cycle);
+    uint64_t condemned_ns = pause_so_far_ns(collection) - start_ns;
     binding.mark(collection, &tracer);
+    if (cycle.is_remark)
+        sweep_black_pages(&cycle);
     binding.sweep(&cycle);
     cycle_finish(&cycle, NULL);
 
-    collection->is_abandoned = cycle.is_abandoned;
+    collection->is_abandoned = outcome->is_abandoned = cycle.is_abandoned;
+    if (cycle.is_abandoned && collection->is_major && binding.increment) {
+        outcome->was_major = true;
+        collection->is_major = outcome->is_major = false;
+        collection->event.kind = YAK_EVENT_MINOR;
+    }
+    if (outcome->fixed_ns) {
+        outcome->fixed_ns -= condemned_ns;
+        outcome->work_ns = pause_so_far_ns(collection) - outcome->fixed_ns;
+    }
     outcome->survived_bytes = cycle.survived_bytes + cycle.moved_bytes;
     outcome->tenured_bytes = cycle.tenured_bytes + cycle.moved_bytes;
     outcome->reusable_bytes = cycle.reusable_bytes;
@@ -112,11 +143,24 @@ static void run_cycle(struct collection *collection) {
 }
 
 /* A region that was mostly garbage belongs to a long epoch, which minor collections serve best. */
+static void give_up_long_epochs(bool were_traced) {
+    FOR_EACH_THREAD (thread)
+        FOR_EACH_REGION (region, thread)
+            if ((were_traced ? owner_bytes(region) : region->found_bytes) <
+                    region->bytes_before / 2 &&
+                region->bytes_before >= options.region_limit / LONG_EPOCH_DIVISOR) {
+                tenure_regions(thread, region);
+                break;
+            }
+}
+
+static void give_up_all_epochs(void) {
+    FOR_EACH_THREAD (thread)
+        tenure_regions(thread, thread->allocator.region);
+}
+
 static void finish_major(struct collection *collection) {
-    FOR_EACH_OWNER (owner)
-        if (!owner->is_generational && owner->old_bytes < owner->bytes_before / 2 &&
-            (size_t)owner->bytes_before >= options.region_limit / LONG_EPOCH_DIVISOR)
-            owner_make_generational(owner);
+    give_up_long_epochs(true);
     if (binding.compact &&
         (collection->compaction != COMPACT_IF_IT_PAYS || !collection->is_automatic))
         collection->event.moved_bytes +=
@@ -124,16 +168,76 @@ static void finish_major(struct collection *collection) {
     pool_drain_caches();
 }
 
-/* Also gives fresh roots to a marker that is under way. */
-static void initial_mark(void *context) {
-    const struct collection *collection = context;
+static void initial_mark(void *unused) {
+    (void)unused;
+    if (binding.cancel_increments)
+        binding.cancel_increments();
     struct policy_input input = pacer_read();
-    bool has_started =
-        (collection->has_workers || collection->starts_marking) && concurrent_start();
+    bool has_started = concurrent_start();
     pacer_set_plan(policy_after_initial_mark(&input, has_started));
-    binding.add_initial_roots();
-    if (has_started && collection->event.kind == YAK_EVENT_MINOR)
-        concurrent_assist(policy_assist_ns(&input, events_now_ns() - collection->event.start_ns));
+    if (has_started)
+        concurrent_take_roots(binding.show_roots);
+}
+
+static void end_concurrent_work(void) {
+    if (binding.cancel_increments)
+        binding.cancel_increments();
+    concurrent_end();
+}
+
+/* Without a worker the pause itself begins the survey, which is enough if little is alive. */
+static void survey_regions(const struct collection *collection) {
+    struct policy_input input = pacer_read();
+    if (collection->surveys_regions && !collection->is_major) {
+        pacer_set_plan(policy_after_survey_start(&input));
+        survey_start();
+        uint64_t deadline_ns =
+            os_now_ns() + policy_increment_ns(&input, 0, pause_so_far_ns(collection));
+        while (!collection->has_workers && survey_step() && os_now_ns() < deadline_ns) {
+        }
+    }
+    if (survey_state() != SURVEY_DONE)
+        return;
+    bool has_found_garbage = survey_end();
+    if (has_found_garbage)
+        give_up_long_epochs(false);
+    input = pacer_read();
+    pacer_set_plan(policy_after_survey(&input, has_found_garbage));
+}
+
+/* The pause that finishes a major collection is reported as that. */
+static void run_increment(struct collection *collection) {
+    struct collection_outcome *outcome = &collection->outcome;
+    struct policy_input input = pacer_read();
+    if (policy_gives_up_regions(&input)) {
+        give_up_all_epochs();
+        input = pacer_read();
+    }
+    struct increment increment = {
+        &collection->self->allocator,
+        os_now_ns() + policy_increment_ns(&input, outcome->fixed_ns, pause_so_far_ns(collection)),
+        collection->has_workers,
+        policy_may_scan_regions(&input) || collection->advances_marking,
+        .may_waste = !options.stress,
+        .starts_compaction =
+            collection->is_automatic && policy_wants_incremental_compaction(&input)};
+    if (gc_phase == PHASE_IDLE && !increment.starts_compaction)
+        return;
+    binding.increment(&increment);
+    collection->event.moved_bytes += increment.moved_bytes;
+    input = pacer_read();
+    pacer_set_plan(policy_after_increment(&input, pause_so_far_ns(collection)));
+    if (!increment.has_finished)
+        return;
+    collection->event.kind = YAK_EVENT_MAJOR;
+    collection->event.cause = collection->advances_marking ? collection->event.cause : "growth";
+    collection->event.premarked_bytes = outcome->before.black_bytes = increment.census.marked_bytes;
+    collection->event.survived_objects = increment.census.objects;
+    outcome->is_major = outcome->is_remark = outcome->is_automatic = true;
+    outcome->census = increment.census;
+    outcome->reusable_bytes = increment.census.reusable_bytes;
+    outcome->before.old_bytes = excess_of(increment.census.unswept_bytes, outcome->tenured_bytes);
+    pool_drain_caches();
 }
 
 static void collect_in_stopped_world(void *context) {
@@ -143,44 +247,50 @@ static void collect_in_stopped_world(void *context) {
     yak_event *event = &collection->event;
     notify(collection, STEP_STOPPED);
     retire_buffers(collection);
-    FOR_EACH_OWNER (owner)
-        if (collection->merges_regions && owner->depth) {
-            owner_merge(owner);
-            owner->home = &control_space;
-        }
+    if (collection->merges_regions)
+        give_up_all_epochs();
     if (!outcome->ends_epoch) {
         event->allocated_bytes = excess_of(usage_of(&usage.allocated_bytes), allocated_before);
         allocated_before += event->allocated_bytes;
     }
     struct policy_input input = pacer_read();
     outcome->before = input.heap;
-    if (collection->is_automatic && binding.compact && policy_may_compact(&input.plan) &&
+    if (collection->is_automatic && binding.compact && policy_may_compact(&input) &&
         binding.compaction_pays()) {
         collection->is_automatic = outcome->is_automatic = false;
         collection->is_major = outcome->is_major = true;
         event->kind = YAK_EVENT_MAJOR;
         event->cause = "gaps";
     }
-    outcome->is_remark = collection->is_major && collection->is_automatic &&
-                         (gc_phase == PHASE_MARKING || gc_phase == PHASE_MARKED);
+    outcome->is_remark = collection->is_major && collection->is_automatic && !binding.increment &&
+                         policy_wants_remark(&input);
+    if (collection->is_major)
+        survey_end();
 
     run_cycle(collection);
 
     event->promoted_bytes = outcome->survived_bytes;
-    event->premarked_bytes = outcome->is_remark ? concurrent_black_bytes() : 0;
-    if (collection->is_major || !binding.has_barrier)
-        concurrent_end();
+    event->premarked_bytes = outcome->is_remark ? marker_black_bytes() : 0;
+    if (collection->is_major || !binding.increment)
+        end_concurrent_work();
     if (collection->is_major)
         finish_major(collection);
+    else if (binding.increment)
+        run_increment(collection);
     finalizer_pressure_reset(collection->is_major && !outcome->is_remark);
     if (collection->before_resume)
         collection->before_resume(collection->self);
     pacer_learn(outcome);
-    event->survived_bytes = collection->is_major ? usage_occupied_bytes() - outcome->wasted_bytes
-                                                 : outcome->survived_bytes;
+    event->survived_bytes = outcome->is_major
+                                ? usage_occupied_bytes() - outcome->census.wasted_bytes
+                                : outcome->survived_bytes;
+    if (binding.increment)
+        survey_regions(collection);
     input = pacer_read();
-    if (collection->starts_marking || policy_wants_marking(&input))
-        initial_mark(collection);
+    bool is_asked = (collection->advances_marking || collection->starts_marking) &&
+                    !outcome->is_major && (gc_phase == PHASE_IDLE || gc_phase == PHASE_COMPACTING);
+    if (is_asked || policy_wants_marking(&input))
+        initial_mark(NULL);
     notify(collection, STEP_SWEPT);
     if (collection->attempt)
         attempt_take(collection->attempt);
@@ -203,7 +313,9 @@ static bool is_still_needed(struct collection *collection, const struct policy_i
     collection->event = (yak_event){kinds[decision.action], .cause = decision.cause};
     collection->is_automatic = !decision.forbids_floating_garbage;
     collection->merges_regions = decision.merges_regions;
-    return decision.action != ACTION_NONE;
+    collection->surveys_regions = decision.surveys_regions;
+    collection->starts_marking = decision.starts_marking;
+    return decision.action > ACTION_ASSIST;
 }
 
 static bool collect_under_lock(struct collection *collection) {
@@ -212,14 +324,16 @@ static bool collect_under_lock(struct collection *collection) {
     if (!is_still_needed(collection, &input))
         return false;
     if (event->kind == YAK_EVENT_MINOR &&
-        (input.heap.needs_major || (!binding.has_barrier && gc_phase != PHASE_IDLE)))
+        (input.heap.needs_major || (!binding.increment && gc_phase != PHASE_IDLE)))
         event->kind = YAK_EVENT_MAJOR;
     collection->is_major |= event->kind == YAK_EVENT_MAJOR || input.heap.needs_major;
     collection->outcome = (struct collection_outcome){.is_major = collection->is_major,
                                                       .is_automatic = collection->is_automatic,
                                                       .ends_epoch = event->kind == YAK_EVENT_EPOCH};
     collection->has_workers =
-        pool_used_bytes() >= min_size(WORTH_WORKERS_BYTES, options.concurrent_from) &&
+        pool_used_bytes() >= min_size(WORTH_WORKERS_BYTES, options.concurrent_from
+                                                               ? options.concurrent_from
+                                                               : SIZE_MAX) &&
         background_start_workers();
     bool only_marks = event->kind == YAK_EVENT_MARK;
     if (only_marks && !collection->has_workers) {
@@ -268,45 +382,66 @@ NOINLINE bool collect(struct thread *self, const struct stack_view *view,
     return true;
 }
 
-static NOINLINE void collect_automatically(struct thread *self, bool is_stress) {
-    struct collection collection = {0};
-    if (is_stress) {
-        bool is_major = options_mode == MODE_FULL ||
-                        self->allocations / options.stress % STRESS_MAJOR_INTERVAL == 0;
-        collection =
-            (struct collection){{is_major ? YAK_EVENT_MAJOR : YAK_EVENT_MINOR, .cause = "stress"},
-                                .is_automatic = true,
-                                .compaction = COMPACT_EVERYTHING};
-    }
-    collect(self, NULL, &collection);
+/* A major collection would throw away the increments that are under way. */
+static NOINLINE void collect_under_stress(struct thread *self) {
+    bool is_major = options_mode == MODE_FULL ||
+                    (self->allocations / options.stress % STRESS_MAJOR_INTERVAL == 0 &&
+                     (!binding.increment || gc_phase == PHASE_IDLE || gc_phase == PHASE_ABORTED));
+    collect(self, NULL,
+            &(struct collection){{is_major ? YAK_EVENT_MAJOR : YAK_EVENT_MINOR, .cause = "stress"},
+                                 .is_automatic = true,
+                                 .compaction = COMPACT_EVERYTHING});
 }
+
+static NOINLINE void collect_as_policy_decides(struct thread *self) {
+    collect(self, NULL, &(struct collection){0});
+}
+
+struct dues {
+    enum action action;
+    uint64_t assist_ns;
+    bool is_manual;
+};
 
 /* Its frame is gone before any pause, so that what the compiler leaves unwritten is not scanned. */
-static NOINLINE bool is_due(struct thread *self, bool *is_stress) {
+static NOINLINE struct dues find_dues(void) {
     struct policy_input input = pacer_read();
-    *is_stress =
-        options.stress && !input.settings.is_manual && ++self->allocations % options.stress == 0;
-    return *is_stress || policy_decide(&input).action != ACTION_NONE;
+    enum action action = policy_decide(&input).action;
+    return (struct dues){action, action == ACTION_ASSIST ? policy_assist_ns(&input) : 0,
+                         input.settings.is_manual};
 }
 
-void collect_if_due(struct thread *self) {
-    bool is_stress;
-    if (!is_due(self, &is_stress))
+void collect_if_due(struct thread *self, size_t bytes) {
+    struct dues dues = find_dues();
+    self->owes_stress |=
+        options.stress && !dues.is_manual && ++self->allocations % options.stress == 0;
+    if (dues.action == ACTION_NONE && !self->owes_stress)
         return;
-    self->owes_collection = true;
-    self->owes_stress |= is_stress;
+    self->owed_rounds = max_size(self->owed_rounds, 1 + bytes / BYTES_PER_ROUND);
     if (yak_is_critical())
         world_want_safepoint(self);
     else
         collect_if_owed(self);
 }
 
+/* One pause settles all that is owed. */
 void collect_if_owed(struct thread *self) {
-    bool is_owed = self->owes_collection;
+    size_t rounds = self->owed_rounds;
     bool is_stress = self->owes_stress;
-    self->owes_collection = self->owes_stress = false;
-    if (is_owed)
-        collect_automatically(self, is_stress);
+    self->owed_rounds = 0;
+    self->owes_stress = false;
+    if (is_stress) {
+        collect_under_stress(self);
+        return;
+    }
+    for (struct dues dues;
+         rounds-- && !world_lock_is_mine() && (dues = find_dues()).action != ACTION_NONE;) {
+        if (dues.action != ACTION_ASSIST) {
+            collect_as_policy_decides(self);
+            return;
+        }
+        assist_for(self, dues.assist_ns);
+    }
 }
 
 /* A binding may refuse the collection, and finalizers may free memory after it. */

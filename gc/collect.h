@@ -28,13 +28,14 @@ struct collection {
     /* The caller sets the kind and the cause, or neither if the policy is to decide. The kind
      * YAK_EVENT_EPOCH also frees the thread's innermost region. */
     yak_event event;
-    bool is_automatic; /* it may be a remark, and so may keep floating garbage */
+    bool is_automatic; /* it may be a remark or be abandoned, and so may keep floating garbage */
     bool is_major;     /* the end of an epoch may be major too */
     enum compaction compaction;
-    bool merges_regions;  /* into the control space, where their pages can be shared */
+    bool merges_regions; /* into the control space, where their pages can be shared */
+    bool surveys_regions, starts_marking;
     bool releases_memory; /* the free pages beyond min_heap go back at once */
     bool leaves_finalizers;
-    bool starts_marking;      /* whatever the policy would do */
+    bool advances_marking;    /* starts it or adds an increment, whatever the policy would do */
     struct attempt *attempt;  /* optional: there is no collection if it finds memory without one */
     int (*should_stop)(void); /* optional: see cycle_abandon */
     void (*before_resume)(struct thread *self); /* optional */
@@ -46,13 +47,17 @@ struct collection {
     bool has_workers, is_abandoned;
 };
 
+/* For a binding with a barrier, once it has marked the roots. An automatic collection has only so
+ * long from then on. It then keeps all that it has condemned, and counts as a minor one. */
+void collect_note_roots_done(struct collection *collection, struct cycle *cycle);
+
 /* Returns whether the collection ran. Hold no lock: it may run handlers and finalizers. The thread
  * is scanned as of `view`, or of this call if that is NULL. */
 bool collect(struct thread *self, const struct stack_view *view, struct collection *collection);
 
-/* Before an allocation takes more memory: runs the pause that the policy calls for, if any. In a
- * critical section it leaves that to the second, at the next safepoint. */
-void collect_if_due(struct thread *self);
+/* Before an allocation takes that much more memory: runs the pause or the assists that the policy
+ * calls for, if any. In a critical section it leaves that to the second, at the next safepoint. */
+void collect_if_due(struct thread *self, size_t bytes);
 void collect_if_owed(struct thread *self);
 
 /* Collects, ever harder, until the attempt has its memory or nothing is left to try. */

@@ -1,6 +1,7 @@
 #include "gc/compact.h"
 
 #include "barrier/remembered.h"
+#include "gc/census.h"
 #include "gc/relocate.h"
 #include "gc/roots.h"
 
@@ -12,10 +13,11 @@ enum {
 };
 
 static bool is_sparse(const struct page *page, enum compaction how) {
-    size_t quarters = how == COMPACT_IF_IT_PAYS ? 1 : 3;
-    return !page->has_pins && !page->shape->is_immovable &&
-           (how == COMPACT_EVERYTHING ||
-            4 * (size_t)page->live_count <= quarters * page->cell_count);
+    return page_can_be_emptied(page) &&
+           (how == COMPACT_IF_IT_PAYS
+                ? page_is_sparse(page)
+                : how == COMPACT_EVERYTHING ||
+                      4 * (size_t)page->live_count <= 3 * (size_t)page->cell_count);
 }
 
 /* Picks sparse pages from one list of partial pages, as many as the rest have holes for, so that

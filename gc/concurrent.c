@@ -4,49 +4,38 @@
 #include "base/options.h"
 #include "base/os.h"
 #include "gc/binding.h"
+#include "gc/holder.h"
 #include "gc/workers.h"
 #include "heap/attributes.h"
 #include "heap/shape.h"
 #include "heap/side_table.h"
+#include "stackscan/world.h"
 
-#include <string.h>
+#include <stdatomic.h>
 
 enum {
-    ADVANCE_STEPS = 256,
-    JOB_PAGES = 32,
-    MOST_PASSES = 4, /* of precleaning */
-    FEW_CARDS = 256
+    MOST_PASSES = 8, /* of precleaning */
+    FEW_WRITES = 256,
+    SOLO_STEPS = 4 /* in a pause: work this small is over before a worker could wake */
 };
 
-uint64_t *concurrent_black_map;
+/* The markers pass over all pages, a job at a time: first for pinned objects, then to preclean. */
+static pthread_mutex_t progress_lock = PTHREAD_MUTEX_INITIALIZER;
+static struct progress {
+    size_t pass, next_page;
+    size_t writes, writes_before; /* that this pass and the last one found */
+} progress;
 
-static struct {
-    entry_vector grey; /* entries as on the tracer's stack */
-    VECTOR(uintptr_t) roots;
-    size_t black_bytes;
-} state;
-
-/* The marker passes over all pages: first for pinned objects, and then to preclean. */
-static struct progress { size_t pass, next_page, cards, cards_before; } progress;
-
-void concurrent_abort(void) {
-    if (gc_phase != PHASE_IDLE)
-        gc_phase = PHASE_ABORTED;
-}
-
-size_t concurrent_black_bytes(void) {
-    return LOAD_RELAXED(state.black_bytes);
-}
+static size_t assisted_bytes;
 
 bool concurrent_start(void) {
-    ASSERT(world_is_stopped);
-    if (!binding.has_barrier && !concurrent_black_map)
-        concurrent_black_map = side_table_create(heap.page_size / GRANULE);
-    if (gc_phase == PHASE_ABORTED || !cards_prepare() ||
-        !(binding.has_barrier || concurrent_black_map))
+    ASSERT(world_is_stopped && gc_phase == PHASE_IDLE);
+    if (!binding.has_barrier && !marker_black_map)
+        marker_black_map = side_table_create(heap.page_size / GRANULE);
+    if (!cards_prepare() || !(binding.has_barrier || marker_black_map))
         return false;
-    if (gc_phase != PHASE_MARKING)
-        progress = (struct progress){0};
+    progress = (struct progress){0};
+    STORE_RELAXED(assisted_bytes, 0);
     gc_phase = PHASE_MARKING;
     return true;
 }
@@ -55,116 +44,60 @@ void concurrent_end(void) {
     if (gc_phase == PHASE_IDLE)
         return;
     gc_phase = PHASE_IDLE;
-    cards_clean_all();
-    if (concurrent_black_map)
-        os_zero_sparsely(concurrent_black_map, LOAD_RELAXED(heap.size) / GRANULE / 8);
-    heap_clear_bitmap(BITS_BLACK);
-    VECTOR_FREE(&state.grey);
-    VECTOR_FREE(&state.roots);
-    STORE_RELAXED(state.black_bytes, 0);
+    card_table.logs_promotion = false;
+    if (marker_black_map)
+        os_zero_sparsely(marker_black_map, LOAD_RELAXED(heap.size) / GRANULE / 8);
+    heap_clear_bitmap(BITS_BLACK, 0, heap_page_count());
+    marker_reset();
 }
 
-/* ---- Marking ---- */
-
-ALWAYS_INLINE void push(uintptr_t entry, void *unused) {
-    (void)unused;
-    if (unlikely(!VECTOR_PUSH(&state.grey, entry)))
-        concurrent_abort();
+void concurrent_hold(void) {
+    workers_hold();
+    marker_exclude();
 }
 
-/* Without a barrier no minor collection comes before the remark, so young objects stay too. */
-ALWAYS_INLINE bool may_follow(const struct page *page, size_t index) {
-    if (unlikely(page->scan_code == SCAN_BY_SHAPE) && page->shape->kind != SHAPE_FIELDS)
-        return false;
-    return binding.has_barrier ? bit_test(page_bitmap(page, BITS_LIVE), index)
-                               : index < page->cell_count && page_is_allocated(page, index);
-}
-
-/* Makes the object at `address`, which is in the heap, grey. Returns false if it had to leave the
- * object to the remark. */
-ALWAYS_INLINE bool shade(uintptr_t address) {
-    uint64_t *map = concurrent_black_map;
-    if (map && bit_test(map, (address - heap.base) / GRANULE))
-        return true;
-    const struct page *page = page_of(address);
-    if (__atomic_load_n(&page->owner, __ATOMIC_ACQUIRE) != &control_space)
-        return false;
-    size_t index = page_cell_index(page, address);
-    uint64_t *black = page_bitmap(page, BITS_BLACK);
-    if (bit_test(black, index))
-        return true;
-    const char *object = page_cell(page, index);
-    if (address != (uintptr_t)object && !heap_counts_offset(address - (uintptr_t)object))
-        return true;
-    if (!may_follow(page, index))
-        return false;
-    bit_set(black, index);
-    size_t granule = ((uintptr_t)object - heap.base) / GRANULE;
-    if (map)
-        bits_set_range(map, granule, granule + page->cell_size / GRANULE);
-    STORE_RELAXED(state.black_bytes, state.black_bytes + page->cell_size);
-    if (page->scan_code != SCAN_NOTHING)
-        push(scan_entry_for(object, page->scan_code), NULL);
-    return true;
-}
-
-ALWAYS_INLINE void shade_value(word *slot, uintptr_t value, void *unused) {
-    (void)unused;
-    if (!shade(value))
-        cards_dirty((uintptr_t)slot);
-}
-
-/* Scans some grey objects, and returns whether there were any. */
-static bool advance(void) {
-    bool has_work = state.grey.count || state.roots.count;
-    for (size_t i = 0; i < ADVANCE_STEPS && state.roots.count && state.grey.count < ADVANCE_STEPS;
-         i++)
-        shade(state.roots.items[--state.roots.count]);
-    const struct scanner scanner = {shade_value, push, NULL, heap.base, LOAD_RELAXED(heap.size)};
-    struct prefetch_queue queue;
-    queue.fetched = queue.scanned = 0;
-    size_t none = 0; /* a depth that lets the queue run empty */
-    for (uintptr_t entry;
-         (entry = prefetch_next(&queue, state.grey.items,
-                                queue.fetched < ADVANCE_STEPS ? &state.grey.count : &none));)
-        if (!scan_coded_entry(scanner, entry))
-            scan_by_shape(scanner, page_of(untagged(entry)), (char *)untagged(entry));
-    return has_work;
+void concurrent_release(void) {
+    marker_admit();
+    workers_release();
 }
 
 /* ---- Roots ---- */
 
+static struct marker *root_marker;
+static bool stacks_hold_precise;
+
+void concurrent_take_roots(void (*show)(struct marker *marker)) {
+    ASSERT(world_is_stopped);
+    struct marker marker;
+    GUARANTEE(marker_join(&marker, false));
+    root_marker = &marker;
+    stacks_hold_precise = world_has_critical_thread();
+    show(&marker);
+    root_marker = NULL;
+    marker_leave(&marker);
+}
+
 READS_ANY_MEMORY void concurrent_add_roots(const word *begin, const word *end, void *unused) {
     (void)unused;
-    for (; begin < end && gc_phase == PHASE_MARKING; begin++) {
-        uintptr_t address = untagged(*begin);
-        struct object object = heap_find(address);
-        if (object.page && !VECTOR_PUSH(&state.roots, (uintptr_t)object_start(object)))
-            return;
+    for (; begin < end; begin++) {
+        struct object object = heap_find(untagged(*begin));
+        if (object.page && (stacks_hold_precise || !object.page->shape->is_precise))
+            marker_shade(root_marker, (uintptr_t)object_start(object));
     }
 }
 
-static void add_root(yak_visitor *visitor, word *slot) {
-    (void)visitor;
-    concurrent_add_roots(slot, slot + 1, NULL);
+/* A pinned object that is not tenured yet keeps its card dirty, until it is. */
+static void shade_pinned(struct marker *marker, const struct page *page, size_t first, size_t end) {
+    const uint32_t *pins = attributes_peek(page, ATTRIBUTE_PINS);
+    for (size_t index = first; pins && index < min_size(end, page->cell_count); index++)
+        if (LOAD_RELAXED(pins[index]))
+            marker_shade_slot(marker, (const word *)page_cell(page, index),
+                              (uintptr_t)page_cell(page, index));
 }
 
-yak_visitor concurrent_root_visitor = {add_root, .visit_weakly = shape_skip_weak_slot};
-
-/* Also makes the first touch of the tables that the remark will write, to spare it the faults. */
-static void shade_pinned(size_t page_number) {
-    struct page *page = &heap.pages[page_number];
-    if (__atomic_load_n(&page->owner, __ATOMIC_ACQUIRE) != &control_space)
-        return;
-    table_touch(page->marks);
-    if (LOAD_RELAXED(page->live_count))
-        table_touch(page_bitmap(page, BITS_BLACK));
-    if (!LOAD_RELAXED(page->has_pins))
-        return;
-    const uint32_t *pins = attributes_peek(page, ATTRIBUTE_PINS);
-    for (size_t index = 0; pins && index < page->cell_count; index++)
-        if (LOAD_RELAXED(pins[index]))
-            shade((uintptr_t)page_cell(page, index));
+/* A pin publishes its region, so the page cannot be freed before the next pause. */
+static bool may_have_pins(const struct page *page) {
+    return __atomic_load_n(&page->owner, __ATOMIC_ACQUIRE) && LOAD_RELAXED(page->has_pins);
 }
 
 /* ---- What the program has changed ---- */
@@ -175,16 +108,8 @@ void concurrent_forget_large(const struct page *page) {
     if (!bit_test(page_bitmap(page, BITS_BLACK), 0))
         return;
     if (options.verify)
-        concurrent_abort();
-    bit_clear(page_bitmap(page, BITS_BLACK), 0);
-    memset(concurrent_black_map + (page_number(page) << heap.page_shift) / GRANULE / 64, 0,
-           page_bytes(page) / GRANULE / 8);
-    STORE_RELAXED(state.black_bytes, state.black_bytes - page->cell_size);
-    size_t kept = 0;
-    for (size_t i = 0; i < state.grey.count; i++)
-        if (untagged(state.grey.items[i]) - (uintptr_t)page->start >= page->cell_size)
-            state.grey.items[kept++] = state.grey.items[i];
-    state.grey.count = kept;
+        marker_abort();
+    marker_forget_large(page);
 }
 
 /* A word that may be plain data, which the program writes as it likes. Such a value is dropped. */
@@ -192,118 +117,219 @@ READS_ANY_MEMORY static inline uintptr_t peek(const word *slot) {
     return LOAD_RELAXED(*slot);
 }
 
-/* Takes the references of the black objects on a run of cards. Without a tracer it shades them. */
-static void scan_cards(uintptr_t start, uintptr_t end, void *tracer) {
-    const struct page *page = page_of(start);
-    if (!__atomic_load_n(&page->owner, __ATOMIC_ACQUIRE) || page->scan_code == SCAN_NOTHING)
+/* NULL if the slot is in no black object. The page belongs to the control space. */
+static char *black_holder_of(const struct page *page, const word *slot) {
+    size_t index = page_cell_index(page, (uintptr_t)slot);
+    bool is_black = index < page->cell_count && bit_test(page_bitmap(page, BITS_BLACK), index);
+    return is_black ? page_cell(page, index) : NULL;
+}
+
+static bool has_scanned_objects(const struct page *page) {
+    return __atomic_load_n(&page->owner, __ATOMIC_ACQUIRE) == &control_space &&
+           page->shape->kind != SHAPE_OPAQUE;
+}
+
+static void shade_dirty_slot(struct marker *marker, struct page *page, const word *slot) {
+    const struct shape *shape = page->shape;
+    const char *holder = black_holder_of(page, slot);
+    uintptr_t address = shape_address_in(shape, peek(slot));
+    if (!holder || !heap_contains(address))
         return;
-    const uint64_t *black = page_bitmap(page, BITS_BLACK);
-    size_t last = min_size(page_cell_index(page, end - 1) + 1, page->cell_count);
-    for (size_t index = page_cell_index(page, start);
-         (index = bit_find(black, index, last, true)) < last; index++) {
-        uintptr_t object = (uintptr_t)page_cell(page, index);
-        for (uintptr_t at = max_size(start, object); at < min_size(end, object + page->cell_size);
-             at += sizeof(word)) {
-            word value = shape_address_in(page->shape, peek((word *)at));
-            if (!heap_contains(value) ||
-                !shape_field_at(page->shape, (char *)object, at - object, value))
-                continue;
-            if (tracer)
-                tracer_scan_words(tracer, &value, &value + 1);
-            else
-                shade_value((word *)at, value, NULL);
-        }
-    }
+    if (shape->kind == SHAPE_CALLBACK && !holder_is_slow(page))
+        marker_retrace(marker, page, slot);
+    else if (shape->kind == SHAPE_CALLBACK ||
+             shape_field_at(shape, holder, (size_t)((const char *)slot - holder), address))
+        marker_shade_slot(marker, slot, address);
 }
 
-void concurrent_shade(const word *begin, const word *end, void *unused) {
-    (void)unused;
-    for (; begin < end; begin++)
-        shade(*begin);
+struct cleaning {
+    struct marker *marker;
+    size_t writes; /* cards that led to a white object */
+};
+
+static void shade_dirty_card(word *card, uint64_t slots, void *context) {
+    struct cleaning *cleaning = context;
+    struct marker *marker = cleaning->marker;
+    struct page *page = page_of((uintptr_t)card);
+    size_t black_bytes = marker->black_bytes;
+    if (may_have_pins(page))
+        shade_pinned(marker, page, page_cell_index(page, (uintptr_t)card),
+                     page_cell_index(page, (uintptr_t)(card + 63)) + 1);
+    FOR_EACH_BIT (i, has_scanned_objects(page) ? slots : 0, 0)
+        shade_dirty_slot(marker, page, card + i);
+    cleaning->writes += marker->black_bytes != black_bytes;
 }
 
-size_t concurrent_clean_cards(size_t page_number) {
-    return cards_clean_page(page_number, scan_cards, NULL);
+size_t concurrent_clean_cards(struct marker *marker, size_t first_page, size_t end_page) {
+    struct cleaning cleaning = {marker, 0};
+    cards_clean(first_page, end_page, shade_dirty_card, &cleaning);
+    return cleaning.writes;
 }
 
-/* Precleaning goes on while each pass leaves notably fewer dirty cards than the one before. */
-static bool needs_another_pass(void) {
-    size_t before = progress.cards_before;
-    return !progress.pass || (progress.pass < MOST_PASSES && progress.cards > FEW_CARDS &&
-                              (progress.pass < 2 || progress.cards < before - before / 4));
+/* ---- Steps ---- */
+
+/* A job is a huge page, which write protection need not split. */
+static size_t job_pages(void) {
+    return OS_HUGE_PAGE >> heap.page_shift;
 }
 
-bool concurrent_step(void) {
-    if (gc_phase != PHASE_MARKING)
+/* Returns whether the pass had a job left. */
+static bool run_job(struct marker *marker) {
+    leaf_lock(&progress_lock);
+    size_t pass = progress.pass;
+    size_t first = progress.next_page;
+    if (pass && binding.has_barrier && first < heap_page_count())
+        first = cards_next_dirty_page(first);
+    size_t end = min_size(round_up(first + 1, job_pages()), heap_page_count());
+    progress.next_page = first < end ? end : SIZE_MAX / 2;
+    leaf_unlock(&progress_lock);
+    if (first >= end)
         return false;
-    if (advance())
-        return true;
-    if (progress.next_page < heap_page_count() && !progress.pass)
-        shade_pinned(progress.next_page++);
-    else if (progress.next_page < heap_page_count())
-        progress.cards += binding.preclean(progress.next_page++);
-    else if (needs_another_pass())
-        progress = (struct progress){progress.pass + 1, .cards_before = progress.cards};
-    else
-        gc_phase = PHASE_MARKED;
+    for (size_t number = first; !pass && number < end; number++)
+        if (may_have_pins(&heap.pages[number]))
+            shade_pinned(marker, &heap.pages[number], 0, SIZE_MAX);
+    if (pass)
+        ADD_RELAXED(progress.writes, binding.preclean(marker, first, end));
     return true;
 }
 
-void concurrent_assist(uint64_t most_ns) {
-    ASSERT(world_lock_is_mine());
-    for (uint64_t deadline = os_now_ns() + most_ns;
-         os_now_ns() < deadline && gc_phase == PHASE_MARKING && advance();) {
+/* Precleaning goes on while each pass finds notably fewer writes than the one before. */
+static bool needs_another_pass(void) {
+    size_t before = progress.writes_before;
+    return !progress.pass || (progress.pass < MOST_PASSES && progress.writes > FEW_WRITES &&
+                              (progress.pass < 2 || progress.writes < before - before / 4));
+}
+
+static void end_pass_if_done(void) {
+    leaf_lock(&progress_lock);
+    if (progress.next_page > heap_page_count() && marker_is_done(false)) {
+        enum phase marking = PHASE_MARKING;
+        if (needs_another_pass())
+            progress = (struct progress){progress.pass + 1, .writes_before = progress.writes};
+        else
+            atomic_compare_exchange_strong(&gc_phase, &marking, PHASE_MARKED);
+    }
+    leaf_unlock(&progress_lock);
+}
+
+/* Returns whether there was work, for this marker or another. */
+static bool step(bool may_call, bool runs_jobs, size_t *black_bytes) {
+    struct marker marker;
+    if (!marker_join(&marker, may_call))
+        return true;
+    bool has_work = marker_advance(&marker) != MARKER_IDLE || (runs_jobs && run_job(&marker));
+    marker_leave(&marker);
+    *black_bytes += marker.black_bytes;
+    return has_work;
+}
+
+static bool step_between_pauses(size_t *black_bytes) {
+    if (gc_phase != PHASE_MARKING)
+        return false;
+    if (!step(false, true, black_bytes))
+        end_pass_if_done();
+    return true;
+}
+
+bool concurrent_step(void) {
+    return step_between_pauses(&(size_t){0});
+}
+
+void concurrent_assist(bool (*is_enough)(size_t bytes, void *context), void *context) {
+    ASSERT(pauses_are_excluded());
+    size_t bytes = 0;
+    while (step_between_pauses(&bytes) && !is_enough(bytes, context)) {
+    }
+    ADD_RELAXED(assisted_bytes, bytes);
+}
+
+size_t concurrent_assisted_bytes(void) {
+    return LOAD_RELAXED(assisted_bytes);
+}
+
+/* ---- In a pause, with a barrier ---- */
+
+struct drain {
+    bool cleans_cards;
+    uint64_t deadline_ns;
+};
+
+static bool is_drained(const struct drain *drain) {
+    leaf_lock(&progress_lock);
+    bool has_jobs = drain->cleans_cards && progress.next_page <= heap_page_count();
+    leaf_unlock(&progress_lock);
+    return !has_jobs && marker_is_done(true);
+}
+
+/* Returns whether to go on. */
+static bool drain_a_little(const struct drain *drain) {
+    return (step(true, drain->cleans_cards, &(size_t){0}) || !is_drained(drain)) &&
+           gc_phase != PHASE_ABORTED && os_now_ns() < drain->deadline_ns;
+}
+
+static void drain_until_done(void *drain) {
+    while (drain_a_little(drain)) {
     }
 }
 
-/* A step that marks nothing, as in precleaning, counts for a little. */
-void concurrent_take_turn(size_t bytes) {
-    ASSERT(world_lock_is_mine());
-    workers_hold();
-    for (size_t done = 0, before = state.black_bytes; done < bytes && concurrent_step();
-         before = state.black_bytes)
-        done += max_size(state.black_bytes - before, CARD_BYTES);
-    workers_release();
+static void run_retraces(uint64_t deadline_ns) {
+    struct marker marker;
+    GUARANTEE(marker_join(&marker, true));
+    while (marker_run_retrace(&marker) && os_now_ns() < deadline_ns) {
+    }
+    marker_leave(&marker);
 }
 
-/* ---- The remark ---- */
-
-static bool is_all_black(const struct page *page) {
-    return !page->is_young && !page->counts_whole &&
-           memcmp(page_bitmap(page, BITS_LIVE), page_bitmap(page, BITS_BLACK),
-                  bit_words(page->cell_count) * sizeof(uint64_t)) == 0;
+/* One pass over the cards is enough, since no mutator runs. */
+bool concurrent_drain(bool cleans_cards, bool may_use_workers, uint64_t deadline_ns) {
+    ASSERT(world_is_stopped && binding.has_barrier && (progress.pass || !cleans_cards));
+    struct drain drain = {cleans_cards, deadline_ns};
+    if (cleans_cards)
+        progress = (struct progress){.pass = 1};
+    bool is_done;
+    do {
+        run_retraces(deadline_ns);
+        size_t steps = 0;
+        while (steps < SOLO_STEPS && drain_a_little(&drain))
+            steps++;
+        if (steps == SOLO_STEPS && may_use_workers)
+            workers_call(drain_until_done, &drain);
+        if (steps == SOLO_STEPS)
+            drain_until_done(&drain);
+        if (steps == SOLO_STEPS && may_use_workers)
+            workers_dismiss();
+        is_done = is_drained(&drain) && !marker_has_retraces();
+    } while (!is_done && gc_phase != PHASE_ABORTED && os_now_ns() < deadline_ns);
+    if (gc_phase == PHASE_ABORTED)
+        return false;
+    if (!is_done && gc_phase != PHASE_MARKING) {
+        progress = (struct progress){.pass = 1};
+        gc_phase = PHASE_MARKING;
+    }
+    return is_done;
 }
 
-/* A page that the cycle would leave as it is need not be condemned, but for the verifier's sake. */
-void concurrent_condemn(struct cycle *cycle, struct owner *owner) {
-    FOR_EACH_PAGE (page, &owner->young)
-        cycle_condemn_page(cycle, page, page_bitmap(page, BITS_BLACK));
-    FOR_EACH_PAGE (page, &owner->old)
-        if (options.verify || !is_all_black(page))
-            cycle_condemn_page(cycle, page, page_bitmap(page, BITS_BLACK));
-    owner_forget_young(owner);
-}
+/* ---- The remark without a barrier ---- */
 
-/* The grey stack becomes the cycle's work list as it is, which cannot fail. Should the tracer have
- * to drop an entry, it looks for it on the condemned pages, so those of grey objects must be among
- * them. */
+/* The grey stack becomes the cycle's work list as it is, which cannot fail. */
 void concurrent_hand_over(struct cycle *cycle) {
     ASSERT(world_is_stopped && (gc_phase == PHASE_MARKING || gc_phase == PHASE_MARKED));
-    for (size_t i = 0; i < state.grey.count; i++) {
-        struct page *page = page_of(untagged(state.grey.items[i]));
-        if (!page->cycle)
-            cycle_condemn_page(cycle, page, page_bitmap(page, BITS_BLACK));
-    }
-    cycle->work = state.grey;
-    state.grey = (entry_vector){0};
+    cycle->is_remark = true;
+    cycle->work = marker_take_grey();
 }
 
 size_t concurrent_job_count(void) {
-    return (heap_page_count() + JOB_PAGES - 1) / JOB_PAGES;
+    return (heap_page_count() + job_pages() - 1) / job_pages();
+}
+
+static void trace_dirty_card(word *card, uint64_t slots, void *tracer) {
+    const struct page *page = page_of((uintptr_t)card);
+    FOR_EACH_BIT (i, has_scanned_objects(page) ? slots : 0, 0)
+        if (black_holder_of(page, card + i))
+            tracer_scan_words(tracer, card + i, card + i + 1);
 }
 
 void concurrent_run_job(struct tracer *tracer, size_t job) {
-    size_t end = min_size((job + 1) * JOB_PAGES, heap_page_count());
-    for (size_t number = job * JOB_PAGES; number < end; number++)
-        cards_clean_page(number, scan_cards, tracer);
+    cards_clean(job * job_pages(), min_size((job + 1) * job_pages(), heap_page_count()),
+                trace_dirty_card, tracer);
 }

@@ -1,60 +1,55 @@
 /* Marks most of what a major collection would, while the program runs. heap/invariants.h has the
- * phases.
+ * phases, and gc/marker.h says which threads may mark.
  *
  * Note [Concurrent marking]. A black object will survive the remark, which need not trace it. Each
- * reference in one points at a black object or lies on a dirty card, unless the object is still
- * grey. The write barrier dirties the card of a store. So does the marker, where it meets a
- * reference that it may not follow: to an object that can move or die before the remark, is weak,
- * or needs the program's code to be scanned. The cards of an unlogged page are dirtied only as the
- * next collection begins. Without a barrier, the remark rescans the black objects instead.
+ * reference in one points at a black object or lies in a dirty slot, unless the object is still
+ * grey. The write barrier dirties the slot of a store. So does the marker, where it meets a
+ * reference that it may not follow yet: to an object that can move or die before the remark. The
+ * slots of an unlogged page are dirtied only as the next collection begins. Without a barrier, the
+ * remark rescans the black objects on every page that may have been written.
  *
- * The remark starts with the black objects marked, and takes the grey stack and the dirty cards as
- * further roots. All else is as in any major collection. So roots need no barrier, and those of the
- * initial mark are only a hint: any words will do, or none.
- *
- * One thread at a time may call these: a worker in its background work, or one that has called
- * workers_hold. */
+ * When no object is grey, the marker precleans: it passes over the dirty cards, to leave few for
+ * the remark. That takes the roots again, so they need no barrier. Those of the initial mark are
+ * only a hint: any words will do, or none. */
 #pragma once
 
+#include "gc/marker.h"
 #include "gc/tracer.h"
 #include "heap/invariants.h"
 
-/* The initial mark, in a stopped world. It also sends a marker that has caught up back to work.
- * False if there is no memory. */
+/* The initial mark, in a stopped world. False if there is no memory. */
 bool concurrent_start(void);
 
-/* Words that may be references, as a word_range_fn and as a visitor. */
+/* In a stopped world: calls `show`, which gives the marker roots. Words that may be references go
+ * to concurrent_add_roots, which is a word_range_fn. */
+void concurrent_take_roots(void (*show)(struct marker *marker));
 void concurrent_add_roots(const word *begin, const word *end, void *unused);
-extern HIDDEN yak_visitor concurrent_root_visitor;
 
-/* Takes microseconds, and returns whether there was any work. */
+/* Takes microseconds, and returns whether marking is still under way. */
 bool concurrent_step(void);
 
-/* Scans grey objects for that long, in a pause. */
-void concurrent_assist(uint64_t most_ns);
+/* The same for a mutator, which assists until `is_enough` of the bytes that it has shaded. */
+void concurrent_assist(bool (*is_enough)(size_t bytes, void *context), void *context);
 
-/* Under the world lock, while the program runs: does about that much of the marker's work. */
-void concurrent_take_turn(size_t bytes);
+/* The part of marker_black_bytes that was shaded in assists. */
+size_t concurrent_assisted_bytes(void);
 
-/* For a binding's preclean hook. The first is that hook, for a binding with a barrier. */
-size_t concurrent_clean_cards(size_t page_number);
-void concurrent_shade(const word *begin, const word *end, void *unused);
+/* In a stopped world, with a barrier: marks until the deadline, and calls trace functions too.
+ * Returns whether it ran out of work. Otherwise the phase is PHASE_MARKING or PHASE_ABORTED. */
+bool concurrent_drain(bool cleans_cards, bool may_use_workers, uint64_t deadline_ns);
 
-/* Without a barrier: a bit for each granule of the heap that is part of a black object. */
-extern HIDDEN uint64_t *concurrent_black_map;
+/* The preclean hook of a binding with a barrier. */
+size_t concurrent_clean_cards(struct marker *marker, size_t first_page, size_t end_page);
 
-/* Before the program frees the object itself. */
+/* Between these, no thread marks. Under the world lock. */
+void concurrent_hold(void);
+void concurrent_release(void);
+
+/* While held, before the program frees the object itself. */
 void concurrent_forget_large(const struct page *page);
 
-/* For a failure after which the invariant may not hold. */
-void concurrent_abort(void);
-
-/* Any thread may ask. */
-size_t concurrent_black_bytes(void);
-
-/* The remark. The first takes the place of cycle_condemn_all, and the second follows it. The jobs,
- * for tracer_drain_jobs, scan the dirty cards. */
-void concurrent_condemn(struct cycle *cycle, struct owner *owner);
+/* The remark without a barrier. The first takes the place of condemning the control space. The
+ * jobs, for tracer_drain_jobs, scan the dirty cards. */
 void concurrent_hand_over(struct cycle *cycle);
 size_t concurrent_job_count(void);
 void concurrent_run_job(struct tracer *tracer, size_t job);

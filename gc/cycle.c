@@ -1,5 +1,6 @@
 #include "gc/cycle.h"
 
+#include "barrier/cards.h"
 #include "base/options.h"
 #include "base/sanitizer.h"
 #include "heap/attributes.h"
@@ -86,7 +87,7 @@ uint64_t *cycle_open_pinned(struct page *page) {
 
 struct object cycle_pin_ambiguous(struct cycle *cycle, uintptr_t value) {
     const struct page *page = cycle_page_of(cycle, untagged(value));
-    if (!page || !cycle_heeds_ambiguous(cycle, page))
+    if (page ? !cycle_heeds_ambiguous(cycle, page) : !cycle->is_remark)
         return (struct object){0};
     struct object object = allocator_find(untagged(value));
     if (object.page && cycle->may_move)
@@ -101,7 +102,9 @@ READS_ANY_MEMORY void cycle_pin_range(const word *begin, const word *end, void *
 }
 
 /* A binding may have marked free cells, to keep ambiguous words from reviving them. */
-static uint64_t survivors_of(const struct page *page, size_t i) {
+static uint64_t survivors_of(const struct cycle *cycle, const struct page *page, size_t i) {
+    if (cycle->keeps_black)
+        return page_bitmap(page, BITS_BLACK)[i] & page_allocated_word(page, i);
     uint64_t marked = page->has_marks ? page_mark_word(page, i) : 0;
     if (marked)
         marked &= page_allocated_word(page, i);
@@ -115,26 +118,23 @@ static void sweep_live_bits(struct cycle *cycle, struct page *page) {
     if (!page->live_count)
         table_touch(live);
     for (size_t i = 0, words = bit_words(page->cell_count); i < words; i++) {
-        uint64_t survivors = survivors_of(page, i);
+        uint64_t survivors = survivors_of(cycle, page, i);
         if (survivors) {
             count += bit_count(survivors);
             newly_live += bit_count(survivors & ~live[i]);
         }
+        if (!page->owner->depth)
+            cards_note_promoted(page, i, survivors & ~live[i]);
         STORE_RELAXED(live[i], survivors);
     }
     STORE_RELAXED(page->live_count, (uint32_t)count);
     cycle->survived_bytes += newly_live * page->cell_size;
-    cycle->tenured_bytes += page->owner->is_generational ? newly_live * page->cell_size : 0;
+    cycle->tenured_bytes += page->owner->depth ? 0 : newly_live * page->cell_size;
     cycle->escaped_bytes += page->next_owner ? count * page->cell_size : 0;
 }
 
-static void sweep_page(struct cycle *cycle, struct page *page) {
-    /* A page that is promoted in place may be nearly empty. Counting all of it brings on a major
-     * collection, which can compact it. */
-    page->counts_whole = page->next_owner && cycle->may_move;
-    if (page->has_marks || page->live_count)
-        sweep_live_bits(cycle, page);
-    /* Another thread's buffer keeps the rest of its run: see Note [Stopped anywhere]. */
+/* Another thread's buffer keeps the rest of its run: see Note [Stopped anywhere]. */
+static void empty_young_interval(struct page *page) {
     const struct buffer *buffer = page->buffer;
     if (!buffer)
         page->young_end = 0;
@@ -143,18 +143,65 @@ static void sweep_page(struct cycle *cycle, struct page *page) {
         (uint16_t)(has_run ? page_cell_index(page, buffer->cursor) : page->young_end);
     page->is_unlogged = false;
     page->needs_zeroing = true;
+}
+
+static void note_all_promoted(const struct page *page) {
+    for (size_t i = 0; card_table.logs_promotion && i < bit_words(page->cell_count); i++)
+        cards_note_promoted(page, i, page_bitmap(page, BITS_LIVE)[i]);
+}
+
+static void sweep_page(struct cycle *cycle, struct page *page) {
+    /* A page that is promoted in place may be nearly empty. Counting all of it brings on a major
+     * collection, which can compact it. */
+    page->counts_whole = page->next_owner && cycle->may_move;
+    if (page->has_marks || page->live_count || cycle->keeps_black)
+        sweep_live_bits(cycle, page);
+    empty_young_interval(page);
     if (page->next_owner)
-        STORE_RELAXED(page->owner, page->next_owner);
+        __atomic_store_n(&page->owner, page->next_owner, __ATOMIC_RELEASE);
+    if (page->next_owner == &control_space)
+        note_all_promoted(page);
 }
 
 void cycle_abandon(struct cycle *cycle) {
-    ASSERT(!cycle->may_move && !cycle->may_use_workers);
+    ASSERT(!cycle->moved_bytes);
     FOR_EACH_PAGE (page, &cycle->condemned) {
-        memset(page->marks, 1, page->cell_count);
+        table_touch(page->marks);
+        for (size_t i = 0; i < bit_words(page->cell_count); i++)
+            bits_to_bytes(allocator_objects_word(page, i) | page_mark_word(page, i),
+                          page->marks + 64 * i);
         page->has_marks = true;
     }
     cycle->should_stop = NULL;
     cycle->is_abandoned = true;
+}
+
+void cycle_recount(struct cycle *cycle) {
+    ASSERT(world_is_stopped && !cycle->is_swept);
+    cycle->is_swept = true;
+    FOR_EACH_PAGE (page, &cycle->condemned) {
+        STORE_RELAXED(page->live_count, page_count_live(page));
+        page->counts_whole = false;
+    }
+}
+
+void cycle_tenure_page(struct page *page) {
+    struct owner *region = page->owner;
+    ASSERT(world_is_stopped && region->depth && !page->cycle);
+    owner_remove_page(page);
+    owner_count_old(region, -page_old_bytes(page));
+    uint64_t *live = page_bitmap(page, BITS_LIVE);
+    table_touch(live);
+    for (size_t i = 0; i < bit_words(page->cell_count); i++)
+        STORE_RELAXED(live[i], allocator_objects_word(page, i));
+    STORE_RELAXED(page->live_count, page_count_live(page));
+    page->counts_whole = false;
+    empty_young_interval(page);
+    owner_count_old(&control_space, page_old_bytes(page));
+    owner_add_page(&control_space, page, page->buffer);
+    note_all_promoted(page);
+    if (!page->buffer && page->live_count < page->cell_count)
+        owner_offer_partial(page, FOR_YOUNG);
 }
 
 void cycle_sweep(struct cycle *cycle) {
@@ -183,7 +230,7 @@ static void clear_scratch(struct page *page) {
 static void keep(struct cycle *cycle, struct page *page) {
     size_t free_cells = page->cell_count - page->live_count;
     cycle->kept_objects += page->live_count;
-    if (page_is_nearly_empty(page) && page->owner->is_generational)
+    if (page_is_nearly_empty(page) && !page->owner->depth)
         cycle->reusable_bytes += free_cells * page->cell_size;
     bool has_holes =
         !page->buffer && free_cells && free_cells >= page->cell_count / LEAST_FREE_DIVISOR;

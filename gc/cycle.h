@@ -33,17 +33,22 @@ struct cycle {
     bool may_move;
     bool may_waste; /* memory is not short, so small holes may go unused */
     bool may_use_workers;
+    /* A remark need not condemn the control space's pages. It then marks their objects in
+     * BITS_BLACK, where the concurrent marker left off, and sweep_black_pages sweeps them. */
+    bool is_remark;
+    bool keeps_black;         /* the black bits stand for the marks, in that sweep */
     bool stacks_hold_precise; /* see Note [Critical sections] */
     /* Optional. Polled during marking, which is then serial. See cycle_abandon. */
     int (*should_stop)(void);
-    bool is_abandoned, is_swept;
+    uint64_t deadline_ns; /* optional: marking that goes on past it is abandoned */
+    bool is_late, is_abandoned, is_swept;
     struct page_list condemned;
     bool has_pins, has_finalizers; /* among the condemned pages */
     uint64_t pass;                 /* over remembered slots; unique among all cycles */
     size_t survived_bytes;         /* of objects that were not live before */
-    size_t tenured_bytes;          /* those of them that have a generational owner */
+    size_t tenured_bytes;          /* those of them in the control space */
     size_t kept_objects;
-    size_t reusable_bytes; /* free on the nearly empty pages that generational owners kept */
+    size_t reusable_bytes; /* free on the nearly empty pages that the control space kept */
     size_t escaped_bytes;  /* on pages that went to their next_owner */
     size_t moved_bytes;
     VECTOR(struct waiter) waiters; /* changes only while one thread is marking */
@@ -70,13 +75,20 @@ void cycle_condemn_page(struct cycle *cycle, struct page *page, const uint64_t *
 void cycle_condemn_young(struct cycle *cycle, struct owner *owner);
 void cycle_condemn_all(struct cycle *cycle, struct owner *owner);
 
-/* Marks every condemned object, so that the marking soon ends and nothing is freed. Only for a
- * binding that marks conservatively, where garbage is harmless to scan. */
+/* Marks every condemned object, so that nothing is freed. Garbage is safe to keep, by invariant 1.
+ * While only one thread is marking, and before anything has moved. */
 void cycle_abandon(struct cycle *cycle);
 
 /* Turns each page's marks into its live bits, and gives the page to its next_owner if it has one.
  * No object is touched, so forwarding addresses can still be read. */
 void cycle_sweep(struct cycle *cycle);
+
+/* In place of marking and cycle_sweep, for pages with no young objects, whose live bits are right
+ * already. */
+void cycle_recount(struct cycle *cycle);
+
+/* Makes every object on a page of a region old, without a cycle. In a stopped world. */
+void cycle_tenure_page(struct page *page);
 
 /* Frees the empty pages, into `cache` unless that is NULL, and returns the rest to their owners. */
 void cycle_finish(struct cycle *cycle, struct page_cache *cache);
@@ -89,10 +101,18 @@ static inline struct page *cycle_page_of(const struct cycle *cycle, uintptr_t ad
     return LOAD_RELAXED(page->cycle) == cycle ? page : NULL;
 }
 
-/* Whether `address` points into a condemned object that is not marked. */
+/* Whether the page's marks are its black bits. */
+static inline bool cycle_marks_black(const struct cycle *cycle, const struct page *page) {
+    return cycle->is_remark && !page->cycle && page->owner == &control_space;
+}
+
+/* Whether `address` points into an object that the cycle would free, if marking ended now. */
 static inline bool cycle_is_white(const struct cycle *cycle, uintptr_t address) {
     const struct page *page = cycle_page_of(cycle, address);
-    return page && !page_is_marked(page, page_cell_index(page, address));
+    if (page)
+        return !page_is_marked(page, page_cell_index(page, address));
+    struct object object = cycle->is_remark ? heap_find(address) : (struct object){0};
+    return object.page && !bit_test(page_bitmap(object.page, BITS_BLACK), object.index);
 }
 
 /* `value`, adjusted if the object that it points into has moved. Tags are kept. */

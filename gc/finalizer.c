@@ -12,30 +12,42 @@ struct due_finalizer {
 static pthread_mutex_t queue_lock = PTHREAD_MUTEX_INITIALIZER;
 static VECTOR(struct due_finalizer) queue;
 
-/* Marking an object does not yet mark what it refers to, so every dead one is found. One that the
- * queue has no room for keeps its finalizer and survives until the next cycle. A stray pointer may
- * have set one on a cell that is yet to be handed out: see Note [Allocated]. */
-void finalizer_resurrect(struct cycle *cycle, yak_visitor *marker) {
+static void forget(struct finalizer *finalizer) {
+    *finalizer = (struct finalizer){0};
+    finalizer_pressure_count(-1);
+}
+
+void finalizer_make_due(struct object object) {
     ASSERT(world_is_stopped);
+    struct finalizer *finalizers = object.page->attributes[ATTRIBUTE_FINALIZER];
+    struct due_finalizer due = {(uintptr_t)object_start(object), finalizers[object.index]};
+    if (!due.finalizer.function)
+        return;
+    bool is_prompt = object.page->shape->has_prompt_finalizers;
+    if (is_prompt)
+        due.finalizer.function((void *)due.object, due.finalizer.data);
+    if (is_prompt || VECTOR_PUSH(&queue, due))
+        forget(&finalizers[object.index]);
+    finalizer_counts.due = queue.count;
+}
+
+/* Marking an object does not yet mark what it refers to, so every dead one is found. A stray
+ * pointer may have set a finalizer on a cell that is yet to be handed out: see Note [Allocated]. */
+void finalizer_resurrect(struct cycle *cycle, yak_visitor *marker) {
     FOR_EACH_PAGE (page, &cycle->condemned) {
         struct finalizer *finalizers = page->attributes[ATTRIBUTE_FINALIZER];
         for (size_t index = 0; finalizers && index < page->cell_count; index++) {
             if (!finalizers[index].function || page_is_marked(page, index))
                 continue;
-            struct due_finalizer due = {(uintptr_t)page_cell(page, index), finalizers[index]};
-            bool is_object = allocator_find(due.object).page;
-            bool is_prompt = is_object && page->shape->has_prompt_finalizers;
-            if (is_prompt)
-                due.finalizer.function((void *)due.object, due.finalizer.data);
-            if (!is_object || is_prompt || VECTOR_PUSH(&queue, due)) {
-                finalizers[index] = (struct finalizer){0};
-                finalizer_pressure_count(-1);
+            word object = (uintptr_t)page_cell(page, index);
+            if (!allocator_find(object).page) {
+                forget(&finalizers[index]);
+                continue;
             }
-            if (is_object)
-                yak_visit(marker, &due.object);
+            finalizer_make_due((struct object){page, index});
+            yak_visit(marker, &object);
         }
     }
-    finalizer_counts.due = queue.count;
 }
 
 void finalizer_visit_due(yak_visitor *visitor) {

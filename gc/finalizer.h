@@ -13,3 +13,7 @@ void finalizer_visit_due(yak_visitor *visitor);
 
 /* Runs the queue, unless this thread is inside a finalizer already. Hold no lock. */
 size_t finalizer_run_due(struct thread *self);
+
+/* Queues the finalizer of a dead object that will be kept, or runs it if it is prompt. If the queue
+ * has no room, the object keeps its finalizer for the next collection. In a stopped world. */
+void finalizer_make_due(struct object object);

@@ -32,6 +32,10 @@ void finalizer_pressure_count(ptrdiff_t change) {
     ADD_RELAXED(waiting, change);
 }
 
+bool finalizer_pressure_any(void) {
+    return LOAD_RELAXED(waiting);
+}
+
 size_t finalizer_pressure_bytes(void) {
     ptrdiff_t excess = LOAD_RELAXED(waiting) - LOAD_RELAXED(allowance);
     return excess > 0 ? (size_t)excess * BYTES_PER_FINALIZER : 0;

@@ -13,6 +13,9 @@ extern HIDDEN struct finalizer_counts {
 /* Counts the finalizers that wait for their objects to die. Any thread may call it. */
 void finalizer_pressure_count(ptrdiff_t change);
 
+/* Whether there are any. */
+bool finalizer_pressure_any(void);
+
 /* After the program has added one, with no lock held. If descriptors are running out, the thread's
  * next allocation takes the slow path. `self` may be NULL. */
 void finalizer_pressure_check_descriptors(struct thread *self);

@@ -1,11 +1,13 @@
 #include "gc/pacer.h"
 
 #include "base/options.h"
+#include "base/os.h"
 #include "gc/binding.h"
+#include "gc/census.h"
 #include "gc/concurrent.h"
 #include "gc/finalizer_pressure.h"
 #include "gc/limits.h"
-#include "heap/shape.h"
+#include "gc/survey.h"
 #include "stackscan/world.h"
 
 #define LEAST_STRANDED_BYTES (2 * MIB)
@@ -38,6 +40,7 @@ struct policy_input pacer_read(void) {
                      .region_limit = options.region_limit,
                      .concurrent_from = options.concurrent_from,
                      .growth_percent = options.growth_percent,
+                     .pause_ns = options.pause_target * NS_PER_MS,
                      .heap_limit = limits.ceiling,
                      .page_size = heap.page_size,
                      .threads = LOAD_RELAXED(thread_count),
@@ -49,10 +52,12 @@ struct policy_input pacer_read(void) {
                      .has_barrier = binding.has_barrier,
                      .is_generational = is_generational,
                      .can_mark_concurrently =
-                         options.gc_threads > 1 && (is_generational || !binding.has_barrier),
+                         binding.has_barrier ? is_generational : options.gc_threads > 1,
                      .is_stressed = options.stress,
                      .is_managed = limits.are_managed},
         .heap = {.phase = gc_phase,
+                 .survey = survey_state(),
+                 .now_ns = gc_phase == PHASE_IDLE ? 0 : os_now_ns(),
                  .old_bytes = usage_of(&usage.old_bytes),
                  .young_bytes = usage_of(&usage.young_bytes),
                  .region_bytes = region_bytes,
@@ -62,8 +67,11 @@ struct policy_input pacer_read(void) {
                  .spare_bytes = pool_spare_bytes(),
                  .taken_block_bytes = usage_of(&usage.taken_block_bytes),
                  .finalizer_bytes = finalizer_pressure_bytes(),
-                 .black_bytes = concurrent_black_bytes(),
-                 .young_slots = usage_of(&usage.young_slots),
+                 .black_bytes = marker_black_bytes(),
+                 .assisted_bytes = concurrent_assisted_bytes(),
+                 .region_slots = usage_of(&usage.region_slots),
+                 .old_slots = usage_of(&usage.old_slots),
+                 .has_uncalled = marker_has_uncalled(),
                  .lacks_descriptors = finalizer_pressure_wants_descriptors()}};
     binding.describe(&input.settings, &input.heap);
     union shared_plan copy;
@@ -78,27 +86,23 @@ void pacer_start(void) {
     pacer_set_plan(policy_first_plan(&input.settings));
 }
 
-/* Holes are stranded if no compaction can remove them. Once regions have begun to fill them, that
- * goes on until few are left. */
-static void survey_old_pages(struct collection_outcome *outcome) {
-    size_t stranded = 0;
-    FOR_EACH_PAGE (page, &control_space.old) {
-        size_t live_bytes = page->live_count * page->cell_size;
-        outcome->unscanned_bytes += page->shape->kind == SHAPE_OPAQUE ? live_bytes : 0;
-        outcome->wasted_bytes += (size_t)page_old_bytes(page) - live_bytes;
-        if (page->is_partial && (page->has_pins || page->shape->is_immovable || !binding.compact))
-            stranded += (page->cell_count - page->live_count) * page->cell_size;
-    }
+/* Once regions have begun to fill stranded holes, that goes on until few are left. */
+static void note_stranded(size_t bytes) {
     owner_regions_fill_holes =
-        stranded > (owner_regions_fill_holes
-                        ? LEAST_STRANDED_BYTES / 4
-                        : LEAST_STRANDED_BYTES + (size_t)control_space.old_bytes / 4);
+        bytes > (owner_regions_fill_holes
+                     ? LEAST_STRANDED_BYTES / 4
+                     : LEAST_STRANDED_BYTES + (size_t)control_space.old_bytes / 4);
 }
 
+/* An incremental sweep has taken its own census. */
 void pacer_learn(struct collection_outcome *outcome) {
     ASSERT(world_is_stopped);
+    bool has_census = outcome->is_remark && binding.increment;
+    if ((outcome->is_major || outcome->ends_epoch) && !has_census)
+        FOR_EACH_PAGE (page, &control_space.old)
+            census_count(&outcome->census, page);
     if (outcome->is_major || outcome->ends_epoch)
-        survey_old_pages(outcome);
+        note_stranded(outcome->census.stranded_bytes);
     if (outcome->is_major)
         STORE_RELAXED(region_peak, 0);
     struct policy_input input = pacer_read();

@@ -45,7 +45,7 @@ static void add_to_totals(const yak_event *event) {
     ADD_RELAXED(totals.of_kind[event->kind].pause_ns, event->pause_ns);
     if (event->stopped_world)
         ADD_RELAXED(totals.world_stops, 1);
-    if (event->escaped_bytes)
+    if (event->escaped_bytes && event->escaped_bytes != EVENT_LOG_UNKNOWN)
         ADD_RELAXED(totals.escaped_bytes, event->escaped_bytes);
     if (event->moved_bytes)
         ADD_RELAXED(totals.moved_bytes, event->moved_bytes);
@@ -168,6 +168,13 @@ void pause_run(const struct pause *pause) {
         world_resume(pause->self);
     }
     workers_release();
+}
+
+void pause_leave_section(struct thread *self, yak_event *event) {
+    uint64_t held_from = world_awaits(self) ? os_now_ns() : 0;
+    no_pause_leave(self);
+    if (held_from)
+        event->start_ns += os_now_ns() - held_from;
 }
 
 void pause_finish(yak_event *event) {

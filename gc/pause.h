@@ -27,6 +27,10 @@ void pause_start(const struct thread *self, yak_event *event);
 /* Under the world lock, with the thread's view set: stops the world, does the work, and resumes. */
 void pause_run(const struct pause *pause);
 
+/* no_pause_leave, for an event that stopped no other thread. Another thread's pause that was
+ * waiting for this one is not counted in it. */
+void pause_leave_section(struct thread *self, yak_event *event);
+
 /* Stops the event's clock and publishes it. Hold no lock. */
 void pause_finish(yak_event *event);
 

@@ -5,21 +5,26 @@
 #include "gc/policy.h"
 
 enum {
-    DECAY_DIVISOR = 32,        /* by which a remembered size falls at each major collection */
-    MOST_SLACK = 3,            /* times the size that the heap needs */
-    LEAST_YOUNG_DIVISOR = 4,   /* of the headroom: less young data is not worth a collection */
-    MOST_SURVIVORS = 4 << 20,  /* bytes that one minor pause should have to mark */
+    DECAY_DIVISOR = 32,      /* by which a remembered size falls at each major collection */
+    MOST_SLACK = 3,          /* times the size that the heap needs */
+    LEAST_YOUNG_DIVISOR = 4, /* of the headroom: less young data is not worth a collection */
+    LINEAR_HEADROOM = 256 << 20,
+    FIRST_MARKED_PER_NS = 2, /* bytes, in a pause */
+    MOST_MARKED_PER_NS = 8,
+    LEAST_TIMED_BYTES = 2 << 20,
+    YOUNG_BYTES_PER_ROOT_NS = 8,
+    LEAST_YOUNG_BOUND = 256 << 10,
+    LARGE_FACTOR = 3,          /* times concurrent_from: a heap that is never marked in one pause */
+    NS_PER_OLD_SLOT = 64,      /* that a minor collection takes */
     TRIGGER_DIVISOR = 8,       /* of the headroom, at either end of which no marking starts */
     BYTES_PER_YOUNG_SLOT = 32, /* that can be traced in the time that remembering a slot takes */
     FREE_YOUNG_SLOTS = 8 << 10,
     PAGES_PER_THREAD = 16, /* a guess at what a thread's allocation buffers hold */
-    EPOCH_SCAN_FACTOR = 4, /* bytes that the ends of epochs may scan for each one allocated */
-    MOST_EPOCH_DEBT = 256 << 20
 };
 
 /* With a barrier a late marker makes long pauses, so the first one starts as early as allowed. */
 #define UNKNOWN_CONS_MARK (64 * POLICY_SCALE)
-#define LONGEST_ASSIST_NS (4 * NS_PER_MS)
+#define STRESSED_INCREMENT_NS UINT64_C(20000)
 
 static size_t scaled(size_t bytes, size_t share) {
     return bytes / POLICY_SCALE * share;
@@ -37,21 +42,34 @@ static size_t decayed(size_t bytes) {
     return bytes - bytes / DECAY_DIVISOR;
 }
 
+static size_t square_root(size_t value) {
+    size_t root = 0;
+    for (size_t bit = (size_t)1 << 31; bit; bit /= 2)
+        root += (root + bit) * (root + bit) <= value ? bit : 0;
+    return root;
+}
+
 /* ---- The target ---- */
 
 /* The heap may grow in proportion to the work of tracing it. With a divisor of 2 and no discount
- * for objects without references, this is Go's rule. With libgc's values it is libgc's. */
+ * for objects without references, this is Go's rule. With libgc's values it is libgc's. With a
+ * barrier only survivors fill the headroom, so a large heap can do with the square root rule of
+ * Kirisame et al. ("Optimal Heap Limits for Reducing Browser Memory Use", 2022). */
 static size_t headroom_for(const struct policy_settings *settings, size_t traced_bytes,
                            size_t root_bytes) {
-    size_t work = 2 * traced_bytes + root_bytes;
-    return (settings->base_headroom + work / settings->divisor) / 100 * settings->growth_percent;
+    size_t headroom = settings->base_headroom + (2 * traced_bytes + root_bytes) / settings->divisor;
+    if (settings->has_barrier && settings->is_generational && headroom > LINEAR_HEADROOM)
+        headroom = square_root(headroom / KIB * (LINEAR_HEADROOM / KIB)) * KIB;
+    return headroom / 100 * settings->growth_percent;
 }
 
-/* Regions are part of what the heap holds, so they earn the control space some growth. */
+/* Regions are part of what the heap holds, so they earn the control space some growth. So do roots
+ * that are slow to scan. */
 static size_t target_of(const struct policy_input *in) {
     size_t least =
         in->settings.least_allocation ? in->plan.occupied + in->settings.least_allocation : 0;
-    return max_size(max_size(in->plan.target, in->settings.min_heap), least) +
+    size_t for_roots = min_size(YOUNG_BYTES_PER_ROOT_NS * in->plan.root_ns, in->settings.nursery);
+    return max_size(max_size(in->plan.target + for_roots, in->settings.min_heap), least) +
            in->heap.region_peak / 100 * in->settings.growth_percent;
 }
 
@@ -64,14 +82,16 @@ static size_t least_young(const struct policy_input *in) {
 }
 
 /* What the marker has found is mostly alive, so the next target will leave room for it. The heap
- * may use some of that room early, which spares a long pause while the marker is behind. */
+ * may use some of that room early, which spares assists while the heap grows. */
 static size_t overdraft(const struct policy_input *in) {
-    if (in->heap.phase == PHASE_IDLE)
+    if (in->heap.phase == PHASE_IDLE || in->heap.phase == PHASE_COMPACTING)
         return 0;
     size_t headroom = excess_of(in->plan.target, in->plan.major_occupied);
     size_t next_target =
         in->heap.black_bytes + headroom_for(&in->settings, in->heap.black_bytes, 0);
-    return clamp(excess_of(next_target, in->plan.target), headroom / 4, headroom);
+    size_t expected = min_size(scaled(headroom, in->plan.growth_survival), LINEAR_HEADROOM);
+    return clamp(excess_of(next_target, in->plan.target),
+                 max_size(in->settings.has_barrier ? expected : 0, headroom / 4), headroom);
 }
 
 /* The estimate starts from the bytes that were surely live. Otherwise a marker that lags would keep
@@ -89,11 +109,54 @@ static size_t markable_bytes(const struct policy_settings *settings,
     return heap->old_bytes + (settings->has_barrier ? 0 : heap->young_bytes);
 }
 
-/* What counts against the target by the time that the policy is next asked. */
+/* After a minor collection, if one came now. */
+static size_t expected_old(const struct policy_input *in) {
+    return in->heap.old_bytes + scaled(in->heap.young_bytes, in->plan.survival);
+}
+
+/* What counts against the target. With a barrier that includes room for a nursery. */
 static size_t load_of(const struct policy_input *in) {
     if (in->settings.has_barrier)
-        return in->heap.old_bytes + in->plan.last_survivors + least_young(in);
+        return expected_old(in) + least_young(in);
     return in->heap.old_bytes + in->heap.young_bytes + in->heap.finalizer_bytes;
+}
+
+/* Marking should end before an allocation meets the heap's limit, unless that is too near. */
+static size_t goal_of(const struct policy_input *in) {
+    size_t goal = target_of(in) + overdraft(in);
+    size_t usable =
+        excess_of(in->settings.heap_limit / 8 * 7, in->heap.region_bytes + in->heap.block_bytes);
+    return usable > in->plan.major_occupied / 8 * 9 ? min_size(goal, usable) : goal;
+}
+
+static size_t least_large(const struct policy_input *in) {
+    return in->settings.concurrent_from ? in->settings.concurrent_from : in->plan.marked_in_pause;
+}
+
+/* Whether a major collection in one pause could be expected to miss the pause target. */
+static bool is_large(const struct policy_input *in) {
+    const struct heap_statistics *heap = &in->heap;
+    size_t live = expected_live(&in->plan, expected_old(in));
+    size_t least = least_large(in);
+    return live + heap->region_bytes >= least || heap->old_bytes / LARGE_FACTOR >= least;
+}
+
+/* Whether the next major collection will be done in increments. */
+static bool is_incremental(const struct policy_input *in) {
+    enum phase phase = in->heap.phase;
+    return in->settings.has_barrier && !in->heap.needs_major && phase != PHASE_ABORTED &&
+           (phase != PHASE_IDLE ||
+            (in->settings.can_mark_concurrently && !in->plan.marking_holdoff && is_large(in)));
+}
+
+/* A block's owner may be a dead object, whose finalizer would free it. */
+static bool blocks_are_due(const struct policy_input *in) {
+    return in->heap.taken_block_bytes >= in->plan.block_target;
+}
+
+static bool is_overdue(const struct policy_input *in) {
+    return load_of(in) >= goal_of(in) || blocks_are_due(in) ||
+           in->plan.minor_count >= in->settings.most_minors;
 }
 
 /* Marking starts one runway before the target. That is what the program will add to the heap while
@@ -105,37 +168,148 @@ static bool is_time_to_mark(const struct policy_input *in) {
         return false;
     size_t markable = markable_bytes(&in->settings, &in->heap);
     if (in->settings.is_stressed)
-        return markable >= in->settings.concurrent_from;
-    size_t live = expected_live(
-        &in->plan, markable + (in->settings.has_barrier ? in->plan.last_survivors : 0));
-    size_t margin = headroom_of(in) / TRIGGER_DIVISOR;
+        return in->settings.has_barrier ? is_large(in) : markable >= in->settings.concurrent_from;
+    size_t live = expected_live(&in->plan, markable);
+    size_t goal = goal_of(in);
+    size_t margin = excess_of(goal, in->plan.major_occupied) / TRIGGER_DIVISOR;
     size_t runway = clamp(scaled(live, in->plan.cons_mark), margin, (TRIGGER_DIVISOR - 1) * margin);
     size_t load = load_of(in);
-    bool has_had_many_minors =
-        in->settings.has_barrier && in->plan.minor_count > in->settings.most_minors / 2;
-    return live >= in->settings.concurrent_from + in->heap.root_bytes &&
-           (load + runway >= target_of(in) || has_had_many_minors) &&
+    if (in->settings.has_barrier)
+        return is_large(in) && (load + runway >= goal || blocks_are_due(in) ||
+                                in->plan.minor_count > in->settings.most_minors / 2);
+    return live >= in->settings.concurrent_from + in->heap.root_bytes && load + runway >= goal &&
            load + margin >= in->plan.occupied + in->settings.least_allocation;
 }
 
 /* Without a barrier there may be no minor collection to share a pause with. */
 bool policy_wants_marking(const struct policy_input *in) {
-    return in->settings.has_barrier && (in->heap.phase != PHASE_IDLE || is_time_to_mark(in));
+    return in->settings.has_barrier &&
+           (in->heap.phase == PHASE_IDLE ||
+            (in->heap.phase == PHASE_COMPACTING && !in->settings.is_stressed)) &&
+           is_time_to_mark(in);
 }
 
-/* A program can promote data as fast as the marker marks it. What was left at the end would make
- * one long pause, so each minor pause past the target takes on a part. */
-uint64_t policy_assist_ns(const struct policy_input *in, uint64_t pause_ns) {
-    bool is_late = load_of(in) >= target_of(in);
-    return is_late ? min_size(2 * pause_ns, LONGEST_ASSIST_NS) : 0;
+/* The marker is on schedule if it has done as much of its work as the program has used of the
+ * runway. Young bytes count as far as they will survive, so that assists do not come in bursts. */
+static bool marker_is_behind(const struct policy_input *in) {
+    if (in->heap.phase != PHASE_MARKING)
+        return false;
+    size_t grown =
+        in->settings.has_barrier ? expected_old(in) : markable_bytes(&in->settings, &in->heap);
+    size_t used = excess_of(grown, in->plan.marking_from);
+    size_t left = excess_of(goal_of(in), max_size(grown, load_of(in)));
+    return is_overdue(in) ||
+           share_of(in->heap.black_bytes, in->plan.marking_work) + POLICY_SCALE / 8 <
+               share_of(used, used + left);
+}
+
+uint64_t policy_assist_ns(const struct policy_input *in) {
+    return in->settings.pause_ns / (is_overdue(in) ? 5 : 20);
 }
 
 struct plan policy_after_initial_mark(const struct policy_input *in, bool has_started) {
     struct plan plan = in->plan;
-    if (in->heap.phase == PHASE_IDLE)
-        plan.marking_from = markable_bytes(&in->settings, &in->heap);
+    plan.marking_from = markable_bytes(&in->settings, &in->heap);
+    plan.marking_work = expected_live(&plan, plan.marking_from);
     plan.marking_holdoff = !has_started;
     return plan;
+}
+
+/* Without a barrier the marker cannot reach what only the program's mark procedures do. If that is
+ * most of the heap, starting afresh is quicker, and keeps no floating garbage. */
+bool policy_wants_remark(const struct policy_input *in) {
+    return (in->heap.phase == PHASE_MARKING || in->heap.phase == PHASE_MARKED) &&
+           (in->heap.black_bytes >= in->plan.marking_work / 4 || in->settings.is_stressed);
+}
+
+/* ---- Increments ---- */
+
+/* A pause scans about a byte of them in a nanosecond. */
+bool policy_may_scan_regions(const struct policy_input *in) {
+    return in->heap.region_bytes <= in->settings.pause_ns;
+}
+
+bool policy_gives_up_regions(const struct policy_input *in) {
+    return in->heap.phase == PHASE_MARKED && !policy_may_scan_regions(in) && is_overdue(in);
+}
+
+static bool wants_increment(const struct policy_input *in) {
+    enum phase phase = in->heap.phase;
+    bool has_work = phase == PHASE_MARKED
+                        ? policy_may_scan_regions(in) || in->heap.has_uncalled || is_overdue(in)
+                        : phase == PHASE_CLEARING || phase == PHASE_SWEEPING ||
+                              (phase == PHASE_COMPACTING && policy_may_scan_regions(in));
+    return has_work && !in->settings.is_stressed && in->heap.now_ns >= in->plan.next_increment_ns;
+}
+
+/* The program gets as much time as the increment took, unless the heap is outgrowing its goal. */
+struct plan policy_after_increment(const struct policy_input *in, uint64_t pause_ns) {
+    struct plan plan = in->plan;
+    bool hurries = in->heap.phase >= PHASE_MARKING && is_overdue(in);
+    plan.next_increment_ns = in->heap.now_ns + (hurries ? pause_ns / 4 : pause_ns);
+    return plan;
+}
+
+/* Where stopping and the roots alone take longer than the target, shorter work would only multiply
+ * that cost. */
+uint64_t policy_marking_ns(const struct policy_input *in, bool is_major, uint64_t fixed_ns) {
+    if (is_major && (!in->settings.can_mark_concurrently || in->settings.concurrent_from ||
+                     in->plan.marking_holdoff || in->heap.phase != PHASE_IDLE))
+        return 0;
+    return max_size(in->settings.pause_ns / 4 * (is_major ? 5 : 3), 2 * fixed_ns);
+}
+
+uint64_t policy_increment_ns(const struct policy_input *in, uint64_t fixed_ns, uint64_t pause_ns) {
+    uint64_t target_ns = in->settings.pause_ns;
+    if (in->settings.is_stressed)
+        return STRESSED_INCREMENT_NS;
+    return max_size(clamp(excess_of(target_ns / 4 * 3, pause_ns), target_ns / 8, target_ns / 2),
+                    2 * fixed_ns);
+}
+
+/* ---- Regions ---- */
+
+/* Threads fill their regions side by side, so each that can run has the option's worth. */
+static bool regions_are_too_large(const struct policy_input *in) {
+    return in->heap.region_bytes > in->plan.region_target &&
+           in->heap.region_bytes / in->settings.region_limit >= in->settings.runnable_threads;
+}
+
+/* Collecting regions traces the control space too, or adds to it. So a large one makes that rarer.
+ */
+static size_t region_target_for(const struct policy_input *in, size_t live_bytes) {
+    size_t grown = live_bytes + live_bytes / 100 * in->settings.growth_percent;
+    size_t allowance =
+        min_size(in->heap.old_bytes, headroom_for(&in->settings, in->heap.old_bytes, 0));
+    return max_size(max_size(in->settings.region_limit, grown + allowance),
+                    decayed(in->plan.region_target));
+}
+
+struct plan policy_after_survey_start(const struct policy_input *in) {
+    struct plan plan = in->plan;
+    plan.survey_from = in->heap.region_bytes;
+    return plan;
+}
+
+struct plan policy_after_survey(const struct policy_input *in, bool has_found_garbage) {
+    struct plan plan = in->plan;
+    plan.region_target =
+        region_target_for(in, has_found_garbage ? in->heap.region_bytes : plan.survey_from);
+    return plan;
+}
+
+static struct decision decide_for_regions(const struct policy_input *in) {
+    if (in->heap.survey == SURVEY_RUNNING)
+        return (struct decision){.action = in->heap.region_bytes / 2 > in->plan.survey_from
+                                               ? ACTION_ASSIST
+                                               : ACTION_NONE};
+    if (in->heap.survey == SURVEY_DONE)
+        return (struct decision){ACTION_MINOR, .cause = "regions"};
+    if (!regions_are_too_large(in))
+        return (struct decision){.action = ACTION_NONE};
+    bool surveys = is_incremental(in);
+    return (struct decision){surveys ? ACTION_MINOR : ACTION_MAJOR, "regions",
+                             .surveys_regions = surveys};
 }
 
 /* ---- When to collect ---- */
@@ -154,12 +328,10 @@ static bool buffers_fill_heap(const struct policy_input *in) {
 
 /* A minor collection that frees little only keeps the pauses short. That is of no use just before a
  * major collection that marks everything in its pause. */
-static bool has_many_survivors(const struct policy_input *in) {
-    return in->settings.has_barrier &&
-           scaled(in->heap.young_bytes, in->plan.survival) >= MOST_SURVIVORS &&
-           (in->plan.survival < POLICY_SCALE / 4 * 3 ||
-            expected_live(&in->plan, max_size(in->plan.target, in->settings.min_heap)) >=
-                in->settings.concurrent_from);
+static bool has_many_survivors(const struct policy_input *in, size_t young) {
+    return young >= in->plan.young_bound &&
+           (in->plan.survival < POLICY_SCALE / 4 * 3 || in->heap.phase != PHASE_IDLE ||
+            expected_live(&in->plan, target_of(in)) >= least_large(in));
 }
 
 static size_t generational_page_bytes(const struct heap_statistics *heap) {
@@ -169,17 +341,20 @@ static size_t generational_page_bytes(const struct heap_statistics *heap) {
 /* A region's references to young data take the barrier's slow path, until that data is old. */
 static bool nursery_is_full(const struct policy_input *in) {
     size_t young = in->heap.young_bytes + in->heap.finalizer_bytes;
-    return young >= in->settings.nursery || has_many_survivors(in) ||
+    return young >= in->settings.nursery || has_many_survivors(in, young) ||
+           in->heap.old_slots > in->settings.pause_ns / NS_PER_OLD_SLOT ||
            (generational_page_bytes(&in->heap) >= in->plan.footprint &&
             young >= in->plan.least_nursery) ||
-           in->heap.young_slots > in->heap.young_bytes / BYTES_PER_YOUNG_SLOT + FREE_YOUNG_SLOTS;
+           in->heap.region_slots > in->heap.young_bytes / BYTES_PER_YOUNG_SLOT + FREE_YOUNG_SLOTS;
 }
 
 /* Old data alone can reach the target, because what escapes an epoch is never young. */
 static bool target_is_reached(const struct policy_input *in) {
     size_t target = target_of(in) + overdraft(in);
     size_t young = in->heap.young_bytes + in->heap.finalizer_bytes;
-    return in->heap.old_bytes >= target ||
+    bool is_under_way =
+        in->settings.has_barrier && in->heap.phase != PHASE_IDLE && is_incremental(in);
+    return (in->heap.old_bytes >= target && !is_under_way) ||
            (in->heap.old_bytes + young >= target && young >= least_young(in));
 }
 
@@ -187,6 +362,8 @@ static bool target_is_reached(const struct policy_input *in) {
  * has asked for minor collections, so one is tried after each major one, but none that would undo
  * the concurrent marker's work. */
 static bool allows_minor(const struct policy_input *in) {
+    if (is_incremental(in))
+        return in->settings.is_generational;
     bool counts_survivors =
         in->settings.has_barrier ? !in->plan.is_promoting : in->plan.minor_count != 0;
     size_t old = in->heap.old_bytes +
@@ -198,26 +375,37 @@ static bool allows_minor(const struct policy_input *in) {
 }
 
 static struct decision decide_by_growth(const struct policy_input *in) {
-    /* Threads fill their regions side by side, so each that can run has the option's worth. */
-    if (in->heap.region_bytes > in->plan.region_target &&
-        in->heap.region_bytes / in->settings.region_limit >= in->settings.runnable_threads)
-        return (struct decision){ACTION_MAJOR, .cause = "regions"};
-    /* A block's owner may be a dead object, whose finalizer would free it. */
-    if (in->heap.taken_block_bytes >= in->plan.block_target)
+    enum phase phase = in->heap.phase;
+    struct decision for_regions = decide_for_regions(in);
+    if (for_regions.action > ACTION_ASSIST)
+        return for_regions;
+    /* Blocks can be taken far faster than any marker runs, so they get only as much again. */
+    if (blocks_are_due(in) &&
+        (!is_incremental(in) ||
+         in->heap.taken_block_bytes - in->plan.block_target >= in->plan.block_room))
         return (struct decision){ACTION_MAJOR, "blocks", .forbids_floating_garbage = true};
+    if (!in->settings.is_stressed && policy_wants_marking(in))
+        return (struct decision){ACTION_MINOR, blocks_are_due(in) ? "blocks" : "growth",
+                                 .starts_marking = true};
+    if (in->settings.has_barrier && wants_increment(in))
+        return (struct decision){ACTION_MINOR, .cause = "growth"};
     /* Under stress marking starts again at once, so remarks would follow each other for ever. */
-    if (in->heap.phase == PHASE_MARKED && !in->settings.is_stressed)
+    if (!in->settings.has_barrier && phase == PHASE_MARKED && !in->settings.is_stressed &&
+        policy_wants_remark(in))
         return (struct decision){ACTION_MAJOR, .cause = "growth"};
     /* A major collection copies nothing, so it would scatter survivors over a full nursery's pages.
      * While they are being promoted it comes straight after a minor one. */
     if (nursery_is_full(in) || target_is_reached(in) ||
-        (in->plan.is_promoting && !allows_minor(in)))
-        return allows_minor(in) ? (struct decision){ACTION_MINOR, .cause = "nursery"}
-                                : (struct decision){ACTION_MAJOR, .cause = "growth"};
-    if (!in->settings.has_barrier && in->heap.phase == PHASE_IDLE && is_time_to_mark(in) &&
+        (in->plan.is_promoting && !allows_minor(in))) {
+        if (allows_minor(in))
+            return (struct decision){ACTION_MINOR, .cause = "nursery"};
+        if (in->settings.has_barrier || phase != PHASE_MARKING)
+            return (struct decision){ACTION_MAJOR, .cause = "growth"};
+    }
+    if (!in->settings.has_barrier && phase == PHASE_IDLE && is_time_to_mark(in) &&
         (in->settings.is_stressed || !allows_minor(in)))
         return (struct decision){.action = ACTION_INITIAL_MARK};
-    return (struct decision){.action = ACTION_NONE};
+    return marker_is_behind(in) ? (struct decision){.action = ACTION_ASSIST} : for_regions;
 }
 
 struct decision policy_decide(const struct policy_input *in) {
@@ -235,8 +423,6 @@ struct decision policy_decide(const struct policy_input *in) {
 
 /* Survivors of epochs can fill the heap with no allocation outside an epoch. */
 enum action policy_end_epoch(const struct policy_input *in) {
-    if (in->plan.epoch_debt >= MOST_EPOCH_DEBT)
-        return ACTION_NONE;
     bool is_full = !in->settings.is_managed && !in->settings.is_manual &&
                    in->heap.old_bytes > max_size(in->plan.target, in->settings.min_heap);
     return is_full || in->heap.needs_major ? ACTION_MAJOR : ACTION_MINOR;
@@ -244,16 +430,24 @@ enum action policy_end_epoch(const struct policy_input *in) {
 
 /* New objects or copied survivors may yet fill the sparse pages that a major collection leaves. So
  * they are compacted only if the next collection finds them still sparse. */
-bool policy_may_compact(const struct plan *plan) {
-    return plan->has_put_off_compaction && !plan->is_promoting;
+static bool is_time_to_compact(const struct policy_input *in) {
+    return in->plan.has_put_off_compaction && !in->plan.is_promoting &&
+           in->heap.phase == PHASE_IDLE;
+}
+
+bool policy_may_compact(const struct policy_input *in) {
+    return is_time_to_compact(in) && !is_incremental(in);
+}
+
+/* Listing the slots reads the whole heap, so it must free a good share of that. */
+bool policy_wants_incremental_compaction(const struct policy_input *in) {
+    if (in->settings.is_stressed)
+        return in->plan.has_put_off_compaction && in->heap.phase == PHASE_IDLE && is_large(in);
+    return is_time_to_compact(in) && is_incremental(in) &&
+           in->plan.sparse_bytes >= in->heap.page_bytes / 4;
 }
 
 /* ---- Learning from a collection ---- */
-
-struct plan policy_after_epoch(size_t allocated_bytes, struct plan plan) {
-    plan.epoch_debt = excess_of(plan.epoch_debt, EPOCH_SCAN_FACTOR * allocated_bytes);
-    return plan;
-}
 
 /* An object that was added during concurrent marking may survive as floating garbage. In a queue
  * all of them do, through the links of dead nodes. So they are expected to last only as well as the
@@ -264,14 +458,15 @@ static void estimate_live(struct policy_input *in, const struct collection_outco
                       (in->settings.has_barrier ? outcome->tenured_bytes : 0);
     size_t added = excess_of(grown_to, plan->marking_from);
     if (outcome->before.phase != PHASE_IDLE)
-        plan->cons_mark = clamp(share_of(added, outcome->before.black_bytes),
-                                plan->cons_mark == UNKNOWN_CONS_MARK ? 0 : plan->cons_mark / 4 * 3,
-                                4 * POLICY_SCALE);
+        plan->cons_mark = clamp(
+            share_of(added, excess_of(max_size(outcome->before.black_bytes, in->heap.old_bytes / 2),
+                                      outcome->before.assisted_bytes)),
+            plan->cons_mark == UNKNOWN_CONS_MARK ? 0 : plan->cons_mark / 4 * 3, 4 * POLICY_SCALE);
     added = outcome->is_remark ? added : 0;
     size_t newer = in->settings.has_barrier ? added : min_size(added, outcome->tenured_bytes);
     size_t growth = excess_of(grown_to, added + plan->steady_live);
     plan->major_occupied = in->heap.old_bytes;
-    size_t live = in->heap.old_bytes - outcome->wasted_bytes;
+    size_t live = in->heap.old_bytes - outcome->census.wasted_bytes;
     plan->growth_survival =
         share_of(min_size(excess_of(live, newer + plan->steady_live), growth), growth);
     plan->surely_live = excess_of(live, excess_of(newer, scaled(added, plan->growth_survival)));
@@ -285,20 +480,51 @@ static void estimate_live(struct policy_input *in, const struct collection_outco
  * it. The target ignores max_heap, since an allocation that meets that limit collects anyway. */
 static void set_targets(struct policy_input *in, const struct collection_outcome *outcome) {
     struct plan *plan = &in->plan;
-    size_t discount = outcome->unscanned_bytes / 100 * (100 - in->settings.unscanned_percent);
+    size_t discount =
+        outcome->census.unscanned_bytes / 100 * (100 - in->settings.unscanned_percent);
     size_t headroom =
         headroom_for(&in->settings, excess_of(plan->steady_live, discount), in->heap.root_bytes);
     size_t needed = plan->steady_live + headroom;
     plan->size = clamp(decayed(plan->size), needed, MOST_SLACK * needed);
     plan->target = max_size(plan->size, in->heap.old_bytes + headroom / 2);
-    /* Collecting regions traces the control space too, so a large one must make that rarer. */
-    size_t regions =
-        in->heap.region_bytes + in->heap.region_bytes / 100 * in->settings.growth_percent;
-    plan->region_target =
-        max_size(max_size(in->settings.region_limit, regions + in->heap.old_bytes),
-                 decayed(plan->region_target));
-    plan->block_target =
-        in->heap.taken_block_bytes + max_size(in->heap.page_bytes, in->settings.region_limit);
+    bool has_traced_regions = !outcome->is_remark || !in->settings.has_barrier;
+    plan->region_target = region_target_for(in, has_traced_regions ? in->heap.region_bytes : 0);
+    plan->block_room = max_size(in->heap.page_bytes, in->settings.region_limit);
+    plan->block_target = in->heap.taken_block_bytes + plan->block_room;
+    plan->sparse_bytes = outcome->census.sparse_bytes;
+}
+
+/* The bound falls at once to what would have met the target, and rises by no more than doubling. A
+ * collection that was abandoned shows only that it was far too high. */
+static size_t next_young_bound(const struct policy_input *in,
+                               const struct collection_outcome *outcome) {
+    size_t bound = in->plan.young_bound;
+    uint64_t aim_ns = max_size(in->settings.pause_ns / 5 * 3, outcome->fixed_ns);
+    size_t young = outcome->before.young_bytes + outcome->before.finalizer_bytes;
+    size_t fitting = scaled(young, min_size(share_of(aim_ns, outcome->work_ns), 4 * POLICY_SCALE));
+    if (outcome->is_abandoned || outcome->work_ns > aim_ns)
+        return max_size(outcome->is_abandoned ? young / 4 : fitting, LEAST_YOUNG_BOUND);
+    return clamp(fitting, bound, 2 * min_size(bound, SIZE_MAX / 2) | 1);
+}
+
+/* Until a major collection in one pause has been timed, minor ones show how quick marking is. After
+ * that the estimate creeps up, so that one slow pause does not settle the matter. */
+static void learn_marking_rate(struct policy_input *in, const struct collection_outcome *outcome) {
+    struct plan *plan = &in->plan;
+    bool is_whole = outcome->is_major && !outcome->is_remark;
+    size_t marked = is_whole ? in->heap.old_bytes + in->heap.region_bytes : outcome->survived_bytes;
+    if (outcome->was_major)
+        plan->marked_in_pause = min_size(plan->marked_in_pause, in->heap.old_bytes) / 2;
+    else if (outcome->is_remark && plan->has_timed_major)
+        plan->marked_in_pause =
+            min_size(plan->marked_in_pause + plan->marked_in_pause / DECAY_DIVISOR,
+                     MOST_MARKED_PER_NS * in->settings.pause_ns);
+    else if (!outcome->work_ns || outcome->is_abandoned || marked < LEAST_TIMED_BYTES ||
+             (!is_whole && plan->has_timed_major))
+        return;
+    else
+        plan->marked_in_pause = scaled(marked, share_of(in->settings.pause_ns, outcome->work_ns));
+    plan->has_timed_major |= is_whole || outcome->was_major;
 }
 
 /* While most young objects die, new ones get whole pages, and the holes among old objects are left
@@ -330,14 +556,20 @@ struct plan policy_after_collection(const struct policy_input *in,
     if (young)
         plan->survival = share_of(min_size(outcome->survived_bytes, young), young);
     plan->has_put_off_compaction = outcome->is_major && outcome->is_automatic;
-    plan->last_survivors = outcome->survived_bytes;
     plan->occupied = in->heap.old_bytes;
     plan->least_pages =
         min_size(in->heap.page_bytes, outcome->is_major ? SIZE_MAX : plan->least_pages);
     plan->minor_count = outcome->is_major ? 0 : plan->minor_count + !outcome->ends_epoch;
     /* Without a barrier the end of an epoch undoes the marker's work, and another is likely. */
     plan->marking_holdoff = outcome->ends_epoch ? 2 : excess_of(plan->marking_holdoff, 1);
-    plan->epoch_debt += outcome->ends_epoch ? outcome->scanned_bytes : 0;
+    /* Under stress, collections in one pause get their turn too. */
+    if (in->settings.is_stressed && in->settings.has_barrier && outcome->is_remark)
+        plan->marking_holdoff = 8;
+    learn_marking_rate(&next, outcome);
+    if (outcome->work_ns && !outcome->was_major && (!outcome->is_major || outcome->is_remark)) {
+        plan->young_bound = next_young_bound(in, outcome);
+        plan->root_ns = min_size(outcome->fixed_ns, 2 * plan->root_ns + NS_PER_MS / 16);
+    }
     if (outcome->is_major) {
         estimate_live(&next, outcome);
         set_targets(&next, outcome);
@@ -347,8 +579,10 @@ struct plan policy_after_collection(const struct policy_input *in,
 }
 
 struct plan policy_first_plan(const struct policy_settings *settings) {
-    struct policy_input first = {*settings,
-                                 .plan = {.footprint = SIZE_MAX, .growth_survival = POLICY_SCALE}};
+    struct policy_input first = {
+        *settings,
+        .plan = {.footprint = SIZE_MAX, .young_bound = SIZE_MAX, .growth_survival = POLICY_SCALE}};
+    first.plan.marked_in_pause = FIRST_MARKED_PER_NS * settings->pause_ns;
     first.plan.cons_mark = settings->has_barrier ? UNKNOWN_CONS_MARK : POLICY_SCALE / 4;
     set_targets(&first, &(struct collection_outcome){0});
     return first.plan;

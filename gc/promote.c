@@ -91,12 +91,15 @@ static void move_survivors(struct cycle *cycle) {
 }
 
 /* A holder on a condemned page may have moved or died. If it has not, it is among the survivors. */
+static void update_card(word *card, void *updater) {
+    if (!page_of((uintptr_t)card)->cycle)
+        relocate_update_card(card, updater);
+}
+
 static void update_holders(void *context) {
     struct step *step = context;
-    for (size_t job; (job = ADD_RELAXED(step->next_dirty, 1)) < remembered_young_page_count();)
-        if (!page_head(remembered_young_page(job))->cycle)
-            remembered_each_card_of(remembered_young_page(job), relocate_update_card,
-                                    &step->updater);
+    for (size_t job; (job = ADD_RELAXED(step->next_dirty, 1)) < remembered_young_job_count();)
+        remembered_each_young_card(job, update_card, &step->updater);
 }
 
 static void update_survivors(void *context) {
@@ -128,7 +131,7 @@ static void forget_dead_samples(const struct cycle *cycle) {
 void promote_and_sweep(struct cycle *cycle) {
     ASSERT(world_is_stopped);
     forget_dead_samples(cycle);
-    if (cycle->may_move)
+    if (cycle->may_move && !cycle->is_abandoned)
         move_survivors(cycle);
     cycle_sweep(cycle);
     update_references(cycle);

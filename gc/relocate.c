@@ -1,5 +1,6 @@
 #include "gc/relocate.h"
 
+#include "barrier/cards.h"
 #include "base/sanitizer.h"
 #include "gc/holder.h"
 #include "gc/roots.h"
@@ -40,6 +41,7 @@ static bool open_destination(struct destination *to, struct cycle *cycle, const 
             return false;
         page_format(page, from->shape, from->cell_size, from->buffer_index);
         page->counts_whole = false;
+        page->needs_zeroing = true; /* a copy may die before the page is next condemned */
         table_touch(page_bitmap(page, BITS_LIVE));
         owner_add_page(target, page, false);
     }
@@ -99,6 +101,8 @@ static uint64_t move_some(struct page *page, size_t i, uint64_t objects, struct 
     }
     uint64_t *live = page_bitmap(to->page, BITS_LIVE) + to->at;
     STORE_RELAXED(*live, *live | (to->free & ~free));
+    if (!to->page->owner->depth)
+        cards_note_promoted(to->page, to->at, to->free & ~free);
     if (!page->has_moved)
         table_touch(page_bitmap(page, BITS_MOVED));
     page_bitmap(page, BITS_MOVED)[i] |= objects & ~left;
@@ -177,7 +181,7 @@ ALWAYS_INLINE void update_soon(word *slot, uintptr_t reference, void *context) {
     *place = slot;
 }
 
-static void update_object(const struct page *page, char *object, void *updater) {
+static void update_object(struct page *page, char *object, void *updater) {
     shape_visit(page->shape, object, page->cell_size, &((struct updater *)updater)->visitor);
 }
 
@@ -209,7 +213,7 @@ static void update_objects(struct updater *updater, const struct page *page, boo
             if (moved & bit_mask(index))
                 object = (word *)*object;
             if (page->shape->kind != SHAPE_FIELDS)
-                update_object(page, (char *)object, updater);
+                shape_visit(page->shape, (char *)object, page->cell_size, &updater->visitor);
             else if (!scan_coded_entry(scanner, scan_entry_for(object, page->scan_code)))
                 scan_by_shape(scanner, page, (char *)object);
         }
@@ -234,8 +238,21 @@ void relocate_update_page(struct updater *updater, const struct page *page) {
     update_objects(updater, page, false);
 }
 
-void relocate_update_card(word *card, void *context) {
-    struct updater *updater = context;
-    holder_visit_card(updater->cycle, card, (struct holder_visitor){update_value, update_object},
-                      updater);
+/* Its target was pinned, unless the whole object was traced. */
+static bool update_slow_slot(word *slot, void *context) {
+    const struct updater *updater = context;
+    if (cycle_forward(updater->cycle, *slot) != *slot)
+        return false;
+    remembered_note(updater->publisher, slot, untagged(*slot));
+    return true;
+}
+
+void relocate_update_slots(word *card, uint64_t slots, struct updater *updater) {
+    holder_visit_slots(updater->cycle, card, slots,
+                       (struct holder_visitor){update_value, update_slow_slot, update_object},
+                       updater);
+}
+
+void relocate_update_card(word *card, void *updater) {
+    relocate_update_slots(card, remembered_slots(card), updater);
 }

@@ -28,5 +28,6 @@ void relocate_update_roots(struct updater *updater);
 /* The references in every live object of a page. */
 void relocate_update_page(struct updater *updater, const struct page *page);
 
-/* The remembered slots of a card, as a card_fn for an updater. */
-void relocate_update_card(word *card, void *context);
+/* Those slots of a card; and its remembered ones, as a card_fn. */
+void relocate_update_slots(word *card, uint64_t slots, struct updater *updater);
+void relocate_update_card(word *card, void *updater);

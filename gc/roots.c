@@ -15,12 +15,12 @@
 static struct {
     pthread_mutex_t lock;
     struct word_map slots; /* address to the number of additions */
-    root_callback_vector callbacks;
+    struct keyed_list callbacks;
 } shared = {.lock = PTHREAD_MUTEX_INITIALIZER};
 
-static void visit_callbacks(const root_callback_vector *callbacks, yak_visitor *visitor) {
-    for (size_t i = 0; i < callbacks->count; i++)
-        callbacks->items[i].visit(callbacks->items[i].data, visitor);
+static void visit_callbacks(const struct keyed_list *callbacks, yak_visitor *visitor) {
+    FOR_EACH_KEYED (callback, callbacks)
+        ((yak_roots_fn *)callback->first)((void *)callback->second, visitor);
 }
 
 static void check_fiber_is_registered(const struct thread *thread) {
@@ -35,7 +35,7 @@ void roots_visit_thread(const struct thread *thread, struct root_sink sink) {
             check_fiber_is_registered(thread);
         stack_each_range(thread, sink.visit_range, sink.context);
     }
-    if (sink.visitor)
+    if (sink.visitor && !thread->is_gone)
         visit_callbacks(&thread->roots, sink.visitor);
 }
 
@@ -68,6 +68,23 @@ void roots_visit_all_but(const struct thread *except, struct root_sink sink) {
     roots_visit_shared(sink);
 }
 
+static void each_object_on(const struct page_list *pages, object_fn *visit, void *context) {
+    FOR_EACH_PAGE (page, pages)
+        for (size_t i = 0; page->shape->kind != SHAPE_OPAQUE && i < bit_words(page->cell_count);
+             i++)
+            FOR_EACH_BIT (index, allocator_objects_word(page, i), 64 * i)
+                visit(page, page_cell(page, index), context);
+}
+
+void roots_each_region_object(object_fn *visit, void *context) {
+    ASSERT(world_is_stopped);
+    FOR_EACH_THREAD (thread)
+        FOR_EACH_REGION (region, thread) {
+            each_object_on(&region->young, visit, context);
+            each_object_on(&region->old, visit, context);
+        }
+}
+
 bool roots_has_slot(const word *slot) {
     return word_map_find(&shared.slots, (uintptr_t)slot);
 }
@@ -91,7 +108,7 @@ static READS_ANY_MEMORY void search_for_region(uintptr_t low, uintptr_t high, vo
 bool roots_may_reach(const struct owner *region) {
     ASSERT(pauses_are_excluded());
     leaf_lock(&shared.lock);
-    struct region_search search = {region, shared.callbacks.count};
+    struct region_search search = {region, shared.callbacks.first};
     for (size_t i = 0; !search.is_reached && i < shared.slots.capacity; i++) {
         uintptr_t slot = shared.slots.entries[i].key;
         if (slot)
@@ -110,6 +127,7 @@ void roots_forget_within(uintptr_t low, uintptr_t high) {
     for (size_t i = 0; shared.slots.count && i < shared.slots.capacity; i++)
         while (shared.slots.entries[i].key - low < high - low)
             word_map_remove(&shared.slots, &shared.slots.entries[i]);
+    word_map_trim(&shared.slots);
     leaf_unlock(&shared.lock);
 }
 
@@ -201,6 +219,7 @@ int yak_root_remove(void *slot) {
     struct word_map_entry *entry = word_map_find(&shared.slots, (uintptr_t)slot);
     if (entry && !(--entry->value & ~SLOT_IS_AMBIGUOUS))
         word_map_remove(&shared.slots, entry);
+    word_map_trim(&shared.slots);
     return end_change(entry, "cannot remove a root that was not added");
 }
 
@@ -235,23 +254,28 @@ int yak_range_remove(const void *start) {
     return is_removed ? 0 : report_error("cannot remove a root range that was not added");
 }
 
-static int add_callback(root_callback_vector *callbacks, yak_roots_fn *visit, void *data) {
+static uintptr_t key_of(yak_roots_fn *visit, const void *data) {
+    return ((uintptr_t)visit + (uintptr_t)data) * 2 + 1;
+}
+
+static int add_callback(struct keyed_list *callbacks, yak_roots_fn *visit, void *data) {
     if (!visit)
         return report_error("cannot add a root callback that is NULL");
     begin_change();
-    return end_change(VECTOR_PUSH(callbacks, ((struct root_callback){visit, data})),
-                      "no memory to add a root callback");
+    return end_change(
+        keyed_list_add(callbacks, key_of(visit, data), (uintptr_t)visit, (uintptr_t)data),
+        "no memory to add a root callback");
 }
 
-static int remove_callback(root_callback_vector *callbacks, yak_roots_fn *visit, void *data) {
+static int remove_callback(struct keyed_list *callbacks, yak_roots_fn *visit, const void *data) {
     begin_change();
-    size_t after = callbacks->count;
-    while (after &&
-           (callbacks->items[after - 1].visit != visit || callbacks->items[after - 1].data != data))
-        after--;
-    if (after)
-        callbacks->items[after - 1] = callbacks->items[--callbacks->count];
-    return end_change(after, "cannot remove a root callback that was not added");
+    struct keyed_entry *entry = keyed_list_find(callbacks, key_of(visit, data));
+    while (entry && (entry->first != (uintptr_t)visit || entry->second != (uintptr_t)data))
+        entry = entry->older;
+    bool is_found = entry;
+    if (entry)
+        keyed_list_remove(callbacks, entry);
+    return end_change(is_found, "cannot remove a root callback that was not added");
 }
 
 int yak_roots_add(yak_roots_fn *visit, void *data) {

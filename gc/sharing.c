@@ -33,6 +33,13 @@ void sharing_spill(struct tracer *tracer, size_t count) {
     leaf_unlock(&cycle->lock);
 }
 
+void sharing_drop_all(struct tracer *tracer) {
+    tracer->depth = 0;
+    leaf_lock(&tracer->cycle->lock);
+    STORE_RELAXED(tracer->cycle->work.count, 0);
+    leaf_unlock(&tracer->cycle->lock);
+}
+
 void sharing_join(struct cycle *cycle) {
     leaf_lock(&cycle->lock);
     STORE_RELAXED(cycle->busy_markers, cycle->busy_markers + 1);

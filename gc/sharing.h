@@ -16,3 +16,6 @@ bool sharing_find_work(struct tracer *tracer);
 static inline bool sharing_is_wanted(const struct cycle *cycle) {
     return LOAD_RELAXED(cycle->idle_markers) && !LOAD_RELAXED(cycle->work.count);
 }
+
+/* Empties the tracer's stack and the shared list, for a cycle that will be abandoned. */
+void sharing_drop_all(struct tracer *tracer);

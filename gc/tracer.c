@@ -7,8 +7,10 @@
 
 enum {
     SOLO_STEPS = 4096, /* work this small is over before a worker could wake */
-    SOLO_JOBS = 8,
-    SHARING_INTERVAL = 64 /* steps between two looks for an idle marker */
+    SOLO_JOBS = 2,
+    SHARING_INTERVAL = 64, /* steps between two looks for an idle marker */
+    CLOCK_INTERVAL = 1024, /* and at the clock */
+    JOB_STEPS = 64         /* that a job counts for */
 };
 
 /* Copies of what the inner loops read, which a store to a mark would force them to load again. */
@@ -42,13 +44,28 @@ static NOINLINE void list_as_reached(struct cycle *cycle, struct page *page) {
     page->next_reached = __atomic_exchange_n(&cycle->reached, page, __ATOMIC_RELAXED);
 }
 
+static NOINLINE void mark_black(struct tracer *tracer, const struct page *page, uintptr_t address) {
+    size_t index = page_cell_index(page, address);
+    if (!cycle_marks_black(tracer->cycle, page) || index >= page->cell_count)
+        return;
+    uint64_t *black = page_bitmap(page, BITS_BLACK);
+    const char *object = page_cell(page, index);
+    if (!bit_test(black, index) && page_is_allocated(page, index) &&
+        (address == (uintptr_t)object || heap_counts_offset(address - (uintptr_t)object)) &&
+        bit_claim(black, index) && page->scan_code != SCAN_NOTHING)
+        push(tracer, scan_entry_for(object, page->scan_code));
+}
+
 /* Two markers may both find an object unmarked, and both scan it. That is harmless, and cheaper
  * than an atomic exchange. But a trace function must run once. */
 ALWAYS_INLINE void mark_in_heap(const struct marking *marking, uintptr_t address) {
     struct page *page =
         page_head(&marking->pages[(address - marking->base) >> marking->page_shift]);
-    if (LOAD_RELAXED(page->cycle) != marking->cycle)
+    if (LOAD_RELAXED(page->cycle) != marking->cycle) {
+        if (unlikely(marking->cycle->is_remark))
+            mark_black(marking->tracer, page, address);
         return;
+    }
     size_t index = page_cell_index(page, address);
     if (unlikely(!LOAD_RELAXED(page->has_marks)))
         table_touch(page->marks + index);
@@ -92,7 +109,7 @@ static void mark_shown_slot(yak_visitor *visitor, word *slot) {
 
 /* ---- Scanning ---- */
 
-static void scan_special(const struct page *page, char *object, void *context) {
+static void scan_special(struct page *page, char *object, void *context) {
     struct tracer *tracer = ((const struct marking *)context)->tracer;
     if (page->shape->kind == SHAPE_CALLBACK)
         weak_trace(page, object, &tracer->visitor);
@@ -148,8 +165,24 @@ static void call_workers(struct tracer *tracer) {
     workers_call(help, tracer->cycle);
 }
 
-static NOINLINE void share(struct tracer *tracer, size_t steps) {
+/* A small cycle is never late, even if its thread was kept from running. */
+static bool is_late(struct tracer *tracer, size_t steps) {
     struct cycle *cycle = tracer->cycle;
+    if (cycle->deadline_ns && steps >= tracer->clock_step) {
+        tracer->clock_step = steps + CLOCK_INTERVAL;
+        if (os_now_ns() >= cycle->deadline_ns)
+            STORE_RELAXED(cycle->is_late, true);
+    }
+    return LOAD_RELAXED(cycle->is_late);
+}
+
+/* Returns false, having dropped the work, if the cycle is late. */
+static NOINLINE bool share(struct tracer *tracer, size_t steps) {
+    struct cycle *cycle = tracer->cycle;
+    if (is_late(tracer, steps)) {
+        sharing_drop_all(tracer);
+        return false;
+    }
     if (tracer->is_parallel) {
         if (tracer->depth > 1 && sharing_is_wanted(cycle))
             sharing_spill(tracer, tracer->depth / 2);
@@ -158,6 +191,7 @@ static NOINLINE void share(struct tracer *tracer, size_t steps) {
     } else if (cycle->should_stop && cycle->should_stop()) {
         cycle_abandon(cycle);
     }
+    return true;
 }
 
 static size_t empty_stack(struct tracer *tracer, size_t steps) {
@@ -170,9 +204,11 @@ static size_t empty_stack(struct tracer *tracer, size_t steps) {
             scan_uncoded(tracer, (char *)untagged(entry));
         /* A chance to share is put off, not skipped, because the stack may run low in step with
          * the interval. */
-        if (steps >= share_at && (tracer->depth > 1 || LOAD_RELAXED(marking.cycle->work.count) ||
-                                  marking.cycle->should_stop)) {
-            share(tracer, steps);
+        if (steps >= share_at &&
+            (tracer->depth > 1 || LOAD_RELAXED(marking.cycle->work.count) ||
+             marking.cycle->should_stop || steps >= share_at + CLOCK_INTERVAL)) {
+            if (!share(tracer, steps))
+                break;
             share_at = steps + SHARING_INTERVAL;
         }
     }
@@ -184,7 +220,9 @@ static size_t run_jobs(struct tracer *tracer) {
     if (!tracer->is_parallel && cycle->may_use_workers && cycle->job_count > SOLO_JOBS)
         call_workers(tracer);
     size_t steps = 0;
-    for (size_t job; (job = ADD_RELAXED(cycle->next_job, 1)) < cycle->job_count;) {
+    for (size_t job;
+         !is_late(tracer, steps) && (job = ADD_RELAXED(cycle->next_job, 1)) < cycle->job_count;
+         steps += JOB_STEPS) {
         cycle->run_job(tracer, job);
         if (tracer->depth >= 2 * PREFETCH_DEPTH)
             steps = empty_stack(tracer, steps);
@@ -208,21 +246,26 @@ static void help(void *cycle) {
 }
 
 /* Scanning an object twice does no harm. The stack is emptied after each, so that it makes room. */
+static void rescan_page(struct tracer *tracer, struct page *page) {
+    if (!page->needs_rescan)
+        return;
+    page->needs_rescan = false;
+    for (size_t index = 0; index < page->cell_count; index++)
+        if (!cycle_is_white(tracer->cycle, (uintptr_t)page_cell(page, index)) &&
+            page_is_allocated(page, index) && !bit_test(page_bitmap(page, BITS_MOVED), index)) {
+            push(tracer, scan_entry_for(page_cell(page, index), page->scan_code));
+            empty_stack(tracer, 0);
+        }
+}
+
 static void rescan_dropped(struct tracer *tracer) {
     struct cycle *cycle = tracer->cycle;
     bool may_use_workers = cycle->may_use_workers;
     cycle->may_use_workers = cycle->overflowed = false;
-    FOR_EACH_PAGE (page, &cycle->condemned) {
-        if (!page->needs_rescan)
-            continue;
-        page->needs_rescan = false;
-        for (size_t index = 0; index < page->cell_count; index++)
-            if (page_is_marked(page, index) && page_is_allocated(page, index) &&
-                !bit_test(page_bitmap(page, BITS_MOVED), index)) {
-                push(tracer, scan_entry_for(page_cell(page, index), page->scan_code));
-                empty_stack(tracer, 0);
-            }
-    }
+    FOR_EACH_PAGE (page, &cycle->condemned)
+        rescan_page(tracer, page);
+    for (size_t number = 0; cycle->is_remark && number < heap_page_count(); number++)
+        rescan_page(tracer, &heap.pages[number]);
     cycle->may_use_workers = may_use_workers;
 }
 
@@ -236,10 +279,15 @@ void tracer_drain(struct tracer *tracer) {
             workers_dismiss();
         tracer->is_parallel = false;
         cycle->job_count = 0;
+        if (cycle->is_late)
+            cycle_abandon(cycle);
+        cycle->deadline_ns = cycle->is_late || cycle->overflowed ? 0 : cycle->deadline_ns;
+        cycle->is_late = false;
         if (cycle->overflowed)
             rescan_dropped(tracer);
         weak_enlist_deferred(&tracer->visitor);
     }
+    cycle->deadline_ns = 0;
 }
 
 void tracer_drain_jobs(struct tracer *tracer, size_t count,
@@ -254,10 +302,11 @@ void tracer_drain_jobs(struct tracer *tracer, size_t count,
 /* ---- Roots ---- */
 
 void tracer_begin(struct tracer *tracer, struct cycle *cycle) {
-    tracer->visitor = (yak_visitor){mark_shown_slot, weak_mark_slot, cycle, false};
+    tracer->visitor = (yak_visitor){mark_shown_slot, weak_mark_slot, .cycle = cycle};
     tracer->cycle = cycle;
     tracer->is_parallel = false;
     tracer->depth = 0;
+    tracer->clock_step = SOLO_STEPS;
 }
 
 void tracer_mark_word(struct tracer *tracer, uintptr_t value) {
@@ -275,11 +324,29 @@ READS_ANY_MEMORY void tracer_mark_range(const word *begin, const word *end, void
     }
 }
 
+/* Unlike a word on a stack, it keeps a precise object too. */
+static bool mark_slow_slot(word *slot, void *context) {
+    const struct marking *marking = context;
+    struct cycle *cycle = marking->tracer->cycle;
+    uintptr_t address = untagged(*slot);
+    if (cycle_forward(cycle, address) != address)
+        return false;
+    struct object object =
+        cycle_page_of(cycle, address) ? allocator_find(address) : (struct object){0};
+    if (!object.page)
+        return true;
+    leaf_lock(&cycle->lock);
+    cycle_pin_ambiguous(cycle, address);
+    leaf_unlock(&cycle->lock);
+    mark_in_heap(marking, address);
+    return true;
+}
+
 void tracer_mark_card(word *card, void *context) {
     struct tracer *tracer = context;
     struct marking marking = marking_for(tracer);
-    holder_visit_card(tracer->cycle, card, (struct holder_visitor){mark_slot, scan_special},
-                      &marking);
+    holder_visit_slots(tracer->cycle, card, remembered_slots(card),
+                       (struct holder_visitor){mark_slot, mark_slow_slot, scan_special}, &marking);
 }
 
 void tracer_mark_pinned(struct tracer *tracer) {

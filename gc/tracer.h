@@ -11,6 +11,7 @@ struct tracer {
     yak_visitor visitor; /* marks the slots that it is shown, and updates them after a move */
     struct cycle *cycle;
     bool is_parallel;
+    size_t clock_step; /* at which it next looks at the cycle's deadline */
     size_t depth;
     uintptr_t stack[TRACER_STACK_SIZE];
 };
@@ -32,7 +33,8 @@ void tracer_scan_object(struct tracer *tracer, struct object object);
 /* Marks the pinned objects on the condemned pages, and keeps them in place. */
 void tracer_mark_pinned(struct tracer *tracer);
 
-/* Marks everything that the roots given so far reach, ephemerons' values included. */
+/* Marks everything that the roots given so far reach, ephemerons' values included. The cycle's
+ * deadline applies to this one call. */
 void tracer_drain(struct tracer *tracer);
 
 /* The same, with more roots: each job below `count` is run once, by any marker. */

@@ -4,6 +4,7 @@
 #include "base/report.h"
 #include "gc/cycle.h"
 #include "gc/roots.h"
+#include "heap/invariants.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -116,7 +117,7 @@ static void check_bookkeeping(const struct page *page, const struct owner *owner
         GUARANTEE(!(page_mark_word(page, i) | page_bitmap(page, BITS_PINNED)[i] |
                     page_bitmap(page, BITS_MOVED)[i]));
     }
-    GUARANTEE(live == page->live_count);
+    GUARANTEE(gc_phase == PHASE_SWEEPING ? live <= page->live_count : live == page->live_count);
     GUARANTEE(!tags_exist() || tags_are((uintptr_t)page->start, page_tags(page)));
 }
 

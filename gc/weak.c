@@ -1,10 +1,14 @@
 #include "gc/weak.h"
 
+#include "gc/holder.h"
 #include "gc/observers.h"
 #include "heap/attributes.h"
 
 bool yak_survives(const yak_visitor *visitor, const void *object) {
-    return !visitor->cycle || !cycle_is_white(visitor->cycle, untagged((uintptr_t)object));
+    uintptr_t address = untagged((uintptr_t)object);
+    if (visitor->cycle)
+        return !cycle_is_white(visitor->cycle, address);
+    return !visitor->is_concurrent || !address_is_white(address);
 }
 
 void weak_mark_slot(yak_visitor *marker, word *slot, uintptr_t key) {
@@ -31,9 +35,9 @@ static bool list_holder(struct cycle *cycle, char *object) {
     return is_listed;
 }
 
-void weak_trace(const struct page *page, char *object, yak_visitor *marker) {
+void weak_trace(struct page *page, char *object, yak_visitor *marker) {
     marker->has_found_white = false;
-    shape_visit(page->shape, object, page->cell_size, marker);
+    holder_trace(page, object, page->cell_size, marker);
     if (!marker->has_found_white || (page->shape->clear_weak && list_holder(marker->cycle, object)))
         return;
     marker->visit_weakly = NULL;
@@ -85,13 +89,18 @@ void weak_clear(const yak_visitor *marker, bool is_final) {
         observers_after_marking(marker);
 }
 
+/* For the concurrent marker there is no cycle, and every page of the control space is at stake. */
 void yak_each_dying(const yak_visitor *visitor, const yak_type *type, yak_object_fn *each,
                     void *data) {
-    FOR_EACH_PAGE (page, &visitor->cycle->condemned)
-        for (size_t i = 0; page->shape->type == type && i < bit_words(page->cell_count); i++) {
-            uint64_t marked = page->has_marks ? page_mark_word(page, i) : 0;
-            FOR_EACH_BIT (index, page_allocated_word(page, i) & ~marked, 64 * i)
-                if (!allocator_is_ahead(page, (uintptr_t)page_cell(page, index)))
+    const struct page_list *lists[] = {
+        visitor->cycle ? &visitor->cycle->condemned : &control_space.young, &control_space.old};
+    for (size_t list = 0; list < (visitor->cycle ? 1U : 2U); list++)
+        FOR_EACH_PAGE (page, lists[list])
+            for (size_t i = 0; page->shape->type == type && i < bit_words(page->cell_count); i++) {
+                uint64_t marked = !visitor->cycle   ? page_bitmap(page, BITS_BLACK)[i]
+                                  : page->has_marks ? page_mark_word(page, i)
+                                                    : 0;
+                FOR_EACH_BIT (index, allocator_objects_word(page, i) & ~marked, 64 * i)
                     each(page_cell(page, index), type, page->cell_size, data);
-        }
+            }
 }

@@ -13,7 +13,7 @@
 /* Any marker may call these three. The first is its visit_weakly, and the second runs the trace
  * function of an object on that page. */
 void weak_mark_slot(yak_visitor *marker, word *slot, uintptr_t key);
-void weak_trace(const struct page *page, char *object, yak_visitor *marker);
+void weak_trace(struct page *page, char *object, yak_visitor *marker);
 void weak_wake(struct object key, yak_visitor *marker);
 
 /* While only one thread is marking: adds the slots that weak_mark_slot deferred to the waiters. */

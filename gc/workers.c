@@ -4,6 +4,7 @@
 #include "base/locks.h"
 #include "base/os.h"
 #include "base/service.h"
+#include "gc/survey.h"
 #include "heap/invariants.h"
 
 /* Exiting also lets a process end whose own threads have all called pthread_exit. */
@@ -124,7 +125,7 @@ void workers_release(void) {
     ASSERT(workers.holds);
     if (workers.holds == 1)
         pthread_mutex_unlock(&workers.background_lock);
-    if (!--workers.holds && gc_phase == PHASE_MARKING)
+    if (!--workers.holds && (gc_phase == PHASE_MARKING || survey_state() == SURVEY_RUNNING))
         workers_wake();
 }
 

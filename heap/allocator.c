@@ -119,8 +119,7 @@ static void leave_page(struct buffer *buffer) {
 static struct page *take_page(struct allocator *allocator, const struct buffer *buffer,
                               const struct request *request) {
     struct owner *owner = owner_for(allocator, request);
-    bool avoids_holes =
-        owner_avoids_holes && owner->is_generational && !request->shape->is_immovable;
+    bool avoids_holes = owner_avoids_holes && !owner->depth && !request->shape->is_immovable;
     struct page *page = owner_take_partial(owner, request->buffer_index,
                                            avoids_holes ? FOR_YOUNG_IF_NEARLY_EMPTY : FOR_YOUNG);
     if (!page && owner_regions_fill_holes)

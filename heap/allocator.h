@@ -25,10 +25,10 @@ struct allocator {
     struct word_map
         overflow_buffers;  /* by number: those past INLINE_BUFFER_LIMIT, once they are used */
     uint32_t first_active; /* buffers that allocate for `region` */
-    uint32_t first_active_control; /* buffers of types that always live in the control space */
-    struct owner *region;          /* the innermost; the control space outside any epoch */
-    int published_depth;           /* other threads may reach the regions down to this one */
-    unsigned young_slots;          /* passed on to `usage` in batches */
+    uint32_t first_active_control;    /* buffers of types that always live in the control space */
+    struct owner *region;             /* the innermost; the control space outside any epoch */
+    int published_depth;              /* other threads may reach the regions down to this one */
+    unsigned region_slots, old_slots; /* passed on to `usage` in batches */
     struct page_cache cache;
 };
 
@@ -67,6 +67,15 @@ static inline bool allocator_is_ahead(const struct page *page, uintptr_t address
 static inline struct object allocator_find(uintptr_t address) {
     struct object object = heap_find(address);
     return object.page && allocator_is_ahead(object.page, address) ? (struct object){0} : object;
+}
+
+/* Likewise page_allocated_word. */
+static inline uint64_t allocator_objects_word(const struct page *page, size_t i) {
+    const struct buffer *buffer = page->buffer;
+    size_t end = buffer && buffer->cursor != buffer->limit ? page_cell_index(page, buffer->cursor)
+                                                           : page->young_end;
+    return page_bitmap(page, BITS_LIVE)[i] |
+           (bits_below(end, i) & ~bits_below(page->young_begin, i));
 }
 
 /* Moves an exhausted buffer to its next run, if those cells have been counted as allocated

@@ -11,7 +11,7 @@
  *   grey   It is marked, and waits on a mark stack to be scanned.
  *   black  It is marked and scanned. Objects on other pages count as black.
  * The concurrent marker keeps its marks in BITS_BLACK instead, because minor collections use the
- * mark bytes meanwhile. The remark turns those bits into marks.
+ * mark bytes meanwhile. The remark makes those bits the live bits.
  *
  * INVARIANTS. They hold whenever a mutator runs.
  *   1. Every reference in an allocated object points at an allocated object. A free cell may hold
@@ -29,24 +29,32 @@
  *
  * PHASES. They tell how far the next major collection has come.
  *
- *   IDLE --initial mark--> MARKING --no work left--> MARKED --remark--> IDLE
- *                           |   ^---- more roots -----'|
- *                           '--> ABORTED <-------------'
+ *   IDLE --initial mark--> MARKING --no work left--> MARKED --remark--> SWEEPING --> IDLE
+ *                           ^   ^--- out of time ------'|                             | ^
+ *                           '-------- CLEARING <--------'                             v |
+ *                                                                                 COMPACTING
  *
- * A major collection may come in any phase, and always ends in IDLE. It is a remark if it starts
- * from the concurrent marker's work, and otherwise marks everything in its pause. With a write
- * barrier, minor collections and epochs go on in every phase, and the initial mark is part of a
- * collection's pause. */
+ * With a write barrier, minor collections and epochs go on in every phase. The steps that need a
+ * stopped world are increments, which follow a minor collection in its pause: see
+ * gc/incremental.h. Without a barrier the remark is a whole major collection that starts from the
+ * marker's work, and leads straight to IDLE.
+ *
+ * A major collection that marks everything in its pause may come in any phase, and ends in IDLE.
+ * Only that leads out of ABORTED. */
 #pragma once
 
 #include "base/compiler.h"
 
+/* The barrier dirties cards in those from PHASE_MARKING on. */
 enum phase {
     PHASE_IDLE,
-    PHASE_MARKING, /* a worker marks between pauses, and the barrier dirties cards */
-    PHASE_MARKED,  /* it has caught up, so the remark has little to do */
-    PHASE_ABORTED  /* invariant 3 may not hold, so its work will be thrown away */
+    PHASE_SWEEPING,   /* the live bits are new, and pages' counts may still be too high */
+    PHASE_MARKING,    /* a worker marks between pauses, and allocations assist it */
+    PHASE_MARKED,     /* the marker can do no more outside a pause */
+    PHASE_CLEARING,   /* what is white is dead: weak references are cleared, and finalizers found */
+    PHASE_COMPACTING, /* sparse pages are evacuated, a few in each pause */
+    PHASE_ABORTED     /* invariant 3 may not hold, so the marker's work will be thrown away */
 };
 
-/* Only gc/concurrent.c changes it, and it enters and leaves IDLE only in a stopped world. */
+/* Between pauses it can only go from MARKING to MARKED, or to ABORTED. */
 extern HIDDEN _Atomic enum phase gc_phase;

@@ -6,10 +6,8 @@
 
 #include <string.h>
 
-struct owner control_space = {.home = &control_space,
-                              .tag = TAG_CONTROL,
-                              .is_generational = true,
-                              .lock = PTHREAD_MUTEX_INITIALIZER};
+struct owner control_space = {
+    .home = &control_space, .tag = TAG_CONTROL, .lock = PTHREAD_MUTEX_INITIALIZER};
 struct usage usage;
 uint32_t owner_region_count;
 bool owner_regions_fill_holes, owner_avoids_holes;
@@ -28,12 +26,12 @@ void owner_count_old(struct owner *owner, ptrdiff_t bytes) {
     if (!bytes)
         return;
     ADD_RELAXED(owner->old_bytes, bytes);
-    ADD_RELAXED(*(owner->is_generational ? &usage.old_bytes : &usage.region_bytes), bytes);
+    ADD_RELAXED(*(owner->depth ? &usage.region_bytes : &usage.old_bytes), bytes);
 }
 
 void owner_count_young(struct owner *owner, ptrdiff_t bytes) {
     ADD_RELAXED(owner->young_bytes, bytes);
-    ADD_RELAXED(*(owner->is_generational ? &usage.young_bytes : &usage.region_bytes), bytes);
+    ADD_RELAXED(*(owner->depth ? &usage.region_bytes : &usage.young_bytes), bytes);
 }
 
 void owner_count_allocated(struct owner *owner, ptrdiff_t bytes) {
@@ -48,22 +46,10 @@ void owner_forget_young(struct owner *owner) {
         owner_count_young(owner, -owner->young_bytes);
 }
 
-void owner_make_generational(struct owner *owner) {
-    ASSERT(world_is_stopped && !owner->young_bytes);
-    ptrdiff_t bytes = owner->old_bytes;
-    owner_count_old(owner, -bytes);
-    owner->is_generational = true;
-    owner_count_old(owner, bytes);
-    FOR_EACH_PAGE (page, &owner->young)
-        page_update_tags(page);
-    FOR_EACH_PAGE (page, &owner->old)
-        page_update_tags(page);
-}
-
 struct tags page_tags(const struct page *page) {
     const struct owner *owner = page->owner;
-    bool is_slow = owner->tag == TAG_ALWAYS_SLOW ||
-                   (owner->is_generational && page->live_count && !page->is_unlogged);
+    bool is_slow =
+        owner->tag == TAG_ALWAYS_SLOW || (!owner->depth && page->live_count && !page->is_unlogged);
     return (struct tags){is_slow ? TAG_ALWAYS_SLOW : TAG_ALWAYS_SLOW & ~(owner->tag | TAG_ALL_OLD),
                          owner == &control_space && !page->is_young ? TAG_ALL_OLD : owner->tag};
 }
@@ -125,8 +111,8 @@ static void link_partial(struct page *page, struct word_map_entry *entry, bool a
 /* See Note [Unlogged pages]. No page is under the verify option, since that would hide a missing
  * barrier. */
 static bool may_be_unlogged(const struct page *page) {
-    return page_is_nearly_empty(page) && page->owner->is_generational &&
-           page->shape->kind == SHAPE_FIELDS && !options.verify;
+    return page_is_nearly_empty(page) && !page->owner->depth && page->shape->kind == SHAPE_FIELDS &&
+           !options.verify;
 }
 
 struct page *owner_take_partial(struct owner *owner, uint32_t buffer_index, enum partial_use use) {
@@ -154,7 +140,7 @@ struct page *owner_take_partial(struct owner *owner, uint32_t buffer_index, enum
 void owner_offer_partial(struct page *page, enum partial_use use) {
     ASSERT(!page->is_partial && !page->buffer && !page->cycle && !page_is_large(page));
     struct owner *owner = page->owner;
-    bool is_for_survivors = owner->is_generational && !page_is_nearly_empty(page);
+    bool is_for_survivors = !owner->depth && !page_is_nearly_empty(page);
     leaf_lock(&owner->lock);
     struct word_map_entry *entry = word_map_insert(&owner->partial, page->buffer_index);
     if (entry)

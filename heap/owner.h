@@ -49,9 +49,6 @@ struct owner {
     struct allocator *allocator; /* of its thread; NULL for the control space */
     int depth;
     uint32_t tag; /* of its pages, for the barrier */
-    /* Minor collections cover it. True of the control space, and of a region that a major
-     * collection found to be mostly garbage. */
-    bool is_generational;
 
     CACHE_ALIGNED pthread_mutex_t lock; /* a leaf lock for the lists and the card set */
     struct page_list young;             /* pages that buffers have used since their last sweep */
@@ -62,7 +59,8 @@ struct owner {
     /* Signed, since a buffer may return cells that it reserved before the last sweep. */
     ptrdiff_t old_bytes, young_bytes, allocated_bytes;
 
-    ptrdiff_t bytes_before; /* old and young, when the last collection began */
+    /* Its size when it was last traced or surveyed, and what the survey has found alive. */
+    size_t bytes_before, found_bytes;
 
     bool places; /* sites may be pretenured in this epoch */
     bool awaits_sampling;
@@ -80,11 +78,12 @@ extern HIDDEN uint32_t owner_region_count; /* that were ever created */
 
 /* Sums over all owners, which decide when to collect. */
 struct usage {
-    CACHE_ALIGNED ptrdiff_t old_bytes; /* these two of the generational owners */
+    CACHE_ALIGNED ptrdiff_t old_bytes; /* these two of the control space */
     ptrdiff_t young_bytes;
-    ptrdiff_t region_bytes; /* all of the others */
+    ptrdiff_t region_bytes; /* old or young */
     ptrdiff_t allocated_bytes;
-    ptrdiff_t young_slots;                    /* from regions, since the last collection */
+    /* Remembered for young objects since the last collection: in regions, and in old objects. */
+    ptrdiff_t region_slots, old_slots;
     ptrdiff_t block_bytes, taken_block_bytes; /* from yak_block_new: now, and in all */
 };
 
@@ -122,6 +121,11 @@ static inline bool owner_outlives(const struct owner *owner, const struct owner 
     return !owner->depth || (owner->allocator == other->allocator && owner->depth <= other->depth);
 }
 
+static inline size_t owner_bytes(const struct owner *owner) {
+    ptrdiff_t sum = owner->old_bytes + owner->young_bytes;
+    return usage_of(&sum);
+}
+
 static inline bool owner_has_pages(const struct owner *owner) {
     return owner->young.first || owner->old.first;
 }
@@ -135,13 +139,25 @@ static inline bool page_holds_old(const struct page *page, uintptr_t address) {
 /* Whether the next minor collection may free the object at `address` on `page`. */
 static inline bool page_holds_young(const struct page *page, const struct owner *owner,
                                     uintptr_t address) {
-    return owner->is_generational && !page_holds_old(page, address);
+    return !owner->depth && !page_holds_old(page, address);
 }
 
 /* Whether only a major collection can free the object. */
 static inline bool object_is_tenured(struct object object) {
     return !object.page->owner->depth &&
            bit_test(page_bitmap(object.page, BITS_LIVE), object.index);
+}
+
+/* Whether the word points into a tenured object that the concurrent marker has not reached. */
+static inline bool address_is_white(uintptr_t address) {
+    if (!heap_contains(address))
+        return false;
+    struct page *page = page_of(address);
+    if (__atomic_load_n(&page->owner, __ATOMIC_ACQUIRE) != &control_space)
+        return false;
+    size_t index = page_cell_index(page, address);
+    return bit_test(page_bitmap(page, BITS_LIVE), index) &&
+           !bit_test(page_bitmap(page, BITS_BLACK), index);
 }
 
 /* What the page adds to its owner's old_bytes. A large object's tail has been trimmed. */
@@ -157,9 +173,6 @@ void owner_count_old(struct owner *owner, ptrdiff_t bytes);
 void owner_count_allocated(struct owner *owner, ptrdiff_t bytes);
 void owner_count_young(struct owner *owner, ptrdiff_t bytes);
 void owner_forget_young(struct owner *owner);
-
-/* In a stopped world, straight after a major collection. */
-void owner_make_generational(struct owner *owner);
 
 /* An owner's number beside its complement, so that each tag has a bit that any other lacks. */
 #define TAG_LAST_NUMBER 0x3fffU

@@ -73,7 +73,7 @@ bool heap_create(size_t capacity, size_t page_size, size_t smallest_cell) {
                          .page_capacity = capacity / page_size};
     if (!heap.base)
         return false;
-    side_tables_start(heap.base + capacity, TABLE_ROOM(capacity), heap.page_capacity);
+    side_tables_start(heap.base + capacity, TABLE_ROOM(capacity), page_size, heap.page_capacity);
     size_t mark_count = lay_out_areas(smallest_cell);
     heap.pages = side_table_create(8 * sizeof *heap.pages);
     heap.marks = (uint8_t *)create_mark_table(mark_count, 8);
@@ -130,10 +130,10 @@ bool heap_discard(size_t first_page, size_t count) {
                                   heap_page_address(first_page + count));
 }
 
-void heap_clear_bitmap(enum bitmap which) {
+void heap_clear_bitmap(enum bitmap which, size_t first, size_t end) {
     for (size_t i = 0; i < AREA_COUNT; i++)
-        os_zero_sparsely(heap.bitmaps[which] + areas[i].first / 64,
-                         heap_page_count() * areas[i].per_page / 8);
+        os_zero_sparsely(heap.bitmaps[which] + (areas[i].first + first * areas[i].per_page) / 64,
+                         (end - first) * areas[i].per_page / 8);
 }
 
 static size_t tail_offset(const struct page *page) {
@@ -181,7 +181,8 @@ void page_format(struct page *page, const struct shape *shape, size_t cell_size,
 void page_format_large(struct page *page, const struct shape *shape, size_t size) {
     ASSERT(!page->owner && !page->live_count && size <= page_bytes(page));
     format_cells(page, shape, size);
-    page->reciprocal = 0;
+    page->reciprocal = page->visit_stamp = 0;
+    page->is_slow_to_trace = page->awaits_trace = false;
     page->cell_count = page->young_end = 1;
     page->buffer_index = 0;
     page->needs_trim = page->needs_trim && has_long_tail(page);

@@ -65,9 +65,16 @@ struct page {
     bool is_listed;         /* on its cycle's list of pages with new marks */
     bool has_marks;
 
-    struct page_link link;         /* in a list of its owner, its cycle or a page cache */
-    struct page_link partial_link; /* in its owner's list of partial pages */
-    struct buffer *buffer;         /* the one that is allocating here, or NULL */
+    struct page_link link; /* in a list of its owner, its cycle or a page cache */
+    union {
+        struct page_link partial_link; /* in its owner's list of partial pages */
+        struct {                       /* of a large object, which is never partial */
+            uint64_t visit_stamp;      /* the pass that last visited it as a holder */
+            bool is_slow_to_trace;     /* see Note [Slow holders] */
+            bool awaits_trace;         /* by the concurrent marker, again */
+        };
+    };
+    struct buffer *buffer; /* the one that is allocating here, or NULL */
     uint32_t buffer_index;
     uint32_t span; /* pages */
     uint32_t cell_count, live_count;
@@ -79,7 +86,6 @@ struct page {
     void *attributes[ATTRIBUTE_COUNT];
     struct page *next_reached;
     struct owner *next_owner; /* who gets the page when it is swept */
-    uint64_t visit_stamp;     /* the pass that last visited this large object as a holder */
     bool is_partial, is_young, has_pinned_bits, has_moved;
     bool needs_rescan;  /* the mark stack dropped one of its objects */
     bool has_pins;      /* may stay set after the last unpin */
@@ -117,7 +123,8 @@ bool heap_grow(size_t page_count);
 /* Gives back the memory behind free pages, and their marks. */
 bool heap_discard(size_t first_page, size_t count);
 
-void heap_clear_bitmap(enum bitmap which);
+/* Clears the bits of the pages from `first` to before `end`, however those were formatted. */
+void heap_clear_bitmap(enum bitmap which, size_t first, size_t end);
 
 /* The pages that are mapped. Each has its place in every side table. */
 static inline size_t heap_page_count(void) {
@@ -208,6 +215,13 @@ static inline bool page_is_allocated(const struct page *page, size_t index) {
 static inline uint64_t page_allocated_word(const struct page *page, size_t i) {
     return page_bitmap(page, BITS_LIVE)[i] |
            (bits_below(page->young_end, i) & ~bits_below(page->young_begin, i));
+}
+
+static inline uint32_t page_count_live(const struct page *page) {
+    size_t count = 0;
+    for (size_t i = 0; i < bit_words(page->cell_count); i++)
+        count += bit_count(page_bitmap(page, BITS_LIVE)[i]);
+    return (uint32_t)count;
 }
 
 /* The first cell from `from` on that no buffer has passed and no object holds, or cell_count. */

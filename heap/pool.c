@@ -151,7 +151,7 @@ static bool open_huge_page(void) {
         !map_to(first + count))
         return false;
     os_use_huge_pages((void *)heap_page_address(first), OS_HUGE_PAGE, true);
-    bits_set_range(pool.taken, first, first + count);
+    bits_set_range(pool.taken, first, first + count, false);
     pool.fresh = first;
     pool.fresh_end = first + count;
     return true;

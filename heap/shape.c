@@ -2,6 +2,10 @@
 
 #include <stdlib.h>
 
+enum {
+    PART_BYTES = 4096
+};
+
 static bool is_all_references(const struct ref_map *map) {
     return map->count * sizeof(word) == map->size;
 }
@@ -64,6 +68,11 @@ static void visit_fields(const struct ref_map *map, char *start, yak_visitor *vi
 /* The distance between the parts of an object that its callbacks take one at a time. */
 static size_t callback_stride(const struct shape *shape, size_t size) {
     return shape->head.size || !shape->element.size ? size : shape->element.size;
+}
+
+size_t shape_part_size(const struct shape *shape, size_t size) {
+    size_t stride = callback_stride(shape, size);
+    return max_size(PART_BYTES / stride, 1) * stride;
 }
 
 void shape_visit(const struct shape *shape, char *object, size_t size, yak_visitor *visitor) {

@@ -36,6 +36,7 @@ struct ref_map {
 struct shape {
     enum shape_kind kind;
     bool control_space, is_immovable, is_precise, has_prompt_finalizers;
+    bool is_ephemeron; /* yak's own, which may be traced and cleared while the program runs */
     enum zeroing zeroing;
     struct ref_map head, element;
     yak_trace_fn *trace; /* of each element, if there is an element size and no head */
@@ -83,6 +84,7 @@ struct yak_visitor {
      */
     void (*visit_weakly)(yak_visitor *visitor, word *slot, uintptr_t key);
     struct cycle *cycle;  /* that it marks for, or NULL */
+    bool is_concurrent;   /* it marks in BITS_BLACK, for no cycle */
     bool has_found_white; /* in a weak slot */
 };
 
@@ -91,6 +93,10 @@ void shape_skip_weak_slot(yak_visitor *visitor, word *slot, uintptr_t key);
 
 /* Shows every reference of the object to the visitor, whatever its shape. */
 void shape_visit(const struct shape *shape, char *object, size_t size, yak_visitor *visitor);
+
+/* A part of an object with a trace function is what can be visited or cleared by itself: a few
+ * elements of an array, or else the whole. Returns the bytes in each part but the last. */
+size_t shape_part_size(const struct shape *shape, size_t size);
 
 void shape_clear_weak(const struct shape *shape, char *object, size_t size,
                       const yak_visitor *visitor, bool is_final);

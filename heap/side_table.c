@@ -5,7 +5,8 @@
 #include "base/report.h"
 
 enum {
-    MOST_TABLES = 32
+    MOST_TABLES = 40,
+    SMALL_TABLE_DIVISOR = 64 /* of the heap */
 };
 
 struct side_table {
@@ -17,7 +18,7 @@ static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 
 static struct side_tables {
     uintptr_t room, room_end;
-    size_t page_count, page_capacity;
+    size_t page_size, page_count, page_capacity;
     size_t count;
     struct side_table items[MOST_TABLES];
 } tables;
@@ -27,18 +28,32 @@ static size_t size_for(size_t page_count, size_t bits_per_page) {
     return round_up(round_up(page_count * bits_per_page, 64) / 8, os_page_size());
 }
 
+/* A large heap's tables are read at random, and a miss in the TLB costs more than the read. So the
+ * later parts of a small table get huge pages. They are mapped whole, as far as there is room. */
+static uintptr_t huge_from(const struct side_table *table) {
+    bool is_small = table->bits_per_page / 8 <= tables.page_size / SMALL_TABLE_DIVISOR;
+    return is_small ? round_up(table->start + OS_HUGE_PAGE / 2, OS_HUGE_PAGE) : UINTPTR_MAX;
+}
+
 static bool grow(struct side_table *table, size_t page_count) {
-    size_t size = size_for(page_count, table->bits_per_page);
-    if (size <= table->mapped_bytes)
+    uintptr_t from = table->start + table->mapped_bytes;
+    uintptr_t end = table->start + size_for(page_count, table->bits_per_page);
+    if (end <= from)
         return true;
-    if (!os_map_at(table->start + table->mapped_bytes, size - table->mapped_bytes, false))
+    if (end > huge_from(table))
+        end = min_size(round_up(end, OS_HUGE_PAGE),
+                       table->start + size_for(tables.page_capacity, table->bits_per_page));
+    if (!os_map_at(from, end - from, false))
         return false;
-    table->mapped_bytes = size;
+    from = max_size(from, huge_from(table));
+    if (end > from)
+        os_use_huge_pages((void *)from, end - from, true);
+    table->mapped_bytes = end - table->start;
     return true;
 }
 
-void side_tables_start(uintptr_t start, size_t size, size_t page_capacity) {
-    tables = (struct side_tables){start, start + size, .page_capacity = page_capacity};
+void side_tables_start(uintptr_t start, size_t size, size_t page_size, size_t page_capacity) {
+    tables = (struct side_tables){start, start + size, page_size, .page_capacity = page_capacity};
 }
 
 void side_tables_end(void) {

@@ -7,7 +7,7 @@
 #include <stdint.h>
 
 /* The tables will lie in that claimed range, and serve up to `page_capacity` pages. */
-void side_tables_start(uintptr_t start, size_t size, size_t page_capacity);
+void side_tables_start(uintptr_t start, size_t size, size_t page_size, size_t page_capacity);
 
 /* Unmaps and forgets them all. */
 void side_tables_end(void);

@@ -52,7 +52,8 @@ typedef struct yak_options {
     bool ignore_epochs;
     bool private_epochs;
     bool manual_finalizers;
-    uint8_t reserved[129];
+    size_t pause_target; /* in milliseconds */
+    uint8_t reserved[120];
 } yak_options;
 
 /* Starts the collector and attaches this thread. Later calls, with NULL, only attach. */
@@ -409,7 +410,8 @@ typedef enum yak_event_kind {
     YAK_EVENT_MINOR,
     YAK_EVENT_MAJOR,
     YAK_EVENT_EPOCH,
-    YAK_EVENT_MARK /* the drop-in's initial mark, which starts concurrent marking */
+    YAK_EVENT_MARK /* an allocation's assist of the concurrent marker, or the drop-in's initial mark
+                    */
 } yak_event_kind;
 
 typedef struct yak_escape {
@@ -435,7 +437,7 @@ typedef struct yak_event {
 
     const char *name; /* epochs only */
     int depth;
-    size_t escaped_bytes;
+    size_t escaped_bytes; /* SIZE_MAX if the region joined the control space untraced */
     const yak_escape *escapes;
     size_t escape_count;
 } yak_event;

@@ -1,12 +1,14 @@
 #include "regions/epoch.h"
 
 #include "barrier/remembered.h"
+#include "base/event_log.h"
 #include "base/options.h"
 #include "base/os.h"
 #include "gc/binding.h"
 #include "gc/collect.h"
 #include "gc/pacer.h"
 #include "gc/pause.h"
+#include "regions/suspension.h"
 #include "stackscan/world.h"
 
 #include <string.h>
@@ -47,19 +49,22 @@ static void set_name(struct owner *region, const char *name) {
     region->name[length] = '\0';
 }
 
-/* Opens a region inside the innermost one. NULL when there is no memory. */
-static struct owner *region_open(struct thread *thread, const char *name) {
+/* Opens a region inside the innermost one. An ignored one shares the allocation buffers of that.
+ * NULL when there is no memory. */
+static struct owner *region_open(struct thread *thread, const char *name, bool is_ignored) {
     ASSERT(pauses_are_excluded());
     struct allocator *allocator = &thread->allocator;
     struct owner *region = obtain(thread);
     if (!region)
         return NULL;
-    allocator_retire_region_buffers(allocator);
+    if (!is_ignored)
+        allocator_retire_region_buffers(allocator);
     region->parent = allocator->region;
-    region->home = options.ignore_epochs ? region->parent->home : region;
+    region->home = is_ignored ? region->parent->home : region;
     region->allocator = allocator;
     region->depth = allocator->region->depth + 1;
-    region->is_generational = region->places = region->awaits_sampling = false;
+    region->bytes_before = 0;
+    region->places = region->awaits_sampling = false;
     region->sampling = (struct epoch_sampling){0};
     region->sample_interval = 0;
     region->allocated_bytes = 0;
@@ -102,12 +107,13 @@ struct owner *epoch_start(struct thread *self, const char *name) {
                      name, EPOCH_DEPTH_LIMIT);
         return NULL;
     }
+    bool is_ignored = options.ignore_epochs || suspension_is_in_force();
     no_pause_enter(self);
-    struct owner *region = region_open(self, name);
+    struct owner *region = region_open(self, name, is_ignored);
     no_pause_leave(self);
     if (!region)
         report_error("no memory to start the epoch \"%.63s\"", name);
-    else if (binding.start_epoch)
+    else if (binding.start_epoch && !is_ignored)
         binding.start_epoch(self);
     return region;
 }
@@ -119,6 +125,24 @@ bool epoch_is_open(const struct thread *self, uint64_t serial) {
     return false;
 }
 
+/* Returns whether the epoch was ignored and nothing has escaped to it, so that it has ended. */
+static bool end_if_ignored(struct thread *self, yak_event *event) {
+    const struct owner *region = self->allocator.region;
+    no_pause_enter(self);
+    bool is_ignored = region->home != region && !region->places && !owner_has_pages(region);
+    if (is_ignored) {
+        pause_start(self, event);
+        event->heap_after = event->heap_before;
+        event->allocated_bytes = (size_t)region->allocated_bytes;
+        event->escaped_bytes = event->allocated_bytes ? EVENT_LOG_UNKNOWN : 0;
+        region_close(self);
+    }
+    pause_leave_section(self, event);
+    if (is_ignored)
+        pause_finish(event);
+    return is_ignored;
+}
+
 /* Without a barrier, only a collection can find what escapes. A region that cannot have one joins
  * the control space untraced, where the next collection finds its garbage. */
 static void end_by_collection(struct thread *self, const struct stack_view *view,
@@ -128,25 +152,23 @@ static void end_by_collection(struct thread *self, const struct stack_view *view
     allocator_retire_region_buffers(&self->allocator);
     event->allocated_bytes = (size_t)region->allocated_bytes;
     struct policy_input input = pacer_read();
-    input.plan = policy_after_epoch(event->allocated_bytes, input.plan);
-    pacer_set_plan(input.plan);
-    enum action action = owner_has_pages(region) ? policy_end_epoch(&input) : ACTION_NONE;
+    bool is_traced = owner_has_pages(region) && !suspension_gives_up(region);
     world_unlock();
-    if (action != ACTION_NONE &&
-        collect(self, view,
-                &(struct collection){*event, .is_major = action == ACTION_MAJOR,
-                                     .before_resume = region_close}))
+    struct collection collection = {*event, .is_major = policy_end_epoch(&input) == ACTION_MAJOR,
+                                    .before_resume = region_close};
+    if (is_traced && collect(self, view, &collection)) {
+        if (!collection.is_major)
+            suspension_charge(&collection.event, 0);
         return;
+    }
 
     world_lock_at(self, view);
     pause_start(self, event);
+    event->escaped_bytes = owner_has_pages(region) ? EVENT_LOG_UNKNOWN : 0;
     owner_merge(region);
     region_close(self);
     world_unlock();
     event->heap_after = event->heap_before;
-    event->escaped_bytes = event->allocated_bytes;
-    event->escapes = &(yak_escape){0, event->escaped_bytes};
-    event->escape_count = event->escaped_bytes != 0;
     pause_finish(event);
 }
 
@@ -158,6 +180,8 @@ void epoch_end_from(struct thread *self, const struct stack_view *view, uint64_t
         char name[OWNER_NAME_SIZE]; /* the event's handler may reuse the region */
         memcpy(name, region->name, sizeof name);
         yak_event event = {.kind = YAK_EVENT_EPOCH, .name = name, .depth = region->depth};
+        if (end_if_ignored(self, &event))
+            continue;
         if (binding.end_epoch)
             needs_follow_up |= binding.end_epoch(self, view, &event);
         else

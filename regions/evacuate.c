@@ -7,8 +7,10 @@
 #include "gc/finalizer.h"
 #include "gc/observers.h"
 #include "gc/pause.h"
+#include "gc/policy.h"
 #include "gc/relocate.h"
 #include "gc/roots.h"
+#include "gc/survey.h"
 #include "gc/tracer.h"
 #include "gc/weak.h"
 #include "regions/epoch.h"
@@ -16,6 +18,7 @@
 #include "regions/profile.h"
 #include "regions/sources.h"
 #include "regions/survival.h"
+#include "regions/suspension.h"
 #include "stackscan/thread_locals.h"
 #include "stackscan/world.h"
 
@@ -28,10 +31,13 @@ struct evacuation {
     struct sources sources;
     struct thread *self;
     struct owner *region;
+    size_t bytes;        /* in the region */
+    size_t wasted_bytes; /* in holes on the pages that were promoted in place */
     yak_event *event;
     VECTOR(yak_escape) escapes; /* by depth */
     struct survival survival;
     bool has_workers;
+    bool is_untraced;
     bool any_marked;
     bool any_past_parent; /* a survivor went higher than the region's parent */
     struct cycle cycle;
@@ -107,10 +113,22 @@ static bool should_stay(const struct page *page) {
     return page_is_large(page) || survivors.any_pinned || is_dense(survivors.bytes, 1);
 }
 
+/* So much escapes that the marking was abandoned, and the samples can tell nothing. */
+static void promote_all(struct evacuation *evacuation, struct owner *target) {
+    FOR_EACH_PAGE (page, &evacuation->cycle.condemned)
+        page->next_owner = target;
+    evacuation->any_marked = true;
+    evacuation->survival.samples.count = 0;
+}
+
 /* Marks the closure of the roots given since the last round, and sends it to `target`. */
 static void finish_round(struct evacuation *evacuation, struct owner *target) {
     struct cycle *cycle = &evacuation->cycle;
     tracer_drain(&evacuation->tracer);
+    if (cycle->is_abandoned) {
+        promote_all(evacuation, target);
+        return;
+    }
     if (!cycle->reached)
         return;
     survival_record(&evacuation->survival, &evacuation->tracer, target, ROUTE_EPHEMERON);
@@ -153,6 +171,9 @@ static void move_survivors(struct evacuation *evacuation) {
         sources_take_next(&evacuation->sources, tracer_mark_card, tracer);
     }
     roots_visit_thread(evacuation->self, marking);
+    if (!evacuation->any_marked && !options.fixed_placement && !options.stress)
+        cycle->deadline_ns =
+            os_now_ns() + policy_evacuation_ns(options.pause_target * NS_PER_MS, evacuation->bytes);
     finish_round(evacuation, parent);
     bool finalizes = cycle->has_finalizers && !evacuation->sources.is_private;
     weak_clear(&tracer->visitor, !finalizes);
@@ -175,9 +196,8 @@ static void update_references(struct evacuation *evacuation) {
     struct cycle *cycle = &evacuation->cycle;
     struct updater updater = relocate_updater(cycle, true);
     sources_each_card(&evacuation->sources, update_and_prune, &updater);
-    /* Survivors that passed to the parent in place need no new remembered slots, unless they have
-     * just become old. */
-    if (cycle->moved_bytes || evacuation->any_past_parent || evacuation->region->is_generational)
+    /* Survivors that passed to the parent in place need no new remembered slots. */
+    if (cycle->moved_bytes || evacuation->any_past_parent)
         FOR_EACH_PAGE (page, &cycle->condemned)
             relocate_update_survivors(&updater, page);
     if (!cycle->moved_bytes)
@@ -201,12 +221,16 @@ static void evacuate_and_close(void *context) {
     evacuation->survival.samples = evacuation->region->samples;
     evacuation->region->samples = (sample_vector){0};
 
+    evacuation->bytes = owner_bytes(evacuation->region);
     cycle_condemn_all(cycle, evacuation->region);
     move_survivors(evacuation);
     cycle_sweep(cycle);
     if (evacuation->any_marked)
-        FOR_EACH_PAGE (page, &cycle->condemned)
-            count_escape(evacuation, page->owner, page->live_count * page->cell_size);
+        FOR_EACH_PAGE (page, &cycle->condemned) {
+            size_t bytes = page->live_count * page->cell_size;
+            count_escape(evacuation, page->owner, bytes);
+            evacuation->wasted_bytes += (size_t)page_old_bytes(page) - bytes;
+        }
     update_references(evacuation);
     evacuation->event->moved_bytes = cycle->moved_bytes;
     remembered_drop_dead(&cycle->condemned);
@@ -217,9 +241,22 @@ static void evacuate_and_close(void *context) {
 
 /* ---- With the world stopped, or without ---- */
 
+static void tenure_or_evacuate(void *context) {
+    struct evacuation *evacuation = context;
+    if (suspension_is_in_force())
+        suspension_tenure_regions();
+    if (owner_has_pages(evacuation->region)) {
+        evacuate_and_close(evacuation);
+    } else {
+        evacuation->is_untraced = true;
+        region_close(evacuation->self);
+    }
+}
+
 static bool is_private(const struct thread *self, const struct owner *region) {
     return options.private_epochs && region->depth > self->allocator.published_depth &&
-           !observers_exist() && !roots_may_reach(region) && thread_locals_are_listed(self);
+           survey_state() != SURVEY_RUNNING && !observers_exist() && !roots_may_reach(region) &&
+           thread_locals_are_listed(self);
 }
 
 /* Ends the epoch if that needs no other thread: its region is empty, or private. */
@@ -240,27 +277,31 @@ static bool end_alone(struct evacuation *evacuation, const struct stack_view *vi
         evacuate_and_close(evacuation);
     }
     event->heap_after = pool_used_bytes();
-    /* Another thread's pause that was waiting for this one is not counted in it. */
-    uint64_t held_from = world_awaits(self) ? os_now_ns() : 0;
-    no_pause_leave(self);
-    if (held_from)
-        event->start_ns += os_now_ns() - held_from;
+    pause_leave_section(self, event);
     return is_empty || evacuation->sources.is_private;
 }
 
+/* Another thread's pause may have tenured the region while this one waited for the world lock. */
 static void end_with_world_stopped(struct evacuation *evacuation, const struct stack_view *view) {
     struct thread *self = evacuation->self;
     const struct owner *region = evacuation->region;
     world_lock_at(self, view);
     pause_start(self, evacuation->event);
-    size_t size = (size_t)(region->old_bytes + region->young_bytes);
+    if (!owner_has_pages(region)) {
+        evacuation->is_untraced = true;
+        evacuation->event->heap_after = evacuation->event->heap_before;
+        region_close(self);
+        world_unlock();
+        return;
+    }
+    size_t size = owner_bytes(region);
     size_t may_escape =
         max_size(size / GUESSED_ESCAPE_DIVISOR, min_size(size, self->last_escaped_bytes));
     evacuation->has_workers = may_escape >= WORTH_WORKERS_BYTES && background_start_workers();
     bool unwinds = evacuation->survival.finds_routes && region->samples.count;
     if (unwinds)
         backtrace_lock();
-    pause_run(&(struct pause){self, evacuation->event, unwinds, evacuate_and_close, evacuation,
+    pause_run(&(struct pause){self, evacuation->event, unwinds, tenure_or_evacuate, evacuation,
                               remembered_prefetch});
     if (unwinds)
         backtrace_unlock();
@@ -296,9 +337,15 @@ bool evacuate_region(struct thread *self, const struct stack_view *view, yak_eve
 
     event->escapes = evacuation.escapes.items;
     event->escape_count = evacuation.escapes.count;
-    placement_learn(self, event, &evacuation.survival.samples, sampling);
-    profile_log_escapes(self, event, &evacuation.survival);
+    if (evacuation.is_untraced) {
+        event->escaped_bytes = EVENT_LOG_UNKNOWN;
+    } else {
+        placement_learn(self, event, &evacuation.survival.samples, sampling);
+        profile_log_escapes(self, event, &evacuation.survival);
+    }
     pause_finish(event);
+    if (evacuation.bytes)
+        suspension_charge(event, evacuation.wasted_bytes);
     if (evacuation.escapes.items || evacuation.survival.samples.items) {
         no_pause_enter(self);
         VECTOR_FREE(&evacuation.escapes);

@@ -265,8 +265,6 @@ static void begin_sampling(struct history *history, struct owner *region) {
 
 void placement_start_epoch(struct thread *self) {
     struct owner *region = self->allocator.region;
-    if (options.ignore_epochs)
-        return;
     region->places = true;
     region->sample_interval = options.profile ? options.profile_interval : 0;
     struct history *history = open_history(self, region->name, false);

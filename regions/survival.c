@@ -64,7 +64,7 @@ static void search_field(word *slot, void *context) {
     add_direct_object(search, route, *slot);
 }
 
-static void search_object(const struct page *page, char *object, void *context) {
+static void search_object(struct page *page, char *object, void *context) {
     shape_visit(page->shape, object, page->cell_size, &((struct search *)context)->visitor);
 }
 
@@ -74,8 +74,8 @@ static void search_card(word *card, void *context) {
     search->route =
         (struct route){ROUTE_FIELD, owner_join(page->owner, search->cycle->self->region->parent),
                        .shape = page->shape};
-    holder_visit_card(search->cycle, card, (struct holder_visitor){search_field, search_object},
-                      search);
+    holder_visit_slots(search->cycle, card, remembered_slots(card),
+                       (struct holder_visitor){search_field, NULL, search_object}, search);
 }
 
 /* A register belongs to the innermost frame of the view. */

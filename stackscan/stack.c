@@ -11,7 +11,8 @@ enum {
     SCRUB_BYTES = 12 << 10, /* the collector's deepest frames, or a body's and a signal's */
     SCRUB_HEADROOM = 4 << 10,
     SMALLEST_FIBER = 2 << 10,
-    COPIED_WORDS = 64
+    COPIED_WORDS = 64,
+    BLOCK_WORDS = 16
 };
 
 /* The return address that makecontext leaves at the top of a fiber's stack. It is kept inverted,
@@ -83,25 +84,64 @@ static void visit_copies(void *fake_stack, const word *begin, const word *end, w
     }
 }
 
-void stack_visit_range(const struct thread *thread, uintptr_t low, uintptr_t high,
-                       word_range_fn *visit, void *context) {
-    const word *begin = (const word *)round_up(low, sizeof(word));
-    const word *end = (const word *)(high & ~(sizeof(word) - 1));
-    if (unlikely(sanitizer_is_present))
-        visit_copies(thread ? thread->fake_stack : NULL, begin, end, visit, context);
-    else
-        visit(begin, end, context);
+/* The words that a scan looks for: those that have no bit of `mask` once `addend` is added. */
+struct window {
+    uintptr_t addend, mask;
+};
+
+/* It has every address in the heap, whatever its tag. */
+static struct window heap_window(void) {
+    uintptr_t offsets = ((uintptr_t)2 << floor_log2(LOAD_RELAXED(heap.size) | 1)) - 1;
+    return (struct window){-heap.base, untagged(~offsets)};
+}
+
+/* Only 0 sets the top bit when 1 is taken from it. That needs no comparison, which baseline x86-64
+ * lacks for pairs of words. */
+READS_ANY_MEMORY ALWAYS_INLINE bool block_has_match(const word *block, struct window window) {
+    typedef uintptr_t __attribute__((vector_size(16), aligned(8), may_alias)) pair;
+    pair any = {0};
+#pragma GCC unroll 8
+    for (size_t i = 0; i < BLOCK_WORDS / 2; i++)
+        any |= ((((const pair *)block)[i] + window.addend) & window.mask) - 1;
+    return (any[0] | any[1]) >> 63;
 }
 
 struct scan {
     const struct thread *thread;
     word_range_fn *visit;
     void *context;
+    struct window window;
 };
+
+/* Most of a stack is far from any reference, and is skipped a block at a time. */
+READS_ANY_MEMORY static void visit_matches(const word *begin, const word *end,
+                                           const struct scan *scan) {
+    const struct window window = scan->window;
+    const word *at = begin;
+    for (; at + BLOCK_WORDS <= end; at += BLOCK_WORDS) {
+        if (block_has_match(at, window))
+            continue;
+        if (begin < at)
+            scan->visit(begin, at, scan->context);
+        begin = at + BLOCK_WORDS;
+    }
+    scan->visit(begin, end, scan->context);
+}
 
 static void scan_range(uintptr_t low, uintptr_t high, void *context) {
     const struct scan *scan = context;
-    stack_visit_range(scan->thread, low, high, scan->visit, scan->context);
+    const word *begin = (const word *)round_up(low, sizeof(word));
+    const word *end = (const word *)(high & ~(sizeof(word) - 1));
+    if (unlikely(sanitizer_is_present))
+        visit_copies(scan->thread ? scan->thread->fake_stack : NULL, begin, end, scan->visit,
+                     scan->context);
+    else
+        visit_matches(begin, end, scan);
+}
+
+void stack_visit_range(const struct thread *thread, uintptr_t low, uintptr_t high,
+                       word_range_fn *visit, void *context) {
+    scan_range(low, high, &(struct scan){thread, visit, context, heap_window()});
 }
 
 /* Costs a system call for each page. */
@@ -125,7 +165,7 @@ void stack_each_range(const struct thread *thread, word_range_fn *visit, void *c
     ASSERT(world_is_stopped || thread == this_thread);
     if (thread->is_gone)
         return;
-    struct scan scan = {thread, visit, context};
+    struct scan scan = {thread, visit, context, heap_window()};
     const struct stack_view *view = &thread->view;
     scan_range((uintptr_t)view->registers, (uintptr_t)(view->registers + VIEW_REGISTERS), &scan);
     if (is_on_signal_stack(thread, view->low) && !stack_contains(thread, view->low))
@@ -171,7 +211,10 @@ static READS_ANY_MEMORY void find_fiber_mark(const word *begin, const word *end,
 static bool may_be_nested(struct thread *thread, uintptr_t address) {
     bool is_nested = is_on_signal_stack(thread, address);
     probe_down_to(&thread->stack, address);
-    scan_own_stack(address, &(struct scan){thread, find_fiber_mark, &is_nested});
+    scan_own_stack(address, &(struct scan){thread,
+                                           find_fiber_mark,
+                                           &is_nested,
+                                           {inverted_fiber_mark + 1, untagged(UINTPTR_MAX)}});
     return is_nested;
 }
 

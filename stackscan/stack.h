@@ -42,12 +42,13 @@ static inline bool stack_contains(const struct thread *thread, uintptr_t address
 /* Widens the live part to all of the thread's own stack. */
 void stack_take_whole(struct thread *thread);
 
-/* Shows memory that may be part unwritten, in a way that no sanitizer objects to. `thread`, which
- * may be NULL, is the one whose frames are there. */
+/* Shows memory that may be part unwritten, in a way that no sanitizer objects to. It may leave out
+ * words that do not point into the heap. `thread`, which may be NULL, is the one whose frames are
+ * there. */
 void stack_visit_range(const struct thread *thread, uintptr_t low, uintptr_t high,
                        word_range_fn *visit, void *context);
 
-/* Shows everything in the thread's view. */
+/* Likewise shows everything in the thread's view. */
 void stack_each_range(const struct thread *thread, word_range_fn *visit, void *context);
 
 /* Zeroes the dead stack just below the caller, and AVX's registers, so that neither the holes

@@ -117,7 +117,7 @@ void thread_destroy(struct thread *thread) {
         thread->next->previous = thread->previous;
     STORE_RELAXED(thread_count, thread_count - 1);
     allocator_destroy(&thread->allocator);
-    VECTOR_FREE(&thread->roots);
+    keyed_list_free(&thread->roots);
     os_unmap(thread, sizeof *thread);
 }
 

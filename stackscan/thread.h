@@ -1,6 +1,7 @@
 /* The attached threads. The list changes only under the world lock. */
 #pragma once
 
+#include "base/keyed_list.h"
 #include "base/metadata.h"
 #include "heap/allocator.h"
 #include "stackscan/view.h"
@@ -14,13 +15,6 @@ enum thread_state {
     THREAD_BLOCKED, /* it has promised not to use the heap */
     THREAD_HELD     /* blocked, and may not come back until the pause ends */
 };
-
-struct root_callback {
-    yak_roots_fn *visit;
-    void *data;
-};
-
-typedef VECTOR(struct root_callback) root_callback_vector;
 
 /* See Note [Stacks] in stack.h. */
 struct stack {
@@ -72,13 +66,14 @@ struct thread {
     const struct wait *wait;
     struct stack stack;
     struct signal_stack signal_stack;
-    uintptr_t thread_pointer;    /* which leads to its thread-local variables */
-    uintptr_t module_generation; /* of those, as of the last pause */
-    void *fake_stack;            /* as of `view` */
-    root_callback_vector roots;
+    uintptr_t thread_pointer;                   /* which leads to its thread-local variables */
+    uintptr_t module_generation;                /* of those, as of the last pause */
+    void *fake_stack;                           /* as of `view` */
+    struct keyed_list roots;                    /* callbacks, each with its data */
     const struct yak_inline_critical *critical; /* its thread-local one */
     void (*prompt)(void);                       /* from yak_on_safepoint_wanted */
-    bool owes_collection, owes_stress;          /* at its next safepoint */
+    size_t owed_rounds; /* of collecting or assisting, at its next safepoint */
+    bool owes_stress;
 
     struct owner *closed_regions; /* linked by `parent` */
     uint64_t epochs_started;

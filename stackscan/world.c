@@ -283,7 +283,6 @@ static void send_signal(struct thread *thread) {
     if (stop_signal_send(thread))
         return;
     thread->is_gone = thread->is_suspended = true;
-    thread->roots.count = 0;
     __atomic_store_n(&thread->state, THREAD_HELD, __ATOMIC_SEQ_CST);
     event_count_signal(&world.arrivals);
 }

@@ -36,7 +36,7 @@ $(TESTS)/loops-clang: $(TESTS)/loops-clang.o $(NATIVE_SUPPORT:%=$(TESTS)/O2/%.o)
 
 # The cases that tests/races.sh runs under ThreadSanitizer.
 RACE_FLAGS = -O1 -fsanitize=thread $(if $(findstring clang,$(shell $(CC) --version)),,-Wno-tsan)
-RACE_TESTS = $(NATIVE_SUPPORT) model/model model/native gc/collect gc/concurrent gc/pacer gc/promote
+RACE_TESTS = $(NATIVE_SUPPORT) model/model model/native gc/collect gc/concurrent gc/pacer gc/promote regions/large
 $(eval $(call collector_rules,$(TESTS)/thread,-DIS_CHECKED=1 $(RACE_FLAGS)))
 
 $(TESTS)/thread/tests/%.o: tests/%.c config.mk
@@ -103,7 +103,7 @@ SLOWEST_TESTS = tests/faults.sh $(TESTS)/native-O0 tests/races.sh $(TESTS)/nativ
 check: test-programs
 	@$(TEST_RUN) $(SLOWEST_TESTS) $(filter-out $(SLOWEST_TESTS),$(TEST_PROGRAMS) $(wildcard tests/*.sh))
 
-# All eight clients, REPEATS times in each mode, and once under stress and verification.
+# All the clients, REPEATS times in each mode, and once under stress and verification.
 check-clients: export REPEATS ?= 1
 check-clients: export STRESS ?= 200000
 check-clients: export WORKLOADS = $(wildcard benchmarks/clients/*.sh)

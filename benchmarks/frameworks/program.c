@@ -20,6 +20,7 @@ static struct {
 } programs[MOST_PROGRAMS];
 static size_t program_count;
 
+const char *peer_name;
 size_t thread_total;
 collector_type byte_type, ref_type;
 
@@ -129,7 +130,8 @@ int main(int argc, char **argv) {
     if (argc == 5 && !(output = fopen(argv[4], "w")))
         die("cannot write %s: %s", argv[4], strerror(errno));
     const char *peer = strchr(program_invocation_short_name, '-');
-    collector_start(peer ? peer + 1 : "");
+    peer_name = peer ? peer + 1 : "";
+    collector_start(peer_name);
     byte_type = collector_define("byte", 1, 0);
     ref_type = collector_define("reference", sizeof(void *), 1);
 

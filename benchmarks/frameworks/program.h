@@ -21,6 +21,7 @@
 
 void program_register(const char *name, void (*run)(const char *input));
 
+extern const char *peer_name;
 extern size_t thread_total;
 extern __thread size_t own_number; /* 0 on the main thread */
 extern collector_type byte_type, ref_type;

@@ -5,6 +5,7 @@
 
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 /* The second collection finishes the first one's sweep. */
 static void print_held(void) {
@@ -13,14 +14,19 @@ static void print_held(void) {
     fprintf(stderr, "%zu\n", GC_get_memory_use());
 }
 
-void collector_start(const char *peer) {
-    (void)peer;
-    GC_INIT();
-    GC_start_mark_threads();
+static void log_pauses(void) {
     if (libgc_events_start(
             (struct libgc_gauges){GC_get_heap_size, GC_get_free_bytes, GC_get_total_bytes}) != 0)
         exit(EXIT_FAILURE);
     GC_set_on_collection_event(libgc_events_note);
+}
+
+/* The drop-in writes its own log. */
+void collector_start(const char *peer) {
+    GC_INIT();
+    GC_start_mark_threads();
+    if (strstr(peer, "boehm"))
+        log_pauses();
     if (getenv("HELD"))
         atexit(print_held);
 }

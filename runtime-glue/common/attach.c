@@ -54,7 +54,7 @@ static void on_thread_exit(void *value) {
     if (!this_thread)
         attach_leave_blocking(self);
     no_pause_enter(self);
-    self->roots.count = 0; /* their data was likely in the frames that have gone */
+    keyed_list_free(&self->roots); /* their data was likely in the frames that have gone */
     no_pause_leave(self);
     self->is_finalizing = false;
     yak_inline_set_critical(false);

@@ -249,7 +249,7 @@ void allocate_or_collect(struct attempt *attempt) {
         world_want_safepoint(attempt->thread);
     else if (unlikely(LOAD_RELAXED(steering_pending_order)))
         steering_obey(attempt->thread);
-    collect_if_due(attempt->thread);
+    collect_if_due(attempt->thread, attempt->request.cell_size);
     if (!attempt_now(attempt))
         make_room(attempt);
 }

@@ -6,6 +6,7 @@
 #include "gc/concurrent.h"
 #include "gc/pause.h"
 #include "gc/verify.h"
+#include "gc/workers.h"
 #include "runtime-glue/libgc/client.h"
 #include "runtime-glue/libgc/disclaim.h"
 #include "runtime-glue/libgc/finalizers.h"
@@ -88,7 +89,9 @@ static bool begin(struct collection *collection) {
     return true;
 }
 
-static void add_initial_roots(void) {
+static void show_roots(struct marker *marker) {
+    (void)marker;
+    rescan_begin_marking();
     roots_each_range(concurrent_add_roots);
     FOR_EACH_THREAD (thread)
         stack_each_range(thread, concurrent_add_roots, NULL);
@@ -97,9 +100,11 @@ static void add_initial_roots(void) {
 }
 
 static void mark(struct collection *collection, struct tracer *tracer) {
+    STORE_RELAXED(marking_is_remark, collection->outcome.is_remark);
     announce(GC_EVENT_MARK_START);
     liveness_mark(collection, tracer);
     announce(GC_EVENT_MARK_END);
+    STORE_RELAXED(marking_is_remark, false);
 }
 
 /* Write protection costs page faults, which only frequent rescans of the old objects repay. */
@@ -108,12 +113,15 @@ static void notify(struct collection *collection, enum collection_step step) {
         announce_threads(collection->self, GC_EVENT_THREAD_SUSPENDED);
         announce(GC_EVENT_POST_STOP_WORLD);
     } else if (step == STEP_SWEPT) {
+        rescan_end_marking();
         protection_update((!collection->is_major || collection->outcome.is_remark) &&
                           (options_mode == MODE_AUTO ? collection->outcome.ends_epoch
                                                      : options_mode == MODE_GENERATIONAL));
         statistics_after_collection(collection);
         announce(GC_EVENT_PRE_START_WORLD);
     } else {
+        if (collection->event.premarked_bytes)
+            workers_wake();
         announce_threads(collection->self, GC_EVENT_THREAD_UNSUSPENDED);
         announce(GC_EVENT_POST_START_WORLD);
         describe_mode(&collection->event);
@@ -162,19 +170,27 @@ static void forget_thread(struct thread *thread) {
     os_unmap(thread->client, sizeof *thread->client);
 }
 
+static void close_record(void) {
+    concurrent_hold();
+    protection_drop_all();
+    rescan_end_marking();
+    concurrent_release();
+}
+
 const struct binding binding = {.needs_mutator_thread = true,
                                 .describe = describe,
                                 .begin = begin,
                                 .notify = notify,
                                 .list_roots = roots_list,
-                                .add_initial_roots = add_initial_roots,
+                                .show_roots = show_roots,
                                 .mark = mark,
                                 .preclean = rescan_preclean,
+                                .tidy = rescan_lift_some_protection,
                                 .sweep = cycle_sweep,
                                 .verify = verify_pages,
                                 .run_finalizers = finalizers_dispatch,
                                 .require_thread = require_thread,
                                 .adopt_thread = adopt_thread,
                                 .forget_thread = forget_thread,
-                                .before_filter = protection_drop_all,
-                                .after_fork = protection_drop_all};
+                                .before_filter = close_record,
+                                .after_fork = close_record};

@@ -73,6 +73,6 @@ void GC_start_incremental_collection(void) {
 
 /* Returns whether a collection is left unfinished. */
 int GC_collect_a_little(void) {
-    collect_if_due(start_require_thread());
+    collect_if_due(start_require_thread(), 0);
     return 0;
 }

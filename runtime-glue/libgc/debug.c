@@ -105,6 +105,10 @@ static void debug_retire_header(struct debug_header *header) {
     world_allow_pauses();
 }
 
+bool debug_is_in_use(void) {
+    return LOAD_RELAXED(is_in_use) || GC_find_leak;
+}
+
 void debug_check_survivors(const struct cycle *cycle) {
     if (!LOAD_RELAXED(is_in_use))
         return;

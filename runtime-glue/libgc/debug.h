@@ -15,6 +15,9 @@ struct debug_header {
     word guard;
 };
 
+/* Whether either of the two below has anything to do. */
+bool debug_is_in_use(void);
+
 /* In a stopped world, after marking: reports the survivors whose guard words were overwritten. */
 void debug_check_survivors(const struct cycle *cycle);
 

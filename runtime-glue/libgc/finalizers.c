@@ -91,14 +91,23 @@ void finalizers_mark_roots(struct tracer *tracer) {
     reported_count = due.count;
 }
 
+static void set_mark(struct object object, bool is_marked) {
+    if (object.page->cycle)
+        object.page->marks[object.index] = is_marked;
+    else if (is_marked)
+        bit_set(page_bitmap(object.page, BITS_BLACK), object.index);
+    else
+        bit_clear(page_bitmap(object.page, BITS_BLACK), object.index);
+}
+
 static void mark_what_it_reaches(struct tracer *tracer, const struct registration *entry) {
     struct object object = object_at(entry->key);
-    object.page->marks[object.index] = entry->order == ORDER_IGNORE_SELF;
+    set_mark(object, entry->order == ORDER_IGNORE_SELF);
     tracer_scan_object(tracer, object);
     if (entry->order == ORDER_IGNORE_SELF)
-        object.page->marks[object.index] = 0;
+        set_mark(object, false);
     tracer_drain(tracer);
-    if (page_is_marked(object.page, object.index))
+    if (!cycle_is_white(tracer->cycle, (uintptr_t)object_start(object)))
         (void)VECTOR_PUSH(&on_cycles, entry->key);
 }
 

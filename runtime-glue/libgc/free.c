@@ -3,7 +3,6 @@
 #include "base/os.h"
 #include "gc/background.h"
 #include "gc/concurrent.h"
-#include "gc/workers.h"
 #include "runtime-glue/libgc/client.h"
 #include "runtime-glue/libgc/finalizers.h"
 #include "runtime-glue/libgc/print.h"
@@ -143,10 +142,10 @@ static NOINLINE void free_large(struct object object) {
     if (uncollectable_is_pinned(object))
         uncollectable_set_pinned(object, false);
     freed_count((struct reuse){.freed_bytes = page_bytes(object.page)});
-    workers_hold();
+    concurrent_hold();
     concurrent_forget_large(object.page);
     allocator_free_large(object.page);
-    workers_release();
+    concurrent_release();
     world_unlock();
     background_notice_free_pages();
 }

@@ -16,7 +16,7 @@
 
 static struct registry *const registries[] = {&links_short, &links_long, &finalizers_waiting};
 
-static size_t root_job_count, card_job_count, rescanned_bytes;
+static size_t root_job_count, card_job_count;
 
 /* What was resurrected is old now. It holds a finalizer that waits its turn, or an object with a
  * mark procedure, which once finalized may be unfit to be scanned as a root. */
@@ -36,7 +36,7 @@ static void run_job(struct tracer *tracer, size_t job) {
     else if ((job -= root_job_count) < card_job_count)
         concurrent_run_job(tracer, job);
     else
-        ADD_RELAXED(rescanned_bytes, rescan_run_job(tracer, job - card_job_count, card_job_count));
+        rescan_run_job(tracer, job - card_job_count, card_job_count);
 }
 
 /* A word that points past a page's last cell gives the next index, which may have a mark too. */
@@ -73,11 +73,24 @@ static void check_targets_are_marked(const struct cycle *cycle, struct object ho
 
 /* No word of a marked object that is scanned whole may point at a white one. */
 static void verify_marks(const struct cycle *cycle) {
-    FOR_EACH_PAGE (page, &cycle->condemned)
-        for (size_t index = 0; page->shape->kind == SHAPE_FIELDS && index < page->cell_count;
-             index++)
-            if (page_is_marked(page, index) && page_is_allocated(page, index))
+    for (struct page *page = heap.pages; page < heap.pages + heap_page_count(); page++) {
+        bool is_at_stake = page->cycle || cycle_marks_black(cycle, page);
+        for (size_t index = 0;
+             is_at_stake && page->shape->kind == SHAPE_FIELDS && index < page->cell_count; index++)
+            if (page_is_allocated(page, index) &&
+                !cycle_is_white(cycle, (uintptr_t)page_cell(page, index)))
                 check_targets_are_marked(cycle, (struct object){page, index});
+    }
+}
+
+/* A remark condemns only the pages whose objects something will go through one by one. */
+static void condemn_special_pages(struct cycle *cycle) {
+    bool takes_all = cycle->should_stop || debug_is_in_use();
+    for (struct page *page = heap.pages; page < heap.pages + heap_page_count(); page++)
+        if (cycle_marks_black(cycle, page) &&
+            (takes_all || page->has_pins || kind_of(page)->disclaim ||
+             kind_of(page)->marks_from_all))
+            cycle_condemn_page(cycle, page, page_bitmap(page, BITS_BLACK));
 }
 
 static void mark_free_lists(struct tracer *tracer) {
@@ -108,11 +121,12 @@ void liveness_mark(struct collection *collection, struct tracer *tracer) {
     freed_drop_all();
     if (is_partial)
         protection_refresh();
+    if (cycle->is_remark)
+        condemn_special_pages(cycle);
     FOR_EACH_PAGE (page, &cycle->condemned)
         mark_free_cells(page);
     marking_forget_overrides();
     card_job_count = collection->outcome.is_remark ? concurrent_job_count() : 0;
-    rescanned_bytes = 0;
     bool needs_major = has_resurrected && !finalizers_are_idle();
 
     mark_from_roots(tracer, is_partial);
@@ -134,10 +148,6 @@ void liveness_mark(struct collection *collection, struct tracer *tracer) {
     FOR_EACH_PAGE (page, &cycle->condemned)
         set_mark_past_end(page, 0);
     has_resurrected = needs_major;
-    collection->outcome.scanned_bytes = roots_bytes() + rescanned_bytes;
-    for (size_t i = 0; i < COUNT_OF(registries); i++) {
-        collection->outcome.scanned_bytes +=
-            registries[i]->entries.count * sizeof(struct registration);
+    for (size_t i = 0; i < COUNT_OF(registries); i++)
         registry_trim(registries[i]);
-    }
 }

@@ -19,6 +19,7 @@ struct long_bitmap {
 };
 
 THREAD_LOCAL struct tracer *marking_tracer;
+bool marking_is_remark;
 
 static THREAD_LOCAL bool is_in_roots_callback;
 static bool roots_callback_reads_marks;
@@ -238,7 +239,7 @@ int GC_is_marked(const void *address) {
     if (is_in_roots_callback)
         STORE_RELAXED(roots_callback_reads_marks, true);
     if (is_in_initial_mark()) {
-        concurrent_abort();
+        marker_abort();
         return 1;
     }
     struct object object = heap_find((uintptr_t)address);
@@ -246,6 +247,8 @@ int GC_is_marked(const void *address) {
         return 0;
     if (object.page->cycle)
         return page_is_marked(object.page, object.index);
+    if (LOAD_RELAXED(marking_is_remark))
+        return bit_test(page_bitmap(object.page, BITS_BLACK), object.index);
     const struct word_map_entry *entry = word_map_find(&overrides, (uintptr_t)object_start(object));
     return entry ? (int)entry->value : bit_test(page_bitmap(object.page, BITS_LIVE), object.index);
 }

@@ -8,6 +8,9 @@
 /* The tracer that the program's calls on this thread go to, or NULL. */
 extern HIDDEN THREAD_LOCAL struct tracer *marking_tracer;
 
+/* Set while a remark marks, for GC_is_marked. */
+extern HIDDEN bool marking_is_remark;
+
 /* A yak_trace_fn for objects that their kind's descriptor describes. */
 void marking_trace_described(void *object, yak_visitor *visitor);
 

@@ -1,174 +1,11 @@
 #include "runtime-glue/libgc/protection.h"
 
-#include "base/descriptor.h"
 #include "base/options.h"
-#include "base/os.h"
-#include "base/sandbox.h"
 #include "heap/page.h"
 #include "heap/shape.h"
 #include "heap/side_table.h"
+#include "runtime-glue/libgc/written.h"
 #include "stackscan/thread.h"
-
-#include <fcntl.h>
-#include <linux/userfaultfd.h>
-#include <stdint.h>
-#include <sys/ioctl.h>
-#include <sys/syscall.h>
-#include <unistd.h>
-
-/* ---- The kernel's record of written pages ----
- * userfaultfd protects pages and lifts the protection itself at the first write, with no signal,
- * even for a write by a system call. The PAGEMAP_SCAN ioctl says which pages have lost it. This
- * needs Linux 6.7, and no privilege. */
-
-/* From the ABI of Linux 6.7, which older headers lack. */
-enum {
-    USER_MODE_ONLY = 1,
-    FEATURE_WP_UNPOPULATED = 1 << 13,
-    FEATURE_WP_ASYNC = 1 << 15,
-    SCAN_CHECK_WP_ASYNC = 1 << 1,
-    CATEGORY_WRITTEN = 1 << 1
-};
-
-struct scan_request {
-    uint64_t size, flags;
-    uint64_t start, end, walk_end;
-    uint64_t ranges, range_count, most_pages;
-    uint64_t inverted_categories, all_categories, any_categories, reported_categories;
-};
-
-struct scan_range {
-    uint64_t start, end, categories;
-};
-
-#define SCAN_IOCTL _IOWR('f', 16, struct scan_request)
-
-enum {
-    RANGES_PER_SCAN = 64,
-    TRIAL_PAGES = 8
-};
-
-static struct {
-    struct descriptor faults, pagemap;
-    pid_t process;
-    size_t watched_size; /* of the heap, whose later pieces are mappings of their own */
-} record;
-
-static bool watch(uintptr_t start, size_t size) {
-    struct uffdio_register request = {.range = {start, size}, .mode = UFFDIO_REGISTER_MODE_WP};
-    return ioctl(record.faults.number, UFFDIO_REGISTER, &request) == 0;
-}
-
-static bool watch_new_pages(void) {
-    size_t size = LOAD_RELAXED(heap.size);
-    if (size > record.watched_size &&
-        !watch(heap.base + record.watched_size, size - record.watched_size))
-        return false;
-    record.watched_size = size;
-    return true;
-}
-
-static bool set_protection(uintptr_t start, size_t size, bool protect) {
-    struct uffdio_writeprotect request = {{start, size}, protect ? UFFDIO_WRITEPROTECT_MODE_WP : 0};
-    return ioctl(record.faults.number, UFFDIO_WRITEPROTECT, &request) == 0;
-}
-
-/* The ranges are whole heap pages. After a failure the record is not to be trusted. */
-static bool written_protect(uintptr_t start, size_t size, bool protect) {
-    PRESERVE_ERRNO;
-    return watch_new_pages() && set_protection(start, size, protect);
-}
-
-/* Shows the parts of the range that are not protected. */
-static bool written_each(uintptr_t start, uintptr_t end,
-                         void (*visit)(uintptr_t start, uintptr_t end)) {
-    PRESERVE_ERRNO;
-    struct scan_range ranges[RANGES_PER_SCAN] = {0};
-    while (start < end) {
-        struct scan_request request = {.size = sizeof request,
-                                       .flags = SCAN_CHECK_WP_ASYNC,
-                                       .start = start,
-                                       .end = end,
-                                       .ranges = (uintptr_t)ranges,
-                                       .range_count = RANGES_PER_SCAN,
-                                       .all_categories = CATEGORY_WRITTEN,
-                                       .reported_categories = CATEGORY_WRITTEN};
-        int count = ioctl(record.pagemap.number, SCAN_IOCTL, &request);
-        if (count < 0 || request.walk_end <= start)
-            return false;
-        for (int i = 0; i < count; i++)
-            visit(ranges[i].start, ranges[i].end);
-        start = request.walk_end;
-    }
-    return true;
-}
-
-static size_t trial_written_bytes;
-
-static void count_trial_write(uintptr_t start, uintptr_t end) {
-    trial_written_bytes += end - start;
-}
-
-/* Writes to every other page of a scratch mapping. This catches an emulator
- * that accepts the calls but does not keep the record. */
-static bool passes_trial(void) {
-    size_t size = TRIAL_PAGES * os_page_size();
-    volatile char *pages = os_map(size);
-    uintptr_t start = (uintptr_t)pages;
-    for (size_t at = 0; pages && at < size; at += os_page_size())
-        pages[at] = 1;
-    bool works = pages && watch(start, size) && set_protection(start, size, true);
-    for (size_t at = 0; works && at < size; at += 2 * os_page_size())
-        pages[at] = 2;
-    trial_written_bytes = 0;
-    works = works && written_each(start, start + size, count_trial_write);
-    os_unmap((void *)start, size);
-    return works && trial_written_bytes == size / 2;
-}
-
-static void written_close(void) {
-    descriptor_close(&record.faults);
-    descriptor_close(&record.pagemap);
-}
-
-static const char *open_record(void) {
-    struct uffdio_api features = {UFFD_API, FEATURE_WP_ASYNC | FEATURE_WP_UNPOPULATED, 0};
-    if (sandbox_is_present())
-        return "a seccomp filter may forbid userfaultfd";
-    if (!descriptor_adopt(&record.faults, syscall(SYS_userfaultfd, O_CLOEXEC | USER_MODE_ONLY)))
-        return "the kernel refuses userfaultfd";
-    if (ioctl(record.faults.number, UFFDIO_API, &features) != 0)
-        return "the kernel cannot record written pages, which needs Linux 6.7";
-    if (!descriptor_open(&record.pagemap, "/proc/thread-self/pagemap", O_RDONLY))
-        return "/proc/thread-self/pagemap cannot be read";
-    if (!passes_trial())
-        return "the kernel's record of written pages failed a trial";
-    record.watched_size = 0;
-    if (!watch_new_pages() ||
-        (record.watched_size && !set_protection(heap.base, record.watched_size, false)))
-        return "the kernel refuses to record the heap's written pages";
-    record.process = getpid();
-    return NULL;
-}
-
-/* Starts a record of the heap with no page protected. Returns NULL, or why the kernel will not. */
-static const char *written_open(void) {
-    PRESERVE_ERRNO;
-    written_close();
-    const char *refusal = open_record();
-    if (refusal)
-        written_close();
-    return refusal;
-}
-
-/* False before written_open, in the child of a fork, and once the program has closed a descriptor.
- */
-static bool written_is_open(void) {
-    return descriptor_is_intact(&record.faults) && descriptor_is_intact(&record.pagemap) &&
-           record.process == getpid();
-}
-
-/* ---- The pages ---- */
 
 enum {
     FIRST_WAIT = 4, /* rescans, which cost about what faults all over the page would */
@@ -193,6 +30,11 @@ void protection_drop_all(void) {
     written_close();
 }
 
+void protection_lift_all(void) {
+    if (protected_end)
+        protection_drop_all();
+}
+
 const char *protection_refusal(void) {
     if (!has_tried) {
         states = states ? states : side_table_create(8 * sizeof *states);
@@ -206,7 +48,8 @@ bool protection_covers(size_t page_number) {
     return page_number < protected_end && states[page_number].is_protected;
 }
 
-static void note_written(uintptr_t start, uintptr_t end) {
+static void note_written(uintptr_t start, uintptr_t end, void *unused) {
+    (void)unused;
     for (size_t number = (start - heap.base) >> heap.page_shift; heap_page_address(number) < end;
          number++)
         if (states[number].is_protected)
@@ -216,8 +59,9 @@ static void note_written(uintptr_t start, uintptr_t end) {
 
 void protection_refresh(void) {
     ASSERT(world_is_stopped);
-    if (protected_end && (!written_is_open() ||
-                          !written_each(heap.base, heap_page_address(protected_end), note_written)))
+    if (protected_end &&
+        (!written_is_open() ||
+         !written_each(heap.base, heap_page_address(protected_end), false, note_written, NULL)))
         protection_drop_all();
 }
 

@@ -12,13 +12,14 @@
 #include <stdbool.h>
 #include <stddef.h>
 
-/* ---- The pages ---- */
-
 /* NULL if pages can be protected, else why not. The first call opens the kernel's record. */
 const char *protection_refusal(void);
 
 /* Also closes that record, which the next call above tries to open again. */
 void protection_drop_all(void);
+
+/* The same, if any page is protected. */
+void protection_lift_all(void);
 
 /* In a stopped world, before a rescan: finds the pages that have been written. */
 void protection_refresh(void);

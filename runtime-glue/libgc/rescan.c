@@ -1,20 +1,54 @@
 #include "runtime-glue/libgc/rescan.h"
 
-#include "gc/concurrent.h"
+#include "barrier/cards.h"
+#include "base/options.h"
+#include "base/os.h"
 #include "heap/shape.h"
 #include "runtime-glue/libgc/protection.h"
-#include "stackscan/stack.h"
+#include "runtime-glue/libgc/written.h"
 
 #define FIRST_OF_EACH_LINE UINT64_C(0x1111111111111111)
 
 enum {
-    JOB_PAGES = 8,
-    GROUP_WORDS = 64 * GRANULE / sizeof(word), /* a group has one word of the black map */
-    GROUPS_AHEAD = 3
+    GROUP_BYTES = 64 * GRANULE, /* a group has one word of the black map */
+    GROUP_WORDS = GROUP_BYTES / sizeof(word),
+    GROUPS_AHEAD = 3,
+    LIFTED_BYTES = 8 << 20,
+    RESCANNED_PER_MS = 8 << 20 /* bytes, by a remark */
 };
 
+static bool has_protected;     /* for the marking that is under way */
+static size_t protected_bytes; /* at the start of the heap, by a marking that has ended */
+static bool is_tracking;       /* the same, and the record has not failed since */
+
+/* A job is a huge page. */
 size_t rescan_job_count(void) {
-    return (heap_page_count() + JOB_PAGES - 1) / JOB_PAGES;
+    return (LOAD_RELAXED(heap.size) + OS_HUGE_PAGE - 1) / OS_HUGE_PAGE;
+}
+
+/* The pages that minor collections had protected start afresh. */
+void rescan_begin_marking(void) {
+    while (rescan_lift_some_protection()) {
+    }
+    if (usage_occupied_bytes() < RESCANNED_PER_MS * options.pause_target && !options.stress)
+        return;
+    protection_lift_all();
+    is_tracking = has_protected = !protection_refusal() && written_is_open();
+}
+
+void rescan_end_marking(void) {
+    if (has_protected)
+        protected_bytes = heap.size;
+    is_tracking = has_protected = false;
+}
+
+/* Protection that stays is harmless, but for a fault on each page. */
+bool rescan_lift_some_protection(void) {
+    size_t size = min_size(protected_bytes, LIFTED_BYTES);
+    protected_bytes -= size;
+    if (size && !(written_is_open() && written_protect(heap.base + protected_bytes, size, false)))
+        protected_bytes = 0;
+    return size;
 }
 
 /* ---- Black objects ---- */
@@ -29,109 +63,126 @@ ALWAYS_INLINE void prefetch_group(const word *words, uint64_t granules) {
 
 /* Whether a word points into the heap cannot be predicted, so one that does not is taken to point
  * at a black granule of this group. Returns how many were kept. */
-READS_ANY_MEMORY static size_t filter_group(const word *words, uint64_t granules, word *kept) {
+READS_ANY_MEMORY static size_t filter_group(const word *words, uint64_t granules,
+                                            const word **kept) {
     const uintptr_t base = heap.base;
     const size_t size = LOAD_RELAXED(heap.size);
-    const uint64_t *bits = concurrent_black_map;
+    const uint64_t *bits = marker_black_map;
     const size_t own = (uintptr_t)words - base + (size_t)__builtin_ctzl(granules) * GRANULE;
     size_t count = 0;
     FOR_EACH_BIT (granule, granules, 0) {
 #pragma GCC unroll 2
         for (size_t i = 0; i < GRANULE / sizeof(word); i++) {
-            size_t offset = LOAD_RELAXED(words[granule * (GRANULE / sizeof(word)) + i]) - base;
+            const word *slot = &words[granule * (GRANULE / sizeof(word)) + i];
+            size_t offset = LOAD_RELAXED(*slot) - base;
             offset = offset < size ? offset : own;
             __asm__("" : "+r"(offset));
             if (unlikely(!(bits[offset / GRANULE / 64] >> offset / GRANULE % 64 & 1)))
-                kept[count++] = base + offset;
+                kept[count++] = slot;
         }
     }
     return count;
 }
 
-/* Shows copies of the words in the page's black objects that point at anything else in the heap.
- * Returns the bytes that it read. The program may be running. */
-static size_t rescan_black(size_t page_number, word_range_fn *visit, void *context) {
-    const struct page *page = page_head(&heap.pages[page_number]);
-    if (!__atomic_load_n(&page->owner, __ATOMIC_ACQUIRE) || page->shape->kind != SHAPE_FIELDS)
-        return 0;
-    const word *words = (const word *)heap_page_address(page_number);
-    const uint64_t *granules =
-        concurrent_black_map + (page_number << heap.page_shift) / GRANULE / 64;
-    word kept[2 * GROUP_WORDS];
-    size_t count = 0;
-    size_t bytes = 0;
-    size_t groups = heap.page_size / GRANULE / 64;
-    for (size_t i = 0, fetched = 0; i < groups; i++) {
-        for (; fetched < min_size(i + 1 + GROUPS_AHEAD, groups); fetched++)
-            prefetch_group(words + fetched * GROUP_WORDS, granules[fetched]);
-        if (!granules[i])
-            continue;
-        bytes += bit_count(granules[i]) * GRANULE;
-        count += filter_group(words + i * GROUP_WORDS, granules[i], kept + count);
-        if (count > GROUP_WORDS) {
-            visit(kept, kept + count, context);
-            count = 0;
-        }
-    }
-    if (count)
-        visit(kept, kept + count, context);
-    return bytes;
+/* Where the slots go that point at anything in the heap that is not black: to one of these two. */
+struct rescan {
+    struct marker *marker;
+    struct tracer *tracer;
+    size_t writes; /* the system's pages that were shown */
+};
+
+READS_ANY_MEMORY static void take_slot(const struct rescan *rescan, const word *slot) {
+    word value = LOAD_RELAXED(*slot);
+    if (rescan->tracer)
+        tracer_scan_words(rescan->tracer, &value, &value + 1);
+    else if (heap_contains(value) && !marker_shade(rescan->marker, value) &&
+             LOAD_RELAXED(is_tracking))
+        cards_dirty((uintptr_t)slot);
 }
 
-size_t rescan_preclean(size_t page_number) {
-    if (!protection_covers(page_number))
-        rescan_black(page_number, concurrent_shade, NULL);
-    return 0;
+/* The range lies in one page. The program may be running. */
+static void rescan_within_page(uintptr_t start, uintptr_t end, const struct rescan *rescan) {
+    const struct page *page = page_of(start);
+    if (!__atomic_load_n(&page->owner, __ATOMIC_ACQUIRE) || page->shape->kind != SHAPE_FIELDS)
+        return;
+    const word *words = (const word *)start;
+    const uint64_t *granules = marker_black_map + (start - heap.base) / GROUP_BYTES;
+    size_t groups = (end - start) / GROUP_BYTES;
+    for (size_t i = 0, fetched = 0; i < groups; i++) {
+        for (; fetched < min_size(i + 1 + GROUPS_AHEAD, groups); fetched++)
+            prefetch_group(words + fetched * GROUP_WORDS, LOAD_RELAXED(granules[fetched]));
+        const word *kept[GROUP_WORDS];
+        uint64_t black = LOAD_RELAXED(granules[i]);
+        size_t count = black ? filter_group(words + i * GROUP_WORDS, black, kept) : 0;
+        for (size_t at = 0; at < count; at++)
+            take_slot(rescan, kept[at]);
+    }
+}
+
+static void rescan_range(uintptr_t start, uintptr_t end, void *context) {
+    struct rescan *rescan = context;
+    rescan->writes += (end - start) / os_page_size();
+    for (uintptr_t next; start < end; start = next) {
+        next = min_size(round_up(start + 1, heap.page_size), end);
+        if (!protection_covers((start - heap.base) >> heap.page_shift))
+            rescan_within_page(start, next, rescan);
+    }
+}
+
+/* Returns whether only the written pages were taken. */
+static bool rescan_black(uintptr_t start, uintptr_t end, struct rescan *rescan) {
+    if (LOAD_RELAXED(is_tracking) && written_is_open() &&
+        written_each(start, end, rescan->marker, rescan_range, rescan))
+        return true;
+    STORE_RELAXED(is_tracking, false);
+    rescan_range(start, end, rescan);
+    return false;
+}
+
+size_t rescan_preclean(struct marker *marker, size_t first_page, size_t end_page) {
+    struct rescan rescan = {.marker = marker};
+    bool is_tracked =
+        rescan_black(heap_page_address(first_page), heap_page_address(end_page), &rescan);
+    return is_tracked ? rescan.writes : 0;
 }
 
 /* ---- Old objects ---- */
 
 /* Free cells keep stale references, so only runs of spared objects are read. */
-static size_t scan_runs(struct tracer *tracer, const struct page *page, const uint64_t *spared) {
+static void scan_runs(struct tracer *tracer, const struct page *page, const uint64_t *spared) {
     for (size_t end = 0, first;
          (first = bit_find(spared, end, page->cell_count, true)) < page->cell_count;) {
         end = bit_find(spared, first, page->cell_count, false);
         tracer_scan_words(tracer, (word *)page_cell(page, first), (word *)page_cell(page, end));
     }
-    return page->live_count * page->cell_size;
 }
 
-static size_t scan_each(struct tracer *tracer, struct page *page, const uint64_t *spared) {
-    size_t bytes = 0;
+static void scan_each(struct tracer *tracer, struct page *page, const uint64_t *spared) {
     for (size_t i = 0; i < bit_words(page->cell_count); i++)
-        FOR_EACH_BIT (index, spared[i], 64 * i) {
+        FOR_EACH_BIT (index, spared[i], 64 * i)
             tracer_scan_object(tracer, (struct object){page, index});
-            bytes += page->cell_size;
-        }
-    return bytes;
 }
 
-static size_t scan_page(struct tracer *tracer, size_t number) {
-    struct page *page = page_head(&heap.pages[number]);
-    if (!page->owner || page->shape->kind == SHAPE_OPAQUE || !page->live_count || page->next_owner)
-        return 0;
+static void scan_page(struct tracer *tracer, uintptr_t start) {
+    struct page *page = page_of(start);
+    if (!page->owner || page->shape->kind == SHAPE_OPAQUE || !page->live_count ||
+        page->next_owner || protection_covers(page_number(page_under(start))))
+        return;
     const uint64_t *spared = page_bitmap(page, BITS_LIVE);
-    if (page->shape->kind == SHAPE_CALLBACK)
-        return number == page_number(page) ? scan_each(tracer, page, spared) : 0;
-    if (!page_is_large(page))
-        return scan_runs(tracer, page, spared);
-    size_t offset = (number - page_number(page)) << heap.page_shift;
-    size_t bytes = bit_test(spared, 0) ? min_size(heap.page_size, page->cell_size - offset) : 0;
-    tracer_scan_words(tracer, (word *)(page->start + offset),
-                      (word *)(page->start + offset + bytes));
-    return bytes;
+    uintptr_t end = min_size(start + heap.page_size, (uintptr_t)page->start + page->cell_size);
+    if (page->shape->kind == SHAPE_CALLBACK && start == (uintptr_t)page->start)
+        scan_each(tracer, page, spared);
+    else if (page->shape->kind == SHAPE_FIELDS && !page_is_large(page))
+        scan_runs(tracer, page, spared);
+    else if (page->shape->kind == SHAPE_FIELDS && bit_test(spared, 0))
+        tracer_scan_words(tracer, (const word *)start, (const word *)end);
 }
 
-static void scan_kept(const word *begin, const word *end, void *tracer) {
-    tracer_scan_words(tracer, begin, end);
-}
-
-size_t rescan_run_job(struct tracer *tracer, size_t job, bool is_remark) {
-    size_t bytes = 0;
-    size_t end = min_size((job + 1) * JOB_PAGES, heap_page_count());
-    for (size_t number = job * JOB_PAGES; number < end; number++)
-        if (!protection_covers(number))
-            bytes +=
-                is_remark ? rescan_black(number, scan_kept, tracer) : scan_page(tracer, number);
-    return bytes;
+void rescan_run_job(struct tracer *tracer, size_t job, bool is_remark) {
+    uintptr_t start = heap.base + job * OS_HUGE_PAGE;
+    uintptr_t end = min_size(start + OS_HUGE_PAGE, heap.base + heap.size);
+    if (is_remark)
+        rescan_black(start, end, &(struct rescan){.tracer = tracer});
+    for (; !is_remark && start < end; start += heap.page_size)
+        scan_page(tracer, start);
 }

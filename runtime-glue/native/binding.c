@@ -9,6 +9,7 @@
 #include "gc/concurrent.h"
 #include "gc/finalizer.h"
 #include "gc/finalizer_pressure.h"
+#include "gc/incremental.h"
 #include "gc/observers.h"
 #include "gc/promote.h"
 #include "gc/roots.h"
@@ -49,13 +50,8 @@ static void describe(struct policy_settings *settings, struct heap_statistics *s
     statistics->needs_major = LOAD_RELAXED(remembered_young_is_unknown);
 }
 
-static void add_initial_roots(void) {
-    roots_visit_all_but(NULL,
-                        (struct root_sink){&concurrent_root_visitor, concurrent_add_roots, NULL});
-}
-
 static void mark_from_remembered_slots(struct tracer *tracer, size_t job) {
-    remembered_each_card_of(remembered_young_page(job), tracer_mark_card, tracer);
+    remembered_each_young_card(job, tracer_mark_card, tracer);
 }
 
 static void mark(struct collection *collection, struct tracer *tracer) {
@@ -63,10 +59,9 @@ static void mark(struct collection *collection, struct tracer *tracer) {
     unlogged_catch_up(&cycle->condemned);
     roots_visit_all_but(NULL, (struct root_sink){&tracer->visitor, tracer_mark_range, tracer});
     tracer_mark_pinned(tracer);
+    collect_note_roots_done(collection, cycle);
     if (!collection->is_major)
-        tracer_drain_jobs(tracer, remembered_young_page_count(), mark_from_remembered_slots);
-    else if (collection->outcome.is_remark)
-        tracer_drain_jobs(tracer, concurrent_job_count(), concurrent_run_job);
+        tracer_drain_jobs(tracer, remembered_young_job_count(), mark_from_remembered_slots);
     else
         tracer_drain(tracer);
 
@@ -101,9 +96,11 @@ static void after_fork(void) {
 
 const struct binding binding = {.has_barrier = true,
                                 .describe = describe,
-                                .add_initial_roots = add_initial_roots,
+                                .show_roots = incremental_show_roots,
                                 .mark = mark,
                                 .preclean = concurrent_clean_cards,
+                                .increment = incremental_advance,
+                                .cancel_increments = incremental_cancel,
                                 .sweep = promote_and_sweep,
                                 .compaction_pays = compaction_pays,
                                 .compact = compact,

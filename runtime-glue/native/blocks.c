@@ -88,5 +88,5 @@ int yak_block_free(void *block) {
 void yak_note_external(size_t bytes) {
     ADD_RELAXED(usage.taken_block_bytes, (ptrdiff_t)bytes);
     if (this_thread)
-        collect_if_due(this_thread);
+        collect_if_due(this_thread, bytes);
 }

@@ -1,9 +1,11 @@
 /* Ephemerons, and weak references, which are ephemerons with no value.
  *
- * A load needs no barrier: a pause that comes after it sees the result on the stack, and one that
- * comes before it has already emptied the ephemeron. */
+ * A pause that comes after a load sees the result on the stack. One that comes before it has
+ * emptied the ephemeron, except in PHASE_CLEARING. For that there is a read barrier. */
+#include "heap/invariants.h"
 #include "heap/type.h"
 #include "stackscan/thread.h"
+#include "stackscan/world.h"
 
 struct yak_ephemeron {
     word key, value;
@@ -12,7 +14,7 @@ struct yak_ephemeron {
 static void trace(void *object, yak_visitor *visitor) {
     yak_ephemeron *ephemeron = object;
     yak_visit_weak(visitor, &ephemeron->key);
-    yak_visit_if(visitor, (const void *)ephemeron->key, &ephemeron->value);
+    yak_visit_if(visitor, (const void *)LOAD_RELAXED(ephemeron->key), &ephemeron->value);
 }
 
 static void clear(void *object, const yak_visitor *visitor, bool is_final) {
@@ -27,6 +29,7 @@ static const struct type ephemeron_type = {
                     .buffer_bytes = EPHEMERON_BUFFER * BUFFER_BYTES},
     .buffer = EPHEMERON_BUFFER,
     .single = {.kind = SHAPE_CALLBACK,
+               .is_ephemeron = true,
                .zeroing = ZEROED_INLINE,
                .trace = trace,
                .clear_weak = clear,
@@ -43,12 +46,33 @@ yak_ephemeron *yak_ephemeron_new(void *key, void *value) {
     return ephemeron;
 }
 
+static NOINLINE uintptr_t load_while_clearing(const yak_ephemeron *ephemeron, const word *field) {
+    world_exclude_pauses();
+    bool is_dead = gc_phase == PHASE_CLEARING && address_is_white(untagged(ephemeron->key)) &&
+                   object_is_tenured(object_at((uintptr_t)ephemeron));
+    uintptr_t value = is_dead ? 0 : __atomic_load_n(field, __ATOMIC_ACQUIRE);
+    world_allow_pauses();
+    return value;
+}
+
+/* The phase may begin or end between any two of these loads. If the first comes before the phase,
+ * the remark sees the key on the stack. If the phase is over by the last, that sees the field
+ * cleared. */
+static void *load(const yak_ephemeron *ephemeron, const word *field) {
+    uintptr_t key = __atomic_load_n(&ephemeron->key, __ATOMIC_ACQUIRE);
+    uintptr_t value = unlikely(gc_phase == PHASE_CLEARING)
+                          ? load_while_clearing(ephemeron, field)
+                          : __atomic_load_n(field, __ATOMIC_ACQUIRE);
+    yak_keep((const void *)key);
+    return (void *)value;
+}
+
 void *yak_ephemeron_key(const yak_ephemeron *ephemeron) {
-    return (void *)LOAD_RELAXED(ephemeron->key);
+    return load(ephemeron, &ephemeron->key);
 }
 
 void *yak_ephemeron_value(const yak_ephemeron *ephemeron) {
-    return (void *)__atomic_load_n(&ephemeron->value, __ATOMIC_ACQUIRE);
+    return load(ephemeron, &ephemeron->value);
 }
 
 int yak_ephemeron_set_value(yak_ephemeron *ephemeron, void *value) {

@@ -1,8 +1,11 @@
 /* What the program can ask about one object, or attach to it. */
+#include "barrier/cards.h"
 #include "barrier/remembered.h"
 #include "base/report.h"
 #include "gc/finalizer.h"
 #include "gc/finalizer_pressure.h"
+#include "gc/marker.h"
+#include "gc/references.h"
 #include "heap/attributes.h"
 #include "heap/type.h"
 #include "stackscan/stack.h"
@@ -113,6 +116,8 @@ int yak_pin(const void *object) {
     STORE_RELAXED(access.object.page->has_pins, true);
     publish(&access);
     bool counted = change_count(&pins[access.object.index], 1, UINT32_MAX);
+    if (cards_are_in_use())
+        cards_dirty((uintptr_t)object_start(access.object));
     return end_access(&access, counted ? NULL : "the object has too many pins");
 }
 
@@ -151,6 +156,14 @@ uint32_t yak_hash(const void *object) {
     return hash;
 }
 
+/* Once the search for dead objects with finalizers has begun, a white one could be missed. The
+ * program can still get one from a weak table. */
+static void keep_if_search_is_past(uintptr_t object) {
+    if (card_table.logs_promotion && gc_phase != PHASE_COMPACTING && address_is_white(object) &&
+        !references_add_pending(object))
+        marker_abort();
+}
+
 /* Any thread may run the finalizer, so the object's region counts as published. */
 int yak_set_finalizer(void *object, yak_finalizer_fn *finalizer, void *data) {
     struct access access;
@@ -165,6 +178,7 @@ int yak_set_finalizer(void *object, yak_finalizer_fn *finalizer, void *data) {
         finalizer_pressure_count(!!finalizer - !!finalizers[access.object.index].function);
         finalizers[access.object.index] = (struct finalizer){finalizer, data};
         leaf_unlock(&page->owner->lock);
+        keep_if_search_is_past((uintptr_t)object_start(access.object));
     }
     int result = end_access(&access, finalizers || !finalizer ? NULL : "no memory");
     if (finalizer)

@@ -5,9 +5,9 @@
 #include "base/os.h"
 #include "base/report.h"
 #include "base/service.h"
+#include "gc/assist.h"
 #include "gc/binding.h"
 #include "gc/collect.h"
-#include "gc/concurrent.h"
 #include "gc/roots.h"
 #include "runtime-glue/common/attach.h"
 #include "runtime-glue/common/control.h"
@@ -158,24 +158,22 @@ NOINLINE int yak_collect_minor(void) {
     return collect_for_program(&view, &(struct collection){.event.kind = YAK_EVENT_MINOR});
 }
 
-/* The first step is an initial mark, in a minor collection, and the last a remark. */
+/* A step either assists the marker, or is a minor collection with the initial mark or an increment.
+ */
 NOINLINE int yak_collect_step(size_t bytes) {
     struct stack_view view;
     if (!VIEW_CAPTURE_CALLER(&view))
         return -1;
-    bool is_whole = bytes >= usage_occupied_bytes();
-    if (!is_whole && this_thread && gc_phase == PHASE_MARKING) {
-        world_lock();
-        concurrent_take_turn(bytes);
-        world_unlock();
+    bool is_whole = bytes >= usage_occupied_bytes() || gc_phase == PHASE_ABORTED;
+    if (!is_whole && this_thread && gc_phase == PHASE_MARKING && !world_lock_is_mine()) {
+        assist_by(this_thread, bytes);
         return 0;
     }
-    if (!is_whole && gc_phase == PHASE_IDLE) {
-        int result = collect_for_program(
-            &view, &(struct collection){.event.kind = YAK_EVENT_MINOR, .starts_marking = true});
-        if (result || gc_phase != PHASE_IDLE)
-            return result;
-    }
-    struct collection last = {.event.kind = YAK_EVENT_MAJOR, .is_automatic = !is_whole};
-    return collect_for_program(&view, &last) == 0 ? 1 : -1;
+    struct collection step = {.event.kind = is_whole ? YAK_EVENT_MAJOR : YAK_EVENT_MINOR,
+                              .advances_marking = !is_whole};
+    int result = collect_for_program(&view, &step);
+    if (result || step.event.kind == YAK_EVENT_MAJOR || gc_phase != PHASE_IDLE)
+        return result ? result : step.event.kind == YAK_EVENT_MAJOR;
+    /* There was no memory to start marking. */
+    return collect_for_program(&view, &(struct collection){.event.kind = YAK_EVENT_MAJOR}) ? -1 : 1;
 }

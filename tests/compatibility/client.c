@@ -31,6 +31,7 @@ AT(yak_options, fixed_placement, 123);
 AT(yak_options, ignore_epochs, 124);
 AT(yak_options, private_epochs, 125);
 AT(yak_options, manual_finalizers, 126);
+AT(yak_options, pause_target, 128);
 SIZE(yak_field, 16);
 AT(yak_field, offset, 0);
 AT(yak_field, name, 8);

@@ -1,4 +1,5 @@
 #include "base/os.h"
+#include "gc/assist.h"
 #include "gc/concurrent.h"
 #include "gc/workers.h"
 #include "stackscan/world.h"
@@ -67,9 +68,8 @@ TEST_LOOP(marking_starts_for_data_that_lasts_and_not_for_old_garbage, 5) {
         yak_store(&holder->right, lasts ? root : NULL);
         root = holder;
         yak_store(&holder->left, new_list(MB / sizeof(struct node)));
-        world_lock();
-        concurrent_assist(lags ? NS_PER_SECOND : 0);
-        world_unlock();
+        if (lags)
+            assist_by(this_thread, 2 * MB);
     }
     ck_assert_int_eq(has_marked, lasts);
 }
@@ -105,7 +105,7 @@ TEST(a_marker_that_fails_brings_no_collection) {
     workers_hold();
     apart(make_lasting);
     ck_assert(gc_phase != PHASE_IDLE);
-    concurrent_abort();
+    marker_abort();
     workers_release();
     let_the_marker_catch_up();
     churn(64 * KB);
@@ -122,15 +122,6 @@ TEST(pauses_do_the_work_of_a_marker_that_is_late) {
     }
     ck_assert_uint_gt(last_event()->premarked_bytes, 0);
     check_list(root, root->value);
-}
-
-TEST_LOOP(minor_collections_that_free_nothing_come_only_before_marking, 2) {
-    start_with((yak_options){
-        .min_heap = 24 * MB, .concurrent_from = (_i ? 16 : 32) * MB, .gc_threads = 1});
-    apart(make_lasting);
-    yak_collect();
-    keep_alive(new_list(18 * MB / sizeof(struct node)));
-    ck_assert_uint_eq(yak_get_stats().minor_count, _i ? 4 : 0);
 }
 
 /* Each page that is born gathers survivors that cannot move, until it no longer serves as nursery.

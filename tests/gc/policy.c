@@ -16,6 +16,7 @@ static void begin(bool has_barrier) {
                                         .region_limit = 32 * MIB,
                                         .concurrent_from = 32 * MIB,
                                         .growth_percent = 100,
+                                        .pause_ns = 5 * NS_PER_MS,
                                         .heap_limit = 16 * GIB,
                                         .page_size = 32 * KIB,
                                         .threads = 1,
@@ -72,8 +73,8 @@ TEST_LOOP(the_divisor_means_what_it_does_in_libgc, 3) {
     settings.divisor = (size_t)_i + 2;
     settings.unscanned_percent = 12;
     heap.root_bytes = 12 * MIB;
-    collect((struct collection_outcome){.is_major = true, .unscanned_bytes = 200 * MIB}, 320 * MIB,
-            0);
+    collect((struct collection_outcome){.is_major = true, .census.unscanned_bytes = 200 * MIB},
+            320 * MIB, 0);
     ck_assert_uint_eq(allocate_until(ACTION_MAJOR), (2 * 120 + 48 + 12) / settings.divisor);
 }
 
@@ -106,13 +107,67 @@ TEST(minor_collections_go_on_until_old_data_leaves_too_little_room) {
     ck_assert_uint_eq(heap.old_bytes / MIB, 195);
 }
 
-TEST(a_minor_collection_comes_sooner_when_much_survives) {
+static void minor_taking(uint64_t fixed_ms, uint64_t work_ms) {
+    collect((struct collection_outcome){.fixed_ns = fixed_ms * NS_PER_MS,
+                                        .work_ns = work_ms * NS_PER_MS},
+            heap.old_bytes, 0);
+}
+
+TEST(the_nursery_shrinks_at_once_to_meet_the_pause_target_and_grows_by_doubling) {
     begin(true);
     major(400 * MIB);
-    size_t usual = allocate_until(ACTION_MINOR);
-    collect((struct collection_outcome){0}, heap.old_bytes, heap.young_bytes / 2);
-    ck_assert_uint_gt(usual, 8);
+    ck_assert_uint_eq(allocate_until(ACTION_MINOR), 32);
+    minor_taking(0, 24);
+    ck_assert_uint_eq(allocate_until(ACTION_MINOR), 4);
+    minor_taking(0, 1);
     ck_assert_uint_eq(allocate_until(ACTION_MINOR), 8);
+    collect((struct collection_outcome){.work_ns = 1, .is_abandoned = true}, heap.old_bytes, 0);
+    ck_assert_uint_eq(allocate_until(ACTION_MINOR), 2);
+}
+
+TEST_LOOP(minor_collections_that_free_nothing_come_only_before_marking, 2) {
+    begin(true);
+    settings.min_heap = 24 * MIB;
+    settings.concurrent_from = (_i ? 16 : 32) * MIB;
+    plan.survival = POLICY_SCALE;
+    plan.young_bound = 4 * MIB;
+    ck_assert_uint_eq(allocate_until(_i ? ACTION_MINOR : ACTION_MAJOR), _i ? 4 : 24);
+}
+
+TEST(a_major_collection_takes_one_pause_only_while_that_meets_the_target) {
+    begin(true);
+    settings.can_mark_concurrently = true;
+    settings.concurrent_from = 0;
+    collect((struct collection_outcome){.is_major = true, .work_ns = NS_PER_MS}, 20 * MIB, 0);
+    plan.survival = POLICY_SCALE;
+    allocate_until(ACTION_MAJOR);
+    collect((struct collection_outcome){.is_major = true, .work_ns = 6 * NS_PER_MS}, 20 * MIB, 0);
+    plan.survival = POLICY_SCALE;
+    allocate_until(ACTION_MINOR);
+    ck_assert(decide().starts_marking);
+}
+
+TEST(the_nursery_does_not_shrink_for_slow_roots) {
+    begin(true);
+    major(400 * MIB);
+    allocate_until(ACTION_MINOR);
+    minor_taking(30, 24);
+    ck_assert_uint_eq(allocate_until(ACTION_MINOR), 32);
+}
+
+TEST(many_stores_into_old_objects_bring_on_a_minor_collection) {
+    begin(true);
+    major(400 * MIB);
+    heap.old_slots = 50000;
+    ck_assert_int_eq(decide().action, ACTION_NONE);
+    heap.old_slots = 100000;
+    ck_assert_int_eq(decide().action, ACTION_MINOR);
+}
+
+TEST_LOOP(with_a_barrier_a_large_heap_grows_by_the_square_root, 2) {
+    begin(_i);
+    major(4 * GIB);
+    ck_assert_uint_eq((plan.target + MIB / 2) / MIB, 4096 + (_i ? 1024 : 4096));
 }
 
 TEST_LOOP(what_rules_out_a_minor_collection, 3) {
@@ -192,27 +247,101 @@ TEST(floating_garbage_does_not_feed_the_target) {
     ck_assert_uint_le(plan.target, 300 * MIB);
 }
 
-TEST(only_a_marker_that_is_late_is_assisted_and_not_for_long) {
-    begin(true);
+static void begin_marking(bool has_barrier) {
+    begin(has_barrier);
+    settings.can_mark_concurrently = true;
     major(100 * MIB);
+    plan = policy_after_initial_mark(NOW, true);
     heap.phase = PHASE_MARKING;
-    ck_assert_uint_eq(policy_assist_ns(NOW, 1000), 0);
-    heap.old_bytes = 200 * MIB;
-    ck_assert_uint_eq(policy_assist_ns(NOW, 1000), 2000);
-    ck_assert_uint_eq(policy_assist_ns(NOW, NS_PER_SECOND), 4 * NS_PER_MS);
 }
 
-TEST(epochs_that_scan_far_more_than_they_allocate_go_without_a_collection) {
-    begin(false);
-    size_t collections = 0;
-    for (int i = 0; i < 10000; i++) {
-        plan = policy_after_epoch(MIB, plan);
-        if (policy_end_epoch(NOW) == ACTION_NONE)
-            continue;
-        collections++;
-        collect((struct collection_outcome){.ends_epoch = true, .scanned_bytes = 40 * MIB}, 0, 0);
+TEST_LOOP(a_marker_that_falls_behind_is_assisted_and_never_waited_for, 2) {
+    begin_marking(_i);
+    heap.old_bytes = 150 * MIB;
+    heap.black_bytes = 60 * MIB;
+    ck_assert_int_eq(decide().action, ACTION_NONE);
+    heap.black_bytes = 10 * MIB;
+    ck_assert_int_eq(decide().action, ACTION_ASSIST);
+    ck_assert_uint_eq(policy_assist_ns(NOW), NS_PER_MS / 4);
+    heap.old_bytes = 10 * GIB;
+    heap.black_bytes = 5 * GIB;
+    ck_assert_int_eq(decide().action, ACTION_ASSIST);
+    ck_assert_uint_eq(policy_assist_ns(NOW), NS_PER_MS);
+}
+
+TEST(marking_starts_in_time_for_the_heap_limit) {
+    begin(true);
+    settings.can_mark_concurrently = true;
+    plan.cons_mark = 0;
+    major(100 * MIB);
+    heap.old_bytes = 125 * MIB;
+    ck_assert(!policy_wants_marking(NOW));
+    settings.heap_limit = 150 * MIB;
+    ck_assert(policy_wants_marking(NOW));
+}
+
+TEST(the_program_runs_between_increments) {
+    begin_marking(true);
+    heap.phase = PHASE_SWEEPING;
+    plan = policy_after_increment(NOW, 3 * NS_PER_MS);
+    heap.now_ns = 2 * NS_PER_MS;
+    ck_assert_int_eq(decide().action, ACTION_NONE);
+    heap.now_ns = 3 * NS_PER_MS;
+    ck_assert_int_eq(decide().action, ACTION_MINOR);
+}
+
+TEST(the_remark_waits_for_large_regions_until_it_is_overdue) {
+    begin_marking(true);
+    heap.phase = PHASE_MARKED;
+    heap.region_bytes = 20 * MIB;
+    ck_assert(decide().action == ACTION_NONE && !policy_gives_up_regions(NOW));
+    heap.old_bytes = 300 * MIB;
+    ck_assert(decide().action == ACTION_MINOR && policy_gives_up_regions(NOW));
+}
+
+TEST(regions_are_surveyed_each_time_that_they_double) {
+    begin(true);
+    settings.can_mark_concurrently = true;
+    heap.region_bytes = 40 * MIB;
+    ck_assert(decide().action == ACTION_MINOR && decide().surveys_regions);
+    plan = policy_after_survey_start(NOW);
+    heap.survey = SURVEY_RUNNING;
+    ck_assert_int_eq(decide().action, ACTION_NONE);
+    heap.region_bytes = 90 * MIB;
+    ck_assert_int_eq(decide().action, ACTION_ASSIST);
+    plan = policy_after_survey(NOW, false);
+    ck_assert_uint_eq((plan.region_target + MIB / 2) / MIB, 80);
+}
+
+/* Each epoch takes 100 µs of its own. Returns how many of 100,000 were not ignored. */
+static size_t count_real_epochs(struct epoch_cost cost) {
+    size_t count = 0;
+    uint64_t until_ns = 0;
+    cost.now_ns = NS_PER_SECOND;
+    for (int i = 0; i < 100000; i++) {
+        bool is_real = cost.now_ns >= until_ns;
+        cost.now_ns += NS_PER_MS / 10 + (is_real ? cost.pause_ns : 0);
+        until_ns = is_real ? policy_suspend_epochs(until_ns, &cost) : until_ns;
+        count += is_real;
     }
-    ck_assert(collections >= 1000 && collections <= 1010);
+    return count;
+}
+
+TEST(the_ends_of_epochs_get_a_sixteenth_of_the_time) {
+    ck_assert_uint_eq(count_real_epochs((struct epoch_cost){.pause_ns = 5000}), 100000);
+    size_t count = count_real_epochs((struct epoch_cost){.pause_ns = NS_PER_MS});
+    ck_assert(count >= 666 && count <= 675);
+}
+
+TEST(epochs_are_not_charged_for_what_any_collection_would_cost) {
+    struct epoch_cost cost = {.pause_ns = NS_PER_MS, .allocated_bytes = 4 * MIB};
+    ck_assert_uint_eq(count_real_epochs(cost), 100000);
+    cost.has_barrier = true;
+    ck_assert_uint_lt(count_real_epochs(cost), 1000);
+    cost.escaped_bytes = MIB;
+    ck_assert_uint_eq(count_real_epochs(cost), 100000);
+    cost.allocated_bytes = 0; /* they came from an inner epoch */
+    ck_assert_uint_lt(count_real_epochs(cost), 1000);
 }
 
 TEST(what_escapes_epochs_brings_on_a_major_collection) {
@@ -238,7 +367,8 @@ TEST(wasted_holes_do_not_start_the_marker_again_at_once) {
     settings.can_mark_concurrently = true;
     settings.growth_percent = 10;
     plan.cons_mark = 0;
-    collect((struct collection_outcome){.is_major = true, .wasted_bytes = 20 * MIB}, 120 * MIB, 0);
+    collect((struct collection_outcome){.is_major = true, .census.wasted_bytes = 20 * MIB},
+            120 * MIB, 0);
     ck_assert(!policy_wants_marking(NOW));
     allocate_until(ACTION_MINOR);
 }
@@ -246,7 +376,7 @@ TEST(wasted_holes_do_not_start_the_marker_again_at_once) {
 TEST(a_compaction_that_was_put_off_is_tried_once) {
     begin(true);
     collect((struct collection_outcome){.is_major = true, .is_automatic = true}, MIB, 0);
-    ck_assert(policy_may_compact(&plan));
+    ck_assert(policy_may_compact(NOW));
     major(MIB);
-    ck_assert(!policy_may_compact(&plan));
+    ck_assert(!policy_may_compact(NOW));
 }

@@ -119,3 +119,18 @@ TEST(a_hash_follows_its_object) {
     }
     ck_assert_uint_gt(spread, 240);
 }
+
+static void visit_nothing(void *data, yak_visitor *visitor) {
+    (void)data, (void)visitor;
+}
+
+/* In quadratic time this would not end. */
+TEST(a_million_ranges_and_callbacks_are_removed_in_the_order_of_their_addition) {
+    static uintptr_t words[1 << 20];
+    start();
+    for (size_t i = 0; i < 1 << 20; i++)
+        EXPECT(!yak_range_add(&words[i], 8) && !yak_roots_add(visit_nothing, &words[i]));
+    for (size_t i = 0; i < 1 << 20; i++)
+        EXPECT(!yak_range_remove(&words[i]) && !yak_roots_remove(visit_nothing, &words[i]));
+    ck_assert_error(yak_range_remove(words), "was not added");
+}

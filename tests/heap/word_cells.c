@@ -130,7 +130,7 @@ TEST_LOOP(a_bitmap_is_cleared_for_slots_of_every_size, 2) {
         bit_set(page_bitmap(objects[i].page, BITS_BLACK), objects[i].index);
     if (_i) /* the kernel then refuses to discard it */
         ck_assert_int_eq(syscall(SYS_mlock, page_bitmap(objects[0].page, BITS_BLACK), 1), 0);
-    heap_clear_bitmap(BITS_BLACK);
+    heap_clear_bitmap(BITS_BLACK, 0, heap_page_count());
     for (size_t i = 0; i < 2; i++)
         ck_assert(!bit_test(page_bitmap(objects[i].page, BITS_BLACK), objects[i].index));
 }

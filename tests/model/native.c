@@ -18,6 +18,10 @@ const struct setting adapter_settings[] = {
     {"YAK_VERIFY=1 YAK_PRIVATE_EPOCHS=1", 10000, 0},
     {"YAK_VERIFY=1 YAK_STRESS=7 YAK_CONCURRENT_FROM=1", 4000, 0},
     {"YAK_VERIFY=1 YAK_MIN_HEAP=256k YAK_CONCURRENT_FROM=1", 8000, 2},
+    {"YAK_STRESS=40 YAK_CONCURRENT_FROM=1 YAK_PRIVATE_EPOCHS=1 YAK_PAUSE_TARGET=1", 30000, 0},
+    {"YAK_MIN_HEAP=256k YAK_REGION_LIMIT=64k YAK_CONCURRENT_FROM=1 YAK_GC_THREADS=1 "
+     "YAK_FIXED_PLACEMENT=1",
+     100000, 0},
 };
 const size_t adapter_setting_count = sizeof adapter_settings / sizeof adapter_settings[0];
 

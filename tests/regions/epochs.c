@@ -202,6 +202,7 @@ TEST(a_long_epoch_is_collected_under_pressure) {
     start_with((yak_options){.max_heap = 8 * MB});
     in_epoch(outgrow_the_heap);
     ck_assert_uint_gt(yak_get_stats().major_count, 0);
+    yak_collect();
     ck_assert_uint_eq(yak_get_stats().heap_bytes, 0);
 }
 

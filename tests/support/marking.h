@@ -10,9 +10,16 @@
 
 #include <unistd.h>
 
+static const word *first_root;
+
+static inline void show_first_root(struct marker *marker) {
+    concurrent_add_roots(first_root, first_root + 1, marker);
+}
+
 static inline void mark_from(void *slot) {
     EXPECT(concurrent_start());
-    concurrent_add_roots(slot, (word *)slot + 1, NULL);
+    first_root = slot;
+    concurrent_take_roots(show_first_root);
 }
 
 static inline void mark_concurrently_from(void *slot) {

@@ -2,7 +2,10 @@
 #include "benchmarks/sandbox.h"
 #include "tests/support/libgc.h"
 
+#include <fcntl.h>
 #include <gc/gc_typed.h>
+#include <linux/userfaultfd.h>
+#include <sys/ioctl.h>
 #include <unistd.h>
 #include <yak.h>
 
@@ -16,7 +19,7 @@ static size_t mark_count, premarked_bytes;
 
 static void note_marking(const yak_event *event, void *data) {
     (void)data;
-    mark_count += event->kind == YAK_EVENT_MARK;
+    mark_count += event->kind == YAK_EVENT_MARK && event->stopped_world;
     if (event->kind != YAK_EVENT_MARK)
         premarked_bytes = event->premarked_bytes;
 }
@@ -262,4 +265,74 @@ TEST(without_a_roots_callback_the_start_callback_is_for_collections_alone) {
     let_the_marker_finish();
     end_the_marking(0);
     ck_assert_uint_eq(starts, GC_get_gc_no() - before);
+}
+
+/* ---- Write protection while marking ---- */
+
+static bool is_write_protected(const void *address) {
+    uint64_t entry = 0;
+    int file = open("/proc/self/pagemap", O_RDONLY);
+    off_t offset = (off_t)((uintptr_t)address / (size_t)getpagesize() * sizeof entry);
+    ck_assert_int_eq(pread(file, &entry, sizeof entry, offset), sizeof entry);
+    close(file);
+    return entry >> 57 & 1;
+}
+
+static bool kernel_records_writes(void) {
+    int file = (int)syscall(SYS_userfaultfd, 1);
+    struct uffdio_api features = {UFFD_API, 1 << 15, 0};
+    bool does = file >= 0 && ioctl(file, UFFDIO_API, &features) == 0;
+    close(file);
+    return does && !prctl(PR_GET_SECCOMP);
+}
+
+static struct cell *volatile ballast;
+
+static void start_with_a_large_heap(void) {
+    setenv("YAK_PAUSE_TARGET", "1", 1);
+    start_in_mode("auto");
+    old = make_list(OLD_CELLS);
+    ballast = make_list(10 * OLD_CELLS);
+    GC_gcollect();
+}
+
+/* The second time, the program closes the collector's descriptors meanwhile. */
+TEST_LOOP(a_large_heap_is_protected_only_until_the_remark, getenv("TEST_EMULATED") ? 0 : 2) {
+    start_with_a_large_heap();
+    let_the_marker_finish();
+    ck_assert_int_eq(is_write_protected(middle()), kernel_records_writes());
+    unseen(store_in_the_middle);
+    ck_assert(!is_write_protected(middle()));
+    for (int file = 56; _i && file < 64; file++)
+        close(file);
+    end_the_marking(OLD_CELLS * sizeof *old);
+    ck_assert(is_alive(0));
+    check_list((struct cell *)middle()->value, 100);
+    GC_disable();
+    while (is_write_protected(old))
+        usleep(1000);
+}
+
+static int finalized;
+
+static void count_finalized(void *object, void *data) {
+    (void)data;
+    check_list((struct cell *)((struct cell *)object)->value, 100);
+    finalized++;
+}
+
+static void drop_an_object_that_points_at_itself(void) {
+    struct cell *cell = GC_malloc(sizeof *cell);
+    *cell = (struct cell){.next = cell, .value = (long)make_list(100)};
+    GC_register_finalizer_ignore_self(cell, count_finalized, NULL, NULL, NULL);
+    watch(1, make_list(100));
+}
+
+TEST(a_remark_finalizes_and_clears_links_on_pages_that_it_has_not_condemned) {
+    start_with_a_large_heap();
+    let_the_marker_finish();
+    unseen(drop_an_object_that_points_at_itself);
+    end_the_marking(OLD_CELLS * sizeof *old);
+    GC_invoke_finalizers();
+    ck_assert(finalized == 1 && !is_alive(1));
 }

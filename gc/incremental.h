@@ -1,0 +1,23 @@
+/* With a write barrier, does the steps of a major collection that need a stopped world, in
+ * increments that each end by a deadline.
+ *
+ * Note [Increments]. The remark shades the roots and cleans the dirty cards. If the marker then
+ * runs out of work in time, what is white is dead. Otherwise it goes on beside the program, and the
+ * remark is tried again. Trace functions are called in these pauses too.
+ *
+ * Weak references are cleared next, and the white objects with finalizers are listed. Marking then
+ * resumes from those, up to a final remark. From the first remark to that one, all that is promoted
+ * is made black, so no other object can turn out to be dead unseen. Most collections do both in one
+ * pause. The final remark exchanges the black bits with the live bits, and gc/sweep.h follows. */
+#pragma once
+
+#include "gc/increment.h"
+#include "gc/marker.h"
+
+/* Shows the marker every root, for concurrent_take_roots. */
+void incremental_show_roots(struct marker *marker);
+
+void incremental_advance(struct increment *increment);
+
+/* For concurrent_end's caller, with no marker at work. */
+void incremental_cancel(void);
