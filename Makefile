@@ -42,7 +42,7 @@ need = $(if $(HAVE_$(1)),,$(error $@ needs $(2): install it and run ./configure 
 PRELOADS = $(if $(HAVE_BOEHM),$(BUILD)/libyak-gc.so $(BUILD)/libyak-record.so)
 HAVE_RECORDS = $(and $(HAVE_LZ4),$(HAVE_XXHASH))
 LIBRARIES = yak $(if $(HAVE_RECORDS),yak-records)
-COMMANDS = $(if $(and $(HAVE_JANSSON),$(HAVE_ZLIB),$(HAVE_LIBDW)),$(BUILD)/yak) \
+COMMANDS = $(if $(and $(HAVE_JANSSON),$(HAVE_UNPACK),$(HAVE_XXHASH),$(HAVE_LIBDW)),$(BUILD)/yak) \
 	$(if $(and $(HAVE_BOEHM),$(HAVE_RECORDS)),$(BUILD)/yakvm)
 
 all: $(LIBRARIES:%=$(BUILD)/lib%.so) $(LIBRARIES:%=$(BUILD)/lib%.a) $(BUILD)/guile/yak.scm $(PRELOADS) $(COMMANDS)

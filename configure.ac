@@ -29,9 +29,9 @@ AC_DEFUN([OPTIONAL_MODULE],
      AC_SUBST([HAVE_$1])])
 OPTIONAL_MODULE([BOEHM], [bdw-gc], [libgc-dev], [libyak-gc.so and yakvm])
 OPTIONAL_MODULE([LZ4], [liblz4], [liblz4-dev], [libyak-records and yakvm])
-OPTIONAL_MODULE([XXHASH], [libxxhash], [libxxhash-dev], [libyak-records and yakvm])
+OPTIONAL_MODULE([XXHASH], [libxxhash], [libxxhash-dev], [libyak-records, yakvm and the yak command])
 OPTIONAL_MODULE([JANSSON], [jansson], [libjansson-dev], [the yak command])
-OPTIONAL_MODULE([ZLIB], [zlib], [zlib1g-dev], [the yak command])
+OPTIONAL_MODULE([UNPACK], [libarchive icu-uc], [libarchive-dev libicu-dev], [the yak command])
 OPTIONAL_MODULE([LIBDW], [libdw], [libdw-dev], [the yak command])
 
 dnl A source that was asked for must do. The one that bootstrap fetches is left out if it does not.

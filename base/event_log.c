@@ -5,6 +5,7 @@
 #include "base/os.h"
 #include "base/report.h"
 #include "base/sanitizer.h"
+#include "base/small_epochs.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -20,7 +21,8 @@
 
 enum {
     LINE_SIZE = 2048, /* holds any line but for its list of targets */
-    TARGET_SIZE = 64  /* holds one entry of that list */
+    TARGET_SIZE = 64, /* holds one entry of that list */
+    EXIT_PATIENCE_MS = 100
 };
 
 #define LONGEST_BATCH_NS (10 * NS_PER_MS)
@@ -32,6 +34,9 @@ static struct {
     const char *collector;
     struct line batch; /* has no capacity unless lines are batched */
     uint64_t batch_due_ns;
+    uint64_t origin_ns; /* of the collector's clock, which the child of a fork keeps */
+    size_t (*gauge)(void);
+    size_t bytes_at_fork;
     char pattern[PATH_MAX];
     char path[PATH_MAX]; /* absolute if it can be, since the program may change its directory */
 } event_log = {.lock = PTHREAD_MUTEX_INITIALIZER};
@@ -78,19 +83,61 @@ void event_log_use_batches(void) {
         event_log.batch = (struct line){bytes, 0, sizeof bytes};
 }
 
-/* One write to a line loses none in a crash. It can block for long, so a thread may be stopped in
- * it. */
-void event_log_finish(struct line *line) {
-    line_add(line, "}\n");
-    GUARANTEE(line->length < line->capacity);
-    sanitizer_lock_stoppably(&event_log.lock);
-    int error = event_log.is_on ? add_line(line) : 0;
+static void unlock_after(int error) {
     if (error)
         STORE_RELAXED(event_log.is_on, false);
     pthread_mutex_unlock(&event_log.lock);
     if (error)
         report_warning("cannot write the log %s, so it ends here: %s", event_log.path,
                        strerror(error));
+}
+
+/* The small epochs that wait go first, so that a reader meets them before any later collection. */
+static int add_in_order(struct line *line) {
+    line_add(line, "}\n");
+    GUARANTEE(line->length < line->capacity);
+    if (!event_log.is_on)
+        return 0;
+    int error = small_epochs_flush(add_line);
+    return error ? error : add_line(line);
+}
+
+/* One write to a line loses none in a crash. It can block for long, so a thread may be stopped in
+ * it. */
+void event_log_finish(struct line *line) {
+    sanitizer_lock_stoppably(&event_log.lock);
+    unlock_after(add_in_order(line));
+}
+
+static bool gather(const yak_event *event) {
+    if (event->kind != YAK_EVENT_EPOCH)
+        return false;
+    sanitizer_lock_stoppably(&event_log.lock);
+    bool is_wanted = event_log.is_on && small_epochs_want(event);
+    unlock_after(is_wanted ? small_epochs_add(event, add_line) : 0);
+    return is_wanted;
+}
+
+void event_log_set_gauge(size_t (*allocated_bytes)(void)) {
+    event_log.gauge = allocated_bytes;
+}
+
+/* A program may call exit from a signal handler, and so while this thread holds the lock. */
+__attribute__((destructor)) static void write_exit(void) {
+    if (!event_log_is_on())
+        return;
+    char bytes[LINE_SIZE];
+    struct line line = {bytes, 0, sizeof bytes};
+    line_add(&line, "{\"event\":\"exit\"");
+    line_add_number(&line, "at_ns", os_now_ns() - event_log.origin_ns);
+    if (event_log.gauge)
+        line_add_number(&line, "total_allocated_bytes",
+                        excess_of(event_log.gauge(), event_log.bytes_at_fork));
+    for (int i = 0; i < EXIT_PATIENCE_MS; i++, os_sleep_ns(NS_PER_MS))
+        if (pthread_mutex_trylock(&event_log.lock) == 0) {
+            unlock_after(add_in_order(&line));
+            return;
+        }
 }
 
 bool event_log_is_on(void) {
@@ -109,6 +156,10 @@ static void write_header(const char *host) {
     line_add_number(&line, "pid", (uint64_t)getpid());
     line_add_number(&line, "unix_ms",
                     (uint64_t)wall.tv_sec * 1000 + (uint64_t)wall.tv_nsec / NS_PER_MS);
+    if (event_log.origin_ns)
+        line_add_number(&line, "at_ns", os_now_ns() - event_log.origin_ns);
+    else
+        event_log.origin_ns = os_now_ns();
     if (options.page_size) { /* else the log is another collector's */
         line_add_number(&line, "page_size", options.page_size);
         line_add_number(&line, "max_heap", options.max_heap);
@@ -170,6 +221,10 @@ int event_log_open(const char *pattern, const char *collector) {
 static void append_epoch(struct line *line, const yak_event *event) {
     line_add_string(line, "name", event->name);
     line_add_number(line, "depth", (uint64_t)event->depth);
+    if (event->escaped_bytes == EVENT_LOG_UNKNOWN) {
+        line_add(line, ",\"traced\":false");
+        return;
+    }
     line_add_number(line, "escaped_bytes", event->escaped_bytes);
     line_add(line, ",\"escapes\":[");
     for (size_t i = 0; i < event->escape_count && line->length + TARGET_SIZE < line->capacity; i++)
@@ -183,7 +238,7 @@ void event_log_write(const yak_event *event) {
                                         [YAK_EVENT_MAJOR] = "major",
                                         [YAK_EVENT_EPOCH] = "epoch",
                                         [YAK_EVENT_MARK] = "mark"};
-    if (!event_log_is_on())
+    if (!event_log_is_on() || gather(event))
         return;
     char bytes[LINE_SIZE + 8 * TARGET_SIZE];
     size_t needed = LINE_SIZE + event->escape_count * TARGET_SIZE;
@@ -205,11 +260,11 @@ void event_log_write(const yak_event *event) {
         line_add_string(&line, "mode", event->mode);
         line_add_string(&line, "mode_reason", event->mode_reason);
     }
+    if (event->cause && event->kind != YAK_EVENT_EPOCH)
+        line_add_string(&line, "cause", event->cause);
     if (event->kind == YAK_EVENT_EPOCH) {
         append_epoch(&line, event);
     } else if (event->kind != YAK_EVENT_MARK) {
-        if (event->cause)
-            line_add_string(&line, "cause", event->cause);
         line_add_number(&line, "survived_bytes", event->survived_bytes);
         if (event->kind == YAK_EVENT_MAJOR)
             line_add_number(&line, "promoted_bytes", event->promoted_bytes);
@@ -229,6 +284,8 @@ void event_log_after_fork(void) {
     descriptor_close(&event_log.file);
     event_log.is_on = false;
     event_log.batch.length = event_log.batch_due_ns = 0;
+    event_log.bytes_at_fork = event_log.gauge ? event_log.gauge() : 0;
+    small_epochs_forget();
     for (const char *at = strchr(event_log.pattern, '%'); at; at = strchr(at + 2, '%'))
         if (at[1] == 'p') {
             event_log_open(event_log.pattern, event_log.collector);

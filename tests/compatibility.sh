@@ -18,12 +18,13 @@ the_client_builds_and_runs() {
     LD_LIBRARY_PATH=$build "$scratch/client"
 }
 
-# A later report may say more.
+# A later report may say more. corrections.json has the figures that the release got wrong.
 its_logs_give_the_same_report() {
     cd "$1"
     "$build/yak" report --json ./*.log 2>"$scratch/errors" >"$scratch/report"
     [ ! -s "$scratch/errors" ]
-    jq -e --slurpfile old report.json '. as $new | $old[0] | [paths(scalars) as $path |
+    jq -e --slurpfile old report.json --slurpfile corrections corrections.json '. as $new |
+        reduce $corrections[] as $fix ($old[0]; setpath($fix.path; $fix.value)) | [paths(scalars) as $path |
         getpath($path) == ($new | getpath($path))] | length > 100 and all' "$scratch/report"
 }
 

@@ -30,7 +30,8 @@ signals_pass_both_ways() {
 
 both_collectors_write_the_log() {
     "$yak" run --gc="$1" --log=run.log -- guile -c "(chdir \"/\") $churn (display (assq-ref (gc-stats) 'gc-times))" >count
-    jq -se ".[0].collector == \"$1\" and (map(select(.event != \"mark\")) | length) == $(cat count) + 1 and .[-1].allocated_bytes > 0" run.log
+    jq -se ".[0].collector == \"$1\" and (map(select(.event != \"mark\")) | length) == $(cat count) + 2 and
+        .[-2].allocated_bytes > 0 and .[-1].event == \"exit\"" run.log
     "$yak" report run.log
 }
 
@@ -83,9 +84,79 @@ a_comparison_gives_ratios_and_replays_the_input() {
 }
 
 a_disagreement_fails_the_comparison() {
-    exits_with 1 'output on yak is not' compare --repeats=2 -- guile -c '(use-modules (yak)) (display (yak-loaded?))'
+    exits_with 1 'standard output on yak is not' compare --repeats=2 -- guile -c '(use-modules (yak)) (display (yak-loaded?))'
     exits_with 1 'on yak with exit status 5' compare -- guile -c '(use-modules (yak)) (exit (if (yak-loaded?) 5 0))'
     "$yak" compare --repeats=2 -- guile -c '(display (getpid))' | grep 'varies on libgc too'
+}
+
+any_settings_are_set_side_by_side() {
+    job='(use-modules (yak)) (with-epoch (iota 200000)) (display (getenv "SEEN")) (display (getenv "YAK_MIN_HEAP"))'
+    SEEN=1 "$yak" compare --json --repeats=2 --min-heap=2m --setting yak --setting=--ignore-epochs --setting 'stock SEEN=1' \
+        -- guile -c "$job" >report.json
+    jq -e '.runs | map(.name) == ["yak", "--ignore-epochs", "stock SEEN=1"] and map(.collector) == ["yak", "yak", "libgc"] and
+        .[0].epochs[0].allocated_bytes > 3e6 and (.[1].epochs[0].allocated_bytes // 0) == 0 and .[2].ratios.run_time_ns.verdict' report.json
+    exits_with 1 'standard output on SEEN=2 is not that on yak' compare --repeats=2 --setting yak --setting SEEN=2 -- guile -c "$job"
+    exits_with 2 'from 2 to 24 times' compare --setting yak -- true
+    exits_with 2 'frob is not yak, stock' compare --setting yak --setting frob -- true
+    exits_with 2 'YAK_MAX_HEAP=lots' compare --setting yak --setting max-heap=lots -- true
+}
+
+a_program_on_libyak_is_compared_with_itself() {
+    $CC -I"$top/include" "$top/examples/batches.c" -L"$build" -lyak -Wl,-rpath,"$build" -o batches
+    exits_with 2 'no stock collector' compare -- ./batches
+    "$yak" compare --json --repeats=1 --setting yak --setting ignore-epochs -- ./batches |
+        jq -en 'input | [.runs[] | any(.kinds[]; .name == "minor")] == [false, true]'
+}
+
+the_verdict_says_what_was_checked() {
+    writing() { echo "(use-modules (yak)) (with-output-to-file \"result\" (lambda () (display $1)))"; }
+    "$yak" compare --repeats=2 -- guile -c "$(writing '(yak-loaded?)')" | tr -s ' \n' ' ' |
+        grep 'The exit status and standard output agree. Nothing else was checked: --check-file'
+    exits_with 1 'result on yak is not that on libgc' compare --repeats=2 --check-file result -- guile -c "$(writing '(yak-loaded?)')"
+    "$yak" compare --repeats=2 --check-file result -- guile -c "$(writing 1)" | grep 'standard output and result agree'
+    exits_with 2 'did not write it' compare --check-file result -- guile -c 1
+    exits_with 2 'No such file' compare --check-file nothing -- guile -c 1
+}
+
+an_option_that_would_do_nothing_is_refused() {
+    exits_with 2 '--max-heap would do nothing on the stock collector' run --gc=stock --max-heap=1G touch ran
+    exits_with 2 '--profile would do nothing for a libgc program' run --profile --log=run.log guile -c 1
+    exits_with 2 'without --log' run --profile touch ran
+    exits_with 2 'without --profile' run --profile-interval=1k touch ran
+    exits_with 2 'with --ignore-epochs' run --ignore-epochs --region-limit=1m touch ran
+    exits_with 2 'on the stock collector' compare --setting yak --setting 'stock verify' -- touch ran
+    exits_with 2 'on the stock collector' compare --verify --setting stock --setting 'stock A=1' -- touch ran
+    exits_with 2 'has its own' compare --nursery=1m --setting nursery=2m --setting nursery=3m -- touch ran
+    exits_with 2 'needs a program' compare --check-file result a.log b.log
+    [ ! -e ran ]
+}
+
+libgc_tells_what_it_allocated_without_a_collection() {
+    echo '#include <gc.h>
+          int main(void) { GC_init(); GC_disable(); return !GC_malloc(1 << 20); }' | $CC -x c - -lgc -o lazy
+    "$yak" run --gc=stock --log=run.log ./lazy
+    "$yak" report run.log | head -n 1 | grep -F 'run.log (libgc log)'
+    "$yak" report --json run.log | jq -en 'input | .runs[0] | .allocated_bytes >= 1048576 and .peak_heap_bytes == null'
+    grep -v '"exit"' run.log | "$yak" report --json - | jq -en 'input | .runs[0] | .allocated_bytes == null and .missing.allocated_bytes'
+}
+
+an_epoch_around_collections_is_counted_once() {
+    "$yak" run --log=run.log --region-limit=4m -- guile -c '(use-modules (yak))
+        (with-epoch (do ((i 0 (+ i 1))) ((= i 60000)) (make-vector 127 i)))
+        (display (assq-ref (gc-stats) (quote heap-total-allocated)))' >total
+    grep -v '"exit"' run.log | "$yak" report --json - |
+        jq -en --slurpfile total total 'input | .runs[0] | .count > 3 and (.allocated_bytes / $total[0] | . > 0.9 and . < 1.02)'
+}
+
+ctl_takes_the_id_of_yak_run() {
+    "$yak" run --control -- sh -c '"$0" 1 1 finished; :' "$build/tests/hoarder" &
+    for _ in $(seq 300); do
+        "$yak" ctl --json $! >state 2>errors && break
+        sleep 0.1
+    done
+    touch finished
+    jq -e ".program == \"hoarder\" and .pid != $!" state
+    wait
 }
 
 progress_shows_on_a_terminal() {
@@ -127,6 +198,13 @@ check the_recorder_keeps_the_programs_own_callback
 check what_cannot_be_preloaded_is_named
 check a_comparison_gives_ratios_and_replays_the_input
 check a_disagreement_fails_the_comparison
+check any_settings_are_set_side_by_side
+check a_program_on_libyak_is_compared_with_itself
+check the_verdict_says_what_was_checked
+check an_option_that_would_do_nothing_is_refused
+check libgc_tells_what_it_allocated_without_a_collection
+check an_epoch_around_collections_is_counted_once
+check ctl_takes_the_id_of_yak_run
 check progress_shows_on_a_terminal
 check a_folder_with_a_space_works
 check the_manual_and_the_completion_know_every_flag

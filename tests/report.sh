@@ -1,83 +1,6 @@
 #!/bin/sh
-# yak report, and yak compare of logs.
-. tests/support/script.sh
-yak=$(cd "$BUILD" && pwd)/yak
-cp tests/tools/fixtures/*.log "$scratch"
-cd "$scratch" || exit
-
-# figure KEY LOG...
-figure() {
-    key=$1
-    shift
-    "$yak" report --json "$@" | jq -r ".runs[0].$key"
-}
-
-# One pause a line, in milliseconds, found without yak.
-pauses_in() {
-    case $1 in
-    hotspot*) sed -n 's/.*GC([0-9]*) Pause .* \([0-9.]*\)ms$/\1/p' "$1" ;;
-    go*) sed -n 's/.*%: \([0-9.]*\)+[0-9.]*+\([0-9.]*\) ms clock.*/\1\n\2/p' "$1" ;;
-    v8*) sed -n 's|.* MB, \([0-9.]*\) / .*|\1|p' "$1" ;;
-    boehm*) awk '/^Complete collection/ { printf "%.6f\n", $4 + $6 / 1e6 }' "$1" ;;
-    yak*) jq 'select(.event) | .pause_ns / 1e6' "$1" ;;
-    esac
-}
-
-agrees_with_awk() {
-    expected=$(pauses_in "$1" | sort -g | awk '{ ns[NR] = $1 * 1e6; total += ns[NR] }
-        END { if (NR > 5) printf "[%d,%.0f,%.0f,%.0f]", NR, total, ns[int((NR + 1) / 2)], ns[NR] }')
-    [ "$("$yak" report --json "$1" 2>errors | jq -c '.runs[0] | [.count, .total_ns, .p50_ns, .max_ns]')" = "$expected" ]
-    [ ! -s errors ]
-}
-
-reads_the_same_however_it_was_kept() {
-    "$yak" report --json - <"$1" >expected
-    same() {
-        "$yak" report --json - 2>errors | cmp - expected
-        [ ! -s errors ]
-    }
-    sed 's/$/\r/' "$1" | same
-    tr '\n' '\r' <"$1" | same
-    { printf '\357\273\277' && cat "$1"; } | same
-    for encoding in UTF-16 UTF-16BE UTF-16LE UTF-32; do
-        sed 's/$/\r/' "$1" | iconv -t $encoding | same
-    done
-    sed 's/ /\o302\o240/g' "$1" | same
-    iconv -t UTF-16 "$1" | gzip | same
-    sed 's/\([0-9]\)\.\([0-9]\)/\1,\2/g' "$1" | same
-    sed 's/^/Dec 20 10:00:01 host app[12]: /; G' "$1" | same
-    sed 'i {"event": "login", "user": "gc 5"} Using GC(s) [1:2] \o377' "$1" | same
-}
-
-a_cut_last_line_gets_a_warning() {
-    grep -E 'ms clock|Pause.*ms$| ms: |"event"|^Complete' "$1" >pauses
-    { cat "$1" && tail -n 1 pauses | head -c "$2"; } >cut.log
-    [ "$(figure total_ns cut.log 2>errors)" = "$(figure total_ns "$1")" ]
-    grep 'cut.log:[0-9]*: .*cut off' errors
-    head -c -1 yak.log | "$yak" report - 2>errors
-    [ ! -s errors ]
-}
-
-a_damaged_or_huge_line_is_skipped_with_a_warning() {
-    { sed '3s/clock/#/' go.log && head -c 9000000 /dev/zero | tr '\0' x && echo; } >bad.log
-    [ "$(figure count bad.log 2>errors)" = $(($(figure count go.log) - 2)) ]
-    grep 'bad.log:3: .*damaged' errors
-    grep 'limit of 8 MiB' errors
-    gzip <hotspot-g1-all.log | head -c 2000 >cut.gz
-    exits_with 0 'cut off' report cut.gz
-}
-
-a_useless_file_gets_its_cause() {
-    echo 'hello' >text.log
-    sed 's/"version":1/"version":2/' yak.log >newer.log
-    exits_with 2 'text.log: no GC events' report go.log text.log
-    exits_with 2 'no GC events' report /dev/null
-    exits_with 2 'version 2' report newer.log
-    exits_with 2 '-Xlog:gc*' report hotspot-z.log
-    exits_with 2 'No such file' report nowhere.log
-    exits_with 2 'Is a directory' report .
-    [ ! -s output ]
-}
+# What yak report and yak compare print. logs.sh has how they read, and findings.sh what they find.
+. tests/tools/support.sh
 
 a_missing_figure_is_left_out_with_its_reason() {
     [ "$(figure share boehm.log)" = null ]
@@ -100,13 +23,32 @@ epochs_are_summed_by_name() {
     [ "$(figure 'epochs[] | select(.name == "odd") | [.count, .allocated_bytes, .escaped_bytes] | tojson' yak.log)" = "$expected" ]
 }
 
+the_longest_pauses_have_their_clock_time_kind_and_cause() {
+    echo '2026-03-01T23:59:59.900-0500: 7200.250: [Full GC (Ergonomics) 9K->5K(20K), 0.2000000 secs]' >old.log
+    "$yak" report old.log >terminal
+    sed -n 3p terminal | grep -F 'longest took 200 ms, at 2026-03-01 23:59:59.900-05:00: Full (Ergonomics).'
+    grep -E '^ +200 ms +2026-03-01 23:59:59.900-05:00 +7200.250 s +Full +Ergonomics$' terminal
+    # This log's stamp is the end of the pause.
+    echo '[2026-03-02T00:00:00.100+0530][9.5s] GC(8) Pause Young (Mixed) (G1 Evacuation Pause) 9M->5M(20M) 200.000ms' >new.log
+    [ "$(figure 'longest[0] | join("|")' new.log)" = '200000000|2026-03-01T23:59:59.900+05:30|9300000000|Mixed|G1 Evacuation Pause' ]
+    printf '%s\n' '{"format":"yak-log","version":1,"collector":"yak","unix_ms":86400000,"at_ns":5e9}' \
+        '{"event":"epoch","start_ns":6.5e9,"pause_ns":1,"name":"job"}' >child.log
+    [ "$(TZ=UTC-2 figure 'longest[0] | .time + .cause' child.log)" = 1970-01-02T02:00:01.500+02:00job ]
+    [ "$(figure 'longest[0] | [.time, .cause] | tojson' v8.log)" = '[null,"allocation failure"]' ]
+}
+
+a_comparison_opens_with_the_run_time() {
+    "$yak" compare go.log hotspot-serial.log | sed -n 2p | grep 'hotspot-serial.log against go.log: run time 1.39x, total pause 94.1x'
+}
+
 names_stay_text() {
     name='=1+1,\\"<script>\\u001b[31m\\n'
     sed "s/\"odd\"/\"$name\"/" yak.log >'<b>.log'
     "$yak" report --html page.html --trace trace.json '<b>.log' >terminal
     grep -F '<script>\u001b[31m\u000a' terminal
     fails grep "$(printf '\033')" terminal
-    fails grep -e '<script' -e '<b>\.log' page.html
+    [ "$(grep -o '<script' page.html | wc -l)" = 1 ]
+    fails grep '<b>\.log' page.html
     "$yak" report --csv '<b>.log' | grep -F ",epoch,\"'=1+1,\"\"<script>"
     figure 'epochs[].name' '<b>.log' | grep -F '=1+1,"<script>'
     jq -e '[.traceEvents[] | select(.cat == "epoch")] | length == 6' trace.json
@@ -117,7 +59,7 @@ the_page_has_every_chart_and_needs_no_other_file() {
     for chart in 'Pause timeline' Percentiles 'Minimum mutator utilisation' 'Heap over time' 'Heap by pause'; do
         grep -q "<b>$chart" page.html
     done
-    fails grep -E 'src=|href=|url\(|nan|inf' page.html
+    fails grep -E 'src=|href=|url\(|\b(nan|inf)\b' page.html
 }
 
 the_trace_has_every_pause() {
@@ -171,23 +113,13 @@ usage_is_explained() {
     exits_with 2 'unknown command' frob
 }
 
-for log in *.log; do
-    [ "$log" = hotspot-z.log ] && continue
-    check agrees_with_awk "$log"
-    check reads_the_same_however_it_was_kept "$log"
-done
-check a_cut_last_line_gets_a_warning go.log 60
-check a_cut_last_line_gets_a_warning v8.log 70
-check a_cut_last_line_gets_a_warning yak.log 90
-check a_cut_last_line_gets_a_warning boehm.log 33
-check a_cut_last_line_gets_a_warning hotspot-serial.log 50
 for log in yak.log go.log hotspot-g1-all.log; do
     check logs_are_grouped_by_flag_or_by_joining_them $log
 done
-check a_damaged_or_huge_line_is_skipped_with_a_warning
-check a_useless_file_gets_its_cause
 check a_missing_figure_is_left_out_with_its_reason
 check epochs_are_summed_by_name
+check the_longest_pauses_have_their_clock_time_kind_and_cause
+check a_comparison_opens_with_the_run_time
 check names_stay_text
 check the_page_has_every_chart_and_needs_no_other_file
 check the_trace_has_every_pause

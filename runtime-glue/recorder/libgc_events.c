@@ -1,5 +1,6 @@
 #include "runtime-glue/recorder/libgc_events.h"
 
+#include "base/event_log.h"
 #include "runtime-glue/recorder/foreign_log.h"
 
 static struct libgc_gauges libgc;
@@ -7,6 +8,7 @@ static bool is_collecting;
 
 int libgc_events_start(struct libgc_gauges gauges) {
     libgc = gauges;
+    event_log_set_gauge(gauges.total_bytes);
     return foreign_log_start("boehm");
 }
 

@@ -1,8 +1,10 @@
+#include "base/event_log.h"
 #include "tests/support/native.h"
 
 #include <fcntl.h>
 #include <jansson.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <sys/wait.h>
@@ -92,6 +94,63 @@ TEST(each_process_logs_to_a_name_of_its_own) {
     ck_assert_uint_eq(json_array_size(read_log(scratch_path(name))), 2);
     snprintf(name, sizeof name, "%s-%d-%%", host, (int)getpid());
     ck_assert_uint_eq(json_array_size(read_log(scratch_path(name))), 1);
+}
+
+TEST(an_untraced_epoch_and_an_assist_say_what_they_are) {
+    start_with((yak_options){.log = scratch_path("log")});
+    event_log_write(&(yak_event){YAK_EVENT_EPOCH, .name = "e", .escaped_bytes = EVENT_LOG_UNKNOWN});
+    event_log_write(&(yak_event){YAK_EVENT_MARK, .cause = "assist"});
+    json_t *lines = read_log(scratch_path("log"));
+    const json_t *epoch = json_array_get(lines, 1);
+    ck_assert(json_is_false(json_object_get(epoch, "traced")));
+    ck_assert(!json_object_get(epoch, "escaped_bytes") && !json_object_get(epoch, "escapes"));
+    ck_assert_str_eq(text_at(lines, 2, "cause"), "assist");
+}
+
+enum {
+    SMALL_EPOCHS = 50000
+};
+
+/* With more names than can wait at once, or with few. */
+static _Noreturn void log_small_epochs(size_t name_count) {
+    for (size_t i = 0; i < SMALL_EPOCHS; i++) {
+        char name[] = {(char)('a' + i % name_count), '\0'};
+        event_log_write(&(yak_event){YAK_EVENT_EPOCH, .start_ns = 1000 * i, .pause_ns = i % 7,
+                                     .allocated_bytes = 48, .name = name, .depth = 1,
+                                     .escaped_bytes = 16});
+    }
+    exit(EXIT_SUCCESS);
+}
+
+TEST_LOOP(small_epochs_share_lines_and_lose_nothing, 2) {
+    start_with((yak_options){.log = scratch_path("%p")});
+    pid_t child = fork();
+    if (!child)
+        log_small_epochs(_i ? 20 : 2);
+    waitpid(child, NULL, 0);
+    char name[32];
+    snprintf(name, sizeof name, "%d", (int)child);
+    json_t *lines = read_log(scratch_path(name));
+    size_t last = json_array_size(lines) - 1;
+    static json_int_t lengths[SMALL_EPOCHS]; /* plus one */
+    json_int_t bytes = 0;
+    for (size_t i = 1; i < last; i++) {
+        const json_t *pauses = json_object_get(json_array_get(lines, i), "pauses");
+        json_int_t start = number_at(lines, i, "start_ns");
+        bytes += number_at(lines, i, "allocated_bytes") + number_at(lines, i, "escaped_bytes");
+        if (!pauses)
+            lengths[start / 1000] += 1 + number_at(lines, i, "pause_ns");
+        for (size_t at = 0; at < json_array_size(pauses); at += 2) {
+            start += json_integer_value(json_array_get(pauses, at));
+            lengths[start / 1000] += 1 + json_integer_value(json_array_get(pauses, at + 1));
+        }
+    }
+    for (json_int_t i = 0; i < SMALL_EPOCHS; i++)
+        EXPECT(lengths[i] == 1 + i % 7);
+    ck_assert_int_eq(bytes, 64 * SMALL_EPOCHS);
+    ck_assert_str_eq(text_at(lines, last, "event"), "exit");
+    ck_assert_int_ge(number_at(lines, last, "at_ns"), number_at(lines, 0, "at_ns"));
+    ck_assert(_i || last < 1200);
 }
 
 static void log_to_a_full_disk(void) {

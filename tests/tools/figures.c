@@ -1,5 +1,4 @@
 #include "tests/support/test.h"
-#include "tools/figures/sort.h"
 #include "tools/figures/utilisation.h"
 #include "tools/logs/read.h"
 #include "tools/output/output.h"
@@ -13,7 +12,7 @@
 
 TEST(percentiles_go_by_nearest_rank_for_all_and_for_each_kind) {
     struct run *run = run_create("ranks");
-    size_t process = run_add_process(run, "test");
+    size_t process = run_add_process(run, "test", TYPE_OTHER);
     for (int64_t i = 0; i < 2000; i++) {
         int64_t length = i * 777 % 2000 + 1;
         run_add_pause(run, process, length <= 10 ? "short" : "long", NULL, 10000 * i,
@@ -28,7 +27,7 @@ TEST(percentiles_go_by_nearest_rank_for_all_and_for_each_kind) {
     ck_assert(summary->figures[METRIC_TOTAL] == 2001000 &&
               summary->kind_figures[0][METRIC_COUNT] == 10);
     ck_assert(summary->histogram[0] == 100 && summary->histogram[1] == 200 &&
-              summary->longest[9].ns == 1991);
+              summary->run->longest[9].ns == 1991);
     summary_destroy(summary);
 }
 
@@ -42,7 +41,7 @@ TEST_LOOP(utilisation_agrees_with_trying_every_window, 30) {
     static bool is_paused[2][LENGTH];
     struct run *run = run_create("windows");
     for (size_t process = 0; process < 2; process++) {
-        run_add_process(run, "test");
+        run_add_process(run, "test", TYPE_OTHER);
         run_note_time(run, process, LENGTH);
         run_note_time(run, process, 0);
         for (int i = 0; i < 4 * _i; i++) {
@@ -52,7 +51,7 @@ TEST_LOOP(utilisation_agrees_with_trying_every_window, 30) {
             run_add_pause(run, process, "pause", NULL, (int64_t)start, (double)length);
         }
     }
-    sort_by_time(run->pauses.items, run->pauses.count);
+    utilisation_sort(run);
     for (int window = 1; window <= LENGTH; window += 1 + window / 2) {
         int most = 0;
         for (int process = 0; process < 2; process++)
@@ -81,7 +80,7 @@ TEST(a_difference_within_the_noise_is_called_that) {
 
 static struct summary *of_random_pauses(size_t count, uint64_t random) {
     struct run *run = run_create("random");
-    size_t process = run_add_process(run, "test");
+    size_t process = run_add_process(run, "test", TYPE_OTHER);
     for (size_t i = 0; i < count; i++) {
         double ns = i == count / 3 ? 7.77e9 : exp((double)(next_random(&random) % 20000) / 1000);
         int64_t start = (int64_t)(next_random(&random) % 100000000000000);
@@ -95,7 +94,7 @@ TEST_LOOP(a_huge_report_takes_little_memory_and_keeps_its_longest_pause, 2) {
     struct report report = {.is_comparison = true};
     size_t runs = _i ? MOST_RUNS_ON_A_PAGE : 1;
     for (size_t i = 0; i < runs; i++)
-        report_add(&report, of_random_pauses(_i ? 100000 : 10000000, i));
+        report_add(&report, of_random_pauses(_i ? 100000 : 4000000, i), NULL);
     char *page;
     size_t size;
     FILE *file = open_memstream(&page, &size);
@@ -103,9 +102,9 @@ TEST_LOOP(a_huge_report_takes_little_memory_and_keeps_its_longest_pause, 2) {
     fclose(file);
     struct rusage usage;
     getrusage(RUSAGE_SELF, &usage);
-    ck_assert_int_lt(usage.ru_maxrss, 195000);
+    ck_assert_int_lt(usage.ru_maxrss, (4000000 * 32 + 20 * MIB) / KIB);
     ck_assert_uint_lt(size, 2000000);
-    ck_assert(strstr(page, "<title>7.77 s</title>"));
+    ck_assert(strstr(page, "<td>7.77 s<"));
     free(page);
 }
 
@@ -113,12 +112,14 @@ static struct summary *of_log(const char *text) {
     int descriptor = memfd_create("log", 0);
     EXPECT(pwrite(descriptor, text, strlen(text), 0) > 0);
     struct run *run = run_create("log");
-    ck_assert_ptr_null(read_log(run, descriptor, "log"));
+    dup2(descriptor, STDIN_FILENO);
+    ck_assert_ptr_null(read_logs(run, &(const char *){"-"}, 1));
+    ck_assert_uint_eq(run->skipped_lines, 0);
     return summary_of(run);
 }
 
-/* Written by hand, in the forms of versions that the fixtures do not cover. */
-TEST_LOOP(other_versions_are_read, 5) {
+/* Made up, in the forms of versions that the fixtures do not cover. */
+TEST_LOOP(other_versions_are_read, 14) {
     static const struct {
         const char *text;
         double count, total_ms;
@@ -128,7 +129,35 @@ TEST_LOOP(other_versions_are_read, 5) {
          2, 5},
         {"[1.0s][gc] GC(4) Pause Full (Allocation Failure) 9M->3M(9M) 30.000ms\n"
          "[1.0s][gc] GC(3) Pause Young (Allocation Failure) 8M->3M(9M) 35.000ms\n",
-         2, 35},
+         1, 35},
+        {"[1.0s][info][gc,phases] GC(0) Pause Mark Start 1.000ms\n"
+         "[1.0s] GC(0) Pause Roots Setup (VM Thread) 0.500ms\n"
+         "[1.1s][debug][gc,phases] GC(0) Pause Something 0.500ms\n",
+         1, 1},
+        {"[GC 900K->200K(2000K) eden 800K->0K survivor 0K->60K tenured 0K->140K, 0.0020000 secs]\n",
+         1, 2},
+        {"1.000: [GC 1.000: [DefNew: 9K->9K(9K), 0.001 secs]1.001: [Tenured[Unloading class a]\n"
+         ": 50K->20K(60K), 0.004 secs] 59K->20K(69K), 0.006 secs]\n",
+         1, 6},
+        {"1.000: [GC 1.000: [ParNew (promotion failed): 9K->9K(9K), 0.001 secs]1.001: [CMS1.002: "
+         "[CMS-concurrent-mark: 0.5/0.7 secs] [Times: user=1 sys=0, real=0.7 secs]\n"
+         " (concurrent mode failure): 50K->20K(60K), 0.008 secs] 59K->20K(69K), 0.009 secs]\n",
+         1, 9},
+        {"1.000: [GC pause (young)1.001: [GC concurrent-mark-end, 0.5 sec]\n (initial-mark), 0.003 "
+         "secs]\n"
+         "   [GC Worker Start (ms): 1000.1]\n   [ 9000K->4000K(64M)]\n"
+         "2.000: [GC remark 2.000: [GC ref-proc, 0.001 secs], 0.002 secs]\n",
+         2, 5},
+        {"1.000: #7: [GC-- [PSYoungGen: 9K->9K(9K)] 50K->55K(69K), 0.004 secs]\n", 1, 4},
+        {"1.000: [Pause Init Mark, start]\n1.002: [Pause Init Mark, 2.000 ms]\n"
+         "1.500: [Concurrent cleanup 90M->20M(99M), 0.1 ms]\n"
+         "2.000: [Pause Degenerated GC (Mark) 99M->20M(99M), 7.000 ms]\n",
+         2, 9},
+        {"gc 1 @0.1s 1% (checking for goroutine leaks): 1+5+2 ms clock, 1+0/1/0+2 ms cpu, 4->4->1 "
+         "MB, "
+         "4 MB goal, 2 P (forced)\n",
+         2, 3},
+        {"      45 ms: Scavenge 2.0 (35.0) -> 1.8 (36.0) MB, 3 ms [allocation failure].\n", 1, 3},
         {"[1.0s][gc,phases] GC(0) Y: Pause Mark Start (Major) 0.250ms\n"
          "[1.1s][gc,phases] GC(0) Y: Concurrent Mark 80.000ms\n",
          1, 0.25},

@@ -13,6 +13,7 @@
 enum {
     DEFAULT_REPEATS = 7,
     MOST_REPEATS = 1000,
+    MOST_SETTINGS = 24,
     FIRST_CODE = 256, /* of a flag for getopt, clear of the letters */
     ANY_REPORT = COMMAND_COMPARE | COMMAND_REPORT
 };
@@ -20,6 +21,8 @@ enum {
 enum flag {
     FLAG_GC,
     FLAG_REPEATS,
+    FLAG_SETTING,
+    FLAG_CHECK_FILE,
     FLAG_GROUP,
     FLAG_JSON,
     FLAG_CSV,
@@ -38,7 +41,12 @@ struct flag_row {
 static const struct flag_row own_flags[FLAG_COUNT] = {
     [FLAG_GC] = {"gc", "NAME", "yak (the default), or stock (or boehm) for the program's own",
                  COMMAND_RUN},
-    [FLAG_REPEATS] = {"repeats", "N", "runs of the program on each collector (7)", COMMAND_COMPARE},
+    [FLAG_REPEATS] = {"repeats", "N", "runs of the program in each setting (7)", COMMAND_COMPARE},
+    [FLAG_SETTING] = {"setting", "WORDS",
+                      "two or more, such as stock, yak or 'ignore-epochs max-heap=1G'",
+                      COMMAND_COMPARE},
+    [FLAG_CHECK_FILE] = {"check-file", "FILE", "a file that every run must write alike",
+                         COMMAND_COMPARE},
     [FLAG_GROUP] = {"group", "NAME", "the logs up to the next --group are one run", ANY_REPORT},
     [FLAG_JSON] = {"json", NULL, "print JSON", ANY_REPORT},
     [FLAG_CSV] = {"csv", NULL, "print CSV", ANY_REPORT},
@@ -53,9 +61,7 @@ static struct flag_row flag_for_option(const struct option_row *option) {
     static const char *const values[] = {
         [OPTION_SIZE] = "SIZE", [OPTION_COUNT] = "N", [OPTION_TEXT] = "MODE"};
     bool is_log = strcmp(option->field, "log") == 0;
-    char *name = formatted("%s", option->field);
-    for (char *at = name; (at = strchr(at, '_'));)
-        *at = '-';
+    char *name = setting_flag_name(option);
     unsigned commands = is_log ? COMMAND_RUN : COMMAND_RUN | COMMAND_COMPARE;
     return (struct flag_row){name,
                              is_log                                  ? "FILE"
@@ -79,13 +85,14 @@ static _Noreturn void print_help(enum command command) {
     static const char *const introductions[] = {
         [COMMAND_RUN] = "Usage: yak run [OPTION...] [--] PROGRAM [ARGUMENT...]\n"
                         "Runs a program that is built on Boehm GC with yak in its place.\n",
-        [COMMAND_COMPARE] =
-            "Usage: yak compare [OPTION...] -- PROGRAM [ARGUMENT...]\n"
-            "       yak compare [OPTION...] LOG LOG...\n"
-            "Runs a program on Boehm GC and on yak, or sets GC logs against the first.\n",
-        [COMMAND_REPORT] = "Usage: yak report [OPTION...] LOG...\n"
-                           "Shows the pauses in GC logs of yak, Boehm GC, HotSpot, Go or V8. - is "
-                           "standard input.\n"};
+        [COMMAND_COMPARE] = "Usage: yak compare [OPTION...] -- PROGRAM [ARGUMENT...]\n"
+                            "       yak compare [OPTION...] LOG LOG...\n"
+                            "Runs a program on Boehm GC and on yak, or in each --setting. Or sets "
+                            "GC logs against the first.\n",
+        [COMMAND_REPORT] =
+            "Usage: yak report [OPTION...] LOG...\n"
+            "Shows the pauses in GC logs of yak, Boehm GC, HotSpot, Go or V8, and what is wrong.\n"
+            "They may be compressed, archived or rotated. - is standard input.\n"};
     printf("%s\n", introductions[command]);
     for (size_t i = 0; i < FLAG_COUNT + option_count; i++) {
         const struct flag_row *flag = &all_flags()[i];
@@ -123,21 +130,18 @@ static void set_option(struct arguments *arguments, size_t number, const char *v
     char *folder = is_log && value && *value != '/' ? get_current_dir_name() : NULL;
     char *text = folder && !strchr(folder, '%') ? formatted("%s/%s", folder, value)
                                                 : formatted("%s", value ? value : "1");
-    setenv(option->variable, text, 1);
-    free(text);
+    LIST_PUSH(&arguments->shared.assignments,
+              ((struct assignment){option->variable, text, option}));
     free(folder);
     arguments->program_flag = all_flags()[FLAG_COUNT + number].name;
-    if (!is_log)
-        arguments->yak_flag = arguments->program_flag;
 }
 
 static void set_flag(struct arguments *arguments, size_t flag, const char *value) {
     char *end;
     switch (flag) {
     case FLAG_GC:
-        if (strcmp(value, "yak") != 0 && strcmp(value, "stock") != 0 && strcmp(value, "boehm") != 0)
+        if (!setting_choose_collector(&arguments->shared, value))
             misused(arguments, "--gc must be yak, stock or boehm, not ", value, "");
-        arguments->collector = strcmp(value, "yak") == 0 ? COLLECTOR_YAK : COLLECTOR_BOEHM;
         break;
     case FLAG_REPEATS:
         arguments->repeats = strtoul(value, &end, 10);
@@ -145,8 +149,16 @@ static void set_flag(struct arguments *arguments, size_t flag, const char *value
         if (*end || arguments->repeats < 1 || arguments->repeats > MOST_REPEATS)
             misused(arguments, "--repeats must be a whole number from 1 to 1000, not ", value, "");
         break;
+    case FLAG_SETTING:
+        LIST_PUSH(&arguments->settings, setting_parse(value));
+        arguments->program_flag = "setting";
+        break;
+    case FLAG_CHECK_FILE:
+        LIST_PUSH(&arguments->checked_files, value);
+        arguments->program_flag = "check-file";
+        break;
     case FLAG_GROUP:
-        LIST_PUSH(&arguments->groups, ((struct group){.name = value}));
+        LIST_PUSH(&arguments->groups, ((struct group){.name = value, .is_named = true}));
         break;
     case FLAG_JSON:
     case FLAG_CSV:
@@ -154,6 +166,9 @@ static void set_flag(struct arguments *arguments, size_t flag, const char *value
         break;
     case FLAG_HTML:
     case FLAG_TRACE:
+        if (flag == FLAG_HTML ? arguments->page_path : arguments->trace_path)
+            misused(arguments, "--", own_flags[flag].name,
+                    " is given twice, and writes only one file");
         *(flag == FLAG_HTML ? &arguments->page_path : &arguments->trace_path) = value;
         break;
     case FLAG_FAIL_IF:
@@ -166,7 +181,21 @@ static void set_flag(struct arguments *arguments, size_t flag, const char *value
     }
 }
 
-static void check(const struct arguments *arguments) {
+static void check_settings(struct arguments *arguments) {
+    bool compares = arguments->command == COMMAND_COMPARE;
+    if (arguments->settings.count == 1 || arguments->settings.count > MOST_SETTINGS)
+        misused(arguments, "give --setting from 2 to 24 times, or not at all", "", "");
+    if (!compares)
+        LIST_PUSH(&arguments->settings, (struct setting){.collector = arguments->shared.collector});
+    if (!arguments->settings.count)
+        for (enum collector collector = 0; collector < COLLECTOR_COUNT; collector++)
+            LIST_PUSH(&arguments->settings, (struct setting){.collector = collector});
+    setting_apply(&arguments->shared);
+    setting_check(&arguments->shared, arguments->settings.items, arguments->settings.count,
+                  arguments->program[0], compares);
+}
+
+static void check(struct arguments *arguments) {
     if (arguments->wants_json && arguments->wants_csv)
         misused(arguments, "--json and --csv both print: choose one", "", "");
     if (arguments->program && !arguments->program[0])
@@ -174,8 +203,7 @@ static void check(const struct arguments *arguments) {
     if (arguments->program && arguments->groups.count)
         misused(arguments, "give either logs or a program, not both", "", "");
     if (arguments->program) {
-        if (options_resolve(NULL) != 0)
-            exit(EXIT_TROUBLE);
+        check_settings(arguments);
         return;
     }
     if (arguments->program_flag)
@@ -187,10 +215,11 @@ static void check(const struct arguments *arguments) {
         misused(arguments, "give two logs or more, or -- and a program", "", "");
     if (!arguments->groups.count)
         misused(arguments, "no log was named", "", "");
+    groups_join_rotated(&arguments->groups, arguments->command == COMMAND_COMPARE ? 2 : 1);
 }
 
 void arguments_parse(struct arguments *arguments, enum command command, int argc, char **argv) {
-    *arguments = (struct arguments){command, argv[0], .collector = COLLECTOR_YAK,
+    *arguments = (struct arguments){command, argv[0], .shared.collector = COLLECTOR_YAK,
                                     .repeats = DEFAULT_REPEATS};
     struct option *known = allocate(FLAG_COUNT + option_count + 1, sizeof *known);
     for (size_t i = 0, count = 0; i < FLAG_COUNT + option_count; i++) {

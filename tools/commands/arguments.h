@@ -2,7 +2,8 @@
 #pragma once
 
 #include "tools/commands/gate.h"
-#include "tools/launch/preload.h"
+#include "tools/commands/groups.h"
+#include "tools/commands/setting.h"
 
 enum command {
     COMMAND_RUN = 1,
@@ -10,24 +11,19 @@ enum command {
     COMMAND_REPORT = 4
 };
 
-/* Logs that are read as one run. */
-struct group {
-    const char *name;
-    LIST(const char *) paths;
-};
-
 struct arguments {
     enum command command;
     const char *name;
     char *const *program; /* with its arguments; NULL if there are logs instead */
-    LIST(struct group) groups;
+    group_list groups;
     LIST(struct gate) gates;
-    enum collector collector;
+    struct setting shared;         /* the flags' own; for `yak run`, the only one */
+    LIST(struct setting) settings; /* to compare */
+    LIST(const char *) checked_files;
     size_t repeats;
     bool wants_json, wants_csv;
     const char *page_path, *trace_path;
     const char *program_flag; /* the last flag that makes sense only with a program */
-    const char *yak_flag;     /* the last that only yak heeds */
 };
 
 /* argv[0] is the subcommand's name. The collector's options go to the environment. Exits for --help

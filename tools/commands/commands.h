@@ -13,6 +13,6 @@ int command_ctl(int argc, char **argv);
 int command_top(int argc, char **argv);
 int command_elastic(int argc, char **argv);
 
-/* Fills the report from repeated runs of the program. Returns whether the collectors agreed. */
+/* Fills the report from repeated runs of the program. Returns whether the settings agreed. */
 bool command_measure(const struct arguments *arguments, struct observer *observer,
                      struct report *report);

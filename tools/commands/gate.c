@@ -77,9 +77,8 @@ static int check_entry(const struct gate *gate, const struct entry *entry) {
     double value =
         gate->is_ratio ? entry->ratios[gate->metric].median : entry->figures[gate->metric];
     if (isnan(value)) {
-        const char *why = report_why_missing(entry, gate->metric);
         complain("%s: cannot test '%s', as %s", name, gate->text,
-                 why ? why : "the first run's figure is missing or zero");
+                 (gate->is_ratio ? report_why_no_ratio : report_why_missing)(entry, gate->metric));
         return EXIT_TROUBLE;
     }
     double excess = gate->fails_above ? value - gate->limit : gate->limit - value;

@@ -1,5 +1,6 @@
-/* `yak compare -- PROGRAM`: the runs, and whether they agree. */
+/* `yak compare -- PROGRAM`: the runs in each setting. */
 #include "base/os.h"
+#include "tools/commands/agreement.h"
 #include "tools/commands/commands.h"
 #include "tools/launch/trial.h"
 #include "tools/support/fail.h"
@@ -11,7 +12,6 @@
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
-#include <zlib.h>
 
 enum {
     INPUT_PATIENCE_MS = 1000,
@@ -19,7 +19,7 @@ enum {
 };
 
 struct streams {
-    enum collector collector;
+    const struct setting *setting;
     int input, output, errors;
     off_t input_start;
 };
@@ -27,20 +27,25 @@ struct streams {
 struct result {
     struct child child;
     char log_prefix[32];
-    off_t output_size;
-    unsigned long output_checksum;
-    double figures[METRIC_LIMIT];
+    digest *digests;
+    double *figures;
 };
 
 /* The first run shows which collector the program has. */
 static bool is_lua;
 
-static const char *name_of(enum collector collector) {
-    return collector == COLLECTOR_BOEHM && is_lua ? "lua" : preload_collector_names[collector];
+static const char *name_of(const struct setting *setting) {
+    if (setting->name)
+        return setting->name;
+    return setting->collector == COLLECTOR_BOEHM && is_lua
+               ? "lua"
+               : preload_collector_names[setting->collector];
 }
 
-static const char *stock_name(void) {
-    return is_lua ? "Lua" : "libgc";
+/* The first setting, for a sentence. */
+static const char *baseline_name(const struct arguments *arguments) {
+    const char *name = arguments->settings.items->name;
+    return name ? name : is_lua ? "Lua" : "libgc";
 }
 
 static int scratch_file(const char *name) {
@@ -77,19 +82,12 @@ static int replayable_input(void) {
 
 static void prepare_child(void *context) {
     const struct streams *streams = context;
-    preload_set(streams->collector);
+    setting_apply(streams->setting);
+    preload_set(streams->setting->collector);
     lseek(streams->input, streams->input_start, SEEK_SET);
     dup2(streams->input, STDIN_FILENO);
     dup2(streams->output, STDOUT_FILENO);
     dup2(streams->errors, STDERR_FILENO);
-}
-
-static void sum_output(int descriptor, struct result *result) {
-    unsigned char block[1 << 16];
-    for (ssize_t size; (size = pread(descriptor, block, sizeof block, result->output_size)) > 0;) {
-        result->output_checksum = crc32(result->output_checksum, block, (unsigned)size);
-        result->output_size += size;
-    }
 }
 
 static void show_last_errors(int descriptor) {
@@ -109,29 +107,31 @@ static void show_progress(const char *text) {
 /* Exits unless the run used libgc or Lua, and ended as `expected` did if that is given. */
 static void run_once(const struct arguments *arguments, struct streams streams, size_t number,
                      const struct result *expected, struct result *result) {
-    const char *name = name_of(streams.collector);
+    const char *name = name_of(streams.setting);
     char progress[64] = "warming up";
     if (number)
-        snprintf(progress, sizeof progress, "run %zu of %zu, on %s", number,
-                 COLLECTOR_COUNT * arguments->repeats, name);
+        snprintf(progress, sizeof progress, "run %zu of %zu", number,
+                 arguments->settings.count * arguments->repeats);
     streams.output = scratch_file("output");
     streams.errors = scratch_file("errors");
     result->child =
         (struct child){arguments->program, .prepare = prepare_child, .context = &streams};
     snprintf(result->log_prefix, sizeof result->log_prefix, "log%zu", number);
     show_progress(progress);
+    struct timespec start = agreement_begin_run(arguments);
     trial_run(&result->child, result->log_prefix);
     show_progress("");
     result->child.context = NULL;
     struct summary *summary = trial_summary(&result->child, result->log_prefix, name, NULL);
-    is_lua |= summary->run->has_stock_lua;
+    for (size_t i = 0; i < summary->run->processes.count; i++)
+        is_lua |= summary->run->processes.items[i].type == TYPE_LUA;
     bool has_other_end = expected && result->child.status != expected->child.status;
     if (has_other_end || !summary->run->processes.count)
         show_last_errors(streams.errors);
     if (has_other_end)
         quit(EXIT_CHECK_FAILED,
              "the runs disagree: the first, on %s, ended with %s, and one on %s with %s",
-             name_of(COLLECTOR_BOEHM), child_describe(expected->child.status), name,
+             name_of(arguments->settings.items), child_describe(expected->child.status), name,
              child_describe(result->child.status));
     const char *obstacle = preload_obstacle(arguments->program[0]);
     if (!summary->run->processes.count)
@@ -140,23 +140,14 @@ static void run_once(const struct arguments *arguments, struct streams streams, 
     if (!expected && result->child.status) {
         show_last_errors(streams.errors);
         char *end = child_describe(result->child.status);
-        complain("on stock %s the program ends with %s", stock_name(), end);
+        complain("on %s the program ends with %s", baseline_name(arguments), end);
         free(end);
     }
-    memcpy(result->figures, summary->figures, sizeof result->figures);
+    memcpy(result->figures, summary->figures, sizeof summary->figures);
     summary_destroy(summary);
-    sum_output(streams.output, result);
+    agreement_digest(arguments, start, streams.output, name, result->digests);
     close(streams.output);
     close(streams.errors);
-}
-
-static bool outputs_match(const struct result *results, size_t count,
-                          const struct result *expected) {
-    for (size_t i = 0; i < count; i++)
-        if (results[i].output_size != expected->output_size ||
-            results[i].output_checksum != expected->output_checksum)
-            return false;
-    return true;
 }
 
 static const struct result *of_median_time(const struct result *results, size_t count) {
@@ -170,25 +161,6 @@ static const struct result *of_median_time(const struct result *results, size_t 
     }
 }
 
-static void add_entry(struct report *report, enum collector collector,
-                      struct result *const *results, struct observer *observer) {
-    const struct result *typical = of_median_time(results[collector], report->repeats);
-    report_add(report,
-               trial_summary(&typical->child, typical->log_prefix, name_of(collector), observer));
-    struct entry *entry = &report->entries.items[collector];
-    double *values = allocate(2 * report->repeats, sizeof *values);
-    double *baselines = values + report->repeats;
-    for (enum metric metric = 0; metric < METRIC_LIMIT; metric++) {
-        for (size_t i = 0; i < report->repeats; i++) {
-            values[i] = results[collector][i].figures[metric];
-            baselines[i] = results[COLLECTOR_BOEHM][i].figures[metric];
-        }
-        entry->figures[metric] = ratio_median(values, report->repeats);
-        entry->ratios[metric] = ratio_of(values, baselines, report->repeats);
-    }
-    free(values);
-}
-
 static const char *command_line(char *const *program) {
     static char line[1024];
     for (size_t length = 0; *program && length < sizeof line; program++)
@@ -198,38 +170,43 @@ static const char *command_line(char *const *program) {
     return valid = text_valid(line, sizeof line);
 }
 
-/* The first run fills the program's caches, and so may also print more than the rest. */
+/* The first run fills the program's caches. Its result comes first, and then each setting's. */
 bool command_measure(const struct arguments *arguments, struct observer *observer,
                      struct report *report) {
+    const struct setting *settings = arguments->settings.items;
+    size_t count = arguments->settings.count;
     size_t repeats = arguments->repeats;
-    struct streams streams = {.collector = COLLECTOR_BOEHM, .input = replayable_input()};
+    size_t total = 1 + count * repeats;
+    size_t width = agreement_digest_count(arguments);
+    struct result *results = allocate(total, sizeof *results);
+    digest *digests = allocate(total * width, sizeof *digests);
+    figure_row *figures = allocate(total, sizeof *figures);
+    for (size_t i = 0; i < total; i++)
+        results[i] = (struct result){.digests = digests + i * width, .figures = figures[i]};
+
+    struct streams streams = {settings, .input = replayable_input()};
     streams.input_start = lseek(streams.input, 0, SEEK_CUR);
-    struct result first = {0};
-    struct result *results[COLLECTOR_COUNT] = {allocate(repeats, sizeof first),
-                                               allocate(repeats, sizeof first)};
-    run_once(arguments, streams, 0, NULL, &first);
-    for (size_t run = 0; run < COLLECTOR_COUNT * repeats; run++) {
-        streams.collector = (enum collector)trial_whose_turn(run, COLLECTOR_COUNT);
-        run_once(arguments, streams, run + 1, &first,
-                 &results[streams.collector][run / COLLECTOR_COUNT]);
+    run_once(arguments, streams, 0, NULL, results);
+    for (size_t run = 0; run < count * repeats; run++) {
+        size_t turn = trial_whose_turn(run, count);
+        streams.setting = &settings[turn];
+        run_once(arguments, streams, run + 1, results, &results[1 + turn * repeats + run / count]);
     }
-    const struct result *stock = results[COLLECTOR_BOEHM];
-    bool agrees = outputs_match(results[COLLECTOR_YAK], repeats, stock);
-    bool is_steady = outputs_match(stock, repeats, repeats == 1 && !agrees ? &first : stock);
+
+    const char **names = allocate(count, sizeof *names);
     report->repeats = repeats;
     report->command = command_line(arguments->program);
-    report->agreement =
-        agrees ? "Output and exit status agree." : "THE OUTPUT DIFFERS between the collectors.";
-    if (!is_steady)
-        report->agreement =
-            is_lua
-                ? "The exit status agrees. The output cannot be checked: it varies on Lua too."
-                : "The exit status agrees. The output cannot be checked: it varies on libgc too.";
-    else if (!agrees)
-        complain("the runs disagree: the output on yak is not that on stock %s", stock_name());
-    for (enum collector collector = 0; collector < COLLECTOR_COUNT; collector++)
-        add_entry(report, collector, results, observer);
-    for (enum collector collector = 0; collector < COLLECTOR_COUNT; collector++)
-        free(results[collector]);
-    return agrees || !is_steady;
+    for (size_t i = 0; i < count; i++) {
+        const struct result *typical = of_median_time(results + 1 + i * repeats, repeats);
+        names[i] = name_of(&settings[i]);
+        report_add(report, trial_summary(&typical->child, typical->log_prefix, names[i], observer),
+                   (const figure_row *)figures + 1 + i * repeats);
+    }
+    bool agrees =
+        agreement_judge(arguments, digests, names, baseline_name(arguments), &report->agreement);
+    free(names);
+    free(figures);
+    free(digests);
+    free(results);
+    return agrees;
 }

@@ -69,11 +69,12 @@ static void read_groups(const struct arguments *arguments, struct observer *obse
         const struct group *group = &arguments->groups.items[i];
         struct run *run = run_create(group->name);
         run->observer = observer;
-        for (size_t j = 0; j < group->paths.count; j++)
-            read_log_file(run, group->paths.items[j]);
+        char *refusal = read_logs(run, group->paths.items, group->paths.count);
+        if (refusal)
+            quit(EXIT_TROUBLE, "%s", refusal);
         if (observer && run->lacks[ASPECT_TIME])
             complain("%s: the trace lacks its pauses, as %s", run->name, run->lacks[ASPECT_TIME]);
-        report_add(report, summary_of(run));
+        report_add(report, summary_of(run), NULL);
     }
 }
 

@@ -7,14 +7,12 @@
 
 int command_run(const struct arguments *arguments) {
     const char *program = arguments->program[0];
-    if (arguments->collector == COLLECTOR_BOEHM && arguments->yak_flag)
-        complain("--%s has no effect on the stock collector", arguments->yak_flag);
     const char *obstacle = preload_obstacle(program);
     if (obstacle) /* it may yet start others that can be */
         complain("%s cannot be preloaded: %s", program, obstacle);
     const char *marker = child_scratch_folder();
     setenv(LAUNCHER_VARIABLE, marker, 1);
-    preload_set(arguments->collector);
+    preload_set(arguments->shared.collector);
     struct child child = {arguments->program, .takes_streams = true};
     child_run(&child);
     if (!obstacle && !WIFSIGNALED(child.status) && access(marker, F_OK) == 0)

@@ -2,6 +2,7 @@
 #include "base/channel.h"
 #include "base/os.h"
 #include "tools/commands/commands.h"
+#include "tools/commands/heaps.h"
 #include "tools/elastic/state.h"
 #include "tools/output/output.h"
 #include "tools/support/fail.h"
@@ -20,7 +21,8 @@ enum {
 static const char ctl_usage[] =
     "Usage: yak ctl [--json] PID [minor | full | compact | limit KEY=SIZE...]\n"
     "Shows a running heap, has it collect, or sets its limits: young, and old or heap.\n"
-    "The process must have been started with YAK_CONTROL=1, or by yak elastic.\n\n"
+    "The process must have been started with YAK_CONTROL=1, or by yak elastic.\n"
+    "PID may also be that of the yak run --control that started it.\n\n"
     "  --json                  print the state as the heap sends it\n"
     "  --help                  print this\n";
 
@@ -100,6 +102,7 @@ int command_ctl(int argc, char **argv) {
     long pid = argc > 1 ? strtol(argv[1], &end, 10) : 0;
     if (pid <= 0 || pid > INT_MAX || *end)
         quit(EXIT_TROUBLE, "give the id of a process first (see yak ctl --help)");
+    pid = heaps_behind((int)pid);
     char *request = request_in(argc - 2, argv + 2);
     bool collects = strncmp(request, "collect", strlen("collect")) == 0;
     char message[CHANNEL_MESSAGE_SIZE];
@@ -126,37 +129,12 @@ int command_ctl(int argc, char **argv) {
     return EXIT_SUCCESS;
 }
 
-typedef LIST(int) pid_list;
-
-static int compare_pids(const void *a, const void *b) {
-    return *(const int *)a - *(const int *)b;
-}
-
-static pid_list find_heaps(void) {
-    static const char mark[] = " @" CHANNEL_HEAP_PREFIX;
-    pid_list pids = {0};
-    FILE *sockets = fopen("/proc/net/unix", "re");
-    if (!sockets)
-        quit(EXIT_TROUBLE, "cannot read /proc/net/unix: %s", strerror(errno));
-    for (char line[512]; fgets(line, sizeof line, sockets);) {
-        long pid = strstr(line, mark) ? strtol(strstr(line, mark) + strlen(mark), NULL, 10) : 0;
-        if (pid > 0 && pid <= INT_MAX)
-            LIST_PUSH(&pids, (int)pid);
-    }
-    fclose(sockets);
-    if (pids.count)
-        qsort(pids.items, pids.count, sizeof *pids.items, compare_pids);
-    return pids;
-}
-
 static struct table survey_heaps(void) {
     struct table table = new_table();
-    pid_list pids = find_heaps();
+    pid_list pids = heaps_find();
     for (size_t i = 0; i < pids.count; i++) {
         char message[CHANNEL_MESSAGE_SIZE];
         struct state state;
-        if (i && pids.items[i] == pids.items[i - 1])
-            continue;
         char *refusal = state_ask(pids.items[i], "state", &state, message);
         if (!refusal)
             add_row(&table, &state);

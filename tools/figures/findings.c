@@ -1,57 +1,195 @@
 #include "tools/figures/findings.h"
 
-#include "tools/support/fail.h"
+#include "tools/figures/advice.h"
+#include "tools/figures/growth.h"
+#include "tools/figures/metric.h"
 
-#include <search.h>
+#include <math.h>
+#include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 
-static int compare(const void *first, const void *second) {
-    const struct finding *a = first;
-    const struct finding *b = second;
-    const int orders[] = {strcmp(a->epoch, b->epoch), strcmp(a->site, b->site),
-                          strcmp(a->what, b->what)};
-    for (size_t i = 0; i < COUNT_OF(orders); i++)
-        if (orders[i])
-            return orders[i];
-    return strcmp(a->target, b->target);
+enum {
+    LEAST_REPEATS = 3,
+    LEAST_TINY_EPOCHS = 1000
+};
+
+#define COSTLY_SHARE 0.05  /* of the run's time */
+#define UNTIMED_SHARE 0.25 /* of its pauses, if the log has no times */
+#define LEAST_COST_NS 20e6 /* below which nothing is worth a change */
+#define GLARING_PAUSE_NS 200e6
+#define TINY_EPOCH_BYTES (64.0 * KIB)
+#define LEAKY_SHARE 0.25
+
+#define BYTES(value) text_quantity(value, UNIT_BYTES).text
+#define SHARE(value) text_quantity(value, UNIT_SHARE).text
+#define TIME(value) text_quantity(value, UNIT_NS).text
+
+struct inquiry {
+    struct run *run;
+    const double *figures;
+    finding_list findings;
+};
+
+/* Takes the evidence over. */
+static void add(struct inquiry *inquiry, enum finding_kind kind, enum collector_type type,
+                char *evidence) {
+    static const char *const names[FINDING_KIND_COUNT][2] = {
+        [FINDING_GROWTH] = {"growth", "The heap keeps growing after full collections"},
+        [FINDING_LIMIT] = {"limit", "The heap's limit is too tight"},
+        [FINDING_EXPLICIT] = {"explicit", "The program forces collections"},
+        [FINDING_BEHIND] = {"marking", "Concurrent marking fell behind"},
+        [FINDING_SMALL_EPOCHS] = {"small-epochs", "Epochs are too small"},
+        [FINDING_LEAKY_EPOCHS] = {"leaky-epochs", "Too much escapes from epochs"}};
+    struct finding finding = {names[kind][0], names[kind][1], evidence, advice_for(kind, type)};
+    if (finding.advice)
+        LIST_PUSH(&inquiry->findings, finding);
+    else
+        free(evidence);
 }
 
-static void free_strings(const struct finding *finding) {
-    free(finding->epoch);
-    free(finding->site);
-    free(finding->what);
-    free(finding->target);
+static bool is_costly(const struct inquiry *inquiry, double ns) {
+    double run_time = inquiry->figures[METRIC_RUN_TIME];
+    return ns >= LEAST_COST_NS &&
+           ns >= (isnan(run_time) ? UNTIMED_SHARE * inquiry->figures[METRIC_TOTAL]
+                                  : COSTLY_SHARE * run_time);
 }
 
-static void free_finding(void *finding) {
-    free_strings(finding);
-    free(finding);
+/* It recurs and is costly, or else it made the run's longest pause and that is a long one. */
+static const struct symptom_total *notable(const struct inquiry *inquiry, enum symptom symptom) {
+    const struct symptom_total *total = &inquiry->run->evidence.symptoms[symptom];
+    bool is_glaring = total->longest_ns >= GLARING_PAUSE_NS &&
+                      total->longest_ns + 1 >= inquiry->figures[METRIC_MAX] &&
+                      total->longest_ns - 1 <= inquiry->figures[METRIC_MAX] &&
+                      total->count >= (symptom == SYMPTOM_UNFINISHED ? 1 : LEAST_REPEATS);
+    return is_glaring || (total->count >= LEAST_REPEATS && is_costly(inquiry, total->ns)) ? total
+                                                                                          : NULL;
 }
 
-void findings_add(struct findings *findings, struct finding finding) {
-    struct finding *const *found = tfind(&finding, &findings->tree, compare);
-    if (!found && findings->all.count >= FINDING_LIMIT) {
-        char *epoch = formatted("%s", finding.epoch);
-        free_strings(&finding);
-        finding = (struct finding){epoch,          formatted("(others)"), formatted("-"),
-                                   formatted("-"), finding.amount,        finding.escaped_share};
-        found = tfind(&finding, &findings->tree, compare);
+static enum collector_type type_of(const struct inquiry *inquiry, size_t process) {
+    return inquiry->run->processes.items[process].type;
+}
+
+struct phrase {
+    char text[128];
+};
+
+static struct phrase cost_of(const struct inquiry *inquiry, double ns) {
+    double run_time = inquiry->figures[METRIC_RUN_TIME];
+    struct phrase phrase;
+    snprintf(phrase.text, sizeof phrase.text, "%s, %s of %s", TIME(ns),
+             SHARE(ns / (isnan(run_time) ? inquiry->figures[METRIC_TOTAL] : run_time)),
+             isnan(run_time) ? "all pauses" : "the run");
+    return phrase;
+}
+
+static void find_growth(struct inquiry *inquiry) {
+    struct growth growth = growth_of(inquiry->run);
+    if (growth.collections)
+        add(inquiry, FINDING_GROWTH, type_of(inquiry, growth.process),
+            formatted("What they left rose from %s to %s over %zu collections%s%s, and had not "
+                      "levelled off at the end.",
+                      BYTES(growth.from_bytes), BYTES(growth.to_bytes), growth.collections,
+                      isnan(growth.ns) ? "" : " in ", isnan(growth.ns) ? "" : TIME(growth.ns)));
+}
+
+static bool find_limit(struct inquiry *inquiry) {
+    const struct symptom_total *total = notable(inquiry, SYMPTOM_LIMIT);
+    const struct evidence *evidence = &inquiry->run->evidence;
+    if (total)
+        add(inquiry, FINDING_LIMIT, type_of(inquiry, total->process),
+            formatted("A nearly full heap cost %s, on %.0f occasions. The last left %s in use, of "
+                      "%s.",
+                      cost_of(inquiry, total->ns).text, total->count,
+                      BYTES(evidence->crowded_bytes), BYTES(evidence->limit_bytes)));
+    return total;
+}
+
+static void find_explicit(struct inquiry *inquiry) {
+    const struct symptom_total *total = notable(inquiry, SYMPTOM_EXPLICIT);
+    if (total)
+        add(inquiry, FINDING_EXPLICIT, type_of(inquiry, total->process),
+            formatted("%.0f explicit collections took %s. The longest took %s.", total->count,
+                      cost_of(inquiry, total->ns).text, TIME(total->longest_ns)));
+}
+
+static void find_behind(struct inquiry *inquiry) {
+    const struct symptom_total *pauses = notable(inquiry, SYMPTOM_UNFINISHED);
+    const struct symptom_total *assists = notable(inquiry, SYMPTOM_ASSIST);
+    if (pauses && !(assists && assists->ns > pauses->ns))
+        add(inquiry, FINDING_BEHIND, type_of(inquiry, pauses->process),
+            formatted("%.0f %s came before a concurrent cycle was done, and took %s. The longest "
+                      "took %s.",
+                      pauses->count, pauses->count > 1 ? "collections" : "collection",
+                      cost_of(inquiry, pauses->ns).text, TIME(pauses->longest_ns)));
+    else if (assists)
+        add(inquiry, FINDING_BEHIND, type_of(inquiry, assists->process),
+            formatted("Allocating threads had to %s the collector %.0f times, which took %s.",
+                      type_of(inquiry, assists->process) == TYPE_Z ? "wait for" : "assist",
+                      assists->count, cost_of(inquiry, assists->ns).text));
+}
+
+static bool is_tiny(const struct epoch_total *epoch) {
+    return epoch->allocated_bytes < epoch->count * TINY_EPOCH_BYTES;
+}
+
+double findings_count_tiny_epochs(const struct run *run) {
+    double count = 0;
+    for (size_t i = 0; i < run->epochs.count; i++)
+        count += is_tiny(run->epochs.items[i]) ? run->epochs.items[i]->count : 0;
+    return count >= LEAST_TINY_EPOCHS ? count : 0;
+}
+
+static bool is_leaky(const struct epoch_total *epoch) {
+    return !is_tiny(epoch) && run_escaped_share(epoch) >= LEAKY_SHARE;
+}
+
+/* Adds up the epochs that pass the test, under the name of the one that cost most. */
+static struct epoch_total sum_epochs(const struct run *run,
+                                     bool (*test)(const struct epoch_total *epoch)) {
+    struct epoch_total sum = {0};
+    double most_ns = -1;
+    for (size_t i = 0; i < run->epochs.count; i++) {
+        const struct epoch_total *epoch = run->epochs.items[i];
+        if (!test(epoch))
+            continue;
+        sum.name = epoch->pause_ns > most_ns ? epoch->name : sum.name;
+        most_ns = fmax(most_ns, epoch->pause_ns);
+        run_add_epochs(&sum, epoch);
     }
-    if (found) {
-        (*found)->amount += finding.amount;
-        (*found)->escaped_share = finding.escaped_share;
-        free_strings(&finding);
-        return;
-    }
-    struct finding *added = allocate(1, sizeof *added);
-    *added = finding;
-    if (!tsearch(added, &findings->tree, compare))
-        quit(EXIT_TROUBLE, "out of memory");
-    LIST_PUSH(&findings->all, added);
+    return sum;
 }
 
-void findings_free(struct findings *findings) {
-    tdestroy(findings->tree, free_finding);
-    free(findings->all.items);
+static void find_bad_epochs(struct inquiry *inquiry) {
+    struct epoch_total tiny = sum_epochs(inquiry->run, is_tiny);
+    if (tiny.count >= LEAST_TINY_EPOCHS && is_costly(inquiry, tiny.pause_ns))
+        add(inquiry, FINDING_SMALL_EPOCHS, TYPE_YAK,
+            formatted("%.0f epochs, above all \"%s\", allocated %s each on the mean. Their ends "
+                      "took %s.",
+                      tiny.count, tiny.name, BYTES(tiny.allocated_bytes / tiny.count),
+                      cost_of(inquiry, tiny.pause_ns).text));
+    struct epoch_total leaky = sum_epochs(inquiry->run, is_leaky);
+    if (leaky.count >= LEAST_REPEATS && is_costly(inquiry, leaky.pause_ns))
+        add(inquiry, FINDING_LEAKY_EPOCHS, TYPE_YAK,
+            formatted("%s escaped from %.0f epochs, above all \"%s\", which is %s of what was "
+                      "traced. Their ends took %s.",
+                      BYTES(leaky.escaped_bytes), leaky.count, leaky.name,
+                      SHARE(run_escaped_share(&leaky)), cost_of(inquiry, leaky.pause_ns).text));
+}
+
+/* A marker cannot keep up in a heap that is too small, so that is not said twice. */
+finding_list findings_of(struct run *run, const double *figures) {
+    struct inquiry inquiry = {run, figures, {0}};
+    find_growth(&inquiry);
+    bool is_tight = find_limit(&inquiry);
+    find_explicit(&inquiry);
+    if (!is_tight)
+        find_behind(&inquiry);
+    find_bad_epochs(&inquiry);
+    return inquiry.findings;
+}
+
+void findings_free(finding_list *findings) {
+    for (size_t i = 0; i < findings->count; i++)
+        free(findings->items[i].evidence);
+    free(findings->items);
 }

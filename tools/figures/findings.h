@@ -1,29 +1,30 @@
-/* What yak's log says about escapes and about its own decisions, with like lines added up. */
+/* What is wrong with a run, and what to try. docs/findings.md has the rules. */
 #pragma once
 
-#include "tools/support/memory.h"
+#include "tools/figures/run.h"
 
-#include <stdbool.h>
-
-enum {
-    FINDING_LIMIT = 10000
+enum finding_kind {
+    FINDING_GROWTH,
+    FINDING_LIMIT,
+    FINDING_EXPLICIT,
+    FINDING_BEHIND,
+    FINDING_SMALL_EPOCHS,
+    FINDING_LEAKY_EPOCHS,
+    FINDING_KIND_COUNT
 };
 
-/* For an escape, `what` is the route and `amount` the sampled bytes. For a decision they are the
- * action, and how often it was taken. */
 struct finding {
-    char *epoch, *site, *what, *target;
-    double amount;
-    double escaped_share; /* of the epochs' bytes; or of the site's, at the last such decision */
+    const char *name; /* for scripts */
+    const char *title;
+    char *evidence;
+    const char *advice;
 };
 
-/* All zeros is none. In the order of their first appearance. */
-struct findings {
-    LIST(struct finding *) all;
-    void *tree;
-};
+typedef LIST(struct finding) finding_list;
 
-/* Takes the strings over. Past the limit, new ones share a site and a route for each epoch's name.
- */
-void findings_add(struct findings *findings, struct finding finding);
-void findings_free(struct findings *findings);
+/* `figures` are the run's, by metric. It reorders the run's live sizes. */
+finding_list findings_of(struct run *run, const double *figures);
+void findings_free(finding_list *findings);
+
+/* How many of the run's pauses ended epochs of a name that is too small on the mean. */
+double findings_count_tiny_epochs(const struct run *run);

@@ -1,7 +1,6 @@
 #include "tools/figures/summary.h"
 
-#include "base/bits.h"
-#include "tools/figures/sort.h"
+#include "tools/figures/dots.h"
 #include "tools/figures/utilisation.h"
 
 #include <math.h>
@@ -45,40 +44,23 @@ static void measure_time(struct summary *summary) {
         total += (double)(process->end - process->begin);
         summary->span = fmax(summary->span, (double)process->end);
     }
-    if (!summary_is_timed(summary))
+    if (!summary_is_timed(summary)) {
         summary->span = (double)run->pauses.count;
+        dots_number(run->pauses.items, run->pauses.count);
+    }
     const char *why = summary_is_timed(summary) && total <= 0 ? "the log covers no time"
                                                               : run->lacks[ASPECT_TIME];
     set_figure(summary, METRIC_RUN_TIME, is_watched ? run->wall_ns : total,
                is_watched ? NULL : why);
 }
 
-static void note_if_long(struct summary *summary, struct notable_pause pause) {
-    size_t at = summary->longest_count;
-    if (at == LONGEST_KEPT && pause.ns <= summary->longest[--at].ns)
-        return;
-    for (; at && summary->longest[at - 1].ns < pause.ns; at--)
-        summary->longest[at] = summary->longest[at - 1];
-    summary->longest[at] = pause;
-    summary->longest_count = min_size(summary->longest_count + 1, LONGEST_KEPT);
-}
-
-static void draw_timeline(struct summary *summary) {
-    const struct run *run = summary->run;
-    for (size_t i = 0; i < run->pauses.count; i++) {
-        struct pause pause = run->pauses.items[i];
-        double at = summary_is_timed(summary) ? fmax((double)pause.start, 0) : (double)i + 1;
-        size_t column = (size_t)(at / (summary->span + 1) * TIMELINE_COLUMNS);
-        size_t row = (size_t)(log10(fmax((double)pause.ns, 1)) * TIMELINE_ROWS_PER_DECADE);
-        bit_set(summary->timeline[min_size(column, TIMELINE_COLUMNS - 1)], row);
-        note_if_long(summary, (struct notable_pause){at, (double)pause.ns, pause.kind});
-    }
-}
-
 static void measure_utilisation(struct summary *summary) {
     struct run *run = summary->run;
-    bool fits = summary_is_timed(summary);
-    sort_by_time(run->pauses.items, run->pauses.count);
+    if (!summary_is_timed(summary))
+        run->lacks[ASPECT_UTILISATION] = run->lacks[ASPECT_TIME];
+    bool fits = !run->lacks[ASPECT_UTILISATION];
+    if (fits)
+        utilisation_sort(run);
     for (size_t i = 0; i < WINDOW_COUNT; i++) {
         summary->utilisation[i] =
             fits ? utilisation_least(run, (int64_t)summary_window_ns(i)) : NAN;
@@ -89,7 +71,7 @@ static void measure_utilisation(struct summary *summary) {
             summary->utilisation[WINDOW_OF_1MS + WINDOWS_PER_DECADE * (metric - METRIC_MMU_1MS)];
         const char *why = isnan(value) ? "the run is shorter than the window" : NULL;
         set_figure(summary, metric, value,
-                   summary_is_timed(summary) ? why : run->lacks[ASPECT_TIME]);
+                   run->lacks[ASPECT_UTILISATION] ? run->lacks[ASPECT_UTILISATION] : why);
     }
 }
 
@@ -104,18 +86,26 @@ static void add_ranked(double *figures, size_t final_count, double ns) {
             figures[METRIC_P50 + i] = ns;
 }
 
+static int shorter_first(const void *first, const void *second) {
+    uint64_t a = ((const struct pause *)first)->ns;
+    uint64_t b = ((const struct pause *)second)->ns;
+    return (a > b) - (a < b);
+}
+
 static void measure_lengths(struct summary *summary) {
     const struct run *run = summary->run;
     size_t count = run->pauses.count;
     size_t kind_counts[KIND_LIMIT] = {0};
-    sort_by_length(run->pauses.items, count);
+    if (count)
+        qsort(run->pauses.items, count, sizeof *run->pauses.items, shorter_first);
     for (size_t i = 0; i < count; i++)
-        kind_counts[run->pauses.items[i].kind]++;
+        kind_counts[run->labels.items[run->pauses.items[i].label].kind]++;
     double limit = summary_bucket_limit_ns(0);
     for (size_t i = 0, bucket = 0; i < count; i++) {
         struct pause pause = run->pauses.items[i];
         add_ranked(summary->figures, count, (double)pause.ns);
-        add_ranked(summary->kind_figures[pause.kind], kind_counts[pause.kind], (double)pause.ns);
+        size_t kind = run->labels.items[pause.label].kind;
+        add_ranked(summary->kind_figures[kind], kind_counts[kind], (double)pause.ns);
         while ((double)pause.ns > limit)
             limit = summary_bucket_limit_ns(++bucket);
         summary->histogram[bucket]++;
@@ -145,8 +135,13 @@ static void set_rate(struct summary *summary, enum metric metric, double bytes,
 static void measure_memory(struct summary *summary) {
     struct run *run = summary->run;
     if (!run->pauses.count)
-        for (enum aspect aspect = ASPECT_HEAP; aspect < ASPECT_COUNT; aspect++)
-            run_lacks(run, aspect, "it is logged at pauses, and there was none");
+        for (enum aspect aspect = ASPECT_HEAP; aspect <= ASPECT_PROMOTION; aspect++)
+            if (aspect != ASPECT_ALLOCATION || !run->knows_all_allocation)
+                run_lacks(run, aspect, "it is logged at pauses, and there was none");
+    if (run->peak_heap <= 0)
+        run_lacks(run, ASPECT_HEAP, "it is logged at pauses, and none came after the start");
+    if (run->allocated_bytes <= 0 && !run->knows_all_allocation)
+        run_lacks(run, ASPECT_ALLOCATION, "the log's pauses show none");
     set_figure(summary, METRIC_ALLOCATED, run->allocated_bytes, run->lacks[ASPECT_ALLOCATION]);
     set_rate(summary, METRIC_ALLOCATION_RATE, run->allocated_bytes, run->lacks[ASPECT_ALLOCATION]);
     set_rate(summary, METRIC_PROMOTION_RATE, run->promoted_bytes, run->lacks[ASPECT_PROMOTION]);
@@ -164,15 +159,15 @@ static int larger_epoch_first(const void *left, const void *right) {
 }
 
 static int larger_escape_first(const void *first, const void *second) {
-    const struct finding *a = *(struct finding *const *)first;
-    const struct finding *b = *(struct finding *const *)second;
+    const struct site_total *a = *(struct site_total *const *)first;
+    const struct site_total *b = *(struct site_total *const *)second;
     return (a->amount < b->amount) - (a->amount > b->amount);
 }
 
 /* What escaped from an epoch is known exactly, and the samples say how it divides. */
 static void estimate_escapes(struct run *run) {
     for (size_t i = 0; i < run->escapes.all.count; i++) {
-        struct finding *escape = run->escapes.all.items[i];
+        struct site_total *escape = run->escapes.all.items[i];
         const struct epoch_total *epoch = run_epoch_named(run, escape->epoch);
         if (epoch->escaped_bytes > 0)
             escape->amount *= epoch->escaped_bytes / epoch->sampled_bytes;
@@ -180,7 +175,7 @@ static void estimate_escapes(struct run *run) {
             epoch->allocated_bytes > 0 ? escape->amount / epoch->allocated_bytes : NAN;
     }
     if (run->escapes.all.count)
-        qsort(run->escapes.all.items, run->escapes.all.count, sizeof(struct finding *),
+        qsort(run->escapes.all.items, run->escapes.all.count, sizeof(struct site_total *),
               larger_escape_first);
 }
 
@@ -188,7 +183,6 @@ struct summary *summary_of(struct run *run) {
     struct summary *summary = allocate(1, sizeof *summary);
     summary->run = run;
     measure_time(summary);
-    draw_timeline(summary);
     measure_utilisation(summary);
     measure_lengths(summary);
     measure_memory(summary);
@@ -196,12 +190,19 @@ struct summary *summary_of(struct run *run) {
     if (run->epochs.count)
         qsort(run->epochs.items, run->epochs.count, sizeof(struct epoch_total *),
               larger_epoch_first);
-    free(run->pauses.items);
+    summary->findings = findings_of(run, summary->figures);
+    summary->dot_count =
+        dots_thin(run, run->pauses.items, run->pauses.count, summary->span, MOST_DOTS);
+    summary->dots = resize(run->pauses.items, summary->dot_count, sizeof *summary->dots);
     memset(&run->pauses, 0, sizeof run->pauses);
+    free(run->evidence.live_sizes.items);
+    memset(&run->evidence.live_sizes, 0, sizeof run->evidence.live_sizes);
     return summary;
 }
 
 void summary_destroy(struct summary *summary) {
     run_destroy(summary->run);
+    findings_free(&summary->findings);
+    free(summary->dots);
     free(summary);
 }

@@ -1,6 +1,7 @@
-/* All that is shown of a run, in a size that does not depend on its length. */
+/* All that is shown of a run, in a bounded size. */
 #pragma once
 
+#include "tools/figures/findings.h"
 #include "tools/figures/metric.h"
 #include "tools/figures/run.h"
 
@@ -9,15 +10,7 @@ enum {
     WINDOW_COUNT = 34,      /* 10 us, 20 us, 50 us, ... */
     CURVE_STEPS_PER_NINE = 16,
     CURVE_POINTS = 7 * CURVE_STEPS_PER_NINE + 1,
-    TIMELINE_COLUMNS = 480,
-    TIMELINE_ROWS_PER_DECADE = 24,
-    TIMELINE_ROWS = 14 * TIMELINE_ROWS_PER_DECADE,
-    LONGEST_KEPT = 10
-};
-
-struct notable_pause {
-    double at, ns; /* `at` is along the timeline */
-    size_t kind;
+    MOST_DOTS = 60000
 };
 
 /* A figure is NAN where it is missing. */
@@ -32,9 +25,10 @@ struct summary {
 
     /* Along time, or along the count of pauses if the run lacks times. */
     double span;
-    uint64_t timeline[TIMELINE_COLUMNS][(TIMELINE_ROWS + 63) / 64]; /* the cells with a pause */
-    struct notable_pause longest[LONGEST_KEPT];
-    size_t longest_count;
+    struct pause *dots; /* the pauses that a timeline has room for, the longest last */
+    size_t dot_count;
+
+    finding_list findings;
 };
 
 /* Takes the run over. */

@@ -1,6 +1,24 @@
 #include "tools/figures/utilisation.h"
 
 #include <math.h>
+#include <stdlib.h>
+
+static int earlier_first(const void *first, const void *second) {
+    const struct pause *a = first;
+    const struct pause *b = second;
+    if (a->process != b->process)
+        return a->process < b->process ? -1 : 1;
+    return (a->start > b->start) - (a->start < b->start);
+}
+
+/* Most logs are in order already. */
+void utilisation_sort(struct run *run) {
+    for (size_t i = 1; i < run->pauses.count; i++)
+        if (earlier_first(&run->pauses.items[i - 1], &run->pauses.items[i]) > 0) {
+            qsort(run->pauses.items, run->pauses.count, sizeof *run->pauses.items, earlier_first);
+            return;
+        }
+}
 
 /* Walks pauses, each cut to the part that no earlier one covers: threads may pause side by side. */
 struct walker {

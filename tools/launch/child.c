@@ -3,6 +3,7 @@
 #include "base/os.h"
 #include "tools/support/fail.h"
 #include "tools/support/memory.h"
+#include "tools/support/temporary.h"
 
 #include <dirent.h>
 #include <fcntl.h>
@@ -44,8 +45,7 @@ void child_at_exit(void (*clean_up)(void)) {
 const char *child_scratch_folder(void) {
     if (leftovers.folder)
         return leftovers.folder;
-    const char *parent = getenv("TMPDIR");
-    parent = parent && *parent == '/' ? parent : "/tmp";
+    const char *parent = temporary_folder();
     char *folder = formatted("%s/yak-XXXXXX", parent);
     if (!mkdtemp(folder))
         quit(EXIT_TROUBLE, "cannot make a folder in %s: %s", parent, strerror(errno));

@@ -95,8 +95,7 @@ void preload_set(enum collector collector) {
     free(folder);
 }
 
-/* As execvp would find it, or -1. */
-static int open_program(const char *program) {
+int preload_open_program(const char *program) {
     if (strchr(program, '/'))
         return open(program, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
     for (const char *at = getenv("PATH"); at; at = strchr(at, ':') ? strchr(at, ':') + 1 : NULL) {
@@ -137,7 +136,7 @@ const char *preload_obstacle(const char *program) {
         char text[PATH_MAX];
     } start;
     for (int i = 0; i < MOST_INTERPRETERS; i++) {
-        int descriptor = open_program(program);
+        int descriptor = preload_open_program(program);
         if (descriptor < 0)
             return NULL;
         memset(&start, 0, sizeof start);

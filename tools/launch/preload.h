@@ -12,6 +12,9 @@ extern const char *const preload_collector_names[COLLECTOR_COUNT];
 /* Changes the environment. Exits if the library is nowhere to be found. */
 void preload_set(enum collector collector);
 
+/* A descriptor of the program as execvp would find it, or -1. */
+int preload_open_program(const char *program);
+
 /* Why the loader will preload nothing into the program, or NULL. */
 const char *preload_obstacle(const char *program);
 

@@ -1,6 +1,7 @@
 #include "tools/launch/trial.h"
 
 #include "tools/logs/read.h"
+#include "tools/support/fail.h"
 
 #include <dirent.h>
 #include <stdlib.h>
@@ -36,9 +37,12 @@ struct summary *trial_summary(const struct child *child, const char *log_prefix,
         if (strncmp(entry->d_name, log_prefix, length) == 0 && entry->d_name[length] == '.') {
             char *path = formatted("%s/%s", child_scratch_folder(), entry->d_name);
             struct stat status;
-            if (stat(path, &status) == 0 &&
-                status.st_size) /* a process may be killed before it writes its header */
-                read_log_file(run, path);
+            /* A process may be killed before it writes its header. */
+            char *refusal = stat(path, &status) == 0 && status.st_size
+                                ? read_logs(run, &(const char *){path}, 1)
+                                : NULL;
+            if (refusal)
+                quit(EXIT_TROUBLE, "%s", refusal);
             free(path);
         }
     if (listing)

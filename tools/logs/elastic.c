@@ -20,7 +20,8 @@ static enum reading read_header(struct reader *reader, const json_t *header) {
             formatted("a run can have only one log of yak elastic: give each by itself");
     *(bool *)reader->state = true;
     reader->run->shares.memory = number_in(header, "memory");
-    run_note_time(reader->run, run_add_process(reader->run, "yak"), 0);
+    run_note_time(reader->run, run_add_process(reader->run, "yak", TYPE_YAK), 0);
+    reader->may_be_empty = true;
     return LINE_READ;
 }
 

@@ -1,8 +1,8 @@
-/* The lines of a file as UTF-8, whether it is gzipped, UTF-16 or UTF-32, or has a byte-order mark
- * or carriage returns. */
+/* The lines of a file as UTF-8, however it is compressed or encoded, and whatever ends them. */
 #pragma once
 
-#include <stdbool.h>
+#include "tools/logs/unpack.h"
+
 #include <stddef.h>
 
 #define LINE_LIMIT ((size_t)8 << 20)
@@ -16,14 +16,16 @@ struct line {
     bool is_too_long;   /* and so is given as empty */
 };
 
-/* Takes the descriptor over. */
+/* Each takes its argument over. */
 struct lines *lines_open(int descriptor);
+struct lines *lines_of(struct unpacker *unpacker);
+
 bool lines_next(struct lines *lines, struct line *line);
 
-/* After the last line: why the file could not be read, or NULL. */
+/* After the last line: why the file could not be read to its end, or NULL. */
 const char *lines_error(const struct lines *lines);
 
-/* Likewise: whether its compressed stream stopped short. */
+/* Likewise: whether that happened after some lines had been read. */
 bool lines_were_cut(const struct lines *lines);
 
 void lines_close(struct lines *lines);

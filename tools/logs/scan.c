@@ -1,22 +1,23 @@
 #include "tools/logs/scan.h"
 
-#include "tools/figures/run.h"
-
 #include <ctype.h>
 #include <math.h>
 #include <string.h>
+#include <time.h>
 
 enum {
     MOST_DIGITS = 24
 };
 
 static const char *after_blanks(const char *at) {
-    return at + strspn(at, " \t");
+    while (*at == ' ' || *at == '\t')
+        at++;
+    return at;
 }
 
 bool scan_text(const char **at, const char *text) {
     const char *start = after_blanks(*at);
-    if (strncmp(start, text, strlen(text)) != 0)
+    if ((*text && *start != *text) || strncmp(start, text, strlen(text)) != 0)
         return false;
     *at = start + strlen(text);
     return true;
@@ -65,6 +66,50 @@ bool scan_size(const char **at, double *bytes) {
     *bytes = ldexp(*bytes, 10 * (int)(unit - units));
     *at = next + 1;
     return true;
+}
+
+bool scan_date(const char **at, struct date *date) {
+    const char *next = after_blanks(*at);
+    struct tm fields = {0};
+    double seconds;
+    if (strspn(next, DIGITS) != 4 || next[4] != '-' ||
+        !(next = strptime(next, "%Y-%m-%dT%H:%M:", &fields)) || !scan_number(&next, &seconds) ||
+        seconds > 61 || isblank((unsigned char)*next))
+        return false;
+    /* strptime would take the colon that follows one of HotSpot's dates for part of the zone. */
+    char zone[sizeof "+00:00"];
+    size_t length = *next == 'Z' ? 1 : strnlen(next, 4) == 4 && next[3] == ':' ? 6 : 5;
+    scan_copy(zone, sizeof zone, next, next + strnlen(next, length));
+    const char *rest = strptime(zone, "%z", &fields);
+    if (!rest)
+        return false;
+    int east = (int)fields.tm_gmtoff;
+    time_t minute = timegm(&fields) - east;
+    if (minute < 0 || minute > INT64_C(8000000000))
+        return false;
+    *date =
+        (struct date){minute * (int64_t)NS_PER_SECOND + scan_time(seconds * NS_PER_SECOND), east};
+    *at = next + (rest - zone);
+    return true;
+}
+
+bool scan_parentheses(const char **at, char *copy, size_t size) {
+    const char *start = *at;
+    if (!scan_text(&start, "("))
+        return false;
+    const char *end = start;
+    for (size_t depth = 1; (depth += (size_t)(*end == '(') - (size_t)(*end == ')')); end++)
+        if (!*end || end - start > 2 * NAME_BYTES)
+            return false;
+    scan_copy(copy, size, start, end);
+    *at = end + 1;
+    return true;
+}
+
+const char *scan_word_before(const char *start, const char *end) {
+    while (end > start && !isblank((unsigned char)end[-1]))
+        end--;
+    return end;
 }
 
 void scan_copy(char *copy, size_t size, const char *start, const char *end) {

@@ -1,9 +1,9 @@
 /* Steps through a line. Each call skips blanks first, and moves `*at` only if it succeeds. */
 #pragma once
 
-#include <stdbool.h>
-#include <stddef.h>
-#include <stdint.h>
+#include "tools/figures/run.h"
+
+#define DIGITS "0123456789"
 
 bool scan_text(const char **at, const char *text);
 
@@ -15,6 +15,15 @@ bool scan_number(const char **at, double *value);
 
 /* A number with B, K, M or G straight after it. */
 bool scan_size(const char **at, double *bytes);
+
+/* Such as 2026-12-20T10:15:30.123+0100. The zone may also be Z, or have a colon. */
+bool scan_date(const char **at, struct date *date);
+
+/* The text in the parentheses that come next, which may hold others, cut to fit. */
+bool scan_parentheses(const char **at, char *copy, size_t size);
+
+/* The start of the word that holds the byte before `end`. */
+const char *scan_word_before(const char *start, const char *end);
 
 /* Copies the text from `start` to `end`, less the blanks around it, cut to fit. */
 void scan_copy(char *copy, size_t size, const char *start, const char *end);

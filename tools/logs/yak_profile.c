@@ -113,11 +113,11 @@ static void read_escape(struct run *run, const struct site_names *sites, const j
         return;
     struct epoch_total *epoch = run_epoch_named(run, text_in(event, "name"));
     epoch->sampled_bytes += bytes;
-    findings_add(&run->escapes,
-                 (struct finding){formatted("%s", epoch->name), name_site(sites, event),
-                                  valid(name_route(event)),
-                                  depth < 1 ? formatted("control") : formatted("depth %.0f", depth),
-                                  bytes, NAN});
+    site_totals_add(
+        &run->escapes,
+        (struct site_total){
+            formatted("%s", epoch->name), name_site(sites, event), valid(name_route(event)),
+            depth < 1 ? formatted("control") : formatted("depth %.0f", depth), bytes, NAN});
 }
 
 void yak_profile_read(struct run *run, struct site_names *sites, const json_t *event) {
@@ -127,12 +127,13 @@ void yak_profile_read(struct run *run, struct site_names *sites, const json_t *e
     else if (strcmp(kind, "escape") == 0)
         read_escape(run, sites, event);
     else if (strcmp(kind, "decision") == 0)
-        findings_add(&run->decisions,
-                     (struct finding){
-                         formatted("%s", run_epoch_named(run, text_in(event, "name"))->name),
-                         name_site(sites, event), text_valid(text_in(event, "action"), NAME_BYTES),
-                         text_valid(text_in(event, "target"), NAME_BYTES), 1,
-                         number_in(event, "escaped_percent") / 100});
+        site_totals_add(
+            &run->decisions,
+            (struct site_total){formatted("%s", run_epoch_named(run, text_in(event, "name"))->name),
+                                name_site(sites, event),
+                                text_valid(text_in(event, "action"), NAME_BYTES),
+                                text_valid(text_in(event, "target"), NAME_BYTES), 1,
+                                number_in(event, "escaped_percent") / 100});
 }
 
 void yak_profile_forget(struct site_names *sites) {

@@ -1,13 +1,8 @@
 #include "tools/output/charts.h"
 
-#include "base/bits.h"
-#include "tools/output/plot.h"
+#include "tools/output/timeline.h"
 
 #include <math.h>
-
-enum {
-    MOST_DOTS = 80000 /* of all runs together, at ten bytes each */
-};
 
 #define FOR_EACH_SUMMARY(summary, report)                                                          \
     for (size_t number = 0; number < (report)->entries.count; number++)                            \
@@ -39,54 +34,9 @@ static struct axis pause_axis(const struct report *report) {
 static double span_of(const struct report *report, bool is_timed) {
     double span = 0;
     FOR_EACH_SUMMARY (summary, report)
-        if (summary_is_timed(summary) == is_timed && summary->longest_count)
+        if (summary_is_timed(summary) == is_timed && summary->dot_count)
             span = fmax(span, fmax(summary->span, 1));
     return span;
-}
-
-/* Takes `step` columns as one. Returns the number of dots, and prints them if there is a plot. */
-static size_t print_dots(const struct plot *plot, const struct summary *summary, size_t step) {
-    size_t count = 0;
-    for (size_t column = 0; column < TIMELINE_COLUMNS; column += step)
-        for (size_t i = 0; i < COUNT_OF(summary->timeline[0]); i++) {
-            uint64_t rows = 0;
-            for (size_t at = column; at < min_size(column + step, TIMELINE_COLUMNS); at++)
-                rows |= summary->timeline[at][i];
-            count += bit_count(rows);
-            FOR_EACH_BIT (row, plot ? rows : 0, 64 * i) {
-                double x =
-                    ((double)column + (double)step / 2) / TIMELINE_COLUMNS * (summary->span + 1);
-                double y = pow(10, ((double)row + 0.5) / TIMELINE_ROWS_PER_DECADE);
-                plot_point(plot, 'M', x, fmin(y, summary->figures[METRIC_MAX]));
-                fputs("h0", plot->file);
-            }
-        }
-    return count;
-}
-
-static void print_timeline(FILE *file, const struct report *report, bool is_timed) {
-    struct plot plot = {
-        file, plot_linear_axis(span_of(report, is_timed), is_timed ? UNIT_NS : UNIT_COUNT),
-        pause_axis(report)};
-    plot_begin(&plot, "Pause timeline",
-               is_timed ? "each pause, at its time" : "each pause in order, for want of times");
-    FOR_EACH_SUMMARY (summary, report) {
-        if (summary_is_timed(summary) != is_timed)
-            continue;
-        size_t step = 1;
-        while (print_dots(NULL, summary, step) > MOST_DOTS / report->entries.count)
-            step *= 2;
-        open_path(file, "dots", number);
-        print_dots(&plot, summary, step);
-        close_path(file);
-        for (size_t i = 0; i < summary->longest_count; i++) {
-            open_path(file, "dots", number);
-            plot_point(&plot, 'M', summary->longest[i].at, summary->longest[i].ns);
-            fprintf(file, "h0\"><title>%s</title></path>",
-                    text_quantity(summary->longest[i].ns, UNIT_NS).text);
-        }
-    }
-    plot_end(&plot);
 }
 
 static void print_percentiles(FILE *file, const struct report *report) {
@@ -101,7 +51,7 @@ static void print_percentiles(FILE *file, const struct report *report) {
         for (size_t i = 0; i < CURVE_POINTS && !isnan(summary->percentile_curve[i]); i++)
             plot_point(&plot, i ? 'L' : 'M', (double)i / CURVE_STEPS_PER_NINE,
                        summary->percentile_curve[i]);
-        if (summary->longest_count)
+        if (summary->dot_count)
             plot_point(&plot, 'L', nines, summary->figures[METRIC_MAX]);
         close_path(file);
     }
@@ -170,17 +120,22 @@ static void print_heap(FILE *file, const struct report *report, bool is_timed) {
     plot_end(&plot);
 }
 
+void charts_print_timelines(FILE *file, const struct report *report) {
+    if (span_of(report, true) > 0)
+        timeline_print(file, report, true, plot_linear_axis(span_of(report, true), UNIT_NS),
+                       pause_axis(report));
+    if (span_of(report, false) > 0)
+        timeline_print(file, report, false, plot_linear_axis(span_of(report, false), UNIT_COUNT),
+                       pause_axis(report));
+}
+
 void charts_print(FILE *file, const struct report *report) {
     bool has_timed = span_of(report, true) > 0;
     bool has_untimed = span_of(report, false) > 0;
-    if (has_timed) {
-        print_timeline(file, report, true);
+    if (has_timed)
         print_heap(file, report, true);
-    }
-    if (has_untimed) {
-        print_timeline(file, report, false);
+    if (has_untimed)
         print_heap(file, report, false);
-    }
     if (has_timed || has_untimed)
         print_percentiles(file, report);
     if (has_timed)

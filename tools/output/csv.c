@@ -57,8 +57,8 @@ static struct row row_of_epoch(const struct epoch_total *epoch) {
     row.values[METRIC_COUNT] = epoch->count;
     row.values[METRIC_TOTAL] = epoch->pause_ns;
     row.values[METRIC_ALLOCATED] = epoch->allocated_bytes;
-    row.values[METRIC_LIMIT] = epoch->escaped_bytes;
-    row.values[METRIC_LIMIT + 1] = epoch->escaped_bytes / epoch->allocated_bytes;
+    row.values[METRIC_LIMIT] = run_escaped_bytes(epoch);
+    row.values[METRIC_LIMIT + 1] = run_escaped_share(epoch);
     return row;
 }
 

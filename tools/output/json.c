@@ -1,8 +1,10 @@
+#include "tools/output/dates.h"
 #include "tools/output/output.h"
 #include "tools/support/fail.h"
 
 #include <jansson.h>
 #include <math.h>
+#include <stdlib.h>
 
 enum {
     REPORT_VERSION = 1
@@ -34,26 +36,58 @@ static json_t *epochs_of(const struct run *run) {
     json_t *epochs = json_array();
     for (size_t i = 0; i < run->epochs.count; i++) {
         const struct epoch_total *epoch = run->epochs.items[i];
-        json_array_append_new(
-            epochs,
-            json_pack("{ss so so so so so}", "name", epoch->name, "count", number(epoch->count),
-                      "total_ns", number(epoch->pause_ns), "allocated_bytes",
-                      number(epoch->allocated_bytes), "escaped_bytes", number(epoch->escaped_bytes),
-                      "escaped_share", number(epoch->escaped_bytes / epoch->allocated_bytes)));
+        json_array_append_new(epochs,
+                              json_pack("{ss so so so so so so so}", "name", epoch->name, "count",
+                                        number(epoch->count), "total_ns", number(epoch->pause_ns),
+                                        "allocated_bytes", number(epoch->allocated_bytes),
+                                        "escaped_bytes", number(run_escaped_bytes(epoch)),
+                                        "escaped_share", number(run_escaped_share(epoch)),
+                                        "untraced_count", number(epoch->untraced_count),
+                                        "untraced_bytes", number(epoch->untraced_bytes)));
     }
     return epochs;
 }
 
-static json_t *findings_of(const struct findings *findings, const char *what, const char *amount) {
+static json_t *sites_of(const struct site_totals *totals, const char *what, const char *amount) {
     json_t *array = json_array();
-    for (size_t i = 0; i < findings->all.count; i++) {
-        const struct finding *finding = findings->all.items[i];
-        json_array_append_new(array,
-                              json_pack("{ss ss ss ss so so}", "epoch", finding->epoch, "site",
-                                        finding->site, what, finding->what, "target",
-                                        finding->target, amount, number(round(finding->amount)),
-                                        "escaped_share", number(finding->escaped_share)));
+    for (size_t i = 0; i < totals->all.count; i++) {
+        const struct site_total *total = totals->all.items[i];
+        json_array_append_new(array, json_pack("{ss ss ss ss so so}", "epoch", total->epoch, "site",
+                                               total->site, what, total->what, "target",
+                                               total->target, amount, number(round(total->amount)),
+                                               "escaped_share", number(total->escaped_share)));
     }
+    return array;
+}
+
+/* Null if it is empty. */
+static json_t *string(const char *text) {
+    char *valid = text_valid(text, PTRDIFF_MAX);
+    json_t *value = *valid ? json_string(valid) : json_null();
+    free(valid);
+    return value;
+}
+
+static json_t *findings_in(const struct summary *summary) {
+    json_t *array = json_array();
+    for (size_t i = 0; i < summary->findings.count; i++) {
+        const struct finding *finding = &summary->findings.items[i];
+        json_array_append_new(
+            array, json_pack("{ss ss so ss}", "name", finding->name, "title", finding->title,
+                             "evidence", string(finding->evidence), "advice", finding->advice));
+    }
+    return array;
+}
+
+static json_t *longest_of(const struct run *run) {
+    json_t *array = json_array();
+    for (const struct long_pause *pause = run->longest; pause < run->longest + run->longest_count;
+         pause++)
+        json_array_append_new(array,
+                              json_pack("{so so so ss so}", "pause_ns", number(pause->ns), "time",
+                                        string(dates_spell(pause->date, 'T').text), "uptime_ns",
+                                        number(pause->at), "kind", run->kinds.items[pause->kind],
+                                        "cause", string(pause->cause)));
     return array;
 }
 
@@ -85,19 +119,26 @@ static json_t *ratios_of(const struct entry *entry) {
 
 static json_t *run_of(const struct entry *entry) {
     const struct run *run = entry->summary->run;
-    json_t *object = json_pack("{ss ss sI}", "name", run->name, "format", run->format, "processes",
-                               (json_int_t)run->processes.count);
+    json_t *object =
+        json_pack("{ss ss ss so so}", "name", run->name, "format", run->format, "collector",
+                  run_collector_name(run), "processes",
+                  number(run->lacks[ASPECT_PROCESSES] ? NAN : (double)run->processes.count),
+                  "skipped_lines", number((double)run->skipped_lines));
     set_figures(object, entry->figures, METRIC_LIMIT);
     json_t *missing = json_object();
     for (enum metric metric = 0; metric < METRIC_LIMIT; metric++)
         if (report_why_missing(entry, metric))
             json_object_set_new(missing, metric_table[metric].key,
                                 json_string(report_why_missing(entry, metric)));
+    if (run->lacks[ASPECT_PROCESSES])
+        json_object_set_new(missing, "processes", json_string(run->lacks[ASPECT_PROCESSES]));
     json_object_set_new(object, "missing", missing);
+    json_object_set_new(object, "findings", findings_in(entry->summary));
+    json_object_set_new(object, "longest", longest_of(run));
     json_object_set_new(object, "kinds", kinds_of(entry->summary));
     json_object_set_new(object, "epochs", epochs_of(run));
-    json_object_set_new(object, "escapes", findings_of(&run->escapes, "route", "bytes"));
-    json_object_set_new(object, "decisions", findings_of(&run->decisions, "action", "count"));
+    json_object_set_new(object, "escapes", sites_of(&run->escapes, "route", "bytes"));
+    json_object_set_new(object, "decisions", sites_of(&run->decisions, "action", "count"));
     json_object_set_new(object, "jobs", jobs_of(&run->shares));
     return object;
 }

@@ -1,8 +1,10 @@
-/* One page that needs no other file, and runs no script. */
+/* One page that needs no other file. Its script only makes the timelines zoom. */
 #include "tools/output/charts.h"
+#include "tools/output/html.h"
 #include "tools/output/output.h"
 #include "tools/output/share_chart.h"
 #include "tools/output/tables.h"
+#include "tools/output/verdict.h"
 
 #include <stdlib.h>
 
@@ -16,25 +18,15 @@ enum {
 __asm__(".pushsection .rodata\n"
         "page_style: .incbin \"tools/output/page.css\"\n"
         ".byte 0\n"
+        "page_script: .incbin \"tools/output/timeline.js\"\n"
+        ".byte 0\n"
         ".popsection");
-extern HIDDEN const char page_style[];
-
-static void print_escaped(FILE *file, const char *text) {
-    for (; *text; text++) {
-        if (*text == '<' || *text == '>' || *text == '&' || *text == '"' || *text == '\'')
-            fprintf(file, "&#%d;", *text);
-        else
-            fputc(*text, file);
-    }
-}
+extern HIDDEN const char page_style[], page_script[];
 
 /* Takes the text over. NULL prints nothing. */
 static void print_between(FILE *file, const char *before, char *text, const char *after) {
-    if (!text)
-        return;
-    fputs(before, file);
-    print_escaped(file, text);
-    fputs(after, file);
+    if (text)
+        html_print(file, before, text, after);
     free(text);
 }
 
@@ -48,8 +40,8 @@ static void print_table(FILE *file, struct table table) {
         fprintf(file, "<div class=table><table class=prose%zu>", table.prose_columns);
         for (size_t i = 0; i < table.cells.count; i++) {
             fputs(i % table.columns ? "" : "\n<tr>", file);
-            fputs(i < table.columns ? "<th>" : openings[table.cells.items[i].tone], file);
-            print_escaped(file, table.cells.items[i].text);
+            html_print(file, i < table.columns ? "<th>" : openings[table.cells.items[i].tone],
+                       table.cells.items[i].text, "");
         }
         fputs("</table></div>\n", file);
     }
@@ -61,7 +53,7 @@ static void print_head(FILE *file, const struct report *report) {
             "<!doctype html>\n<html lang=en>\n<meta charset=utf-8>\n"
             "<meta name=viewport content=\"width=device-width, initial-scale=1\">\n"
             "<meta http-equiv=Content-Security-Policy content=\"default-src 'none'; style-src "
-            "'unsafe-inline'\">\n"
+            "'unsafe-inline'; script-src 'unsafe-inline'\">\n"
             "<title>GC pauses</title>\n<style>\n%s",
             page_style);
     for (size_t i = 0; i < report->entries.count; i++)
@@ -79,14 +71,49 @@ static void print_details(FILE *file, const struct entry *entry, size_t number) 
         return;
     for (enum metric metric = 0; metric < METRIC_LIMIT; metric++)
         print_between(file, "<p class=faint>", tables_note(entry, metric), "</p>\n");
+    print_table(file, tables_longest(entry->summary, LONGEST_KEPT));
     print_table(file, tables_kinds(entry->summary));
     print_table(file, tables_epochs(entry->summary));
     print_table(file, tables_escapes(entry->summary));
     print_table(file, tables_decisions(entry->summary));
-    print_table(file, tables_longest(entry->summary));
+}
+
+/* Takes the sentences over. */
+static void print_verdict(FILE *file, const char *subject, sentence_list sentences) {
+    if (sentences.count && subject)
+        html_print(file, "<p><b>", subject, "</b></p>\n");
+    for (size_t i = 0; i < sentences.count; i++)
+        html_print(file, "<p>", sentences.items[i], "</p>\n");
+    verdict_free(&sentences);
+}
+
+static void print_answers(FILE *file, const struct report *report) {
+    fputs("<section class=verdict>\n", file);
+    if (report->is_comparison)
+        print_verdict(file, NULL, verdict_of_comparison(report));
+    for (size_t i = 0; i < report->entries.count; i++) {
+        const struct summary *summary = report->entries.items[i].summary;
+        if (!report->is_comparison) {
+            char *title = tables_title(summary);
+            print_verdict(file, title, verdict_of_run(&report->entries.items[i]));
+            free(title);
+        }
+        for (size_t j = 0; j < summary->findings.count; j++) {
+            const struct finding *finding = &summary->findings.items[j];
+            html_print(file, "<div class=finding><h3>",
+                       report->is_comparison ? summary->run->name : "",
+                       report->is_comparison ? ": " : "");
+            html_print(file, "", finding->title, "</h3>");
+            html_print(file, "<p>", finding->evidence, "</p>");
+            html_print(file, "<p><b>Try:</b> ", finding->advice, "</p></div>\n");
+        }
+    }
+    fputs("</section>\n", file);
 }
 
 static void print_pauses(FILE *file, const struct report *report) {
+    print_answers(file, report);
+    charts_print_timelines(file, report);
     fputs("<div class=legend>", file);
     for (size_t i = 0; i < report->entries.count; i++) {
         fprintf(file, "<span><i class=c%zu></i>", i);
@@ -96,7 +123,6 @@ static void print_pauses(FILE *file, const struct report *report) {
     fputs("</div>\n<div class=charts>\n", file);
     charts_print(file, report);
     fputs("</div>\n<h2>Figures</h2>\n", file);
-    print_between(file, "<p class=faint>", tables_method(report), "</p>\n");
     print_table(file, tables_overview(report, 0, report->entries.count));
 }
 
@@ -108,4 +134,5 @@ void output_page(FILE *file, const struct report *report) {
         print_pauses(file, report);
     for (size_t i = 0; i < report->entries.count; i++)
         print_details(file, &report->entries.items[i], i);
+    fprintf(file, "<script>\n%s</script>\n", page_script);
 }

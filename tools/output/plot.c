@@ -26,8 +26,7 @@ struct axis plot_logarithmic_axis(double least_ns, double most_ns) {
                          .is_logarithmic = true};
 }
 
-/* From 0 to 1. */
-static double place_of(const struct axis *axis, double value) {
+double plot_place(const struct axis *axis, double value) {
     value = fmin(fmax(value, axis->low), axis->high);
     return axis->is_logarithmic ? log(value / axis->low) / log(axis->high / axis->low)
                                 : value / axis->high;
@@ -60,30 +59,34 @@ static void print_label(FILE *file, const struct axis *axis, double value) {
 static void print_labels(FILE *file, const struct axis *axis, char name, const char *side) {
     for (int i = 0; !isnan(tick(axis, i)); i++) {
         fprintf(file, "<span class=%c style=\"%s:%.1f%%\">", name, side,
-                100 * place_of(axis, tick(axis, i)));
+                100 * plot_place(axis, tick(axis, i)));
         print_label(file, axis, tick(axis, i));
         fputs("</span>", file);
     }
 }
 
 void plot_point(const struct plot *plot, char command, double x, double y) {
-    fprintf(plot->file, "%c%.0f %.0f", command, PLOT_SIZE * place_of(&plot->x, x),
-            PLOT_SIZE * (1 - place_of(&plot->y, y)));
+    fprintf(plot->file, "%c%.0f %.0f", command, PLOT_SIZE * plot_place(&plot->x, x),
+            PLOT_SIZE * (1 - plot_place(&plot->y, y)));
 }
 
 void plot_begin(const struct plot *plot, const char *title, const char *subtitle) {
     FILE *file = plot->file;
-    fprintf(file, "<figure><figcaption><b>%s</b> %s</figcaption><div class=plot>", title, subtitle);
+    fputs("<figure>", file);
+    if (subtitle)
+        fprintf(file, "<figcaption><b>%s</b> %s</figcaption>", title, subtitle);
+    fputs("<div class=plot>", file);
     print_labels(file, &plot->x, 'x', "left");
     print_labels(file, &plot->y, 'y', "bottom");
     fprintf(file,
             "<svg viewBox=\"0 0 %d %d\" preserveAspectRatio=none role=img aria-label=\"%s\"><path "
-            "class=grid d=\"",
+            "class=\"grid upright\" d=\"",
             PLOT_SIZE, PLOT_SIZE, title);
     for (int i = 0; !isnan(tick(&plot->x, i)); i++) {
         plot_point(plot, 'M', tick(&plot->x, i), plot->y.low);
         fputs("V0", file);
     }
+    fputs("\"/><path class=grid d=\"", file);
     for (int i = 0; !isnan(tick(&plot->y, i)); i++) {
         plot_point(plot, 'M', plot->x.high, tick(&plot->y, i));
         fputs("H0", file);

@@ -27,7 +27,10 @@ struct plot {
 struct axis plot_linear_axis(double most, enum unit unit);
 struct axis plot_logarithmic_axis(double least_ns, double most_ns);
 
-/* The titles are not escaped. */
+/* Where a value lies, from 0 to 1. */
+double plot_place(const struct axis *axis, double value);
+
+/* The titles are not escaped. Without a subtitle there is no caption. */
 void plot_begin(const struct plot *plot, const char *title, const char *subtitle);
 void plot_end(const struct plot *plot);
 

@@ -1,5 +1,7 @@
 #include "tools/output/tables.h"
 
+#include "tools/output/dates.h"
+
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -7,7 +9,7 @@
 enum {
     MOST_EPOCH_ROWS = 20,
     MOST_JOB_ROWS = 256,
-    MOST_FINDING_ROWS = 30
+    MOST_SITE_ROWS = 30
 };
 
 static enum tone tone_of(enum metric metric, enum verdict verdict) {
@@ -84,13 +86,14 @@ static void add_epoch(struct table *table, const struct epoch_total *epoch) {
     table_add_quantity(table, epoch->count, UNIT_COUNT);
     table_add_quantity(table, epoch->allocated_bytes / epoch->count, UNIT_BYTES);
     table_add_quantity(table, epoch->allocated_bytes, UNIT_BYTES);
-    table_add_quantity(table, epoch->escaped_bytes / epoch->allocated_bytes, UNIT_SHARE);
+    table_add_quantity(table, run_escaped_share(epoch), UNIT_SHARE);
+    table_add_quantity(table, epoch->untraced_bytes / epoch->allocated_bytes, UNIT_SHARE);
     table_add_quantity(table, epoch->pause_ns, UNIT_NS);
 }
 
 struct table tables_epochs(const struct summary *summary) {
-    static const char *const names[] = {"epoch",     "count",   "mean size",
-                                        "allocated", "escaped", "total pause"};
+    static const char *const names[] = {"epoch",   "count",      "mean size",  "allocated",
+                                        "escaped", "not traced", "total pause"};
     struct table table = table_with_heading(names, COUNT_OF(names));
     const struct run *run = summary->run;
     struct epoch_total rest = {0};
@@ -99,12 +102,7 @@ struct table tables_epochs(const struct summary *summary) {
         if (i < MOST_EPOCH_ROWS)
             add_epoch(&table, epoch);
         else
-            rest = (struct epoch_total){NULL,
-                                        rest.count + epoch->count,
-                                        rest.pause_ns + epoch->pause_ns,
-                                        rest.allocated_bytes + epoch->allocated_bytes,
-                                        rest.escaped_bytes + epoch->escaped_bytes,
-                                        0};
+            run_add_epochs(&rest, epoch);
     }
     if (rest.count > 0) {
         rest.name = formatted("(%zu more names)", run->epochs.count - MOST_EPOCH_ROWS);
@@ -114,10 +112,10 @@ struct table tables_epochs(const struct summary *summary) {
     return table;
 }
 
-static void add_cut_off(struct table *table, const struct findings *findings) {
-    if (findings->all.count <= MOST_FINDING_ROWS)
+static void add_cut_off(struct table *table, const struct site_totals *totals) {
+    if (totals->all.count <= MOST_SITE_ROWS)
         return;
-    char *text = formatted("(%zu more in --json)", findings->all.count - MOST_FINDING_ROWS);
+    char *text = formatted("(%zu more in --json)", totals->all.count - MOST_SITE_ROWS);
     for (size_t i = 0; i < table->columns; i++)
         table_add(table, i + 1 == table->columns ? text : "", TONE_FAINT);
     free(text);
@@ -131,9 +129,9 @@ struct table tables_escapes(const struct summary *summary) {
                                         "to",           "by",    "allocated in"};
     struct table table = table_with_heading(names, COUNT_OF(names));
     table.prose_columns = 2;
-    const struct findings *escapes = &summary->run->escapes;
-    for (size_t i = 0; i < min_size(escapes->all.count, MOST_FINDING_ROWS); i++) {
-        const struct finding *escape = escapes->all.items[i];
+    const struct site_totals *escapes = &summary->run->escapes;
+    for (size_t i = 0; i < min_size(escapes->all.count, MOST_SITE_ROWS); i++) {
+        const struct site_total *escape = escapes->all.items[i];
         table_add(&table, escape->epoch, TONE_PLAIN);
         table_add_quantity(&table, escape->amount, UNIT_BYTES);
         table_add_quantity(&table, escape->escaped_share, UNIT_SHARE);
@@ -153,9 +151,9 @@ struct table tables_decisions(const struct summary *summary) {
                                         "times",        "escaping", "site"};
     struct table table = table_with_heading(names, COUNT_OF(names));
     table.prose_columns = 1;
-    const struct findings *decisions = &summary->run->decisions;
-    for (size_t i = 0; i < min_size(decisions->all.count, MOST_FINDING_ROWS); i++) {
-        const struct finding *decision = decisions->all.items[i];
+    const struct site_totals *decisions = &summary->run->decisions;
+    for (size_t i = 0; i < min_size(decisions->all.count, MOST_SITE_ROWS); i++) {
+        const struct site_total *decision = decisions->all.items[i];
         table_add(&table, decision->epoch, TONE_PLAIN);
         table_add(&table, decision->what, TONE_PLAIN);
         table_add(&table, decision->target, TONE_PLAIN);
@@ -189,14 +187,33 @@ struct table tables_jobs(const struct summary *summary) {
     return table;
 }
 
-struct table tables_longest(const struct summary *summary) {
-    bool is_timed = summary_is_timed(summary);
-    const char *const names[] = {"longest pauses", "length", is_timed ? "at" : "number"};
-    struct table table = table_with_heading(names, COUNT_OF(names));
-    for (size_t i = 0; i < summary->longest_count; i++) {
-        table_add(&table, summary->run->kinds.items[summary->longest[i].kind], TONE_PLAIN);
-        table_add_quantity(&table, summary->longest[i].ns, UNIT_NS);
-        table_add_quantity(&table, summary->longest[i].at, is_timed ? UNIT_NS : UNIT_COUNT);
+struct table tables_longest(const struct summary *summary, size_t most) {
+    const struct run *run = summary->run;
+    size_t count = min_size(run->longest_count, most);
+    bool has_dates = false;
+    bool has_times = false;
+    for (size_t i = 0; i < count; i++) {
+        has_dates |= run->longest[i].date.unix_ns != NO_TIME;
+        has_times |= !isnan(run->longest[i].at);
+    }
+    struct table table = {.columns = 4 + has_dates, .prose_columns = 2};
+    table_add(&table, "longest pauses", TONE_PLAIN);
+    if (has_dates)
+        table_add(&table, "clock time", TONE_PLAIN);
+    table_add(&table, has_times ? "uptime" : "number", TONE_PLAIN);
+    table_add(&table, "kind", TONE_PLAIN);
+    table_add(&table, "cause", TONE_PLAIN);
+    for (const struct long_pause *pause = run->longest; pause < run->longest + count; pause++) {
+        table_add_quantity(&table, pause->ns, UNIT_NS);
+        if (has_dates)
+            table_add(&table, dates_spell(pause->date, ' ').text, TONE_PLAIN);
+        if (has_times)
+            table_add(&table, dates_spell_uptime(pause->at).text, TONE_PLAIN);
+        else
+            table_add_quantity(&table, (double)pause->number, UNIT_COUNT);
+        table_add(&table, run->kinds.items[pause->kind], TONE_PLAIN);
+        table_add(&table, *pause->cause ? pause->cause : "-",
+                  *pause->cause ? TONE_PLAIN : TONE_FAINT);
     }
     return table;
 }
@@ -209,11 +226,11 @@ static char *printable_in_place(char *text) {
 
 char *tables_title(const struct summary *summary) {
     const struct run *run = summary->run;
-    if (run->processes.count > 1)
-        return printable_in_place(
-            formatted("%s (%s log, %zu processes)", run->name, run->format, run->processes.count));
+    if (run->processes.count > 1 && !run->lacks[ASPECT_PROCESSES])
+        return printable_in_place(formatted("%s (%s log, %zu processes)", run->name,
+                                            run_collector_name(run), run->processes.count));
     return printable_in_place(isnan(run->wall_ns)
-                                  ? formatted("%s (%s log)", run->name, run->format)
+                                  ? formatted("%s (%s log)", run->name, run_collector_name(run))
                                   : formatted("%s, in its run of median time", run->name));
 }
 
@@ -238,13 +255,4 @@ char *tables_note(const struct entry *entry, enum metric metric) {
     char *note = names ? formatted("Left out, as %s: %s.", why, names) : NULL;
     free(names);
     return note;
-}
-
-char *tables_method(const struct report *report) {
-    if (!report->repeats)
-        return NULL;
-    if (report->repeats == 1)
-        return formatted("One run each, so the noise is not known. %s", report->agreement);
-    return formatted("Medians of %zu interleaved runs each. %s", report->repeats,
-                     report->agreement);
 }

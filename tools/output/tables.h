@@ -11,7 +11,7 @@ struct table tables_kinds(const struct summary *summary);
 struct table tables_epochs(const struct summary *summary);
 struct table tables_escapes(const struct summary *summary);
 struct table tables_decisions(const struct summary *summary);
-struct table tables_longest(const struct summary *summary);
+struct table tables_longest(const struct summary *summary, size_t most);
 struct table tables_jobs(const struct summary *summary);
 
 /* These return new, printable strings. */
@@ -19,6 +19,3 @@ char *tables_title(const struct summary *summary);
 
 /* What is left out for the reason that `metric` is. NULL if nothing, or an earlier one says it. */
 char *tables_note(const struct entry *entry, enum metric metric);
-
-/* How a program's runs were made. NULL for logs. */
-char *tables_method(const struct report *report);

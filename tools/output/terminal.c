@@ -1,5 +1,6 @@
 #include "tools/output/output.h"
 #include "tools/output/tables.h"
+#include "tools/output/verdict.h"
 
 #include <langinfo.h>
 #include <stdlib.h>
@@ -7,7 +8,9 @@
 #include <unistd.h>
 
 enum {
-    BAR_WIDTH = 32
+    BAR_WIDTH = 32,
+    PROSE_WIDTH = 100,
+    LONGEST_SHOWN = 5
 };
 
 #define BOLD "1"
@@ -91,6 +94,7 @@ static void print_details(FILE *file, const struct entry *entry) {
     output_table(file, tables_jobs(entry->summary));
     if (run_is_only_shares(entry->summary->run))
         return;
+    output_table(file, tables_longest(entry->summary, LONGEST_SHOWN));
     output_table(file, tables_kinds(entry->summary));
     print_histogram(file, entry->summary);
     output_table(file, tables_epochs(entry->summary));
@@ -106,17 +110,57 @@ static void print_details(FILE *file, const struct entry *entry) {
     fputs(has_notes ? "\n" : "", file);
 }
 
-/* A comparison ends with its overview, which is then what the screen shows. */
-void output_terminal(FILE *file, const struct report *report) {
-    for (size_t i = 0; i < report->entries.count; i++) {
-        print_line(file, BOLD, tables_title(report->entries.items[i].summary));
-        if (!report->is_comparison && !run_is_only_shares(report->entries.items[i].summary->run))
-            output_table(file, tables_overview(report, i, 1));
-        print_details(file, &report->entries.items[i]);
+/* Breaks the text at blanks. */
+static void print_prose(FILE *file, int indent, const char *label, const char *text) {
+    char *printable = text_printable(text);
+    size_t room = PROSE_WIDTH - (size_t)indent - strlen(label);
+    fprintf(file, "%*s", indent, "");
+    print_styled(file, BOLD, label);
+    const char *at = printable;
+    for (const char *blank; strlen(at) > room && (blank = memrchr(at, ' ', room + 1));
+         at = blank + 1)
+        fprintf(file, "%.*s\n%*s", (int)(blank - at), at, PROSE_WIDTH - (int)room, "");
+    fprintf(file, "%s\n", at);
+    free(printable);
+}
+
+/* Takes the sentences over. */
+static void print_verdict(FILE *file, sentence_list sentences) {
+    for (size_t i = 0; i < sentences.count; i++)
+        print_prose(file, 2, "", sentences.items[i]);
+    fputs(sentences.count ? "\n" : "", file);
+    verdict_free(&sentences);
+}
+
+static void print_findings(FILE *file, const struct summary *summary, bool names_run) {
+    for (size_t i = 0; i < summary->findings.count; i++) {
+        const struct finding *finding = &summary->findings.items[i];
+        char *name = text_printable(names_run ? summary->run->name : "");
+        print_line(file, "1;31",
+                   formatted("  %s%s%s", name, names_run ? ": " : "", finding->title));
+        print_prose(file, 4, "", finding->evidence);
+        print_prose(file, 4, "Try: ", finding->advice);
+        fputc('\n', file);
+        free(name);
     }
-    if (!report->is_comparison)
-        return;
-    print_line(file, BOLD, text_printable(report->command ? report->command : "Side by side"));
-    output_table(file, tables_overview(report, 0, report->entries.count));
-    print_line(file, NULL, tables_method(report));
+}
+
+void output_terminal(FILE *file, const struct report *report) {
+    if (report->is_comparison) {
+        print_line(file, BOLD, text_printable(report->command ? report->command : "Side by side"));
+        print_verdict(file, verdict_of_comparison(report));
+        for (size_t i = 0; i < report->entries.count; i++)
+            print_findings(file, report->entries.items[i].summary, true);
+        output_table(file, tables_overview(report, 0, report->entries.count));
+    }
+    for (size_t i = 0; i < report->entries.count; i++) {
+        const struct entry *entry = &report->entries.items[i];
+        print_line(file, BOLD, tables_title(entry->summary));
+        if (!report->is_comparison && !run_is_only_shares(entry->summary->run)) {
+            print_verdict(file, verdict_of_run(entry));
+            print_findings(file, entry->summary, false);
+            output_table(file, tables_overview(report, i, 1));
+        }
+        print_details(file, entry);
+    }
 }

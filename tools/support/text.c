@@ -10,7 +10,8 @@
 #include <wchar.h>
 
 enum {
-    REPLACEMENT = 0xfffd
+    REPLACEMENT = 0xfffd,
+    MOST_DECIMALS = 9
 };
 
 /* Logs are UTF-8 whatever the user's locale. Returns the locale to go back to. */
@@ -75,6 +76,8 @@ size_t text_width(const char *text) {
 static struct quantity with_suffix(double value, const char *suffix, const char *per) {
     struct quantity result;
     int decimals = value <= 0 ? 0 : (value < 99.95) + (value < 9.995) + (value < 0.09995);
+    for (; value > 0 && decimals < MOST_DECIMALS && value * pow(10, decimals) < 0.9995; decimals++)
+        continue; /* a small value must not read as none */
     snprintf(result.text, sizeof result.text, "%.*f%s%s", decimals, value, suffix, per);
     return result;
 }

@@ -1,0 +1,105 @@
+#!/bin/sh
+# The page in a real browser, driven over WebDriver with real pointer events.
+. tests/tools/support.sh
+
+# One full pause of 250 ms among 3,000 young and mixed ones.
+awk 'BEGIN { print "[2026-01-01T12:00:00.000+0100][0.000s] Using G1"
+    for (i = 0; i < 3000; i++)
+        printf "[%.3fs] GC(%d) Pause %s 90M->10M(900M) %.3fms\n", 0.25 + i / 10, i, i == 1500 ? "Full (<img src=x>)" \
+            : i % 10 ? "Young (Normal)" : "Young (Mixed)", i == 1500 ? 250 : 2 + i % 7 }' >busy.log
+"$yak" report --html page.html busy.log >/dev/null
+
+HOME=$scratch TMPDIR=$scratch chromedriver --port=0 >driver.out 2>&1 &
+driver=$!
+trap 'call DELETE "" >/dev/null; kill $driver; wait; rm -rf "$scratch"' EXIT
+for _ in $(seq 300); do
+    port=$(sed -n 's/.*successfully on port \([0-9]*\).*/\1/p' driver.out)
+    [ -z "$port" ] || break
+    sleep 0.1
+done
+session=
+
+# call METHOD PATH [JSON]
+call() {
+    curl -sS --noproxy '*' --max-time 120 -X "$1" --data "${3:-"{}"}" "http://127.0.0.1:$port/session$session$2" | jq -c .value
+}
+
+session=/$(call POST '' "$(jq -n --argjson user "$(id -u)" '{capabilities: {alwaysMatch: {"goog:loggingPrefs": {browser: "ALL"},
+    "goog:chromeOptions": {args: (["--headless", "--disable-gpu", "--disable-quic", "--disable-background-networking",
+        "--disable-component-update", "--disable-dev-shm-usage", "--window-size=1200,1000"] +
+        if $user == 0 then ["--no-sandbox"] else [] end)}}}}')" | jq -r .sessionId)
+
+open_page() {
+    call POST /url "{\"url\": \"file://$scratch/$1\"}"
+}
+
+value_of() {
+    call POST /execute/sync "$(jq -n --arg code "return $1" '{script: $code, args: []}')"
+}
+
+# The middle of the first element that fits, and so many pixels to the right.
+place_of() {
+    value_of "((box) => ({x: Math.round(box.x + box.width / 2 + ${2:-0}), y: Math.round(box.y + box.height / 2)}))(
+        document.querySelector('$1').getBoundingClientRect())"
+}
+
+# Each step is a place to move to, or "Down" or "Up".
+mouse() {
+    call POST /actions "$(printf '%s\n' "$@" | jq -s '{actions: [{type: "pointer", id: "mouse", actions: map(
+        if type == "string" then {type: "pointer\(.)", button: 0} else . + {type: "pointerMove", duration: 0} end)}]}')"
+}
+
+click() {
+    mouse "$(place_of "$1")" '"Down"' '"Up"'
+}
+
+dots_in_view() {
+    value_of '[...document.querySelectorAll(".dots path")].filter((path) => getComputedStyle(path).display !== "none")
+        .reduce((sum, path) => sum + path.getAttribute("d").split("M").length - 1, 0)'
+}
+
+each_kind_has_the_colour_of_its_legend() {
+    open_page page.html
+    value_of '[...document.querySelectorAll(".lane button")].map((button) => [
+        getComputedStyle(button.firstChild).backgroundColor,
+        getComputedStyle(document.querySelector("path[data-kind=\"" + button.dataset.kind + "\"]")).stroke])' |
+        jq -en 'input | all(.[0] == .[1]) and (unique | length) == 3'
+    click '.lane button.k1'
+    [ "$(dots_in_view)" = 300 ]
+}
+
+a_drag_zooms_and_the_buttons_go_back() {
+    open_page page.html
+    [ "$(dots_in_view)" = 3000 ]
+    mouse "$(place_of '.dots .k0' -20)" '"Down"' "$(place_of '.dots .k0' 20)" '"Up"'
+    near=$(dots_in_view)
+    [ "$near" -gt 80 ]
+    [ "$near" -lt 160 ]
+    value_of '[...document.querySelectorAll(".lane .x")].map((label) => parseFloat(label.textContent))' |
+        jq -en 'input | length > 3 and all(. > 140 and . < 160)'
+    click '.controls button:nth-of-type(1)'
+    [ "$(dots_in_view)" -lt $((near * 6 / 10)) ]
+    click '.controls button:last-child'
+    [ "$(dots_in_view)" = 3000 ]
+}
+
+the_pointer_names_a_pause() {
+    open_page page.html
+    mouse "$(place_of '.dots .k0')"
+    [ "$(value_of 'document.querySelector(".tip").textContent')" = '"250 ms: Full (<img src=x>), at 2026-01-01 12:02:30.000"' ]
+    [ "$(value_of 'document.images.length')" = 0 ]
+}
+
+runs_zoom_together_and_nothing_goes_wrong() {
+    "$yak" compare --html three.html busy.log jdk8-cms.log boehm.log >/dev/null
+    open_page three.html
+    click '.controls button:nth-of-type(1)'
+    value_of '[...document.querySelectorAll(".lane")].map((lane) => lane.querySelector(".x").textContent)' |
+        jq -en 'input | length == 3 and .[0] == .[1] and .[0] != "0" and .[2] == "0"'
+    call POST /se/log '{"type": "browser"}' | jq -en 'input | . == []'
+}
+
+check each_kind_has_the_colour_of_its_legend
+check a_drag_zooms_and_the_buttons_go_back
+check the_pointer_names_a_pause
+check runs_zoom_together_and_nothing_goes_wrong
