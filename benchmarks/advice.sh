@@ -57,7 +57,9 @@ cat >job.js <<'END'
 const n = process.argv.slice(2).map(Number), lists = [], leaked = [];
 for (let step = 0; step < n[0] + n[1]; step++) {
     let list = null;
-    for (let i = 0; i < 100; i++) list = { next: list, value: i };
+    // Two sites, or V8 would take the garbage for lasting data and allocate it as old.
+    if (step < n[0] || step % n[2] === 0) for (let i = 0; i < 100; i++) list = { next: list, value: i };
+    else for (let i = 0; i < 100; i++) list = { next: list, value: i };
     lists[step < n[0] ? step : step % n[2] ? n[0] : (step / n[2]) % n[0]] = list;
     if (n[3] && step % n[3] === 0) gc();
     if (n[4] && step % n[4] === 0) leaked.push(list);
@@ -84,18 +86,33 @@ cat >job.scm <<'END'
 (apply job (map string->number (cdr (command-line))))
 END
 
+# Each task gathers its data in four parts, and then drops it. An epoch is a part, or a whole task.
+cat >tasks.scm <<'END'
+(use-modules (yak))
+(define (tasks by-part?)
+  (define data '())
+  (define (part) (do ((i 0 (+ i 1))) ((= i 2000)) (set! data (cons (iota 100) data))))
+  (define (task)
+    (do ((i 0 (+ i 1))) ((= i 4)) (if by-part? (with-epoch #:name "part" (part)) (part)))
+    (set! data '()))
+  (do ((i 0 (+ i 1))) ((= i 100)) (if by-part? (task) (with-epoch #:name "task" (task)))))
+(tasks (getenv "BY_PART"))
+END
+
 # Each runs the program with these settings, and writes gc.log.
 on_java() { java -Xlog:gc*:gc.log::filecount=0 "${@:1:$#-5}" Job "${@: -5}"; }
 on_java8() { "$JDK8/bin/java" -Xloggc:gc.log -XX:+PrintGCDetails "${@:1:$#-5}" Job "${@: -5}"; }
 on_go() { env GODEBUG=gctrace=1 "${@:1:$#-5}" ./job "${@: -5}" 2>gc.log; }
 on_node() { node --trace-gc "${@:1:$#-5}" job.js "${@: -5}" >gc.log; }
 on_yak() { env "${@:1:$#-6}" "$build/yak" run --log=gc.log guile job.scm "${@: -6}"; }
+on_tasks() { env "$@" "$build/yak" run --log=gc.log guile tasks.scm; }
 
 prepare() {
     case $1 in
     on_java*) [ -e Job.class ] || javac --release 8 Job.java ;;
     on_go) [ -e job ] || GOCACHE=$work/cache go build job.go ;;
     on_yak) on_yak 1 1 1 0 0 0 2>/dev/null ;;
+    on_tasks) on_tasks 2>/dev/null ;;
     esac
 }
 
@@ -123,7 +140,7 @@ pair 'limit, yak' on_yak "YAK_MAX_HEAP=56m $job 0" "YAK_MAX_HEAP=150m $job 0"
 pair 'limit, Parallel' on_java "-XX:+UseParallelGC -Xmx96m $job" "-XX:+UseParallelGC -Xmx216m $job"
 pair 'limit, G1' on_java "-XX:+UseG1GC -Xmx80m $job" "-XX:+UseG1GC -Xmx216m $job"
 pair 'limit, Go' on_go "GOMEMLIMIT=60MiB $job" "GOMEMLIMIT=140MiB $job"
-pair 'limit, V8' on_node "--max-old-space-size=135 $job" "--max-old-space-size=360 $job"
+pair 'limit, V8' on_node "--max-old-space-size=155 $job" "--max-old-space-size=360 $job"
 
 forced='10000 600000 100 10000 0' unforced='10000 600000 100 0 0'
 pair 'explicit, yak' on_yak "$forced 0" "$unforced 0"
@@ -133,20 +150,18 @@ pair 'explicit, V8' on_node "--expose-gc $forced" "$unforced"
 
 job='30000 600000 1 0 0'
 cms='-XX:+UseConcMarkSweepGC'
-pair 'marking, yak' on_yak "YAK_GROWTH_PERCENT=50 $job 0" "YAK_GROWTH_PERCENT=300 $job 0"
-pair 'marking, G1' on_java "-XX:+UseG1GC -Xmx130m $job" "-XX:+UseG1GC -Xmx260m $job"
-pair 'marking, Shenandoah' on_java "-XX:+UseShenandoahGC -XX:-ShenandoahPacing -Xmx200m $job" "-XX:+UseShenandoahGC -XX:-ShenandoahPacing -Xmx400m $job"
-pair 'marking, ZGC' on_java "-XX:+UseZGC -Xmx400m $job" "-XX:+UseZGC -Xmx800m $job"
+pair 'marking, yak' on_yak "$job 0" "YAK_GROWTH_PERCENT=300 $job 0"
+pair 'marking, G1' on_java "-XX:+UseG1GC -Xmx150m $job" "-XX:+UseG1GC -Xmx300m $job"
+pair 'marking, Shenandoah' on_java "-XX:+UseShenandoahGC -Xmx124m $job" "-XX:+UseShenandoahGC -Xmx248m $job"
+pair 'marking, ZGC' on_java '-XX:+UseZGC -Xmx420m 30000 3000000 1 0 0' '-XX:+UseZGC -Xmx840m 30000 3000000 1 0 0'
 [ -z "${JDK8:-}" ] || pair 'marking, CMS' on_java8 "$cms -Xmx200m $job" \
     "$cms -Xmx400m -XX:CMSInitiatingOccupancyFraction=50 -XX:+UseCMSInitiatingOccupancyOnly $job"
-pair 'marking, Go' on_go "$job" "GOGC=300 $job"
+pair 'marking, Go' on_go "GOMAXPROCS=1 $job" "GOMAXPROCS=1 GOGC=300 $job"
 
-pair 'small epochs, larger' on_yak '1000 300000 1000 0 0 1' '1000 300000 1000 0 0 10000'
-pair 'small epochs, ignored' on_yak '1000 300000 1000 0 0 1' 'YAK_IGNORE_EPOCHS=1 1000 300000 1000 0 0 1'
-pair 'leaky epochs, longer' on_yak '5000 600000 1 0 0 4000' '5000 600000 1 0 0 100000'
-pair 'leaky epochs, ignored' on_yak '5000 600000 1 0 0 4000' 'YAK_IGNORE_EPOCHS=1 5000 600000 1 0 0 4000'
+pair 'small epochs' on_yak '1000 300000 1000 0 0 1' '1000 300000 1000 0 0 10000'
+pair 'leaky epochs' on_tasks BY_PART=1 ''
 
-pair 'growth, yak' on_yak '10000 20000000 10 0 400 0' '10000 20000000 10 0 0 0'
-pair 'growth, Serial' on_java '-XX:+UseSerialGC -Xmx300m 10000 20000000 10 0 400' '-XX:+UseSerialGC -Xmx300m 10000 20000000 10 0 0'
-pair 'growth, Go' on_go '10000 3000000 10 0 60' '10000 3000000 10 0 0'
-pair 'growth, V8' on_node '10000 10000000 10 0 200' '10000 10000000 10 0 0'
+pair 'growth, yak' on_yak '10000 10000000 10 0 200 0' '10000 10000000 10 0 0 0'
+pair 'growth, Serial' on_java '-XX:+UseSerialGC -Xmx300m 10000 30000000 10 0 600' '-XX:+UseSerialGC -Xmx300m 10000 30000000 10 0 0'
+pair 'growth, Go' on_go '10000 6000000 10 0 120' '10000 6000000 10 0 0'
+pair 'growth, V8' on_node '10000 15000000 10 0 300' '10000 15000000 10 0 0'

@@ -71,13 +71,13 @@ explicit_collections() {
 }
 
 marking_that_fell_behind() {
-    finds marking ConcGCThreads "$(hotspot G1 'Full (G1 Compaction Pause)' 300 100)"
-    finds marking ConcGCThreads "$(hotspot Shenandoah 'Degenerated GC (Mark)' 300 100)"
-    finds marking ConcGCThreads "$(hotspot 'The Z Garbage Collector' 'Mark Start' 300 0); print \"Allocation Stall (main) 100.0ms\""
+    finds marking -Xmx "$(hotspot G1 'Full (G1 Compaction Pause)' 300 100)"
+    finds marking -Xmx "$(hotspot Shenandoah 'Degenerated GC (Mark)' 300 100)"
+    finds marking -Xmx "$(hotspot 'The Z Garbage Collector' 'Mark Start' 300 0); print \"Allocation Stall (main) 200.0ms\""
     finds marking CMSInitiating 'printf "%d.000: [GC [ParNew: 9K->9K(9K), 0.01 secs][CMS (concurrent mode failure): " \
         "50K->5K(60K), 0.09 secs] 59K->5K(69K), 0.1 secs]\n", i'
-    finds marking GOGC "$(go 100 200 200 '')"
-    finds marking YAK_ "$(own 100 mark '"cause":"assist","stopped_world":false' 1)"
+    finds marking GOGC "$(go 100 200 400 '')"
+    finds marking YAK_ "$(own 200 mark '"cause":"assist","stopped_world":false' 1)"
     holds '.kinds[0].name == "assist"' made.log
     finds marking YAK_ "$(own 1 major '"cause":"growth","premarked_bytes":1e7,"survived_bytes":1e8' 100)"
     finds '' '' "$(own 1 major '"cause":"growth","premarked_bytes":9e7,"survived_bytes":1e8' 100)"
@@ -90,7 +90,16 @@ epochs_that_are_too_small_or_too_leaky() {
     finds '' '' "$(own 1 epoch '"name":"job","allocated_bytes":1e7,"escaped_bytes":1e5' 100)"
     finds '' '' "$(own 1 epoch '"name":"job","allocated_bytes":1e7,"traced":false' 100)"
     finds '' '' "$(own 200 epoch '"name":"job","allocated_bytes":99,"escaped_bytes":0' 0.001)"
-    finds small-epochs YAK_IGNORE_EPOCHS "$(own 200 epoch '"name":"job","allocated_bytes":99,"escaped_bytes":0' 0.5)"
+    finds small-epochs megabytes "$(own 200 epoch '"name":"job","allocated_bytes":99,"escaped_bytes":0' 0.5)"
+}
+
+quick_epochs_are_wasted_unless_they_free_their_data() {
+    for traced in true false; do
+        awk -v traced=$traced 'BEGIN { printf "{\"event\":\"epochs\",\"start_ns\":0,\"name\":\"job\",\"allocated_bytes\":1e6,"
+            printf "\"traced\":%s,\"pauses\":[0,50", traced; for (i = 0; i < 5000; i++) printf ",9000,50"; print "]}" }' >$traced.log
+    done
+    holds '.findings == []' true.log
+    holds '.findings[0].name == "small-epochs"' false.log
 }
 
 tiny_epochs_hide_nothing_in_a_comparison() {
@@ -114,5 +123,6 @@ check a_limit_that_is_too_tight
 check explicit_collections
 check marking_that_fell_behind
 check epochs_that_are_too_small_or_too_leaky
+check quick_epochs_are_wasted_unless_they_free_their_data
 check tiny_epochs_hide_nothing_in_a_comparison
 check healthy_logs_get_no_finding

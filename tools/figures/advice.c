@@ -31,19 +31,19 @@ static const struct {
     {FINDING_EXPLICIT, TYPE_GO, "Remove the calls of runtime.GC and debug.FreeOSMemory."},
     {FINDING_EXPLICIT, TYPE_V8, "Remove the calls of gc(), and --expose-gc."},
 
-    {FINDING_BEHIND, TYPE_YAK, "Set YAK_GROWTH_PERCENT=300, which gives the marker more room."},
+    {FINDING_BEHIND, TYPE_YAK,
+     "Triple YAK_GROWTH_PERCENT, which is 100 by default, to give the marker more room."},
     {FINDING_BEHIND, TYPE_CMS,
      "Double -Xmx, and start cycles sooner with -XX:CMSInitiatingOccupancyFraction=50 "
      "-XX:+UseCMSInitiatingOccupancyOnly."},
-    {FINDING_BEHIND, TYPE_HOTSPOT,
-     "Double -Xmx, or raise -XX:ConcGCThreads if processors are idle."},
-    {FINDING_BEHIND, TYPE_GO, "Set GOGC=300, which trades memory for fewer cycles."},
+    {FINDING_BEHIND, TYPE_HOTSPOT, "Double -Xmx, to give the concurrent cycle more room."},
+    {FINDING_BEHIND, TYPE_GO,
+     "Triple GOGC, which is 100 by default, to trade memory for fewer cycles."},
 
-    {FINDING_SMALL_EPOCHS, TYPE_YAK,
-     "Put each epoch around megabytes of work, or set YAK_IGNORE_EPOCHS=1."},
+    {FINDING_SMALL_EPOCHS, TYPE_YAK, "Put each epoch around megabytes of work, or remove them."},
     {FINDING_LEAKY_EPOCHS, TYPE_YAK,
-     "End each epoch after its data has died, or set YAK_IGNORE_EPOCHS=1. In libyak, "
-     "YAK_PROFILE=1 names what escapes."},
+     "Move each epoch outward, so that it ends after its data has died. In libyak, YAK_PROFILE=1 "
+     "names what escapes."},
 };
 
 const char *advice_for(enum finding_kind kind, enum collector_type type) {

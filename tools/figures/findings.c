@@ -18,6 +18,7 @@ enum {
 #define LEAST_COST_NS 20e6 /* below which nothing is worth a change */
 #define GLARING_PAUSE_NS 200e6
 #define TINY_EPOCH_BYTES (64.0 * KIB)
+#define BUSY_EPOCHS_PER_SECOND 20e3
 #define LEAKY_SHARE 0.25
 
 #define BYTES(value) text_quantity(value, UNIT_BYTES).text
@@ -115,6 +116,8 @@ static void find_explicit(struct inquiry *inquiry) {
 static void find_behind(struct inquiry *inquiry) {
     const struct symptom_total *pauses = notable(inquiry, SYMPTOM_UNFINISHED);
     const struct symptom_total *assists = notable(inquiry, SYMPTOM_ASSIST);
+    if (assists && !is_costly(inquiry, assists->ns / 2))
+        assists = NULL; /* a pacer asks for a few by design */
     if (pauses && !(assists && assists->ns > pauses->ns))
         add(inquiry, FINDING_BEHIND, type_of(inquiry, pauses->process),
             formatted("%.0f %s came before a concurrent cycle was done, and took %s. The longest "
@@ -159,13 +162,24 @@ static struct epoch_total sum_epochs(const struct run *run,
     return sum;
 }
 
+/* Most of what a tiny epoch costs can lie outside its pause: in starting it, and in the collections
+ * that free what it did not. So it also counts if they come very fast and free little. */
+static bool are_wasted(const struct inquiry *inquiry, const struct epoch_total *tiny) {
+    double freed = tiny->allocated_bytes - tiny->untraced_bytes - tiny->escaped_bytes;
+    return tiny->count * NS_PER_SECOND >=
+               BUSY_EPOCHS_PER_SECOND * inquiry->figures[METRIC_RUN_TIME] &&
+           freed < inquiry->figures[METRIC_ALLOCATED] / 2;
+}
+
 static void find_bad_epochs(struct inquiry *inquiry) {
     struct epoch_total tiny = sum_epochs(inquiry->run, is_tiny);
-    if (tiny.count >= LEAST_TINY_EPOCHS && is_costly(inquiry, tiny.pause_ns))
+    if (tiny.count >= LEAST_TINY_EPOCHS &&
+        (is_costly(inquiry, tiny.pause_ns) || are_wasted(inquiry, &tiny)))
         add(inquiry, FINDING_SMALL_EPOCHS, TYPE_YAK,
-            formatted("%.0f epochs, above all \"%s\", allocated %s each on the mean. Their ends "
-                      "took %s.",
+            formatted("%.0f epochs, above all \"%s\", held %s each on the mean, and %s of all that "
+                      "was allocated. Their ends alone took %s.",
                       tiny.count, tiny.name, BYTES(tiny.allocated_bytes / tiny.count),
+                      SHARE(tiny.allocated_bytes / inquiry->figures[METRIC_ALLOCATED]),
                       cost_of(inquiry, tiny.pause_ns).text));
     struct epoch_total leaky = sum_epochs(inquiry->run, is_leaky);
     if (leaky.count >= LEAST_REPEATS && is_costly(inquiry, leaky.pause_ns))

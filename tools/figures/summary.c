@@ -139,7 +139,7 @@ static void measure_memory(struct summary *summary) {
             if (aspect != ASPECT_ALLOCATION || !run->knows_all_allocation)
                 run_lacks(run, aspect, "it is logged at pauses, and there was none");
     if (run->peak_heap <= 0)
-        run_lacks(run, ASPECT_HEAP, "it is logged at pauses, and none came after the start");
+        run_lacks(run, ASPECT_HEAP, "the log's pauses show an empty heap");
     if (run->allocated_bytes <= 0 && !run->knows_all_allocation)
         run_lacks(run, ASPECT_ALLOCATION, "the log's pauses show none");
     set_figure(summary, METRIC_ALLOCATED, run->allocated_bytes, run->lacks[ASPECT_ALLOCATION]);

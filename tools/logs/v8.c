@@ -111,7 +111,9 @@ static void add_full(struct run *run, struct isolate *isolate, const struct coll
     double ns = collection->ms * NS_PER_MS;
     if (strcmp(collection->cause, "testing") == 0)
         run_add_symptom(run, isolate->process, SYMPTOM_EXPLICIT, ns);
-    else if (collection->before_mb < CROWDED_GROWTH * isolate->live_mb)
+    else if (collection->before_mb <
+                 CROWDED_GROWTH * fmin(isolate->live_mb, collection->after_mb) &&
+             !isnan(isolate->live_mb))
         run_add_crowding(run, isolate->process, ns, collection->after_mb * MIB,
                          collection->size_mb * MIB);
     isolate->live_mb = collection->after_mb;
