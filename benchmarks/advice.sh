@@ -89,8 +89,8 @@ END
 # Each task gathers its data in four parts, and then drops it. An epoch is a part, or a whole task.
 cat >tasks.scm <<'END'
 (use-modules (yak))
+(define data '())
 (define (tasks by-part?)
-  (define data '())
   (define (part) (do ((i 0 (+ i 1))) ((= i 2000)) (set! data (cons (iota 100) data))))
   (define (task)
     (do ((i 0 (+ i 1))) ((= i 4)) (if by-part? (with-epoch #:name "part" (part)) (part)))
@@ -143,7 +143,7 @@ pair 'limit, Go' on_go "GOMEMLIMIT=60MiB $job" "GOMEMLIMIT=140MiB $job"
 pair 'limit, V8' on_node "--max-old-space-size=155 $job" "--max-old-space-size=360 $job"
 
 forced='10000 600000 100 10000 0' unforced='10000 600000 100 0 0'
-pair 'explicit, yak' on_yak "$forced 0" "$unforced 0"
+pair 'explicit, yak' on_yak '10000 200000 100 1000 0 0' '10000 200000 100 0 0 0'
 pair 'explicit, G1' on_java "-XX:+UseG1GC $forced" "-XX:+UseG1GC -XX:+DisableExplicitGC $forced"
 pair 'explicit, Go' on_go '10000 200000 100 2000 0' '10000 200000 100 0 0'
 pair 'explicit, V8' on_node "--expose-gc $forced" "$unforced"

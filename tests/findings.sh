@@ -74,6 +74,7 @@ marking_that_fell_behind() {
     finds marking -Xmx "$(hotspot G1 'Full (G1 Compaction Pause)' 300 100)"
     finds marking -Xmx "$(hotspot Shenandoah 'Degenerated GC (Mark)' 300 100)"
     finds marking -Xmx "$(hotspot 'The Z Garbage Collector' 'Mark Start' 300 0); print \"Allocation Stall (main) 200.0ms\""
+    finds marking -Xmx "$(hotspot Shenandoah 'Init Mark' 300 0); print \"[gc,stats]  200 of 900 ms ( 22.2%): <total>\""
     finds marking CMSInitiating 'printf "%d.000: [GC [ParNew: 9K->9K(9K), 0.01 secs][CMS (concurrent mode failure): " \
         "50K->5K(60K), 0.09 secs] 59K->5K(69K), 0.1 secs]\n", i'
     finds marking GOGC "$(go 100 200 400 '')"

@@ -118,6 +118,8 @@ static void find_behind(struct inquiry *inquiry) {
     const struct symptom_total *assists = notable(inquiry, SYMPTOM_ASSIST);
     if (assists && !is_costly(inquiry, assists->ns / 2))
         assists = NULL; /* a pacer asks for a few by design */
+    bool waits = assists && (type_of(inquiry, assists->process) == TYPE_Z ||
+                             type_of(inquiry, assists->process) == TYPE_SHENANDOAH);
     if (pauses && !(assists && assists->ns > pauses->ns))
         add(inquiry, FINDING_BEHIND, type_of(inquiry, pauses->process),
             formatted("%.0f %s came before a concurrent cycle was done, and took %s. The longest "
@@ -127,8 +129,8 @@ static void find_behind(struct inquiry *inquiry) {
     else if (assists)
         add(inquiry, FINDING_BEHIND, type_of(inquiry, assists->process),
             formatted("Allocating threads had to %s the collector %.0f times, which took %s.",
-                      type_of(inquiry, assists->process) == TYPE_Z ? "wait for" : "assist",
-                      assists->count, cost_of(inquiry, assists->ns).text));
+                      waits ? "wait for" : "assist", assists->count,
+                      cost_of(inquiry, assists->ns).text));
 }
 
 static bool is_tiny(const struct epoch_total *epoch) {

@@ -64,14 +64,6 @@ void jvm_add_heap(struct reader *reader, struct jvm *jvm, int64_t time, struct h
     jvm->full_capacity = fmax(jvm->full_capacity, heap.capacity);
 }
 
-void jvm_add_overrun(struct reader *reader, const struct jvm *jvm, enum symptom symptom,
-                     double ns) {
-    if (jvm->is_crowded)
-        run_add_crowding(reader->run, jvm->process, ns, jvm->bytes_after, jvm->full_capacity);
-    else if (symptom != SYMPTOM_COUNT)
-        run_add_symptom(reader->run, jvm->process, symptom, ns);
-}
-
 /* Whether a full collection came of something other than a lack of room in the heap. */
 static bool is_asked_for(const char *cause) {
     static const char *const causes[] = {"System",    "Metadata",   "Diagnostic", "Heap Dump",
@@ -93,12 +85,14 @@ bool jvm_add_pause(struct reader *reader, struct jvm *jvm, const struct jvm_paus
                  pause->heap, is_full || strcmp(pause->kind, MIXED) == 0);
     enum collector_type type = jvm_type(reader, jvm);
     bool is_concurrent = type == TYPE_CMS || type == TYPE_G1 || type == TYPE_SHENANDOAH;
+    bool is_forced = is_full && !is_asked_for(pause->cause);
     if (is_full && strstr(pause->cause, "System"))
         run_add_symptom(reader->run, jvm->process, SYMPTOM_EXPLICIT, pause->ns);
-    else if (is_full && !is_asked_for(pause->cause))
-        jvm_add_overrun(reader, jvm,
-                        is_concurrent && *pause->cause ? SYMPTOM_UNFINISHED : SYMPTOM_COUNT,
-                        pause->ns);
+    else if (is_forced && jvm->is_crowded)
+        run_add_crowding(reader->run, jvm->process, pause->ns, jvm->bytes_after,
+                         jvm->full_capacity);
+    else if (is_forced && is_concurrent && *pause->cause)
+        run_add_symptom(reader->run, jvm->process, SYMPTOM_UNFINISHED, pause->ns);
     return true;
 }
 

@@ -51,8 +51,5 @@ bool jvm_add_pause(struct reader *reader, struct jvm *jvm, const struct jvm_paus
 void jvm_add_heap(struct reader *reader, struct jvm *jvm, int64_t time, struct heap_change heap,
                   bool shows_live_data);
 
-/* For the time that something held up the program because a concurrent cycle was not done. */
-void jvm_add_overrun(struct reader *reader, const struct jvm *jvm, enum symptom symptom, double ns);
-
 /* "24M->3M(64M)". The first size may have a capacity too, and ZGC gives shares of it instead. */
 bool jvm_scan_change(const char **at, struct heap_change *change);

@@ -182,6 +182,8 @@ static char *explain_emptiness(const struct parser *parser, const char *why_empt
         return formatted("line %zu looks like a GC event but is damaged or not understood, and no "
                          "other line has a pause",
                          (parser->damaged.count ? parser->damaged : parser->cut).first_line);
+    if (!parser->line_count)
+        return formatted("no GC events found: the file is empty");
     if (why_empty)
         return formatted("%s", why_empty);
     return formatted("no GC events found. Known logs are YAK_LOG, GC_PRINT_STATS, HotSpot's "

@@ -73,7 +73,8 @@ bool scan_date(const char **at, struct date *date) {
     struct tm fields = {0};
     double seconds;
     if (strspn(next, DIGITS) != 4 || next[4] != '-' ||
-        !(next = strptime(next, "%Y-%m-%dT%H:%M:", &fields)) || !scan_number(&next, &seconds) ||
+        !(next = strptime(next, "%Y-%m-%d", &fields)) || (*next != 'T' && *next != ' ') ||
+        !(next = strptime(next + 1, "%H:%M:", &fields)) || !scan_number(&next, &seconds) ||
         seconds > 61 || isblank((unsigned char)*next))
         return false;
     /* strptime would take the colon that follows one of HotSpot's dates for part of the zone. */

@@ -16,7 +16,7 @@ bool scan_number(const char **at, double *value);
 /* A number with B, K, M or G straight after it. */
 bool scan_size(const char **at, double *bytes);
 
-/* Such as 2026-12-20T10:15:30.123+0100. The zone may also be Z, or have a colon. */
+/* Such as 2026-12-20T10:15:30.123+0100. The T may be a blank, and the zone Z or +01:00. */
 bool scan_date(const char **at, struct date *date);
 
 /* The text in the parentheses that come next, which may hold others, cut to fit. */

@@ -16,6 +16,7 @@ enum {
 
 /* Lines of different threads can be this far out of order. */
 #define SLACK_NS 1e9
+#define EXPLICIT_CAUSE "System.gc()"
 
 struct writer {
     struct jvm jvm;
@@ -302,30 +303,40 @@ static enum reading read_start(struct reader *reader, const char *line, const ch
     return LINE_READ;
 }
 
-/* These have no collection's number, and follow some line that has begun the process. */
-static enum reading read_aside(struct reader *reader, const char *line) {
+/* For a message that has no collection's number. NULL if no line has begun a process. */
+static struct writer *writer_at(struct reader *reader, const char *line, const char *message) {
     struct state *state = reader->state;
-    const char *at = line;
-    bool is_trigger = scan_past(&at, "Trigger");
-    if (!state->writers.count || !(is_trigger || scan_past(&at, "Allocation Stall (")))
+    struct writer *writer = with_pid(state, decorators_before(line, message).id);
+    return writer || !state->writers.count ? writer : &state->writers.items[state->newest];
+}
+
+/* ZGC's "Allocation Stall (main) 1.5ms", and the sum of a cycle's delays in Shenandoah, which is
+ * "12 of 71 ms (16.9%): <total>". Neither stops the world. */
+static enum reading read_stall(struct reader *reader, const char *line) {
+    const char *stall = strstr(line, "Allocation Stall (");
+    if (!stall && !strstr(line, "%): <total>"))
         return LINE_FOREIGN;
-    struct writer *writer = with_pid(
-        state,
-        decorators_before(line, at - strlen(is_trigger ? "Trigger" : "Allocation Stall (")).id);
-    writer = writer ? writer : &state->writers.items[state->newest];
+    const char *end = strrchr(line, stall ? ')' : ']');
+    const char *at = end ? end + 1 : line;
+    const struct writer *writer = writer_at(reader, line, stall ? stall : at);
     double ms;
-    if (!is_trigger) {
-        at = strrchr(at, ')') ? strrchr(at, ')') + 1 : "";
-        if (!scan_number(&at, &ms) || !scan_text(&at, "ms"))
-            return LINE_DAMAGED;
-        jvm_add_overrun(reader, &writer->jvm, SYMPTOM_ASSIST, ms * NS_PER_MS);
-    } else if (jvm_type(reader, &writer->jvm) == TYPE_SHENANDOAH && scan_past(&at, ": ")) {
-        at = strstr(at, "System.gc()") ? "System.gc()" : at;
-        scan_copy(writer->causes[0], NAME_BYTES, at,
-                  at + strcspn(at, *at == 'S' ? DIGITS : "(" DIGITS));
-    } else {
+    if (!writer || !scan_number(&at, &ms) || !scan_text(&at, stall ? "ms" : "of"))
         return LINE_FOREIGN;
-    }
+    if (ms > 0)
+        run_add_symptom(reader->run, writer->jvm.process, SYMPTOM_ASSIST, ms * NS_PER_MS);
+    return LINE_READ;
+}
+
+/* Shenandoah gives the cause of a cycle before it begins. */
+static enum reading read_trigger(struct reader *reader, const char *line) {
+    const char *at = strstr(line, "Trigger");
+    struct writer *writer = at ? writer_at(reader, line, at) : NULL;
+    if (!writer || jvm_type(reader, &writer->jvm) != TYPE_SHENANDOAH || !scan_past(&at, ": "))
+        return LINE_FOREIGN;
+    if (strstr(at, EXPLICIT_CAUSE))
+        memcpy(writer->causes[0], EXPLICIT_CAUSE, sizeof EXPLICIT_CAUSE);
+    else
+        scan_copy(writer->causes[0], NAME_BYTES, at, at + strcspn(at, "(" DIGITS));
     return LINE_READ;
 }
 
@@ -357,7 +368,7 @@ static enum reading read_line(struct reader *reader, const char *line) {
         scan_past(&at, "Pause ") && scan_past(&at, "M->") && scan_past(&at, "ms") && *at != ']';
     if (is_torn || strstr(line, "messages dropped due to async logging"))
         return LINE_DAMAGED;
-    return read_aside(reader, line);
+    return read_stall(reader, line) == LINE_READ ? LINE_READ : read_trigger(reader, line);
 }
 
 static void finish(struct reader *reader) {
