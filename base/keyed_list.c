@@ -3,10 +3,11 @@
 #include "base/metadata.h"
 
 bool keyed_list_add(struct keyed_list *list, uintptr_t key, uintptr_t first, uintptr_t second) {
-    struct keyed_entry *entry = metadata_allocate(sizeof *entry);
-    struct word_map_entry *newest = entry ? word_map_insert(&list->newest, key) : NULL;
-    if (!newest) {
-        metadata_free(entry, sizeof *entry);
+    struct word_map_entry *newest = word_map_insert(&list->newest, key);
+    struct keyed_entry *entry = newest ? metadata_allocate(sizeof *entry) : NULL;
+    if (!entry) {
+        if (newest && !newest->value)
+            word_map_remove(&list->newest, newest);
         return false;
     }
     *entry = (struct keyed_entry){key,  first,       second,

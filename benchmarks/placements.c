@@ -48,7 +48,7 @@ static void sum_a_list(void *length) {
     for (const struct node *node = new_list(*(const size_t *)length); node; node = node->next)
         sum += node->value + 1;
     size_t before = __atomic_fetch_add(&total, sum, __ATOMIC_RELAXED);
-    if (table)
+    if (table && sum)
         yak_store(&table->slots[before / sum * 7919 % table->count], new_list(1));
 }
 

@@ -70,7 +70,10 @@ int main(int argc, char **argv) {
     static const struct {
         const char *name;
         struct item *(*make)(size_t index);
-    } cases[] = {{"array", plain}, {"traced", traced}, {"finalizers", with_finalizer}, {"ephemerons", as_key}};
+    } cases[] = {{"array", plain},
+                 {"traced", traced},
+                 {"finalizers", with_finalizer},
+                 {"ephemerons", as_key}};
     size_t chosen = 0;
     size_t case_count = sizeof cases / sizeof *cases;
     while (argc == 3 && chosen < case_count && strcmp(argv[1], cases[chosen].name) != 0)
@@ -80,7 +83,8 @@ int main(int argc, char **argv) {
     size_t count = parse_count("the count", argv[2], 1 << 30);
     if (yak_init(NULL) != 0)
         return EXIT_FAILURE;
-    item_type = yak_define(&(yak_layout){.size = sizeof(struct item), .refs = YAK_REF(struct item, next)});
+    item_type =
+        yak_define(&(yak_layout){.size = sizeof(struct item), .refs = YAK_REF(struct item, next)});
     traced_type = yak_define(&(yak_layout){.size = sizeof(struct item), .trace = trace_item});
     yak_root_add(&items);
     yak_root_add(&ephemerons);

@@ -5,6 +5,7 @@
 #include "base/service.h"
 #include "gc/binding.h"
 #include "gc/concurrent.h"
+#include "gc/references.h"
 #include "gc/survey.h"
 #include "gc/workers.h"
 #include "stackscan/world.h"
@@ -90,6 +91,7 @@ void background_notice_free_pages(void) {
 void background_forget_after_fork(void) {
     workers_forget_after_fork();
     survey_end();
+    references_finish_clearing();
     if (gc_phase != PHASE_SWEEPING) {
         if (binding.cancel_increments)
             binding.cancel_increments();

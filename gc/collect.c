@@ -11,6 +11,7 @@
 #include "gc/limits.h"
 #include "gc/pacer.h"
 #include "gc/pause.h"
+#include "gc/references.h"
 #include "gc/survey.h"
 #include "gc/sweep.h"
 #include "gc/tenure.h"
@@ -264,8 +265,10 @@ static void collect_in_stopped_world(void *context) {
     }
     outcome->is_remark = collection->is_major && collection->is_automatic && !binding.increment &&
                          policy_wants_remark(&input);
-    if (collection->is_major)
+    if (collection->is_major) {
         survey_end();
+        references_finish_clearing();
+    }
 
     run_cycle(collection);
 
@@ -384,6 +387,7 @@ NOINLINE bool collect(struct thread *self, const struct stack_view *view,
 
 /* A major collection would throw away the increments that are under way. */
 static NOINLINE void collect_under_stress(struct thread *self) {
+    GUARANTEE(options.stress);
     bool is_major = options_mode == MODE_FULL ||
                     (self->allocations / options.stress % STRESS_MAJOR_INTERVAL == 0 &&
                      (!binding.increment || gc_phase == PHASE_IDLE || gc_phase == PHASE_ABORTED));

@@ -102,11 +102,11 @@ static bool may_have_pins(const struct page *page) {
 
 /* ---- What the program has changed ---- */
 
-/* A write-protected page may still point there, which the verifier would take for a lost object. */
 void concurrent_forget_large(const struct page *page) {
     ASSERT(world_lock_is_mine());
     if (!bit_test(page_bitmap(page, BITS_BLACK), 0))
         return;
+    /* A write-protected page may still point there, which the verifier would take for a loss. */
     if (options.verify)
         marker_abort();
     marker_forget_large(page);
@@ -136,7 +136,7 @@ static void shade_dirty_slot(struct marker *marker, struct page *page, const wor
     if (!holder || !heap_contains(address))
         return;
     if (shape->kind == SHAPE_CALLBACK && !holder_is_slow(page))
-        marker_retrace(marker, page, slot);
+        marker_retrace(marker, slot);
     else if (shape->kind == SHAPE_CALLBACK ||
              shape_field_at(shape, holder, (size_t)((const char *)slot - holder), address))
         marker_shade_slot(marker, slot, address);
@@ -288,7 +288,8 @@ bool concurrent_drain(bool cleans_cards, bool may_use_workers, uint64_t deadline
         progress = (struct progress){.pass = 1};
     bool is_done;
     do {
-        run_retraces(deadline_ns);
+        if (cleans_cards)
+            run_retraces(deadline_ns);
         size_t steps = 0;
         while (steps < SOLO_STEPS && drain_a_little(&drain))
             steps++;
@@ -298,7 +299,7 @@ bool concurrent_drain(bool cleans_cards, bool may_use_workers, uint64_t deadline
             drain_until_done(&drain);
         if (steps == SOLO_STEPS && may_use_workers)
             workers_dismiss();
-        is_done = is_drained(&drain) && !marker_has_retraces();
+        is_done = is_drained(&drain) && !(cleans_cards && marker_retrace_count());
     } while (!is_done && gc_phase != PHASE_ABORTED && os_now_ns() < deadline_ns);
     if (gc_phase == PHASE_ABORTED)
         return false;
@@ -307,6 +308,12 @@ bool concurrent_drain(bool cleans_cards, bool may_use_workers, uint64_t deadline
         gc_phase = PHASE_MARKING;
     }
     return is_done;
+}
+
+bool concurrent_retrace_holders(bool may_use_workers, uint64_t deadline_ns) {
+    marker_retrace_holders();
+    run_retraces(UINT64_MAX);
+    return concurrent_drain(false, may_use_workers, deadline_ns);
 }
 
 /* ---- The remark without a barrier ---- */

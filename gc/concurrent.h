@@ -35,8 +35,14 @@ void concurrent_assist(bool (*is_enough)(size_t bytes, void *context), void *con
 size_t concurrent_assisted_bytes(void);
 
 /* In a stopped world, with a barrier: marks until the deadline, and calls trace functions too.
+ * Objects that were written are traced again only with `cleans_cards`.
  * Returns whether it ran out of work. Otherwise the phase is PHASE_MARKING or PHASE_ABORTED. */
 bool concurrent_drain(bool cleans_cards, bool may_use_workers, uint64_t deadline_ns);
+
+/* After a drain that ran out of work, and with the same result. A slot that was weak or conditional
+ * may have become strong with no barrier, as when its key was set to NULL. So this traces each
+ * holder that would have an entry cleared, once more. */
+bool concurrent_retrace_holders(bool may_use_workers, uint64_t deadline_ns);
 
 /* The preclean hook of a binding with a barrier. */
 size_t concurrent_clean_cards(struct marker *marker, size_t first_page, size_t end_page);

@@ -18,11 +18,14 @@
 enum {
     PAGES_PER_READING = 64,   /* of the clock */
     FINALIZERS_PER_MS = 1000, /* of the pause target, which an allocation may then have to run */
-    TRIES_PER_DOUBLING = 4
+    TRIES_PER_DOUBLING = 4,
+    RETRACE_BYTES = 64 /* of marking that a retrace is taken to be worth */
 };
 
 static struct collection_state {
     unsigned failed_remarks;
+    size_t least_left;              /* see note_failure; 0 before the first */
+    bool is_indivisible;            /* see Note [Increments] */
     size_t next_page;               /* to search for finalizers */
     struct word_stack dead, prompt; /* objects whose finalizers will be due */
 } state;
@@ -49,21 +52,41 @@ static uint64_t deadline_for_remark(const struct increment *increment) {
     return now_ns + (time_ns << doublings);
 }
 
+/* A large heap with trace functions takes many pauses, and those are no failures as long as they
+ * mark twice as much as the program promotes. That bounds the heap's growth meanwhile. */
+static void note_failure(void) {
+    size_t left = 1 + excess_of(2 * usage_of(&usage.old_bytes), marker_black_bytes()) +
+                  marker_retrace_count() * RETRACE_BYTES;
+    if (state.least_left && left >= state.least_left)
+        state.failed_remarks++;
+    else
+        state.least_left = left;
+}
+
 /* Returns whether all that is white is dead. */
 static bool remark(const struct increment *increment) {
-    if ((marker_has_uncalled() &&
-         !concurrent_drain(false, increment->has_workers, increment->deadline_ns)) ||
-        !increment->may_scan_regions)
+    bool has_workers = increment->has_workers;
+    uint64_t deadline_ns = deadline_for_remark(increment);
+    bool is_done = !marker_has_uncalled() || concurrent_drain(false, has_workers, deadline_ns);
+    if (is_done && !increment->may_scan_regions)
         return false;
-    concurrent_take_roots(show_roots_and_regions);
-    bool is_done = concurrent_drain(true, increment->has_workers, deadline_for_remark(increment));
-    state.failed_remarks = is_done ? 0 : state.failed_remarks + 1;
+    if (is_done) {
+        concurrent_take_roots(show_roots_and_regions);
+        is_done = concurrent_drain(true, has_workers, deadline_for_remark(increment)) &&
+                  (!references_have_holders() ||
+                   concurrent_retrace_holders(has_workers, deadline_for_remark(increment)));
+    }
+    if (is_done)
+        state.least_left = state.failed_remarks = 0;
+    else
+        note_failure();
     return is_done;
 }
 
 /* ---- Weak references and finalizers ---- */
 
 static void begin_clearing(void) {
+    state.is_indivisible = references_have_holders() || observers_exist();
     if (finalizer_pressure_any())
         references_clear_holders(false);
     state.next_page = finalizer_pressure_any() ? 0 : SIZE_MAX;
@@ -114,6 +137,7 @@ static bool make_finalizers_due(struct word_stack *objects, size_t most) {
 /* A runtime orders its prompt finalizers itself, and so gets them all at once. */
 static void end_marking(void) {
     make_finalizers_due(&state.prompt, SIZE_MAX);
+    make_finalizers_due(&state.dead, state.is_indivisible ? SIZE_MAX : 0);
     references_clear_holders(true);
     observers_after_marking(&(yak_visitor){.is_concurrent = true});
     card_table.logs_promotion = false;
@@ -122,17 +146,18 @@ static void end_marking(void) {
 
 /* ---- An increment ---- */
 
-/* The world has stayed stopped since `has_remarked`, so the roots need not be taken again. */
+/* If the clearing ends in the pause of the first remark, no root has changed, and the final remark
+ * is a mere drain. */
 static void advance_marking(const struct increment *increment) {
     while (!increment->has_workers && concurrent_step() && os_now_ns() < increment->deadline_ns) {
     }
     bool has_remarked = gc_phase == PHASE_MARKED && remark(increment);
     if (has_remarked && !marker_keeps_keys)
         begin_clearing();
+    uint64_t deadline_ns = state.is_indivisible ? UINT64_MAX : increment->deadline_ns;
     if (gc_phase == PHASE_CLEARING)
-        has_remarked = clear(increment->deadline_ns) &&
-                       concurrent_drain(false, increment->has_workers, increment->deadline_ns) &&
-                       has_remarked;
+        has_remarked = clear(deadline_ns) &&
+                       concurrent_drain(false, increment->has_workers, deadline_ns) && has_remarked;
     if (has_remarked)
         end_marking();
 }

@@ -7,8 +7,13 @@
  *
  * Weak references are cleared next, and the white objects with finalizers are listed. Marking then
  * resumes from those, up to a final remark. From the first remark to that one, all that is promoted
- * is made black, so no other object can turn out to be dead unseen. Most collections do both in one
- * pause. The final remark exchanges the black bits with the live bits, and gc/sweep.h follows. */
+ * is made black. Else an object could die after its weak references and its finalizer had been
+ * looked at. The final remark exchanges the black bits with the live bits, and gc/sweep.h follows.
+ *
+ * Between the two remarks the program must not get hold of a white object, which has been treated
+ * as dead. yak's ephemerons have a read barrier for that, but the program's own weak slots have
+ * none. So with an observer, or a weak slot whose target is white, all of this happens in one
+ * pause. */
 #pragma once
 
 #include "gc/increment.h"

@@ -5,6 +5,7 @@
 #include "gc/binding.h"
 #include "gc/holder.h"
 #include "gc/references.h"
+#include "heap/side_table.h"
 
 #include <sched.h>
 #include <string.h>
@@ -26,6 +27,8 @@ static struct {
     entry_vector grey;          /* entries as on the tracer's stack */
     struct word_stack uncalled; /* grey too, but they need a trace function */
     struct word_stack retraces; /* parts of black objects that need theirs again */
+    uint64_t *is_queued;        /* a bit for each word of the heap, set where such a part starts */
+    size_t retrace_count;
     unsigned joined, draining;
     size_t joins_alone; /* in a row */
     bool is_closed, has_lone_marker;
@@ -77,8 +80,9 @@ ALWAYS_INLINE void push(uintptr_t entry, void *context) {
 
 /* ---- Shading ---- */
 
-/* Without a barrier no minor collection comes before the remark, so young objects stay too. There
- * the remark takes the objects that need the program's code. */
+/* With a barrier, only an old object is sure to stay where it is until the remark. Without one no
+ * minor collection comes first, so any object is. But the drop-in's mark procedures are left to the
+ * remark, and so are their objects. */
 ALWAYS_INLINE bool may_follow(const struct page *page, size_t index) {
     if (binding.has_barrier)
         return bit_test(page_bitmap(page, BITS_LIVE), index);
@@ -142,8 +146,18 @@ static NOINLINE void shade_batch(struct marker *marker) {
     marker->batch_count = 0;
 }
 
+/* The heap may have grown since the marker joined. A reference to the new part must not be passed
+ * over, since another marker may have cleaned its slot while the holder was still white. */
+static NOINLINE bool is_in_grown_heap(struct marker *marker, uintptr_t address) {
+    __atomic_thread_fence(__ATOMIC_ACQUIRE);
+    marker->heap_size = heap_page_count() << heap.page_shift;
+    return address - heap.base < marker->heap_size;
+}
+
 ALWAYS_INLINE void shade_reference(word *slot, uintptr_t address, void *context) {
     struct marker *marker = context;
+    if (unlikely(address - heap.base >= marker->heap_size) && !is_in_grown_heap(marker, address))
+        return;
     const struct page *page = page_under(address);
     __builtin_prefetch(page);
     if (marker_black_map) {
@@ -173,8 +187,8 @@ static void shade_shown_slot(yak_visitor *visitor, word *slot) {
         marker_shade_slot(CONTAINER_OF(visitor, struct marker, visitor), slot, address);
 }
 
-/* A target that is not tenured yet is not white, and so leaves the slot dirty. Such a key holds its
- * value strongly. The target may be promoted meanwhile, which at worst keeps it for this cycle. */
+/* Only a tenured object can be white. A younger target is treated as a strong one, which leaves the
+ * slot dirty, and a younger key counts as alive. At worst that keeps an object for this cycle. */
 static void shade_weakly(yak_visitor *visitor, word *slot, uintptr_t key) {
     uintptr_t address = untagged(LOAD_RELAXED(*slot));
     if (!address_is_white(address) || (key && !address_is_white(untagged(key)))) {
@@ -201,9 +215,8 @@ static void trace_part(struct marker *marker, struct part part) {
 static NOINLINE void scan_uncoded(struct marker *marker, char *at) {
     const struct page *page = page_of((uintptr_t)at);
     if (page->shape->kind == SHAPE_FIELDS) {
-        scan_by_shape(
-            (struct scanner){shade_reference, push, marker, heap.base, LOAD_RELAXED(heap.size)},
-            page, at);
+        scan_by_shape((struct scanner){shade_reference, push, marker, heap.base, heap.capacity},
+                      page, at);
     } else if (marker->may_call || page->shape->is_ephemeron) {
         struct part part = references_part_at((uintptr_t)at);
         if (at + part.size < object_start(object_at((uintptr_t)at)) + page->cell_size)
@@ -214,32 +227,56 @@ static NOINLINE void scan_uncoded(struct marker *marker, char *at) {
     }
 }
 
-void marker_retrace(struct marker *marker, struct page *page, const word *slot) {
+static size_t queued_bit(uintptr_t start) {
+    return (start - heap.base) / sizeof(word);
+}
+
+static void queue_retrace(uintptr_t start) {
+    leaf_lock(&shared.lock);
+    if (!shared.is_queued)
+        shared.is_queued = side_table_create(heap.page_size / sizeof(word));
+    if (!shared.is_queued || !bit_test(shared.is_queued, queued_bit(start))) {
+        if (shared.is_queued && word_stack_push(&shared.retraces, start)) {
+            bit_set(shared.is_queued, queued_bit(start));
+            shared.retrace_count++;
+        } else {
+            marker_abort();
+        }
+    }
+    leaf_unlock(&shared.lock);
+}
+
+/* 0 if there is none. It reads no page, since a major collection may have freed the object. */
+static uintptr_t take_retrace(void) {
+    uintptr_t start = word_stack_pop(&shared.retraces);
+    if (start) {
+        bit_clear(shared.is_queued, queued_bit(start));
+        shared.retrace_count--;
+    }
+    return start;
+}
+
+void marker_retrace(struct marker *marker, const word *slot) {
     struct part part = references_part_at((uintptr_t)slot);
     if ((uintptr_t)part.start == marker->last_retraced)
         return;
     marker->last_retraced = (uintptr_t)part.start;
-    if (page->shape->is_ephemeron)
+    if (part.page->shape->is_ephemeron)
         trace_part(marker, part);
-    else if (!page_is_large(page) || part.size != page->cell_size ||
-             !__atomic_exchange_n(&page->awaits_trace, true, __ATOMIC_RELAXED))
-        add_shared(&shared.retraces, (uintptr_t)part.start);
+    else
+        queue_retrace((uintptr_t)part.start);
 }
 
-static struct part take_retrace(void) {
-    uintptr_t start = word_stack_pop(&shared.retraces);
-    struct part part = start ? references_part_at(start) : (struct part){0};
-    if (start && page_is_large(part.page))
-        part.page->awaits_trace = false;
-    return part;
+void marker_retrace_holders(void) {
+    references_each_holder(queue_retrace);
 }
 
 bool marker_run_retrace(struct marker *marker) {
     ASSERT(world_is_stopped && shared.joined == 1);
-    struct part part = take_retrace();
-    if (part.page)
-        trace_part(marker, part);
-    return part.page;
+    uintptr_t start = take_retrace();
+    if (start)
+        trace_part(marker, references_part_at(start));
+    return start;
 }
 
 ALWAYS_INLINE void shade_root(word *slot, uintptr_t address, void *marker) {
@@ -275,6 +312,7 @@ bool marker_join(struct marker *marker, bool may_call) {
     marker->visitor = (yak_visitor){shade_shown_slot, shade_weakly, .is_concurrent = true};
     marker->may_call = may_call;
     marker->is_draining = false;
+    marker->heap_size = heap_page_count() << heap.page_shift;
     marker->black_bytes = marker->last_retraced = marker->batch_count = marker->depth = 0;
     leaf_lock(&shared.lock);
     shared.joins_alone = shared.joined ? 0 : min_size(shared.joins_alone + 1, JOINS_TO_BE_ALONE);
@@ -338,8 +376,7 @@ enum marker_result marker_advance(struct marker *marker) {
         if (!take_shared(marker))
             return MARKER_WAITED;
     }
-    const struct scanner scanner = {shade_reference, push, marker, heap.base,
-                                    LOAD_RELAXED(heap.size)};
+    const struct scanner scanner = {shade_reference, push, marker, heap.base, heap.capacity};
     struct prefetch_queue queue;
     queue.fetched = queue.scanned = 0;
     size_t none = 0; /* a depth that lets the queue run empty */
@@ -374,8 +411,9 @@ bool marker_has_uncalled(void) {
     return !word_stack_is_empty(&shared.uncalled);
 }
 
-bool marker_has_retraces(void) {
-    return !word_stack_is_empty(&shared.retraces);
+size_t marker_retrace_count(void) {
+    ASSERT(world_is_stopped);
+    return shared.retrace_count;
 }
 
 size_t marker_black_bytes(void) {
@@ -425,7 +463,7 @@ entry_vector marker_take_grey(void) {
 
 void marker_reset(void) {
     ASSERT(!shared.joined);
-    while (take_retrace().page) {
+    while (take_retrace()) {
     }
     word_stack_free(&shared.uncalled);
     VECTOR_FREE(&shared.grey);

@@ -18,6 +18,7 @@ struct marker {
     bool is_alone;       /* no other thread writes black bits until it leaves */
     bool is_draining;    /* it has taken grey objects from the shared stack */
     size_t black_bytes;  /* that it has shaded */
+    size_t heap_size;    /* as it last saw that */
     uintptr_t last_retraced;
     size_t batch_count;
     struct {
@@ -42,15 +43,20 @@ bool marker_join(struct marker *marker, bool may_call);
 void marker_leave(struct marker *marker);
 
 /* Makes the object at `address`, which is in the heap, grey. Returns false if it may not follow the
- * reference yet. The second then leaves the slot dirty. */
+ * reference yet. */
 bool marker_shade(struct marker *marker, uintptr_t address);
+
+/* The same for a reference in a slot, which is left dirty if it may not be followed. */
 void marker_shade_slot(struct marker *marker, const word *slot, uintptr_t address);
 
 /* Shades what a region's object refers to, weakly or not. An object_fn, in a stopped world. */
 void marker_scan_root(const struct page *page, char *object, void *context);
 
 /* Has the black object, which has a trace function, traced again for that dirty slot. */
-void marker_retrace(struct marker *marker, struct page *page, const word *slot);
+void marker_retrace(struct marker *marker, const word *slot);
+
+/* The same for every holder that has a white target in a weak slot. In a stopped world. */
+void marker_retrace_holders(void);
 
 /* Runs one of those, and returns whether there was any. In a stopped world, and while no other
  * thread marks, because a trace function must not run twice at once on one object. */
@@ -68,10 +74,12 @@ enum marker_result marker_advance(struct marker *marker);
 /* Whether no thread has joined, and marker_advance would be idle. */
 bool marker_is_done(bool may_call);
 
-/* Whether objects wait for a pause to have their trace functions called: for the first time, or
- * again. Any thread may ask. */
+/* Whether grey objects wait for a pause to have their trace functions called. Any thread may ask.
+ */
 bool marker_has_uncalled(void);
-bool marker_has_retraces(void);
+
+/* How many parts wait to be traced again. In a stopped world. */
+size_t marker_retrace_count(void);
 
 /* Any thread may ask. */
 size_t marker_black_bytes(void);

@@ -2,6 +2,7 @@
 
 #include "base/os.h"
 #include "base/word_stack.h"
+#include "heap/invariants.h"
 #include "heap/side_table.h"
 
 enum {
@@ -132,6 +133,17 @@ static void clear(uintptr_t holder, bool is_final) {
                      is_final);
 }
 
+bool references_have_holders(void) {
+    return holders.count;
+}
+
+void references_each_holder(void (*visit)(uintptr_t start)) {
+    ASSERT(world_is_stopped);
+    for (size_t i = 0; i < holders.capacity; i++)
+        if (holders.entries[i].key)
+            visit(holders.entries[i].key);
+}
+
 void references_clear_holders(bool is_final) {
     ASSERT(world_is_stopped);
     for (size_t i = 0; i < holders.capacity; i++)
@@ -140,13 +152,18 @@ void references_clear_holders(bool is_final) {
 }
 
 bool references_clear_ephemerons(uint64_t deadline_ns) {
-    ASSERT(world_is_stopped);
+    ASSERT(world_lock_is_mine());
     for (size_t count = 1; !word_stack_is_empty(&ephemerons); count++) {
         clear(word_stack_pop(&ephemerons), true);
         if (count % CLEARS_PER_READING == 0 && os_now_ns() >= deadline_ns)
             break;
     }
     return word_stack_is_empty(&ephemerons);
+}
+
+void references_finish_clearing(void) {
+    if (gc_phase == PHASE_CLEARING)
+        references_clear_ephemerons(UINT64_MAX);
 }
 
 void references_forget(void) {

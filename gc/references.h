@@ -2,7 +2,8 @@
  *
  * A holder with a white target is listed, to be cleared when marking ends. The value of an
  * ephemeron whose key is white waits beside the key's page, and wakes when the key is shaded. Every
- * object that is named here is tenured, so it can neither move nor die before the sweep.
+ * object that is named here is tenured, so it can neither move nor die before the sweep. A major
+ * collection in one pause may free it, but then all of this is forgotten unread.
  *
  * A call that returns false had no memory, and marking must be aborted. */
 #pragma once
@@ -36,11 +37,17 @@ size_t references_take_pending(uintptr_t *addresses, size_t most);
 
 /* ---- In a stopped world ---- */
 
-/* Has the listed holders of the program's own types cleared. */
+/* These are about the listed holders of the program's own types. */
+bool references_have_holders(void);
+void references_each_holder(void (*visit)(uintptr_t start));
 void references_clear_holders(bool is_final);
 
 /* Clears listed ephemerons until the deadline, and returns whether none is left. Meanwhile their
  * read barrier hides the white keys. */
 bool references_clear_ephemerons(uint64_t deadline_ns);
+
+/* Before PHASE_CLEARING is left in any other way, as in the child of a fork. A reference that the
+ * read barrier has shown as NULL must stay so. */
+void references_finish_clearing(void);
 
 void references_forget(void);

@@ -9,7 +9,7 @@
 
 enum {
     STEP_ENTRIES = 1024,
-    /* Of a remembered set. So much escapes a region with more that it is best taken for garbage. */
+    /* A region whose remembered set has more groups of cards is not surveyed from them. */
     MOST_CARD_GROUPS = 1024
 };
 
@@ -128,6 +128,7 @@ bool survey_step(void) {
     leaf_lock(&survey.lock);
     scan_some();
     if (survey.state == SURVEY_RUNNING && (!survey.grey.count || has_found_enough())) {
+        /* From here on, 0 says that the regions are mostly alive. */
         survey.enough_bytes = has_found_enough() ? 0 : survey.enough_bytes;
         forget_progress();
         survey.state = SURVEY_DONE;

@@ -20,7 +20,6 @@ static void tenure(struct owner *region) {
     region->sample_interval = region->samples.count = region->bytes_before = 0;
 }
 
-/* The regions that remain may now have holders in the control space. */
 void tenure_regions(struct thread *thread, const struct owner *innermost) {
     ASSERT(world_is_stopped);
     FOR_EACH_REGION (region, thread) {
@@ -29,5 +28,6 @@ void tenure_regions(struct thread *thread, const struct owner *innermost) {
         if (region->home->depth <= innermost->depth)
             region->home = &control_space;
     }
+    /* The regions that remain may now have holders in the control space, so none is private. */
     thread->allocator.published_depth = thread->allocator.region->depth;
 }

@@ -30,9 +30,9 @@
  * PHASES. They tell how far the next major collection has come.
  *
  *   IDLE --initial mark--> MARKING --no work left--> MARKED --remark--> SWEEPING --> IDLE
- *                           ^   ^--- out of time ------'|                             | ^
- *                           '-------- CLEARING <--------'                             v |
- *                                                                                 COMPACTING
+ *                             ^                      |  | ^                           | ^
+ *                             '---- out of time -----'  v |                           v |
+ *                                                     CLEARING                    COMPACTING
  *
  * With a write barrier, minor collections and epochs go on in every phase. The steps that need a
  * stopped world are increments, which follow a minor collection in its pause: see

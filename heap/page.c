@@ -182,7 +182,7 @@ void page_format_large(struct page *page, const struct shape *shape, size_t size
     ASSERT(!page->owner && !page->live_count && size <= page_bytes(page));
     format_cells(page, shape, size);
     page->reciprocal = page->visit_stamp = 0;
-    page->is_slow_to_trace = page->awaits_trace = false;
+    page->is_slow_to_trace = false;
     page->cell_count = page->young_end = 1;
     page->buffer_index = 0;
     page->needs_trim = page->needs_trim && has_long_tail(page);

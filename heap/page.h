@@ -71,7 +71,6 @@ struct page {
         struct {                       /* of a large object, which is never partial */
             uint64_t visit_stamp;      /* the pass that last visited it as a holder */
             bool is_slow_to_trace;     /* see Note [Slow holders] */
-            bool awaits_trace;         /* by the concurrent marker, again */
         };
     };
     struct buffer *buffer; /* the one that is allocating here, or NULL */

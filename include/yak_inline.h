@@ -13,9 +13,9 @@
  * The write barrier stores first. It then decides whether to remember the slot, and until it has,
  * the slot and the value stay visible to the stack scan. So a pause in between moves neither. If
  * that pause changes the tags of the holder, the object with the slot, it has scanned that object
- * and seen the store. If it changes the value's tags, the value has become old, and a control
- * object if its region ended, so the slot need not be remembered. Tags read on both sides of a
- * pause can thus skip only work that is no longer needed. */
+ * and seen the store, or has made the value old as well. If it changes the value's tags, the value
+ * has become old, and a control object if its region ended, so the slot need not be remembered.
+ * Tags read on both sides of a pause can thus skip only work that is no longer needed. */
 #ifndef YAK_INLINE_H
 #define YAK_INLINE_H
 

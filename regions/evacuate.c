@@ -175,7 +175,8 @@ static void move_survivors(struct evacuation *evacuation) {
         cycle->deadline_ns =
             os_now_ns() + policy_evacuation_ns(options.pause_target * NS_PER_MS, evacuation->bytes);
     finish_round(evacuation, parent);
-    bool finalizes = cycle->has_finalizers && !evacuation->sources.is_private;
+    bool finalizes =
+        cycle->has_finalizers && !evacuation->sources.is_private && !cycle->is_abandoned;
     weak_clear(&tracer->visitor, !finalizes);
 
     /* Any thread may run a finalizer, so its object goes to the control space. */

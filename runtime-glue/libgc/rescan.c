@@ -19,7 +19,7 @@ enum {
 
 static bool has_protected;     /* for the marking that is under way */
 static size_t protected_bytes; /* at the start of the heap, by a marking that has ended */
-static bool is_tracking;       /* the same, and the record has not failed since */
+static bool is_tracking;       /* has_protected, and the record has not failed since */
 
 /* A job is a huge page. */
 size_t rescan_job_count(void) {

@@ -103,3 +103,18 @@ TEST_LOOP(one_store_into_a_huge_table_does_not_call_its_trace_function, 2) {
     churn(MB);
     check_list(table[SLOTS / 2], 100);
 }
+
+static void never_called(void *object, void *data) {
+    (void)object, (void)data;
+    ck_abort();
+}
+
+TEST(an_end_that_is_abandoned_promotes_to_the_parent_despite_a_finalizer) {
+    start_with((yak_options){.pause_target = 1, .region_limit = 1024 * MB, .gc_threads = 1});
+    yak_epoch_start("outer");
+    yak_epoch inner = yak_epoch_start("inner");
+    struct node *list = new_list(48 * MB / sizeof(struct node));
+    yak_set_finalizer(list, never_called, NULL);
+    yak_epoch_end(inner);
+    ck_assert_int_eq(yak_depth_of(list), 1);
+}

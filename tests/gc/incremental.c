@@ -2,6 +2,10 @@
 #include "tests/support/increments.h"
 
 #include "gc/marker.h"
+#include "gc/references.h"
+
+#include <sys/wait.h>
+#include <unistd.h>
 
 enum {
     MANY = 20000
@@ -136,7 +140,77 @@ TEST(an_array_with_a_trace_function_is_marked_in_parts) {
         EXPECT(root[i].left->value == i);
 }
 
+static void store_in_the_last_element(void) {
+    yak_store(&root[10 * MANY - 1].right, root[0].left);
+}
+
+TEST(an_array_that_waits_to_be_traced_again_may_die) {
+    begin(false, build_traced_array);
+    while (marker_black_bytes() < 10 * MANY * sizeof(struct node))
+        yak_collect_step(16 * KB);
+    apart(store_in_the_last_element);
+    step_to(PHASE_MARKED);
+    root = NULL;
+    scrub_stack();
+    yak_collect();
+    ck_assert_uint_lt(yak_get_stats().live_bytes, MB);
+}
+
+static void build_traced_table(void) {
+    table = yak_new_refs(MANY);
+    root = new_node(0);
+    for (long i = 0; i < MANY; i++)
+        yak_store(&table[i], yak_new(traced_type));
+}
+
+static void rewrite_the_traced_table(void) {
+    static long round;
+    round++;
+    for (long i = 0; i < MANY; i++) {
+        if (i % 8 == round % 8)
+            yak_store(&table[i], yak_new(traced_type));
+        yak_store(&((struct node *)table[i])->left, root);
+    }
+}
+
+TEST(marking_ends_though_the_program_outruns_the_trace_functions) {
+    begin(false, build_traced_table);
+    for (size_t pauses = 0; !yak_collect_step(16 * KB); pauses++) {
+        ck_assert_uint_lt(pauses, 300);
+        apart(rewrite_the_traced_table);
+        while (gc_phase == PHASE_MARKING)
+            yak_collect_step(16 * KB);
+    }
+}
+
 /* ---- Weak references ---- */
+
+static void trace_pair(void *object, yak_visitor *visitor) {
+    struct node *pair = object;
+    yak_visit_weak(visitor, &pair->left);
+    yak_visit_if(visitor, pair->left, &pair->right);
+}
+
+/* The list keeps the marking going long after the pair has been traced. */
+static void build_conditional_pair(void) {
+    build_traced_list();
+    table = yak_new(yak_define(&(yak_layout){
+        .size = sizeof(struct node), .trace = trace_pair, .clear_weak = clear_entry}));
+    struct node *pair = (struct node *)table;
+    yak_store(&pair->left, doomed);
+    yak_store(&pair->right, new_list(100));
+    weak = yak_weak_new(pair->right);
+}
+
+TEST(a_slot_that_becomes_strong_without_a_barrier_keeps_its_object) {
+    begin(false, build_conditional_pair);
+    struct node *pair = (struct node *)table;
+    while (!references_have_waiters)
+        ck_assert_int_eq(yak_collect_step(16 * KB), 0);
+    pair->left = NULL;
+    step_to_the_end();
+    check_list(yak_weak_get(weak), 100);
+}
 
 /* Each key is held by the value of the ephemeron after it, or before. */
 static void build_chain(void) {
@@ -183,6 +257,32 @@ TEST(weak_references_all_seem_to_be_cleared_at_once) {
     }
 }
 
+static size_t count_dead_keys(void) {
+    size_t count = 0;
+    for (long i = 0; i < 5 * MANY; i++)
+        count += !yak_ephemeron_key(table[i]);
+    return count;
+}
+
+/* A thread that is stopped inside yak_weak_get holds the key as this one does. */
+TEST_LOOP(a_weak_reference_that_seemed_cleared_stays_so, 2) {
+    begin(false, build_weak_references);
+    step_to(PHASE_CLEARING);
+    if (_i) {
+        int status;
+        if (!fork())
+            _exit(count_dead_keys() != 4 * MANY);
+        ck_assert(wait(&status) > 0 && status == 0);
+        return;
+    }
+    const void *key = NULL;
+    for (long i = 1; !key; i += 5)
+        key = *(void **)table[i];
+    yak_collect();
+    ck_assert_uint_eq(count_dead_keys(), 4 * MANY);
+    yak_keep(key);
+}
+
 /* ---- Finalizers ---- */
 
 static void count_finalized(void *object, void *data) {
@@ -197,8 +297,7 @@ static struct node *new_finalizable(void) {
     return list;
 }
 
-/* Each but the last is held only by the next. `root` holds one of them, and another list, weakly.
- */
+/* Each but the last is held only by the next. */
 static void build_finalizable(void) {
     struct node *last = NULL;
     for (long i = 0; i < MANY; i++) {
@@ -206,12 +305,8 @@ static void build_finalizable(void) {
         yak_store(&next->right, last);
         last = next;
     }
-    root = yak_new(entry_type);
-    yak_store(&root->left, new_list(2));
     table = yak_new_refs(1);
-    doomed = new_node(0);
-    yak_store(&doomed->left, last);
-    yak_store(&doomed->right, root->left);
+    doomed = last;
 }
 
 TEST(every_dead_object_is_finalized_and_a_few_after_each_pause) {
@@ -222,7 +317,6 @@ TEST(every_dead_object_is_finalized_and_a_few_after_each_pause) {
         ck_assert_uint_le(finalized - before, 1000);
     }
     ck_assert_uint_eq(finalized, MANY);
-    ck_assert_ptr_null(root->left);
 }
 
 static void step_past_clearing(void) {
@@ -232,17 +326,47 @@ static void step_past_clearing(void) {
     ck_assert(gc_phase == PHASE_MARKING);
 }
 
-static void revive_the_entry(void) {
-    yak_store(&table[0], (void *)root->left);
+static void forget_if_dead(void *slot, const yak_visitor *visitor) {
+    if (!yak_survives(visitor, (void *)~*(uintptr_t *)slot))
+        *(uintptr_t *)slot = ~(uintptr_t)0;
 }
 
-TEST(an_object_that_is_taken_from_a_weak_table_between_the_remarks_survives) {
-    begin(true, build_finalizable);
-    step_past_clearing();
-    apart(revive_the_entry);
-    step_to_the_end();
-    ck_assert_ptr_eq(root->left, table[0]);
-    check_list(table[0], 2);
+static uintptr_t interned; /* inverted */
+
+/* A weak reference and a weak slot of the program's hold the same list, beside much to finalize. */
+static void build_interned(void) {
+    build_finalizable();
+    struct node *other = new_list(2);
+    yak_store(&table[0], (void *)other);
+    weak = yak_weak_new(other);
+    yak_pin(other);
+    if (variant) {
+        interned = ~(uintptr_t)other;
+        yak_observer_add(&(yak_observer){.after_marking = forget_if_dead, .data = &interned});
+    } else {
+        root = yak_new(entry_type);
+        yak_store(&root->left, other);
+    }
+}
+
+static void drop_the_interned(void) {
+    yak_unpin(table[0]);
+    table[0] = NULL;
+}
+
+static void compare_weak_slot_and_reference(void) {
+    ck_assert_ptr_eq(variant ? (void *)~interned : root->left, yak_weak_get(weak));
+}
+
+TEST_LOOP(a_weak_slot_never_gives_what_has_been_treated_as_dead, 2) {
+    variant = _i;
+    begin(false, build_interned);
+    apart(drop_the_interned);
+    while (!yak_collect_step(16 * KB)) {
+        apart(compare_weak_slot_and_reference);
+        ck_assert(!finalized || finalized == MANY);
+    }
+    ck_assert_ptr_null(yak_weak_get(weak));
 }
 
 static void promote_a_finalizable_and_drop_it(void) {
@@ -251,14 +375,10 @@ static void promote_a_finalizable_and_drop_it(void) {
     table[0] = NULL;
 }
 
-static void make_the_entry_finalizable(void) {
-    yak_set_finalizer(root->left, count_finalized, NULL);
-}
-
-TEST_LOOP(an_object_that_dies_between_the_remarks_keeps_its_finalizer, 2) {
+TEST(an_object_that_dies_between_the_remarks_keeps_its_finalizer) {
     begin(true, build_finalizable);
     step_past_clearing();
-    apart(_i ? promote_a_finalizable_and_drop_it : make_the_entry_finalizable);
+    apart(promote_a_finalizable_and_drop_it);
     step_to_the_end();
     ck_assert_uint_eq(finalized, MANY);
     yak_collect();
