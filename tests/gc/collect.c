@@ -151,9 +151,8 @@ TEST_LOOP(sparse_pages_that_stay_idle_are_compacted_unasked, 2) {
     keep_alive(dense);
 }
 
-/* A slow machine would meet a short pause target by collecting before the pages have filled. */
 TEST(sparse_pages_that_fill_again_are_not_compacted) {
-    start_with((yak_options){.pause_target = 60000});
+    start_with((yak_options){0});
     apart(thin_out);
     await_major();
     yak_store(&root->right, new_list(600000));

@@ -19,7 +19,7 @@ static void fill_and_wait(void) {
 }
 
 TEST(each_thread_that_can_run_has_the_region_limit) {
-    start_with((yak_options){.region_limit = 4 * MB});
+    start_with((yak_options){.pause_target = USUAL_PAUSE_TARGET, .region_limit = 4 * MB});
     pthread_t other = spawn(fill_and_wait);
     step_await(1);
     in_epoch(fill_a_region);
@@ -52,8 +52,11 @@ static void make_early(void) {
 TEST_LOOP(marking_starts_for_data_that_lasts_and_not_for_old_garbage, 5) {
     bool lasts = _i % 2;
     bool lags = _i >= 2;
-    start_with((yak_options){
-        .min_heap = 16 * MB, .concurrent_from = 8 * MB, .nursery = MB, .gc_threads = 2});
+    start_with((yak_options){.pause_target = USUAL_PAUSE_TARGET,
+                             .min_heap = 16 * MB,
+                             .concurrent_from = 8 * MB,
+                             .nursery = MB,
+                             .gc_threads = 2});
     majors_to_learn = lasts ? 0 : 2;
     yak_on_event(note_marking, NULL);
     if (lags)
@@ -84,7 +87,8 @@ static void let_the_marker_catch_up(void) {
 }
 
 TEST(a_major_collection_follows_as_soon_as_the_marker_has_caught_up_and_once) {
-    start_with((yak_options){.concurrent_from = MB, .nursery = MB, .gc_threads = 2});
+    start_with((yak_options){
+        .pause_target = USUAL_PAUSE_TARGET, .concurrent_from = MB, .nursery = MB, .gc_threads = 2});
     workers_hold();
     apart(make_lasting);
     ck_assert(gc_phase != PHASE_IDLE);
@@ -101,7 +105,8 @@ TEST(a_major_collection_follows_as_soon_as_the_marker_has_caught_up_and_once) {
 }
 
 TEST(a_marker_that_fails_brings_no_collection) {
-    start_with((yak_options){.concurrent_from = MB, .nursery = MB, .gc_threads = 2});
+    start_with((yak_options){
+        .pause_target = USUAL_PAUSE_TARGET, .concurrent_from = MB, .nursery = MB, .gc_threads = 2});
     workers_hold();
     apart(make_lasting);
     ck_assert(gc_phase != PHASE_IDLE);
@@ -113,7 +118,10 @@ TEST(a_marker_that_fails_brings_no_collection) {
 }
 
 TEST(pauses_do_the_work_of_a_marker_that_is_late) {
-    start_with((yak_options){.concurrent_from = MB, .nursery = 256 * KB, .gc_threads = 2});
+    start_with((yak_options){.pause_target = USUAL_PAUSE_TARGET,
+                             .concurrent_from = MB,
+                             .nursery = 256 * KB,
+                             .gc_threads = 2});
     workers_hold();
     for (long value = 1; !yak_get_stats().major_count; value++) {
         struct node *node = new_node(value);
@@ -127,7 +135,8 @@ TEST(pauses_do_the_work_of_a_marker_that_is_late) {
 /* Each page that is born gathers survivors that cannot move, until it no longer serves as nursery.
  */
 TEST(gaps_that_no_survivor_fills_do_not_take_the_heap_far_past_its_target) {
-    start_with((yak_options){.min_heap = 2 * MB, .nursery = 256 * KB});
+    start_with(
+        (yak_options){.pause_target = USUAL_PAUSE_TARGET, .min_heap = 2 * MB, .nursery = 256 * KB});
     size_t most = 0;
     for (size_t i = 0; i < 24 * MB / sizeof(struct node); i++) {
         struct node *node = new_node(0);

@@ -37,7 +37,7 @@ static void trace_tagged(void *address, yak_visitor *visitor) {
 }
 
 struct object **adapter_start(size_t shared_count, size_t watch_count) {
-    start_with((yak_options){0});
+    start_with((yak_options){.pause_target = USUAL_PAUSE_TARGET});
     size_t size = sizeof(struct object) + (EDGES + 1) * sizeof(uintptr_t);
     uint64_t refs = 15 << sizeof(struct object) / sizeof(uintptr_t);
     types[PLAIN] = yak_define(&(yak_layout){.name = "plain", .size = size, .refs = refs});

@@ -14,7 +14,8 @@ static void hold_a_list(void) {
 }
 
 TEST_LOOP(a_region_that_is_all_alive_is_never_traced_in_a_pause, 2) {
-    start_with((yak_options){.region_limit = 12 * MB, .gc_threads = 1 + (size_t)_i});
+    start_with((yak_options){
+        .pause_target = USUAL_PAUSE_TARGET, .region_limit = 12 * MB, .gc_threads = 1 + (size_t)_i});
     in_epoch(hold_a_list);
     ck_assert_uint_gt(yak_get_stats().minor_count, 0);
     ck_assert_uint_eq(yak_get_stats().major_count, 0);
@@ -40,8 +41,10 @@ static void nest(void) {
 }
 
 TEST_LOOP(a_region_of_garbage_joins_the_control_space_with_those_around_it, 2) {
-    start_with(
-        (yak_options){.region_limit = 12 * MB, .gc_threads = 1 + (size_t)_i, .verify = true});
+    start_with((yak_options){.pause_target = USUAL_PAUSE_TARGET,
+                             .region_limit = 12 * MB,
+                             .gc_threads = 1 + (size_t)_i,
+                             .verify = true});
     yak_root_add(&outer_list);
     in_epoch(nest);
     ck_assert_uint_lt(yak_get_stats().resident_bytes, 64 * MB);
@@ -54,7 +57,7 @@ static void note_depth(void) {
 }
 
 TEST_LOOP(epochs_are_ignored_while_their_ends_take_too_much_of_the_time, 2) {
-    start_with((yak_options){.fixed_placement = _i});
+    start_with((yak_options){.pause_target = USUAL_PAUSE_TARGET, .fixed_placement = _i});
     size_t real = 0;
     for (int i = 0; i < 200000; i++) {
         in_epoch(note_depth);
@@ -89,7 +92,7 @@ TEST(small_regions_that_are_open_then_need_no_pause_of_their_own) {
     enum {
         RANGE = 256 << 20
     };
-    start_with((yak_options){0});
+    start_with((yak_options){.pause_target = USUAL_PAUSE_TARGET});
     yak_range_add(calloc(RANGE, 1), RANGE);
     pthread_t other = spawn(hold_an_epoch_open);
     step_await(1);

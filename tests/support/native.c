@@ -66,6 +66,7 @@ size_t escaped_to(int depth) {
 }
 
 void start_with(yak_options options) {
+    options.pause_target = options.pause_target ? options.pause_target : NO_PAUSE_TARGET;
     yak_on_error(on_error, NULL);
     yak_on_event(on_event, NULL);
     ck_assert_int_eq(yak_init(&options), 0);

@@ -23,7 +23,14 @@ extern const yak_type *node_type, *control_node_type;
 /* A registered root. */
 extern struct node *root;
 
-/* Starts yak and defines the above. From then on an error fails the test, unless it is expected. */
+enum {
+    USUAL_PAUSE_TARGET = 5,
+    NO_PAUSE_TARGET = 3600000
+};
+
+/* Starts yak and defines the above. From then on an error fails the test, unless it is expected.
+ * Without a pause_target there is none, so that what is collected does not depend on the machine's
+ * speed. */
 void start_with(yak_options options);
 
 /* The same with the verifier on. */
