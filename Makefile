@@ -15,10 +15,10 @@ SONAME = libyak.so.$(ABI)
 RECORDS_SONAME = libyak-records.so.$(ABI)
 
 # Each layer uses only those before it.
-LAYERS = base heap stackscan barrier gc regions
+LAYERS = base heap stackscan barrier gc regions snapshot
 CORE_SOURCES = $(wildcard $(LAYERS:=/*.c) runtime-glue/common/*.c runtime-glue/libc/*.c)
 NATIVE_SOURCES = $(CORE_SOURCES) $(wildcard runtime-glue/native/*.c)
-LIBGC_SOURCES = $(wildcard runtime-glue/libgc/*.c)
+LIBGC_SOURCES = $(wildcard runtime-glue/libgc/*.c runtime-glue/guile/*.c)
 NATIVE_OBJECTS = $(NATIVE_SOURCES:%.c=$(BUILD)/%.o)
 
 WARNINGS = -Wall -Wextra -Wshadow -Wconversion -Wsign-conversion -Wcast-qual -Wformat=2 -Wundef \

@@ -1,6 +1,7 @@
 #include "base/event_log.h"
 
 #include "base/descriptor.h"
+#include "base/file_name.h"
 #include "base/options.h"
 #include "base/os.h"
 #include "base/report.h"
@@ -144,7 +145,9 @@ bool event_log_is_on(void) {
     return LOAD_RELAXED(event_log.is_on);
 }
 
-static void write_header(const char *host) {
+static void write_header(void) {
+    char host[HOST_NAME_MAX + 1] = "";
+    gethostname(host, sizeof host - 1);
     struct timespec wall;
     clock_gettime(CLOCK_REALTIME, &wall);
     char bytes[LINE_SIZE];
@@ -168,23 +171,6 @@ static void write_header(const char *host) {
     event_log_finish(&line);
 }
 
-static int expand_name(struct line *path, const char *pattern, const char *host) {
-    for (const char *at = pattern; *at; at++) {
-        if (*at != '%' || *++at == '%')
-            line_add(path, "%c", *at);
-        else if (*at == 'p')
-            line_add(path, "%d", (int)getpid());
-        else if (*at == 'h')
-            line_add(path, "%s", host);
-        else
-            return report_error(
-                "bad option log (YAK_LOG): in %s, %% must be followed by p, h or %%", pattern);
-    }
-    if (path->length >= path->capacity || strlen(pattern) >= sizeof event_log.pattern)
-        return report_error("bad option log (YAK_LOG): the name is too long");
-    return 0;
-}
-
 /* A child that inherits YAK_LOG must not wipe its parent's log, so a file in use is locked. */
 static bool open_file(struct line *path) {
     const int flags = O_WRONLY | O_CREAT | O_APPEND;
@@ -201,12 +187,11 @@ static bool open_file(struct line *path) {
 }
 
 int event_log_open(const char *pattern, const char *collector) {
-    char host[HOST_NAME_MAX + 1] = "";
-    gethostname(host, sizeof host - 1);
     char name[PATH_MAX] = "";
     struct line path = {name, 0, sizeof name};
-    if (expand_name(&path, pattern, host) != 0)
-        return -1;
+    const char *fault = file_name_expand(&path, pattern);
+    if (fault)
+        return report_error("bad option log (YAK_LOG): in %s, %s", pattern, fault);
     if (!open_file(&path))
         return report_error("cannot open the log %s: %s", name, strerror(errno));
     memmove(event_log.pattern, pattern, strlen(pattern) + 1);
@@ -214,7 +199,7 @@ int event_log_open(const char *pattern, const char *collector) {
         memcpy(event_log.path, name, sizeof name);
     event_log.collector = collector;
     event_log.is_on = true;
-    write_header(host);
+    write_header();
     return 0;
 }
 
@@ -286,9 +271,6 @@ void event_log_after_fork(void) {
     event_log.batch.length = event_log.batch_due_ns = 0;
     event_log.bytes_at_fork = event_log.gauge ? event_log.gauge() : 0;
     small_epochs_forget();
-    for (const char *at = strchr(event_log.pattern, '%'); at; at = strchr(at + 2, '%'))
-        if (at[1] == 'p') {
-            event_log_open(event_log.pattern, event_log.collector);
-            return;
-        }
+    if (file_name_has_process(event_log.pattern))
+        event_log_open(event_log.pattern, event_log.collector);
 }

@@ -1,4 +1,4 @@
-/* The loader's list of the program's modules. */
+/* The loader's lock on its list of the program's modules. */
 #pragma once
 
 #include <stdbool.h>
@@ -11,17 +11,3 @@ bool loader_is_held(void); /* by the calling thread, through loader_hold */
 /* Changes whenever the list does, and is 0 in the middle of a change. Takes no lock, and so is for
  * loader_hold or a stopped world. */
 uintptr_t loader_fingerprint(void);
-
-enum {
-    MODULE_PATH_SIZE = 1024,
-    BUILD_ID_SIZE = 65
-};
-
-struct module_place {
-    char path[MODULE_PATH_SIZE];
-    char build_id[BUILD_ID_SIZE]; /* in hexadecimal; empty if there is none */
-    uintptr_t offset;             /* the address as the file has it */
-};
-
-/* False if the address is in no module. */
-bool loader_find(uintptr_t address, struct module_place *place);

@@ -12,6 +12,7 @@
 #include <unistd.h>
 
 #define DEFAULT_TRACERS 8
+#define DEFAULT_SAMPLE_INTERVAL (256 * KIB)
 #define ROW(field, variable, ...)                                                                  \
     { #field, variable, offsetof(yak_options, field), __VA_ARGS__ }
 
@@ -37,8 +38,13 @@ const struct option_row option_table[] = {
     ROW(stop_signal, "YAK_STOP_SIGNAL", OPTION_COUNT, 1, _NSIG - 1, 0,
         "stop threads by this signal of the program's"),
     ROW(stress, "YAK_STRESS", OPTION_COUNT, 1, SIZE_MAX, 0, "collect every N allocations"),
-    ROW(profile, "YAK_PROFILE", OPTION_FLAG, 0, 0, 0, NULL),
-    ROW(profile_interval, "YAK_PROFILE_INTERVAL", OPTION_SIZE, 1, GIB, 32 * KIB, NULL),
+    ROW(profile, "YAK_PROFILE", OPTION_FLAG, 0, 0, 0, "log what escapes from epochs, and how"),
+    ROW(profile_interval, "YAK_PROFILE_INTERVAL", OPTION_SIZE, 1, GIB, 32 * KIB,
+        "sample for that once in so many bytes"),
+    ROW(snapshot, "YAK_SNAPSHOT", OPTION_TEXT, 0, 0, 0,
+        "write a snapshot there at exit, or when memory runs out"),
+    ROW(sample_interval, "YAK_SAMPLE_INTERVAL", OPTION_SIZE, 1, GIB, 0,
+        "sample an allocation site for each so many bytes"),
     ROW(fixed_placement, "YAK_FIXED_PLACEMENT", OPTION_FLAG, 0, 0, 0, NULL),
     ROW(log, "YAK_LOG", OPTION_TEXT, 0, 0, 0, "write the pause log there; %p is the process id"),
     ROW(mode, "YAK_MODE", OPTION_TEXT, 0, 0, 0, "auto, generational or full"),
@@ -199,5 +205,8 @@ int options_resolve(const yak_options *given) {
     options_processor_count = min_size(os_cpu_count(), cgroup_count_processors(""));
     if (!options.gc_threads)
         options.gc_threads = min_size(options_processor_count, DEFAULT_TRACERS);
+    if (options.snapshot && !options.sample_interval)
+        options.sample_interval = DEFAULT_SAMPLE_INTERVAL;
+    options.control |= options.snapshot != NULL;
     return resolve_mode();
 }

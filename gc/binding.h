@@ -11,6 +11,7 @@ struct attempt;
 struct collection;
 struct increment;
 struct marker;
+struct root_finder;
 struct tracer;
 
 /* The moments of a collection that a binding may need to know of. */
@@ -43,6 +44,11 @@ struct binding {
      * finalizers. */
     void (*show_roots)(struct marker *marker);
     void (*mark)(struct collection *collection, struct tracer *tracer);
+
+    /* For a snapshot. The first is optional, and runs under the world lock before the stop. The
+     * second shows every root, in the stopped world. */
+    void (*begin_snapshot)(void);
+    void (*find_roots)(struct root_finder *finder);
 
     /* For any marker. Shades what the black objects on those pages may have been given since they
      * were scanned. Returns a measure of how much had been written. */

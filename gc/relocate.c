@@ -82,7 +82,9 @@ static uint64_t move_some(struct page *page, size_t i, uint64_t objects, struct 
     size_t size = page->cell_size;
     char *olds = page_cell(page, 64 * i);
     char *copies = page_cell(to->page, 64 * to->at);
-    bool has_attributes = page->attributes[ATTRIBUTE_HASH] || page->attributes[ATTRIBUTE_FINALIZER];
+    bool has_attributes =
+        page->attributes[ATTRIBUTE_HASH] || page->attributes[ATTRIBUTE_FINALIZER] ||
+        page->attributes[ATTRIBUTE_BACKTRACE] || to->page->attributes[ATTRIBUTE_BACKTRACE];
     uint64_t left = objects;
     uint64_t free = to->free;
     size_t count = 0;

@@ -3,6 +3,7 @@
 #include "base/os.h"
 #include "base/report.h"
 #include "gc/finalizer.h"
+#include "gc/root_finder.h"
 #include "stackscan/ranges.h"
 #include "stackscan/thread_locals.h"
 #include "stackscan/unwind.h"
@@ -66,6 +67,42 @@ void roots_visit_all_but(const struct thread *except, struct root_sink sink) {
         if (thread != except)
             roots_visit_thread(thread, sink);
     roots_visit_shared(sink);
+}
+
+static void find_in_callbacks(struct root_finder *finder, const struct keyed_list *callbacks,
+                              const struct thread *thread) {
+    FOR_EACH_KEYED (callback, callbacks) {
+        root_finder_expect(finder, ROOT_CALLBACK, thread, callback->first);
+        ((yak_roots_fn *)callback->first)((void *)callback->second, &finder->visitor);
+    }
+}
+
+static void find_in_range(uintptr_t low, uintptr_t high, void *finder) {
+    root_finder_expect(finder, ROOT_RANGE, NULL, low);
+    stack_visit_range(NULL, low, high, root_finder_visit_range, finder);
+}
+
+void roots_find_all(struct root_finder *finder) {
+    root_finder_expect(finder, ROOT_VARIABLE, NULL, 0);
+    for (size_t i = 0; i < shared.slots.capacity; i++) {
+        struct word_map_entry slot = shared.slots.entries[i];
+        if (slot.value & SLOT_IS_AMBIGUOUS)
+            stack_visit_range(NULL, slot.key, slot.key + sizeof(word), root_finder_visit_range,
+                              finder);
+        else if (slot.key)
+            yak_visit(&finder->visitor, (word *)slot.key);
+    }
+    find_in_callbacks(finder, &shared.callbacks, NULL);
+    ranges_each(find_in_range, finder);
+    root_finder_visit_pins(finder);
+    root_finder_expect(finder, ROOT_FINALIZER, NULL, 0);
+    finalizer_visit_due(&finder->visitor);
+    FOR_EACH_THREAD (thread) {
+        if (!thread->is_gone)
+            find_in_callbacks(finder, &thread->roots, thread);
+        root_finder_expect(finder, ROOT_THREAD, thread, 0);
+        stack_each_range(thread, root_finder_visit_range, finder);
+    }
 }
 
 static void each_object_on(const struct page_list *pages, object_fn *visit, void *context) {

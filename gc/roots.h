@@ -20,6 +20,10 @@ void roots_visit_shared(struct root_sink sink);
 /* Every root but those of `except`, which may be NULL. In a stopped world. */
 void roots_visit_all_but(const struct thread *except, struct root_sink sink);
 
+/* libyak's find_roots hook. */
+struct root_finder;
+void roots_find_all(struct root_finder *finder);
+
 /* Shows each object in a region that may have references, alive or not. In a stopped world. */
 typedef void object_fn(const struct page *page, char *object, void *context);
 void roots_each_region_object(object_fn *visit, void *context);

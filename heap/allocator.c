@@ -90,6 +90,7 @@ static inline bool open_run(struct buffer *buffer, bool may_count) {
     size_t bytes = (end - first) * page->cell_size;
     char *start = page_cell(page, first);
     sanitizer_allow(start, bytes);
+    attributes_forget_backtraces((struct object){page, first}, end - first);
     if (page->needs_zeroing && page->shape->zeroing == ZEROED_IN_BULK)
         memset(start, 0, bytes);
     STORE_RELAXED(page->young_end, (uint32_t)end);

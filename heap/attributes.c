@@ -3,6 +3,8 @@
 #include "base/metadata.h"
 
 static size_t entry_size(enum attribute which) {
+    if (which == ATTRIBUTE_BACKTRACE)
+        return sizeof(backtrace_id);
     return which == ATTRIBUTE_FINALIZER ? sizeof(struct finalizer) : sizeof(uint32_t);
 }
 
@@ -26,6 +28,12 @@ void attributes_free(struct page *page, enum attribute which) {
     page->attributes[which] = NULL;
 }
 
+void attributes_set_backtrace(struct object object, backtrace_id id) {
+    backtrace_id *ids = attributes_ensure(object.page, ATTRIBUTE_BACKTRACE);
+    if (ids)
+        ids[object.index] = id;
+}
+
 /* Pinned objects never move, and waiters are found by the old address. */
 bool attributes_move(struct object from, struct object to) {
     ASSERT(from.page->cycle && !to.page->cycle);
@@ -38,6 +46,9 @@ bool attributes_move(struct object from, struct object to) {
         has_finalizer ? attributes_ensure(to.page, ATTRIBUTE_FINALIZER) : NULL;
     if ((has_hash && !new_hashes) || (has_finalizer && !new_finalizers))
         return false;
+    attributes_forget_backtraces(to, 1);
+    if (attributes_backtrace(from))
+        attributes_set_backtrace(to, attributes_backtrace(from));
     if (has_hash) {
         new_hashes[to.index] = hashes[from.index];
         hashes[from.index] = 0;

@@ -115,3 +115,8 @@ void yak_visit_if(yak_visitor *visitor, const void *key, void *slot) {
     else
         visitor->visit(visitor, slot);
 }
+
+void yak_label(yak_visitor *visitor, const void *object, const char *kind, const char *name) {
+    if (visitor->label && kind && name)
+        visitor->label(visitor, untagged((uintptr_t)object), kind, name);
+}

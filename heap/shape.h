@@ -41,6 +41,7 @@ struct shape {
     struct ref_map head, element;
     yak_trace_fn *trace; /* of each element, if there is an element size and no head */
     yak_clear_fn *clear_weak;
+    yak_label_fn *label;
     const yak_type *type; /* NULL unless the program defined it */
     const char *name;
 };
@@ -86,6 +87,8 @@ struct yak_visitor {
     struct cycle *cycle;  /* that it marks for, or NULL */
     bool is_concurrent;   /* it marks in BITS_BLACK, for no cycle */
     bool has_found_white; /* in a weak slot */
+    /* Optional, for yak_label. */
+    void (*label)(yak_visitor *visitor, uintptr_t object, const char *kind, const char *name);
 };
 
 /* A visit_weakly for those who look only for what is held strongly. */

@@ -216,6 +216,7 @@ static struct shape make_shape(const yak_layout *layout, const yak_type *type, c
                           .element = element,
                           .trace = layout->trace,
                           .clear_weak = layout->clear_weak,
+                          .label = layout->label,
                           .type = type,
                           .name = name};
 }

@@ -53,7 +53,9 @@ typedef struct yak_options {
     bool private_epochs;
     bool manual_finalizers;
     size_t pause_target; /* in milliseconds */
-    uint8_t reserved[120];
+    size_t sample_interval;
+    const char *snapshot;
+    uint8_t reserved[104];
 } yak_options;
 
 /* Starts the collector and attaches this thread. Later calls, with NULL, only attach. */
@@ -121,6 +123,15 @@ YAK_API bool yak_survives(const yak_visitor *visitor, const void *object);
  * their objects are resurrected. The final call must empty all that are left. */
 typedef void yak_clear_fn(void *object, const yak_visitor *visitor, bool is_final);
 
+/* Calls yak_label for what the runtime has a name for in `object`. A snapshot runs it once for each
+ * reachable object of the type, under the rules of yak_trace_fn. It may read any that this reaches.
+ */
+typedef void yak_label_fn(const void *object, yak_visitor *visitor);
+
+/* Names an object in the snapshot, such as the "global" "cache". Both texts are copied. */
+YAK_API void yak_label(yak_visitor *visitor, const void *object, const char *kind,
+                       const char *name);
+
 typedef struct yak_field {
     size_t offset;
     const char *name; /* for the verifier's messages; may be NULL */
@@ -153,7 +164,8 @@ typedef struct yak_layout {
     const yak_union *unions; /* YAK_UNION and YAK_NAN_BOX entries */
     size_t union_count;
     yak_clear_fn *clear_weak; /* for a trace function that visits weak slots */
-    uint8_t reserved[32];
+    yak_label_fn *label;
+    uint8_t reserved[24];
 } yak_layout;
 
 /* An immovable type may be `precise`. Stacks, thread-local variables and root ranges then keep its
@@ -374,6 +386,11 @@ YAK_API int yak_collect_minor(void);
  * Returns 1 if this step finished it, else 0. An allocation may finish it first, which shows in
  * major_count. A step as large as the heap frees all that yak_collect would. */
 YAK_API int yak_collect_step(size_t bytes);
+
+/* Writes a snapshot of the heap for `yak heap`: see docs/snapshots.md. It frees and moves nothing.
+ * With NULL it writes the one that the snapshot option asks for at exit, if any, ahead of time.
+ * That is for a runtime that is about to let go of its objects. */
+YAK_API int yak_snapshot(const char *path);
 
 /* Between these, which count, collections come only when asked for or at the heap's limit. */
 YAK_API void yak_collections_disable(void);

@@ -1,7 +1,7 @@
 #include "regions/profile.h"
 
 #include "base/event_log.h"
-#include "base/loader.h"
+#include "base/modules.h"
 #include "base/os.h"
 #include "gc/pause.h"
 #include "regions/sites.h"
@@ -25,14 +25,32 @@ static bool begin_line(struct line *line, const char *event) {
 }
 
 static void add_place(struct line *line, uintptr_t address, bool is_first) {
-    struct module_place place;
-    bool is_found = loader_find(address, &place);
-    line_add(line, "%s{\"address\":%zu", is_first ? "" : ",", (size_t)place.offset);
+    struct module_file place;
+    bool is_found = modules_find(address, &place);
+    line_add(line, "%s{\"address\":%zu", is_first ? "" : ",",
+             (size_t)(is_found ? address - place.bias : address));
     if (is_found) {
         line_add_text(line, "module", place.path, sizeof place.path);
         line_add_string(line, "build_id", place.build_id);
     }
     line_add(line, "}");
+}
+
+static void add_frames(struct line *line, const uintptr_t *calls, size_t count) {
+    line_add(line, ",\"frames\":[");
+    for (size_t i = 0; i < count; i++)
+        add_place(line, calls[i], !i);
+    line_add(line, "]");
+}
+
+void profile_log_site(uint16_t number, const uintptr_t *calls, size_t count) {
+    struct line line = {0};
+    if (!begin_line(&line, "site"))
+        return;
+    line_add_number(&line, "site", number);
+    add_frames(&line, calls, min_size(count, SITE_FRAMES));
+    event_log_finish(&line);
+    os_unmap(line.bytes, LINE_SIZE);
 }
 
 /* A root has no address of its own, but any of its children is a call from it. */
@@ -51,10 +69,10 @@ static void describe_site(struct line *line, uint16_t number) {
         sites_vm_describe(sites[path[0]].key, name, sizeof name - 1);
         line_add_text(line, "name", name, sizeof name);
     } else {
-        line_add(line, ",\"frames\":[");
-        for (size_t i = count; i--;)
-            add_place(line, sites[path[i]].key, i + 1 == count);
-        line_add(line, "]");
+        uintptr_t calls[SITE_FRAMES];
+        for (size_t i = 0; i < count; i++)
+            calls[i] = sites[path[count - 1 - i]].key;
+        add_frames(line, calls, count);
     }
     event_log_finish(line);
     STORE_RELAXED(sites[number].described_by, process);
@@ -113,6 +131,29 @@ static void add_route(struct line *line, const struct route *route) {
     }
 }
 
+static bool begin_escape(struct line *line, const yak_event *event, const struct sample *sum,
+                         const struct route *route) {
+    if (!begin_line(line, "escape"))
+        return false;
+    line_add_string(line, "name", event->name);
+    line_add_number(line, "site", sum->site);
+    line_add_number(line, "bytes", sum->bytes);
+    line_add_number(line, "depth", (uint64_t)sum->target);
+    add_route(line, route);
+    return true;
+}
+
+void profile_log_escape(const yak_event *event, const struct sample *sum, const struct route *route,
+                        const char *holder) {
+    struct line line = {0};
+    if (!begin_escape(&line, event, sum, route))
+        return;
+    if (*holder)
+        line_add_string(&line, "holder", holder);
+    event_log_finish(&line);
+    os_unmap(line.bytes, LINE_SIZE);
+}
+
 static void log_escape(struct thread *self, struct line *line, const yak_event *event,
                        struct survival *survival, const struct sample *sum) {
     struct route kind_only = {.kind = sum->route};
@@ -122,14 +163,8 @@ static void log_escape(struct thread *self, struct line *line, const yak_event *
     if (route->kind == ROUTE_LOCAL_STACK && route->address && !route->frame_count)
         route->frame_count = backtrace_own(self, route->address, route->frames, ROUTE_FRAMES);
     describe_site(line, sum->site);
-    if (!begin_line(line, "escape"))
-        return;
-    line_add_string(line, "name", event->name);
-    line_add_number(line, "site", sum->site);
-    line_add_number(line, "bytes", sum->bytes);
-    line_add_number(line, "depth", (uint64_t)sum->target);
-    add_route(line, route);
-    event_log_finish(line);
+    if (begin_escape(line, event, sum, route))
+        event_log_finish(line);
 }
 
 /* Adds each escaped sample to the first with its site, route and target, and forgets it. */

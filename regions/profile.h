@@ -14,3 +14,8 @@ void profile_log_decision(const char *epoch_name, const struct placement_change 
 
 /* Uses up the samples. */
 void profile_log_escapes(struct thread *self, const yak_event *event, struct survival *survival);
+
+/* For a binding that numbers its sites and finds its routes by itself. `holder` may be empty. */
+void profile_log_site(uint16_t number, const uintptr_t *calls, size_t count);
+void profile_log_escape(const yak_event *event, const struct sample *sum, const struct route *route,
+                        const char *holder);

@@ -77,21 +77,6 @@ ALWAYS_INLINE READS_ANY_MEMORY enum placement sites_recall(const struct thread *
     return PLACE_BY_CONTEXT;
 }
 
-/* ---- Sampling ---- */
-
-/* Picks objects at random as a region is filled, about one for each sample_interval bytes.
- *
- * The inline allocator is not involved. A buffer's run is cut short before the chosen cell, so that
- * the allocation of that cell takes the slow path. Distances are exponential, and so may be drawn
- * afresh for each run. */
-
-enum sampler_chance {
-    CHANCE_NONE, /* the object will come from the middle of a run */
-    CHANCE_EVEN,
-    CHANCE_CERTAIN
-};
-
-/* Around each allocation on the slow path, while the region has an interval. Hold no lock. */
-enum sampler_chance sampler_before(const struct thread *self, const struct request *request);
-void sampler_after(struct thread *self, const struct request *request, enum sampler_chance chance,
-                   const void *object, struct call call);
+/* Adds the object to the samples of the innermost region, if it lies there and that is sampled.
+ * `bytes` is what it stands for. Hold no lock. */
+void sites_note_sample(struct thread *self, const void *object, size_t bytes, struct call call);

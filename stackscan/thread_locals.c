@@ -193,6 +193,13 @@ void thread_locals_each_range(const struct thread *thread, address_range_fn *vis
     each_module_block(thread, visit, context);
 }
 
+READS_ANY_MEMORY uintptr_t thread_locals_block(const struct thread *thread, size_t module_id) {
+    const struct table_entry *table = table_of(thread);
+    if (!table || module_id > table[-1].block || !can_read(thread, table + module_id, 1))
+        return 0;
+    return table[module_id].block == UINTPTR_MAX ? 0 : table[module_id].block;
+}
+
 struct block_walk {
     address_range_fn *visit;
     void *context;

@@ -23,5 +23,8 @@ bool thread_locals_are_listed(const struct thread *self);
 /* Shows those that do not lie on the thread's own stack. It is stopped, or is the caller. */
 void thread_locals_each_range(const struct thread *thread, address_range_fn *visit, void *context);
 
+/* Where a stopped thread has the variables of that module, or 0 if it has none yet. */
+uintptr_t thread_locals_block(const struct thread *thread, size_t module_id);
+
 /* Shows the calling thread's blocks, by the loader's own list. Hold no lock. */
 void thread_locals_each_own_block(address_range_fn *visit, void *context);

@@ -31,6 +31,7 @@ static struct {
     __typeof__(unw_init_local) *start;
     __typeof__(unw_step) *step;
     __typeof__(unw_get_reg) *get;
+    __typeof__(unw_backtrace) *trace;
     struct descriptor pipe[2]; /* its own, which the program may close and reuse */
 } unwinder = {.lock = PTHREAD_MUTEX_INITIALIZER};
 
@@ -99,6 +100,7 @@ static void *libunwind_load(void) {
     unwinder.start = LOAD(library, unw_init_local);
     unwinder.step = LOAD(library, unw_step);
     unwinder.get = LOAD(library, unw_get_reg);
+    unwinder.trace = LOAD(library, unw_backtrace);
     start_and_find_pipe();
     return library;
 }
@@ -118,19 +120,41 @@ void backtrace_unlock(void) {
     pthread_mutex_unlock(&unwinder.lock);
 }
 
+/* Returns the mask of signals to restore. */
+static uint64_t enter_unwinder(struct thread *self, const struct stack_view *view) {
+    uint64_t mask = os_block_signals();
+    world_enter_blocking(self, view);
+    backtrace_lock();
+    return mask;
+}
+
+static void leave_unwinder(struct thread *self, uint64_t mask) {
+    backtrace_unlock();
+    world_leave_blocking(self);
+    os_restore_signals(mask);
+}
+
 NOINLINE size_t backtrace_own(struct thread *self, uintptr_t address, struct frame *frames,
                               size_t most) {
     PRESERVE_ERRNO;
     struct stack_view view;
     view_capture(&view);
-    uint64_t mask = os_block_signals();
-    world_enter_blocking(self, &view);
-    backtrace_lock();
+    uint64_t mask = enter_unwinder(self, &view);
     size_t count = is_usable() ? unwind(&view, address, frames, most) : 0;
-    backtrace_unlock();
-    world_leave_blocking(self);
-    os_restore_signals(mask);
+    leave_unwinder(self, mask);
     return count;
+}
+
+NOINLINE size_t backtrace_calls(struct thread *self, uintptr_t *calls, size_t most) {
+    PRESERVE_ERRNO;
+    struct stack_view view;
+    view_capture(&view);
+    uint64_t mask = enter_unwinder(self, &view);
+    backtrace_note_unwinding(true);
+    int count = is_usable() && unwinder.trace ? unwinder.trace((void **)calls, (int)most) : 0;
+    backtrace_note_unwinding(false);
+    leave_unwinder(self, mask);
+    return count > 0 ? (size_t)count : 0;
 }
 
 size_t backtrace_stopped(const struct thread *thread, uintptr_t address, struct frame *frames,

@@ -27,6 +27,10 @@ size_t backtrace_own(struct thread *self, uintptr_t address, struct frame *frame
 size_t backtrace_stopped(const struct thread *thread, uintptr_t address, struct frame *frames,
                          size_t most);
 
+/* The return addresses alone, from the innermost. This is many times quicker than backtrace_own,
+ * since libunwind keeps the size of each frame that it has met. Hold no lock. */
+size_t backtrace_calls(struct thread *self, uintptr_t *calls, size_t most);
+
 /* Held around a fork, and around the collector's other uses of the loader's lock that the world
  * lock does not cover. */
 void backtrace_lock(void);

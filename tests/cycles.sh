@@ -36,7 +36,7 @@ check lacks libyak-gc.so libyak.so relocate_page compact evacuate_region placeme
     roots_visit_shared finalizer_resurrect yak_define
 check lacks libyak.so libyak-gc.so protection_update rescan_run_job concurrent_forget_large
 
-core='base heap stackscan barrier gc regions runtime-glue/common runtime-glue/libc'
+core='base heap stackscan barrier gc regions snapshot runtime-glue/common runtime-glue/libc'
 # shellcheck disable=SC2086 # a list of folders
 for library in native libgc; do check has_no_cycle . "$BUILD" $core runtime-glue/$library; done
 check has_no_cycle . "$BUILD" records

@@ -1,7 +1,7 @@
 # The yak command. Its parts, which the benchmarks use too, and the library that it preloads.
 
 TOOL_SOURCES = $(wildcard $(patsubst %,tools/%/*.c,support figures logs output launch elastic))
-LOG_WRITER_OBJECTS = $(patsubst %,$(BUILD)/base/%.o,cgroup descriptor event_log line options os report sandbox sanitizer small_epochs)
+LOG_WRITER_OBJECTS = $(patsubst %,$(BUILD)/base/%.o,cgroup descriptor event_log file_name line options os report sandbox sanitizer small_epochs)
 TOOL_OBJECTS = $(TOOL_SOURCES:%.c=$(BUILD)/%.o) $(LOG_WRITER_OBJECTS) $(BUILD)/base/channel.o
 COMMAND_OBJECTS = $(patsubst %.c,$(BUILD)/%.o,tools/main.c $(wildcard tools/commands/*.c))
 RECORDER_OBJECTS = $(patsubst %.c,$(BUILD)/%.o,$(filter-out %/lua_events.c %/lua_swap.c,$(wildcard runtime-glue/recorder/*.c)))

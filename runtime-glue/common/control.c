@@ -8,6 +8,7 @@
 #include "gc/binding.h"
 #include "gc/limits.h"
 #include "runtime-glue/common/attach.h"
+#include "runtime-glue/common/snapshots.h"
 #include "runtime-glue/common/steering.h"
 #include "stackscan/world.h"
 
@@ -108,9 +109,11 @@ static const char *requests_serve(char *text, bool is_from_manager) {
         return serve_limit(&rest, is_from_manager);
     if (verb && strcmp(verb, "collect") == 0)
         return serve_collect(&rest);
+    if (verb && strcmp(verb, "snapshot") == 0)
+        return *rest == '/' ? snapshots_serve_request(rest) : "a snapshot needs an absolute path";
     if (verb && strcmp(verb, "state") == 0 && !strtok_r(NULL, BLANKS, &rest))
         return NULL;
-    return "a request is state, limit or collect";
+    return "a request is state, limit, collect or snapshot";
 }
 
 /* The heap goes back to its own policy, within the last limits that the manager set. */

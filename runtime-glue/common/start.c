@@ -15,6 +15,7 @@
 #include "regions/epoch.h"
 #include "runtime-glue/common/attach.h"
 #include "runtime-glue/common/control.h"
+#include "runtime-glue/common/snapshots.h"
 #include "stackscan/stack.h"
 #include "stackscan/unwind.h"
 #include "stackscan/world.h"
@@ -112,7 +113,8 @@ static int create_heap(size_t smallest_cell, bool (*create_tables)(void)) {
 int start_collector(const yak_options *given, size_t smallest_cell, bool (*create_tables)(void)) {
     if (options_resolve(given) != 0 || create_heap(smallest_cell, create_tables) != 0)
         return -1;
-    if (world_init() != 0 || (options.log && event_log_open(options.log, "yak") != 0)) {
+    if (world_init() != 0 || snapshots_start() != 0 ||
+        (options.log && event_log_open(options.log, "yak") != 0)) {
         heap_destroy();
         return -1;
     }

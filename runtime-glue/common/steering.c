@@ -8,6 +8,7 @@
 #include "gc/binding.h"
 #include "gc/limits.h"
 #include "gc/pacer.h"
+#include "runtime-glue/common/snapshots.h"
 #include "stackscan/world.h"
 
 #include <unistd.h>
@@ -242,6 +243,8 @@ static NOINLINE void make_room(struct attempt *attempt) {
     } while (may_yet_get_room(attempt));
     if (cgroup_has_soft_limit())
         pass_soft_limit(attempt);
+    if (!attempt_has_memory(attempt))
+        snapshots_note_out_of_memory();
 }
 
 void allocate_or_collect(struct attempt *attempt) {

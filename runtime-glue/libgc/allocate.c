@@ -4,7 +4,9 @@
 #include "gc/finalizer_pressure.h"
 #include "gc/limits.h"
 #include "heap/pool.h"
+#include "heap/sampler.h"
 #include "runtime-glue/common/steering.h"
+#include "runtime-glue/guile/names.h"
 #include "runtime-glue/libgc/client.h"
 #include "runtime-glue/libgc/finalizers.h"
 #include "runtime-glue/libgc/free.h"
@@ -12,6 +14,7 @@
 #include "runtime-glue/libgc/settings.h"
 #include "runtime-glue/libgc/start.h"
 #include "runtime-glue/libgc/statistics.h"
+#include "snapshot/backtraces.h"
 #include "stackscan/world.h"
 
 #include <errno.h>
@@ -63,6 +66,45 @@ static NOINLINE void *take_more(struct thread *self, struct request request) {
     return attempt.object;
 }
 
+/* ---- Sampling ---- */
+
+static void note_sample(struct thread *self, const void *object) {
+    struct backtrace backtrace = {0};
+    if (kinds[KIND_NORMAL].shape.label == guile_label && self->client->last_batch_head)
+        guile_backtrace(self->client->last_batch_head, &backtrace);
+    if (backtrace.count)
+        backtraces_note(self, object, &backtrace);
+    else
+        backtraces_note_caller(self, object, 0);
+}
+
+/* An object that the program had freed is as likely a sample as one from a buffer. */
+static NOINLINE void *take_and_sample(struct thread *self, struct request request) {
+    struct allocator *allocator = &self->allocator;
+    struct buffer *buffer = request.buffer_index ? &allocator->buffers[request.buffer_index] : NULL;
+    enum sampler_chance chance = CHANCE_EVEN;
+    no_pause_enter(self);
+    void *object = buffer ? freed_take(self->client, &request) : NULL;
+    if (object) {
+        buffer = NULL;
+    } else if (buffer && (buffer->cursor != buffer->limit || sampler_advance(allocator, buffer))) {
+        object = allocator_take_small(allocator, &request);
+        chance = CHANCE_NONE;
+    } else {
+        chance = sampler_before(allocator, &request);
+        no_pause_leave(self);
+        object = take_more(self, request);
+        no_pause_enter(self);
+    }
+    bool is_sample = object && sampler_after(allocator, buffer, chance, page_of((uintptr_t)object));
+    no_pause_leave(self);
+    if (is_sample)
+        note_sample(self, object);
+    return object;
+}
+
+/* ---- Objects ---- */
+
 static NOINLINE void *pin(struct thread *self, void *object) {
     no_pause_enter(self);
     bool is_pinned = uncollectable_set_pinned(object_at((uintptr_t)object), true);
@@ -84,8 +126,10 @@ ALWAYS_INLINE void *allocate(struct thread *self, size_t size, size_t bias, int 
     if (unlikely(size >= limits.ceiling))
         return fail(size);
     struct request request = allocate_request(kind, size ? size + bias : 0);
-    void *object = request.buffer_index ? take_at_hand(self, &request) : NULL;
-    if (!object)
+    void *object;
+    if (unlikely(options.sample_interval))
+        object = take_and_sample(self, request);
+    else if (!request.buffer_index || !(object = take_at_hand(self, &request)))
         object = take_more(self, request);
     if (object && kind->is_uncollectable)
         object = pin(self, object);
@@ -218,9 +262,11 @@ enum {
     MOST_DOUBLINGS = 4
 };
 
-/* Links the objects that the buffer has at hand, up to `bytes` of them, behind `last`. */
-static void extend(struct buffer *buffer, void **last, size_t cell_size, size_t bytes) {
-    while (bytes && (buffer->cursor != buffer->limit || allocator_advance(buffer))) {
+/* Links the objects that the buffer has at hand, up to `bytes` of them, behind `last`. The list
+ * ends before a sample, which so goes to the very allocation that asks for the next list. */
+static void extend(const struct allocator *allocator, struct buffer *buffer, void **last,
+                   size_t cell_size, size_t bytes) {
+    while (bytes && (buffer->cursor != buffer->limit || sampler_advance(allocator, buffer))) {
         uintptr_t at = buffer->cursor;
         size_t length = min_size(buffer->limit - at, bytes);
         for (uintptr_t end = at + length; at < end; at += cell_size) {
@@ -246,8 +292,8 @@ static bool try_batch(size_t size, int number, unsigned doublings, void **head) 
     struct request request = allocate_request(kind, size ? size - 1 : 0);
     no_pause_enter(self);
     *first = NULL;
-    extend(&self->allocator.buffers[request.buffer_index], first, request.cell_size,
-           (size_t)SHORTEST_BATCH << doublings);
+    extend(&self->allocator, &self->allocator.buffers[request.buffer_index], first,
+           request.cell_size, (size_t)SHORTEST_BATCH << doublings);
     *head = first; /* before a cycle can miss the links of objects that it does not scan */
     no_pause_leave(self);
     return LOAD_RELAXED(*head);
@@ -265,7 +311,7 @@ void GC_generic_malloc_many(size_t size, int kind, void **head) {
     unsigned doublings = MOST_DOUBLINGS;
     if ((unsigned)kind <= KIND_NORMAL && granules < INLINE_LIST_COUNT) {
         struct batch_site *site = &client->batch_sites[kind][granules];
-        site->head = head;
+        site->head = client->last_batch_head = head;
         doublings = site->refills < MOST_DOUBLINGS ? site->refills++ : MOST_DOUBLINGS;
     }
     allocate_batch(size, kind, doublings, head);

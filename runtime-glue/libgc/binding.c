@@ -7,8 +7,10 @@
 #include "gc/pause.h"
 #include "gc/verify.h"
 #include "gc/workers.h"
+#include "runtime-glue/guile/names.h"
 #include "runtime-glue/libgc/client.h"
 #include "runtime-glue/libgc/disclaim.h"
+#include "runtime-glue/libgc/escapes.h"
 #include "runtime-glue/libgc/finalizers.h"
 #include "runtime-glue/libgc/links.h"
 #include "runtime-glue/libgc/liveness.h"
@@ -27,7 +29,7 @@
 #define UNSCANNED_PERCENT 12
 #define BASE_HEADROOM (5 * MIB)
 
-static bool calls_roots_callback; /* in the initial mark that is under way */
+static bool calls_roots_callback; /* in the initial mark or the snapshot that is under way */
 
 static void describe(struct policy_settings *policy, struct heap_statistics *statistics) {
     policy->min_heap = max_size(policy->min_heap, LOAD_RELAXED(settings.least_heap));
@@ -66,12 +68,16 @@ static void describe_mode(yak_event *event) {
 }
 
 /* Programs pair the start callback with the roots callback. They may pair it with the events too,
- * which would be untrue of an initial mark, so then that calls neither. */
+ * which would be untrue of a pause that collects nothing, so then that calls neither. */
+static void begin_without_collecting(void) {
+    calls_roots_callback = settings_has_roots_callback() && !settings.on_collection_event;
+    if (calls_roots_callback && settings.on_start)
+        settings.on_start();
+}
+
 static bool begin(struct collection *collection) {
     if (collection->event.kind == YAK_EVENT_MARK) {
-        calls_roots_callback = settings_has_roots_callback() && !settings.on_collection_event;
-        if (calls_roots_callback && settings.on_start)
-            settings.on_start();
+        begin_without_collecting();
         return true;
     }
     if (collection->is_automatic && !options.stress)
@@ -86,6 +92,7 @@ static bool begin(struct collection *collection) {
         settings.on_start();
     toggles_ask_program();
     announce(GC_EVENT_PRE_STOP_WORLD);
+    escapes_begin(collection);
     return true;
 }
 
@@ -99,10 +106,16 @@ static void show_roots(struct marker *marker) {
         marking_push_other_roots(NULL);
 }
 
+static void find_roots(struct root_finder *finder) {
+    finder->skips_callback = !calls_roots_callback;
+    liveness_find_roots(finder);
+}
+
 static void mark(struct collection *collection, struct tracer *tracer) {
     STORE_RELAXED(marking_is_remark, collection->outcome.is_remark);
     announce(GC_EVENT_MARK_START);
     liveness_mark(collection, tracer);
+    escapes_find(tracer->cycle);
     announce(GC_EVENT_MARK_END);
     STORE_RELAXED(marking_is_remark, false);
 }
@@ -120,6 +133,7 @@ static void notify(struct collection *collection, enum collection_step step) {
         statistics_after_collection(collection);
         announce(GC_EVENT_PRE_START_WORLD);
     } else {
+        escapes_log(&collection->event);
         if (collection->event.premarked_bytes)
             workers_wake();
         announce_threads(collection->self, GC_EVENT_THREAD_UNSUSPENDED);
@@ -147,9 +161,11 @@ static void call_each_narrowing_function(void) {
 static void learn_callers(void) {
     PRESERVE_ERRNO;
     caller_learn(call_each_narrowing_function);
+    if (guile_is_loaded())
+        kinds[KIND_NORMAL].shape.label = guile_label;
 }
 
-/* Only the epoch calls come here, so a program without epochs is spared libunwind. */
+/* Only epochs and snapshots come here, so a program without them is spared libunwind. */
 static struct thread *require_thread(const char *action) {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
     (void)action;
@@ -184,6 +200,8 @@ const struct binding binding = {.needs_mutator_thread = true,
                                 .list_roots = roots_list,
                                 .show_roots = show_roots,
                                 .mark = mark,
+                                .begin_snapshot = begin_without_collecting,
+                                .find_roots = find_roots,
                                 .preclean = rescan_preclean,
                                 .tidy = rescan_lift_some_protection,
                                 .sweep = cycle_sweep,

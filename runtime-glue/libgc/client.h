@@ -20,6 +20,7 @@ struct client {
     uintptr_t stack_bottom; /* as declared, or 0 */
     struct reuse reuse;     /* not yet in the totals */
     unsigned finalizer_depth, finalizer_skips;
+    void **last_batch_head;
     struct batch_site batch_sites[KIND_NORMAL + 1][INLINE_LIST_COUNT];
     struct freed_list freed[KIND_BUFFER_LIMIT];
 };

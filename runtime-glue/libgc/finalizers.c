@@ -81,14 +81,13 @@ static void remove_waiting(struct registration *entry) {
 
 /* ---- In a cycle ---- */
 
-void finalizers_mark_roots(struct tracer *tracer) {
+void finalizers_each_root(word_range_fn *visit, void *context) {
     FOR_EACH_ENTRY (entry, &finalizers_waiting)
-        tracer_mark_word(tracer, entry->value);
+        visit(&entry->value, &entry->value + 1, context);
     for (size_t i = 0; i < due.count; i++) {
-        tracer_mark_word(tracer, due.items[i].key);
-        tracer_mark_word(tracer, due.items[i].value);
+        visit(&due.items[i].key, &due.items[i].key + 1, context);
+        visit(&due.items[i].value, &due.items[i].value + 1, context);
     }
-    reported_count = due.count;
 }
 
 static void set_mark(struct object object, bool is_marked) {
@@ -130,6 +129,7 @@ static void queue_unmarked(struct tracer *tracer, bool of_unreachable_order) {
 }
 
 bool finalizers_queue_unreachable(struct tracer *tracer) {
+    reported_count = due.count;
     size_t unreachable = 0;
     bool has_unreachable_order = false;
     FOR_EACH_ENTRY (entry, &finalizers_waiting) {

@@ -4,13 +4,14 @@
 
 #include "gc/tracer.h"
 #include "runtime-glue/libgc/registry.h"
+#include "stackscan/stack.h"
 #include "stackscan/thread.h"
 
 extern HIDDEN struct registry finalizers_waiting;
 
 /* In a stopped world. The second comes once the roots' marking has finished, and says whether some
  * wait for those that it queued. */
-void finalizers_mark_roots(struct tracer *tracer);
+void finalizers_each_root(word_range_fn *visit, void *context);
 bool finalizers_queue_unreachable(struct tracer *tracer);
 
 /* Under the lock, once the world runs again: tells the program what that found. */

@@ -73,6 +73,7 @@ void freed_put(struct client *client, struct object object) {
     struct freed_list *list = &client->freed[page->buffer_index];
     if (unlikely(list->bytes >= LONGEST_LIST_BYTES))
         share(list, page->buffer_index);
+    attributes_forget_backtraces(object, 1);
     word *words = (word *)object_start(object);
     words[0] = ~list->first;
     words[1] = STAMP ^ (uintptr_t)words;

@@ -116,10 +116,12 @@ void toggles_ask_program(void) {
     }
 }
 
-void toggles_mark_strong(struct tracer *tracer) {
-    for (size_t i = 0; i < toggles.count; i++)
+void toggles_each_strong(word_range_fn *visit, void *context) {
+    for (size_t i = 0; i < toggles.count; i++) {
+        word object = (uintptr_t)toggles.items[i].object;
         if (toggles.items[i].status == GC_TOGGLE_REF_STRONG)
-            tracer_mark_word(tracer, (uintptr_t)toggles.items[i].object);
+            visit(&object, &object + 1, context);
+    }
 }
 
 void toggles_forget_dead(const struct cycle *cycle) {

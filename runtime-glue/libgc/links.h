@@ -3,8 +3,8 @@
 #pragma once
 
 #include "gc/cycle.h"
-#include "gc/tracer.h"
 #include "runtime-glue/libgc/registry.h"
+#include "stackscan/stack.h"
 
 extern HIDDEN struct registry links_short, links_long;
 
@@ -21,5 +21,5 @@ void links_forget_dangling(struct registry *links, const struct cycle *cycle);
 /* Before the world stops. */
 void toggles_ask_program(void);
 
-void toggles_mark_strong(struct tracer *tracer);
+void toggles_each_strong(word_range_fn *visit, void *context);
 void toggles_forget_dead(const struct cycle *cycle);

@@ -101,17 +101,35 @@ static void mark_free_lists(struct tracer *tracer) {
 }
 
 static void mark_from_roots(struct tracer *tracer, bool is_partial) {
-    stacks_mark(tracer);
-    marking_push_other_roots(tracer);
+    FOR_EACH_THREAD (thread)
+        stacks_each_range(thread, tracer_mark_range, tracer);
+    marking_push_other_roots(&tracer->visitor);
     tracer_mark_pinned(tracer);
     mark_free_lists(tracer);
-    finalizers_mark_roots(tracer);
-    threads_mark_results(tracer);
-    toggles_mark_strong(tracer);
+    finalizers_each_root(tracer_mark_range, tracer);
+    threads_each_result(tracer_mark_range, tracer);
+    toggles_each_strong(tracer_mark_range, tracer);
     disclaim_mark_roots(tracer);
     root_job_count = roots_begin_scan(tracer);
     tracer_drain_jobs(
         tracer, root_job_count + card_job_count + (is_partial ? rescan_job_count() : 0), run_job);
+}
+
+void liveness_find_roots(struct root_finder *finder) {
+    roots_find_static(finder);
+    root_finder_visit_pins(finder);
+    root_finder_expect(finder, ROOT_FINALIZER, NULL, 0);
+    finalizers_each_root(root_finder_visit_range, finder);
+    root_finder_expect(finder, ROOT_COLLECTOR, NULL, 0);
+    threads_each_result(root_finder_visit_range, finder);
+    toggles_each_strong(root_finder_visit_range, finder);
+    FOR_EACH_THREAD (thread) {
+        root_finder_expect(finder, ROOT_THREAD, thread, 0);
+        stacks_each_range(thread, root_finder_visit_range, finder);
+    }
+    root_finder_expect(finder, ROOT_CALLBACK, NULL, (uintptr_t)GC_push_other_roots);
+    if (!finder->skips_callback)
+        marking_push_other_roots(&finder->visitor);
 }
 
 void liveness_mark(struct collection *collection, struct tracer *tracer) {

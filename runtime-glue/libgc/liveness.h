@@ -6,6 +6,7 @@
 #pragma once
 
 #include "gc/collect.h"
+#include "gc/root_finder.h"
 #include "gc/tracer.h"
 
 /* The binding's mark hook. */
@@ -13,3 +14,6 @@ void liveness_mark(struct collection *collection, struct tracer *tracer);
 
 /* Why the next collection must be major and mark in its pause, or NULL. Any thread may ask. */
 const char *liveness_major_reason(void);
+
+/* Shows the same roots, but for the free lists, and changes nothing. */
+void liveness_find_roots(struct root_finder *finder);

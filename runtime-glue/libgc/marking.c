@@ -1,8 +1,10 @@
 #include "runtime-glue/libgc/marking.h"
 
 #include "gc/concurrent.h"
+#include "gc/root_finder.h"
 #include "runtime-glue/libgc/kinds.h"
 #include "runtime-glue/libgc/print.h"
+#include "snapshot/reach.h"
 #include "stackscan/world.h"
 
 #include <string.h>
@@ -18,7 +20,8 @@ struct long_bitmap {
     uint64_t bits[];
 };
 
-THREAD_LOCAL struct tracer *marking_tracer;
+/* Where the program's calls on this thread go, or NULL. */
+static THREAD_LOCAL yak_visitor *current;
 bool marking_is_remark;
 
 static THREAD_LOCAL bool is_in_roots_callback;
@@ -30,40 +33,52 @@ static bool has_procedures, ran_procedure;
 
 static struct word_map overrides;
 
+/* A visitor with a cycle is a tracer's. Any other only looks, as for a snapshot. */
+static struct tracer *tracer_of(yak_visitor *visitor) {
+    return visitor && visitor->cycle ? CONTAINER_OF(visitor, struct tracer, visitor) : NULL;
+}
+
+static inline void show_words(yak_visitor *visitor, const word *begin, const word *end) {
+    if (likely(visitor->cycle))
+        tracer_scan_words(tracer_of(visitor), begin, end);
+    else
+        for (; begin < end; begin++)
+            yak_visit(visitor, (word *)(uintptr_t)begin);
+}
+
 /* ---- Descriptors ---- */
 
 /* The mark stack is opaque to a procedure, which only hands these back to GC_mark_and_push. */
-static void run_procedure(struct tracer *tracer, word *object, size_t index, GC_word environment) {
+static void run_procedure(yak_visitor *visitor, word *object, size_t index, GC_word environment) {
     static struct GC_ms_entry stack[GC_PROC_BYTES];
     if (!procedures[index])
         print_abort("the object at %p names mark procedure %zu, which was never registered",
                     (void *)object, index);
     if (!LOAD_RELAXED(ran_procedure))
         STORE_RELAXED(ran_procedure, true);
-    struct tracer *outer = marking_tracer;
-    marking_tracer = tracer;
+    yak_visitor *outer = current;
+    current = visitor;
     procedures[index]((GC_word *)object, stack, stack + COUNT_OF(stack), environment);
-    marking_tracer = outer;
+    current = outer;
 }
 
-static void scan_long_bitmap(struct tracer *tracer, const word *start, size_t count,
+static void scan_long_bitmap(yak_visitor *visitor, const word *start, size_t count,
                              const struct long_bitmap *bitmap) {
     count = min_size(count, bitmap->length);
     for (size_t end = 0, first; (first = bit_find(bitmap->bits, end, count, true)) < count;) {
         end = bit_find(bitmap->bits, first, count, false);
-        tracer_scan_words(tracer, start + first, start + end);
+        show_words(visitor, start + first, start + end);
     }
 }
 
-static void scan_bitmap(struct tracer *tracer, const word *start, size_t count,
-                        GC_word descriptor) {
+static void scan_bitmap(yak_visitor *visitor, const word *start, size_t count, GC_word descriptor) {
     word references[BITMAP_BITS];
     size_t found = 0;
     FOR_EACH_BIT (bit, descriptor & ~(GC_word)GC_DS_TAGS, 0)
         if (63 - bit < count)
             references[found++] = start[63 - bit];
     if (found)
-        tracer_scan_words(tracer, references, references + found);
+        show_words(visitor, references, references + found);
 }
 
 /* An object whose first word is 0 has no type yet, and so no references. */
@@ -74,28 +89,28 @@ static GC_word own_descriptor(const word *object, GC_word descriptor) {
     return *object ? *(const word *)((const char *)*object - offset - GC_INDIR_PER_OBJ_BIAS) : 0;
 }
 
-void marking_scan(struct tracer *tracer, word *start, size_t size, GC_word descriptor) {
+void marking_scan(yak_visitor *visitor, word *start, size_t size, GC_word descriptor) {
     for (int i = 0; (descriptor & GC_DS_TAGS) == GC_DS_PER_OBJECT; i++)
         descriptor = i < MOST_INDIRECTIONS ? own_descriptor(start, descriptor) : size;
     size_t count = size / sizeof(word);
     if ((descriptor & GC_DS_TAGS) == GC_DS_LENGTH) {
-        tracer_scan_words(tracer, start, start + min_size(descriptor / sizeof(word), count));
+        show_words(visitor, start, start + min_size(descriptor / sizeof(word), count));
     } else if ((descriptor & GC_DS_TAGS) == GC_DS_BITMAP) {
-        scan_bitmap(tracer, start, count, descriptor);
+        scan_bitmap(visitor, start, count, descriptor);
     } else {
         size_t index = descriptor >> GC_DS_TAG_BITS & (GC_MAX_MARK_PROCS - 1);
         GC_word environment = descriptor >> (GC_DS_TAG_BITS + GC_LOG_MAX_MARK_PROCS);
         if (index == LONG_BITMAP_PROCEDURE)
-            scan_long_bitmap(tracer, start, count, (const struct long_bitmap *)environment);
+            scan_long_bitmap(visitor, start, count, (const struct long_bitmap *)environment);
         else
-            run_procedure(tracer, start, index, environment);
+            run_procedure(visitor, start, index, environment);
     }
 }
 
 void marking_trace_described(void *object, yak_visitor *visitor) {
     const struct page *page = page_of((uintptr_t)object);
     const struct kind *kind = kind_of(page);
-    marking_scan(CONTAINER_OF(visitor, struct tracer, visitor), object, page->cell_size,
+    marking_scan(visitor, object, page->cell_size,
                  kind->descriptor + (kind->adds_size ? page->cell_size : 0));
 }
 
@@ -163,14 +178,14 @@ bool marking_ran_procedure(void) {
 
 /* ---- What callbacks call ---- */
 
-void marking_push_other_roots(struct tracer *tracer) {
+void marking_push_other_roots(yak_visitor *visitor) {
     ASSERT(world_is_stopped);
-    marking_tracer = tracer;
+    current = visitor;
     is_in_roots_callback = true;
     if (GC_push_other_roots)
         GC_push_other_roots();
     is_in_roots_callback = false;
-    marking_tracer = NULL;
+    current = NULL;
 }
 
 bool marking_needs_fresh_marks(void) {
@@ -178,13 +193,13 @@ bool marking_needs_fresh_marks(void) {
 }
 
 static bool is_in_initial_mark(void) {
-    return is_in_roots_callback && !marking_tracer;
+    return is_in_roots_callback && !current;
 }
 
-static struct tracer *require_tracer(const char *name) {
-    if (unlikely(!marking_tracer))
+static yak_visitor *require_visitor(const char *name) {
+    if (unlikely(!current))
         print_abort("%s may be called only from a mark procedure or a roots callback", name);
-    return marking_tracer;
+    return current;
 }
 
 struct GC_ms_entry *GC_mark_and_push(void *object, struct GC_ms_entry *top,
@@ -194,7 +209,7 @@ struct GC_ms_entry *GC_mark_and_push(void *object, struct GC_ms_entry *top,
     if (is_in_initial_mark())
         concurrent_add_roots(&value, &value + 1, NULL);
     else
-        tracer_scan_words(require_tracer(__func__), &value, &value + 1);
+        show_words(require_visitor(__func__), &value, &value + 1);
     return top;
 }
 
@@ -203,8 +218,12 @@ void GC_push_all_eager(void *bottom, void *top) {
     const word *end = (const word *)((uintptr_t)top & ~(sizeof(word) - 1));
     if (is_in_initial_mark())
         concurrent_add_roots(begin, end, NULL);
+    else if (require_visitor("GC_push_all")->cycle)
+        tracer_mark_range(begin, end, tracer_of(current));
+    else if (is_in_roots_callback)
+        root_finder_visit_range(begin, end, CONTAINER_OF(current, struct root_finder, visitor));
     else
-        tracer_mark_range(begin, end, require_tracer("GC_push_all"));
+        show_words(current, begin, end);
 }
 
 void GC_push_all(void *bottom, void *top) {
@@ -245,6 +264,8 @@ int GC_is_marked(const void *address) {
     struct object object = heap_find((uintptr_t)address);
     if (!object.page)
         return 0;
+    if (current && !current->cycle && !object.page->cycle)
+        return bit_test(reach_bits(object.page), object.index);
     if (object.page->cycle)
         return page_is_marked(object.page, object.index);
     if (LOAD_RELAXED(marking_is_remark))
@@ -262,14 +283,17 @@ static void change_mark(const void *address, bool is_marked) {
 }
 
 void GC_set_mark_bit(const void *address) {
-    if (marking_tracer)
-        tracer_mark_word(marking_tracer, (uintptr_t)address);
+    word value = (uintptr_t)address;
+    if (tracer_of(current))
+        tracer_mark_word(tracer_of(current), value);
+    else if (current)
+        yak_visit(current, &value);
     else if (!is_in_initial_mark())
         change_mark(address, true);
 }
 
 void GC_clear_mark_bit(const void *address) {
-    if (!marking_tracer && !is_in_initial_mark())
+    if (!current && !is_in_initial_mark())
         change_mark(address, false);
 }
 

@@ -5,9 +5,6 @@
 #include "gc/tracer.h"
 #include "runtime-glue/libgc/abi.h"
 
-/* The tracer that the program's calls on this thread go to, or NULL. */
-extern HIDDEN THREAD_LOCAL struct tracer *marking_tracer;
-
 /* Set while a remark marks, for GC_is_marked. */
 extern HIDDEN bool marking_is_remark;
 
@@ -15,7 +12,7 @@ extern HIDDEN bool marking_is_remark;
 void marking_trace_described(void *object, yak_visitor *visitor);
 
 /* Scans the `size` bytes at `start`, or those of them that `descriptor` names. */
-void marking_scan(struct tracer *tracer, word *start, size_t size, GC_word descriptor);
+void marking_scan(yak_visitor *visitor, word *start, size_t size, GC_word descriptor);
 
 /* A descriptor for a bitmap of any length. False if there is no memory. */
 bool marking_describe_bitmap(const GC_word *bitmap, size_t length, GC_word *descriptor);
@@ -23,9 +20,9 @@ bool marking_describe_bitmap(const GC_word *bitmap, size_t length, GC_word *desc
 /* Under the lock. */
 void marking_set_procedure(unsigned index, GC_mark_proc procedure);
 
-/* In a stopped world: calls the roots callback. With no tracer, what it pushes goes to the
- * concurrent marker. */
-void marking_push_other_roots(struct tracer *tracer);
+/* In a stopped world: calls the roots callback. The visitor is a tracer's or a root finder's. With
+ * none, what it pushes goes to the concurrent marker. */
+void marking_push_other_roots(yak_visitor *visitor);
 
 /* Whether that callback asks for marks, and so may skip what a cycle marks in advance. */
 bool marking_needs_fresh_marks(void);

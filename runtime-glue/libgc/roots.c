@@ -3,6 +3,7 @@
 #include "base/loader.h"
 #include "base/os.h"
 #include "base/report.h"
+#include "gc/root_finder.h"
 #include "runtime-glue/libgc/client.h"
 #include "runtime-glue/libgc/print.h"
 #include "runtime-glue/libgc/settings.h"
@@ -142,6 +143,23 @@ void roots_each_range(word_range_fn *visit) {
         visit((const word *)spans.items[i].start, (const word *)spans.items[i].end, NULL);
 }
 
+static void find_in_span(struct span span, void *context) {
+    struct root_finder *finder = context;
+    for (uintptr_t at = span.start; at < span.end; at += sizeof(word))
+        yak_visit(&finder->visitor, (word *)at);
+}
+
+/* The list has the static data first, and then each added range in turn. */
+void roots_find_static(struct root_finder *finder) {
+    root_finder_expect(finder, ROOT_VARIABLE, NULL, 0);
+    for (size_t i = 0; i < spans.count; i++) {
+        const struct word_map_entry *range = word_map_find(&added, spans.items[i].start);
+        if (range)
+            root_finder_expect(finder, ROOT_RANGE, NULL, range->key);
+        find_in_span(spans.items[i], finder);
+    }
+}
+
 size_t roots_bytes(void) {
     return LOAD_RELAXED(span_bytes);
 }
@@ -255,7 +273,8 @@ static uintptr_t declared_bottom(const struct thread *thread) {
 
 /* A program may switch stacks without a word, or be stopped between the switch and the word. So a
  * fiber runs to its declared bottom, or as far as memory can be read if that is sooner. */
-static void mark_fiber(struct tracer *tracer, const struct thread *thread, uintptr_t low) {
+static void show_fiber(const struct thread *thread, uintptr_t low, word_range_fn *visit,
+                       void *context) {
     struct object object = heap_find(low);
     const uintptr_t bounds[] = {
         declared_bottom(thread), thread->stack.high, heap.base,
@@ -264,13 +283,14 @@ static void mark_fiber(struct tracer *tracer, const struct thread *thread, uintp
     for (size_t i = 0; i < COUNT_OF(bounds); i++)
         if (bounds[i] > low)
             high = min_size(high, bounds[i]);
-    tracer_mark_word(tracer, low);
-    tracer_mark_range((const word *)round_up(low, sizeof(word)),
-                      (const word *)(os_readable_end(low, high) & ~(sizeof(word) - 1)), tracer);
+    word pointer = low;
+    visit(&pointer, &pointer + 1, context);
+    visit((const word *)round_up(low, sizeof(word)),
+          (const word *)(os_readable_end(low, high) & ~(sizeof(word) - 1)), context);
 }
 
 /* What the program's corrector points to is scanned as well, never instead. */
-static void follow_corrector(struct tracer *tracer, struct thread *thread) {
+static void follow_corrector(struct thread *thread, word_range_fn *visit, void *context) {
     void *pointer = (void *)thread->view.low;
     settings.correct_stack_pointer(&pointer, (void *)thread->handle);
     uintptr_t low = (uintptr_t)pointer;
@@ -278,19 +298,17 @@ static void follow_corrector(struct tracer *tracer, struct thread *thread) {
         return;
     /* The far end of an unlimited stack is not mapped, and a look there would make it so. */
     if (!stack_contains(thread, low) && os_is_mapped(low & ~(os_page_size() - 1)))
-        mark_fiber(tracer, thread, low);
+        show_fiber(thread, low, visit, context);
     if (low < thread->stack.scan_from)
         stack_take_whole(thread);
 }
 
-void stacks_mark(struct tracer *tracer) {
-    FOR_EACH_THREAD (thread) {
-        if (settings.correct_stack_pointer && !thread->is_gone)
-            follow_corrector(tracer, thread);
-        stack_each_range(thread, tracer_mark_range, tracer);
-        if (stack_is_on_fiber(thread))
-            mark_fiber(tracer, thread, thread->view.low);
-    }
+void stacks_each_range(struct thread *thread, word_range_fn *visit, void *context) {
+    if (settings.correct_stack_pointer && !thread->is_gone)
+        follow_corrector(thread, visit, context);
+    stack_each_range(thread, visit, context);
+    if (stack_is_on_fiber(thread))
+        show_fiber(thread, thread->view.low, visit, context);
 }
 
 void *GC_get_my_stackbottom(struct GC_stack_base *base) {

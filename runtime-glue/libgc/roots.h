@@ -1,6 +1,7 @@
 /* The roots in static data and in ranges that the program adds. All under the lock. */
 #pragma once
 
+#include "gc/root_finder.h"
 #include "gc/tracer.h"
 #include "stackscan/stack.h"
 
@@ -13,6 +14,7 @@ void roots_run_job(struct tracer *tracer, size_t job);
 
 /* Likewise. It may leave some out, if memory is short. */
 void roots_each_range(word_range_fn *visit);
+void roots_find_static(struct root_finder *finder);
 
 /* As of the last cycle. */
 size_t roots_bytes(void);
@@ -21,7 +23,5 @@ void roots_dump(void);
 
 /* ---- The threads' roots ---- */
 
-/* The threads' roots: stacks, fibers, registers and thread-local variables. */
-
-/* In a stopped world. */
-void stacks_mark(struct tracer *tracer);
+/* Shows its stack, its fiber, its registers and its thread-local variables. In a stopped world. */
+void stacks_each_range(struct thread *thread, word_range_fn *visit, void *context);

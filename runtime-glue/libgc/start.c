@@ -4,6 +4,7 @@
 #include "base/options.h"
 #include "base/os.h"
 #include "base/service.h"
+#include "gc/binding.h"
 #include "gc/collect.h"
 #include "gc/limits.h"
 #include "runtime-glue/common/attach.h"
@@ -90,6 +91,8 @@ static void start(void) {
                                   .gc_threads = min_size(settings.markers, MOST_MARKERS)};
     if (start_collector(&defaults, GRANULE, NULL) != 0)
         give_up();
+    if (options.profile && options.log)
+        options.sample_interval = options.profile_interval;
     heap.is_executable = settings.pages_are_executable;
     /* Just outside, or these two would keep an object alive. */
     GC_least_plausible_heap_addr = (void *)(heap.base - sizeof(word));
@@ -122,6 +125,8 @@ void GC_init(void) {
     if (!is_started)
         start();
     world_unlock();
+    if (options.sample_interval && this_thread && !world_lock_is_mine())
+        binding.require_thread("sample"); /* which loads libunwind */
 }
 
 int GC_is_init_called(void) {

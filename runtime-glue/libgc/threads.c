@@ -84,11 +84,12 @@ struct joinable {
 /* The handle of each joinable thread to its struct joinable. Under the lock. */
 static struct word_map joinables;
 
-void threads_mark_results(struct tracer *tracer) {
+void threads_each_result(word_range_fn *visit, void *context) {
     for (size_t i = 0; i < joinables.capacity; i++)
-        if (joinables.entries[i].key)
-            tracer_mark_word(tracer,
-                             (uintptr_t)((struct joinable *)joinables.entries[i].value)->result);
+        if (joinables.entries[i].key) {
+            word result = (uintptr_t)((struct joinable *)joinables.entries[i].value)->result;
+            visit(&result, &result + 1, context);
+        }
 }
 
 /* On the thread itself. It takes over a block from malloc. */

@@ -1,7 +1,7 @@
 /* Registering threads, and libgc's wrappers of the pthread calls. */
 #pragma once
 
-#include "gc/tracer.h"
+#include "stackscan/stack.h"
 
-/* In a stopped world: marks what finished threads have returned, until they are joined. */
-void threads_mark_results(struct tracer *tracer);
+/* In a stopped world: shows what finished threads have returned, until they are joined. */
+void threads_each_result(word_range_fn *visit, void *context);

@@ -22,16 +22,14 @@ static char *cell_end(void *object) {
 
 static void trace_single(void *object, yak_visitor *visitor) {
     GC_descr *descriptor = (GC_descr *)cell_end(object) - 1;
-    marking_scan(CONTAINER_OF(visitor, struct tracer, visitor), object,
-                 (size_t)((char *)descriptor - (char *)object), *descriptor);
+    marking_scan(visitor, object, (size_t)((char *)descriptor - (char *)object), *descriptor);
 }
 
 static void trace_array(void *object, yak_visitor *visitor) {
     const struct array_trailer *trailer = (struct array_trailer *)cell_end(object) - 1;
     for (size_t i = 0; trailer->descriptor && i < trailer->count; i++)
-        marking_scan(CONTAINER_OF(visitor, struct tracer, visitor),
-                     (word *)((char *)object + i * trailer->element_size), trailer->element_size,
-                     trailer->descriptor);
+        marking_scan(visitor, (word *)((char *)object + i * trailer->element_size),
+                     trailer->element_size, trailer->descriptor);
 }
 
 static int kind_with_trailer(int *number, yak_trace_fn *trace) {

@@ -11,6 +11,7 @@
 
 #include "lvm.h"
 #include "runtime-glue/lua/coroutines.h"
+#include "runtime-glue/lua/labels.h"
 #include "runtime-glue/lua/replaced.h"
 #include "runtime-glue/lua/tables.h"
 
@@ -128,4 +129,7 @@
  * profile needs the saved instruction for its line. */
 #define luaH_new(L) (savepc(L), glue_construct_table(L, (unsigned)c, (unsigned)b))
 #define luaH_resize(L, table, value_count, node_count) ((void)0)
+
+#define luaD_poscall(L, frame, count)                                                              \
+    (glue_before_return(frame, base), luaD_poscall(L, frame, count))
 #endif

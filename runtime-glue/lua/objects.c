@@ -3,6 +3,7 @@
 #include "ldo.h"
 #include "lgc.h"
 #include "lstring.h"
+#include "runtime-glue/lua/labels.h"
 #include "runtime-glue/lua/replaced.h"
 
 #include <string.h>
@@ -58,7 +59,8 @@ static void define_functions(struct object_types *types) {
     types->lua_closure = objects_define((yak_layout){.name = "function",
                                                      .size = offsetof(LClosure, upvals),
                                                      .refs = YAK_REF(LClosure, p),
-                                                     .tail = upvalues});
+                                                     .tail = upvalues,
+                                                     .label = labels_of_closure});
     types->c_closure = objects_define((yak_layout){
         .name = "C function", .size = offsetof(CClosure, upvalue), .tail = types->values});
     types->upvalue = objects_define((yak_layout){.name = "upvalue",
@@ -115,7 +117,8 @@ bool objects_define_types(void) {
                                     .size = sizeof(struct coroutine),
                                     LISTED(field, YAK_FIELD(struct coroutine, lua.stack),
                                            YAK_FIELD(struct coroutine, lua.openupval),
-                                           YAK_FIELD(struct coroutine, lua.base_ci.next))});
+                                           YAK_FIELD(struct coroutine, lua.base_ci.next)),
+                                    .label = labels_of_coroutine});
     types->frame = objects_define(
         (yak_layout){.name = "frame", .size = sizeof(CallInfo), .refs = YAK_REF(CallInfo, next)});
     define_functions(types);

@@ -48,6 +48,7 @@ $(eval $(call lua_rules,yak,runtime-glue/lua/replaced.h,$(LUA_GLUE),$$(LUA_LINK_
 $(eval $(call lua_rules,stock,runtime-glue/recorder/lua_events.c,$(LUA_RECORDER) \
 	$(BUILD)/runtime-glue/recorder/foreign_log.o $(LOG_WRITER_OBJECTS),))
 $(LUA_HOOKED:%=$(LUA)/yak/source/%.o): LUA_HOOKS = -DLUA_CORE= -DIN_$(basename $(@F)) -include runtime-glue/lua/hooks.h
+$(LUA)/yak/source/lua.o: LUA_HOOKS = -DluaL_newstate=labels_open_command_state
 
 $(LUA)/%/libyak-swap.so: $(BUILD)/runtime-glue/recorder/lua_swap.o
 	@mkdir -p $(@D)

@@ -2,6 +2,7 @@
 
 #include "runtime-glue/lua/coroutines.h"
 #include "runtime-glue/lua/finalizers.h"
+#include "runtime-glue/lua/labels.h"
 #include "runtime-glue/lua/module.h"
 #include "runtime-glue/lua/replaced.h"
 #include "runtime-glue/lua/strings.h"
@@ -132,6 +133,7 @@ static const yak_type *define_state_type(void) {
                      .field_count = (size_t)(field - fields),
                      .unions = &(yak_union)VALUE_UNION(struct state, global.l_registry),
                      .union_count = 1,
+                     .label = labels_of_state,
                      .control_space = true});
 }
 
@@ -326,7 +328,10 @@ void luaC_freeallobjects(lua_State *L) {
     state->global.frealloc = lend_block;
 }
 
+/* The last state takes all objects with it, so the snapshot for the exit cannot wait. */
 void lua_close(lua_State *L) {
+    if (attach_thread() && __atomic_load_n(&states.count, __ATOMIC_RELAXED) == 1)
+        yak_snapshot(NULL);
     stock_lua_close(G(L)->mainthread);
     glue_thread.current = NULL;
     yak_critical_end();

@@ -4,9 +4,11 @@
 #include "base/report.h"
 #include "gc/collect.h"
 #include "gc/limits.h"
+#include "heap/sampler.h"
 #include "regions/placement.h"
 #include "regions/sites.h"
 #include "runtime-glue/common/steering.h"
+#include "snapshot/backtraces.h"
 #include "stackscan/world.h"
 
 typedef void out_of_memory_fn(size_t size, void *data);
@@ -78,6 +80,22 @@ static void *allocate(struct thread *self, struct request request) {
     return object;
 }
 
+static void sample(struct thread *self, const struct request *request, enum sampler_chance chance,
+                   const void *object, const struct call *call) {
+    struct allocator *allocator = &self->allocator;
+    no_pause_enter(self);
+    size_t bytes = sampler_after(
+        allocator,
+        request->buffer_index ? allocator_buffer(allocator, request_buffer(request)) : NULL, chance,
+        page_of((uintptr_t)object));
+    no_pause_leave(self);
+    if (!bytes)
+        return;
+    sites_note_sample(self, object, bytes, *call);
+    if (sampler_keeps_for_heap(bytes))
+        backtraces_note_caller(self, object, call->return_address);
+}
+
 static NOINLINE void *allocate_and_sample(const yak_type *view, enum yak_inline_form form,
                                           size_t count, enum placement placement,
                                           const struct call *call) {
@@ -91,18 +109,18 @@ static NOINLINE void *allocate_and_sample(const yak_type *view, enum yak_inline_
         return NULL;
     request.placement = placement;
     placement_watch(self);
-    if (!self->allocator.region->sample_interval)
+    if (!sampler_is_on(&self->allocator))
         return allocate(self, request);
-    enum sampler_chance chance = sampler_before(self, &request);
+    enum sampler_chance chance = sampler_before(&self->allocator, &request);
     void *object = allocate(self, request);
-    if (object)
-        sampler_after(self, &request, chance, object, *call);
+    if (object && chance != CHANCE_NONE)
+        sample(self, &request, chance, object, call);
     return object;
 }
 
 static bool advance(struct thread *self, struct yak_inline_buffer *buffer) {
     no_pause_enter(self);
-    bool advanced = allocator_advance((struct buffer *)buffer);
+    bool advanced = sampler_advance(&self->allocator, (struct buffer *)buffer);
     no_pause_leave(self);
     return advanced;
 }
@@ -121,8 +139,7 @@ static NOINLINE void *choose_and_allocate(const yak_type *type, enum yak_inline_
     if (self && yak_inline_find_fit(type, form, count, &fit)) {
         struct yak_inline_buffer *buffer = yak_inline_buffer_of(fit, placement_offset(placement));
         if (yak_inline_bump(buffer, form, fit.cell_size, &object) ||
-            (!self->allocator.region->sample_interval && advance(self, buffer) &&
-             yak_inline_bump(buffer, form, fit.cell_size, &object)))
+            (advance(self, buffer) && yak_inline_bump(buffer, form, fit.cell_size, &object)))
             return object;
     }
     return allocate_and_sample(type, form, count, placement, &call);

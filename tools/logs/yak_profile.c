@@ -27,7 +27,7 @@ static char *valid(char *text) {
 }
 
 static bool is_system_module(const char *path) {
-    return strstr(path, "/libyak.so") || strstr(path, "/libc.so");
+    return strstr(path, "/libyak") || strstr(path, "/libc.so");
 }
 
 /* "inner (file:line) < outer (file:line)", without the collector's frames and the C library's. With
@@ -38,7 +38,7 @@ static char *name_frames(const json_t *frames, bool ends_at_epoch) {
         struct place place = place_of(json_array_get(frames, i));
         if (!is_system_module(place.module))
             symbols_name_calls(place, &calls);
-        else if (ends_at_epoch && calls.count && strstr(place.module, "/libyak.so"))
+        else if (ends_at_epoch && calls.count && strstr(place.module, "/libyak"))
             break;
     }
     char *text = formatted("%s", "");
@@ -94,6 +94,8 @@ static char *name_field(const json_t *event) {
 
 static char *name_route(const json_t *event) {
     const char *route = text_in(event, "route");
+    if (*text_in(event, "holder"))
+        return formatted("%s", text_in(event, "holder"));
     if (strcmp(route, "field") == 0)
         return name_field(event);
     const json_t *variable = json_object_get(event, "variable");
