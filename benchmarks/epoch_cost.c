@@ -128,8 +128,9 @@ static void start_sleepers(void) {
     }
 }
 
+/* Tiny epochs would otherwise be ignored, and there would be no end to measure. */
 int main(void) {
-    if (yak_init(NULL) != 0)
+    if (yak_init(&(yak_options){.fixed_placement = true}) != 0)
         return EXIT_FAILURE;
     node_type = yak_define(
         &(yak_layout){.name = "node",
