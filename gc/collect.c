@@ -220,6 +220,7 @@ static void run_increment(struct collection *collection) {
         collection->has_workers,
         policy_may_scan_regions(&input) || collection->advances_marking,
         .may_waste = !options.stress,
+        .is_late = policy_marking_is_late(&input),
         .starts_compaction =
             collection->is_automatic && policy_wants_incremental_compaction(&input)};
     if (gc_phase == PHASE_IDLE && !increment.starts_compaction)

@@ -16,7 +16,8 @@
 enum {
     MOST_PASSES = 8, /* of precleaning */
     FEW_WRITES = 256,
-    SOLO_STEPS = 4 /* in a pause: work this small is over before a worker could wake */
+    CARD_JOB_BYTES = 128 << 10, /* of the heap: every slot there may be dirty, and an ephemeron's */
+    SOLO_STEPS = 4              /* in a pause: work this small is over before a worker could wake */
 };
 
 /* The markers pass over all pages, a job at a time: first for pinned objects, then to preclean. */
@@ -178,9 +179,11 @@ static bool run_job(struct marker *marker) {
     leaf_lock(&progress_lock);
     size_t pass = progress.pass;
     size_t first = progress.next_page;
-    if (pass && binding.has_barrier && first < heap_page_count())
+    bool takes_cards = pass && binding.has_barrier;
+    if (takes_cards && first < heap_page_count())
         first = cards_next_dirty_page(first);
-    size_t end = min_size(round_up(first + 1, job_pages()), heap_page_count());
+    size_t pages = takes_cards ? max_size(CARD_JOB_BYTES >> heap.page_shift, 1) : job_pages();
+    size_t end = min_size(round_up(first + 1, pages), heap_page_count());
     progress.next_page = first < end ? end : SIZE_MAX / 2;
     leaf_unlock(&progress_lock);
     if (first >= end)

@@ -12,6 +12,7 @@ struct increment {
     bool may_scan_regions; /* they are small enough to be taken whole, as roots */
     bool may_waste;        /* as in struct cycle */
     bool starts_compaction;
+    bool is_late; /* as policy_marking_is_late says */
 
     /* Set by the increment that finishes a major collection. */
     bool has_finished;

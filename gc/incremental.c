@@ -52,8 +52,9 @@ static uint64_t deadline_for_remark(const struct increment *increment) {
     return now_ns + (time_ns << doublings);
 }
 
-/* A large heap with trace functions takes many pauses, and those are no failures as long as they
- * mark twice as much as the program promotes. That bounds the heap's growth meanwhile. */
+/* A large heap with trace functions takes many pauses. Those are no failures until the marking is
+ * late, nor while they mark twice as much as the program promotes. That bounds the heap's growth.
+ */
 static void note_failure(void) {
     size_t left = 1 + excess_of(2 * usage_of(&usage.old_bytes), marker_black_bytes()) +
                   marker_retrace_count() * RETRACE_BYTES;
@@ -68,7 +69,7 @@ static bool remark(const struct increment *increment) {
     bool has_workers = increment->has_workers;
     uint64_t deadline_ns = deadline_for_remark(increment);
     bool is_done = !marker_has_uncalled() || concurrent_drain(false, has_workers, deadline_ns);
-    if (is_done && !increment->may_scan_regions)
+    if (is_done ? !increment->may_scan_regions : !increment->is_late)
         return false;
     if (is_done) {
         concurrent_take_roots(show_roots_and_regions);

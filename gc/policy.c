@@ -233,6 +233,11 @@ bool policy_gives_up_regions(const struct policy_input *in) {
     return in->heap.phase == PHASE_MARKED && !policy_may_scan_regions(in) && is_overdue(in);
 }
 
+/* The heap has passed its goal by as much again as it was meant to grow. */
+bool policy_marking_is_late(const struct policy_input *in) {
+    return in->settings.is_stressed || load_of(in) >= goal_of(in) + headroom_of(in);
+}
+
 static bool wants_increment(const struct policy_input *in) {
     enum phase phase = in->heap.phase;
     bool has_work = phase == PHASE_MARKED

@@ -150,6 +150,9 @@ bool policy_wants_incremental_compaction(const struct policy_input *in);
 bool policy_may_scan_regions(const struct policy_input *in);
 bool policy_gives_up_regions(const struct policy_input *in);
 
+/* Whether longer pauses are better than more growth. */
+bool policy_marking_is_late(const struct policy_input *in);
+
 /* How long an automatic collection may mark, or 0 for as long as it needs; and then how long an
  * increment may take. Each adds to the pause so far, of which `fixed_ns` went on the stop and the
  * roots. */
