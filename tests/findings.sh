@@ -55,6 +55,8 @@ a_limit_that_is_too_tight() {
     finds limit GOMEMLIMIT "$(go 100 110 0 '')"
     finds limit max-old-space-size "$(v8 810 800 'allocation failure')"
     finds limit YAK_MAX_HEAP "$(own 1 major '"cause":"limit","heap_before":1e9,"heap_after":9e8' 100)"
+    finds limit YAK_MAX_HEAP "$(own 1 major '"cause":"growth","heap_after":9e8,"survived_bytes":7e8' 100)"
+    finds '' '' "$(own 1 major '"cause":"growth","heap_after":9e8,"survived_bytes":3e8' 100)"
     finds '' '' "$(hotspot Serial 'Full (Allocation Failure)' 900 10)"
     finds '' '' "$(hotspot Serial 'Full (Allocation Failure)' 300 100)"
     finds '' '' "$(v8 800 400 'allocation failure')"

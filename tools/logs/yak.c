@@ -132,17 +132,14 @@ static void add_epochs(struct reader *reader, const json_t *event, double count,
 
 /* ---- Collections ---- */
 
-static void add_symptoms(struct reader *reader, const json_t *event, double ns) {
+static void add_symptoms(struct reader *reader, const json_t *event, double live, double ns) {
     const struct state *state = reader->state;
     const char *cause = text_in(event, "cause");
-    double live = number_in(event, "survived_bytes");
     if (strcmp(cause, "explicit") == 0)
         run_add_symptom(reader->run, state->process, SYMPTOM_EXPLICIT, ns);
     else if (strcmp(cause, "limit") == 0 ||
-             (strcmp(cause, "stress") != 0 &&
-              number_in(event, "heap_after") >= CROWDED_SHARE * state->max_heap))
-        run_add_crowding(reader->run, state->process, ns, number_in(event, "heap_after"),
-                         state->max_heap);
+             (strcmp(cause, "stress") != 0 && live >= CROWDED_SHARE * state->max_heap))
+        run_add_crowding(reader->run, state->process, ns, live, state->max_heap);
     else if (strcmp(cause, "growth") == 0 &&
              number_in(event, "premarked_bytes") < LEAST_PREMARKED_SHARE * live)
         run_add_symptom(reader->run, state->process, SYMPTOM_UNFINISHED, ns);
@@ -161,10 +158,12 @@ static void add_collection(struct reader *reader, const json_t *event, bool is_m
         run->promoted_bytes += promoted;
     if (!is_major)
         return;
+    /* The pages in use include their gaps, so they stand for the live data only as a last resort.
+     */
     double live = number_in(event, "survived_bytes");
-    run_add_live_size(run, state->process, start,
-                      isnan(live) ? number_in(event, "heap_after") : live);
-    add_symptoms(reader, event, ns);
+    live = isnan(live) ? number_in(event, "heap_after") : live;
+    run_add_live_size(run, state->process, start, live);
+    add_symptoms(reader, event, live, ns);
 }
 
 /* ---- Lines ---- */
