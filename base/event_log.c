@@ -167,6 +167,9 @@ static void write_header(void) {
         line_add_number(&line, "page_size", options.page_size);
         line_add_number(&line, "max_heap", options.max_heap);
         line_add_number(&line, "gc_threads", options.gc_threads);
+        line_add_number(&line, "pause_target", options.pause_target);
+        if (options.fixed_placement)
+            line_add(&line, ",\"fixed_placement\":true");
     }
     event_log_finish(&line);
 }

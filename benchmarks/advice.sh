@@ -1,7 +1,7 @@
 #!/bin/bash
 # Runs a program that triggers each finding, and again with the advice taken. It prints the medians
-# of ROUNDS pairs, and the findings of the last. docs/findings.md has the table.
-# Usage: advice.sh [PATTERN], from the top of a built checkout. Needs java, go, node, guile and jq,
+# of ROUNDS pairs, and the findings of each. docs/findings.md has the table.
+# Usage: advice.sh [PATTERN], from the top of a built checkout. Needs cc, java, go, node, guile and jq,
 # and for CMS the home of a JDK 8 in JDK8.
 set -eu
 build=$(cd "${BUILD:-build}" && pwd)
@@ -11,7 +11,7 @@ trap 'rm -rf "$work"' EXIT
 cd "$work"
 export GUILE_LOAD_PATH=$build/guile XDG_CACHE_HOME=$work
 
-# One program in four languages. It keeps LISTS lists of 100 small objects, and at each of STEPS steps
+# One program in five languages. It keeps LISTS lists of 100 small objects, and at each of STEPS steps
 # makes a new one. One in KEEP replaces an old list. It collects every FORCE steps, and leaks a list
 # every LEAK steps, unless those are 0.
 cat >Job.java <<'END'
@@ -51,6 +51,29 @@ func main() {
 		if n[3] > 0 && step%n[3] == 0 { runtime.GC() }
 		if n[4] > 0 && step%n[4] == 0 { leaked = append(leaked, list) }
 	}
+}
+END
+cat >job.c <<'END'
+#include <gc.h>
+#include <stdlib.h>
+struct cell { struct cell *next, *first; } **lists, *leaked;
+static struct cell *cell_of(struct cell *next, struct cell *first) {
+    struct cell *cell = GC_NEW(struct cell);
+    *cell = (struct cell){next, first};
+    return cell;
+}
+int main(int count, char **words) {
+    int n[5] = {0};
+    for (int i = 1; i < count; i++) n[i - 1] = atoi(words[i]);
+    GC_INIT();
+    lists = GC_MALLOC((n[0] + 1) * sizeof *lists);
+    for (int step = 0; step < n[0] + n[1]; step++) {
+        struct cell *list = NULL;
+        for (int i = 0; i < 100; i++) list = cell_of(list, NULL);
+        lists[step < n[0] ? step : step % n[2] == 0 ? step / n[2] % n[0] : n[0]] = list;
+        if (n[3] > 0 && step % n[3] == 0) GC_gcollect();
+        if (n[4] > 0 && step % n[4] == 0) leaked = cell_of(leaked, list);
+    }
 }
 END
 cat >job.js <<'END'
@@ -105,23 +128,26 @@ on_java8() { "$JDK8/bin/java" -Xloggc:gc.log -XX:+PrintGCDetails "${@:1:$#-5}" J
 on_go() { env GODEBUG=gctrace=1 "${@:1:$#-5}" ./job "${@: -5}" 2>gc.log; }
 on_node() { node --trace-gc "${@:1:$#-5}" job.js "${@: -5}" >gc.log; }
 on_yak() { env "${@:1:$#-6}" "$build/yak" run --log=gc.log guile job.scm "${@: -6}"; }
+on_c() { env "${@:1:$#-5}" "$build/yak" run --log=gc.log ./job-c "${@: -5}"; }
+on_vm() { env "${@:1:$#-6}" "$build/yakvm" --gc=yak --log=gc.log job.scm "${@: -6}"; }
 on_tasks() { env "$@" "$build/yak" run --log=gc.log guile tasks.scm; }
 
 prepare() {
     case $1 in
     on_java*) [ -e Job.class ] || javac --release 8 Job.java ;;
     on_go) [ -e job ] || GOCACHE=$work/cache go build job.go ;;
+    on_c) [ -e job-c ] || cc -O2 job.c -o job-c -lgc ;;
     on_yak) on_yak 1 1 1 0 0 0 2>/dev/null ;;
     on_tasks) on_tasks 2>/dev/null ;;
     esac
 }
 
-# Prints the wall time, the processor time, the total and longest pause, and the findings.
+# Prints the wall time, the processor time, the total and longest pause, the peak heap and the findings.
 measure() {
     local TIMEFORMAT='%R %U %S'
     { time "$@" >/dev/null 2>errors; } 2>timing || cat errors >&2
     "$build/yak" report --json gc.log | jq -c --slurpfile time timing '.runs[0] |
-        [$time[0], $time[1] + $time[2], .total_ns, .max_ns, (.findings | map(.name) | join(" "))]'
+        [$time[0], $time[1] + $time[2], .total_ns, .max_ns, .peak_heap_bytes, (.findings | map(.name) | join(" "))]'
 }
 
 # pair NAME RUNNER BEFORE AFTER
@@ -131,8 +157,8 @@ pair() {
     for _ in $(seq "${ROUNDS:-3}"); do
         # shellcheck disable=SC2086 # lists of words
         echo "[$(measure "$2" $3), $(measure "$2" $4)]"
-    done | jq -sr --arg name "$1" '. as $pairs | [range(4) as $i | map(.[1][$i] / .[0][$i]) | sort | .[length / 2 | floor] * 100 | round / 100] |
-        "\($name): wall, processor, total pause, longest: \(.); found [\($pairs[-1][0][4])] then [\($pairs[-1][1][4])] in \($pairs[-1][0][0]) s"'
+    done | jq -sr --arg name "$1" '. as $pairs | [range(5) as $i | map(.[1][$i] / .[0][$i]) | sort | .[length / 2 | floor] * 100 | round / 100] |
+        "\($name): wall, processor, total pause, longest, peak heap: \(.); found \($pairs | map(.[0][5])) then \($pairs | map(.[1][5])) in \($pairs[-1][0][0]) s"'
 }
 
 job='30000 300000 4 0 0'
@@ -150,7 +176,7 @@ pair 'explicit, V8' on_node "--expose-gc $forced" "$unforced"
 
 job='30000 600000 1 0 0'
 cms='-XX:+UseConcMarkSweepGC'
-pair 'marking, yak' on_yak "$job 0" "YAK_GROWTH_PERCENT=300 $job 0"
+pair 'marking, yak' on_c "$job" "YAK_GROWTH_PERCENT=300 $job"
 pair 'marking, G1' on_java "-XX:+UseG1GC -Xmx150m $job" "-XX:+UseG1GC -Xmx300m $job"
 pair 'marking, Shenandoah' on_java "-XX:+UseShenandoahGC -Xmx124m $job" "-XX:+UseShenandoahGC -Xmx248m $job"
 pair 'marking, ZGC' on_java '-XX:+UseZGC -Xmx420m 30000 3000000 1 0 0' '-XX:+UseZGC -Xmx840m 30000 3000000 1 0 0'
@@ -160,6 +186,7 @@ pair 'marking, Go' on_go "GOMAXPROCS=1 $job" "GOMAXPROCS=1 GOGC=300 $job"
 
 pair 'small epochs' on_yak '1000 300000 1000 0 0 1' '1000 300000 1000 0 0 10000'
 pair 'leaky epochs' on_tasks BY_PART=1 ''
+pair 'kept epochs' on_vm '30000 900000 3 0 0 18000' 'YAK_PAUSE_TARGET=20 30000 900000 3 0 0 18000'
 
 pair 'growth, yak' on_yak '10000 10000000 10 0 200 0' '10000 10000000 10 0 0 0'
 pair 'growth, Serial' on_java '-XX:+UseSerialGC -Xmx300m 10000 30000000 10 0 600' '-XX:+UseSerialGC -Xmx300m 10000 30000000 10 0 0'

@@ -30,7 +30,7 @@ v8() {
 
 # own COUNT EVENT KEYS MS: so many events each second, in yak's log.
 own() {
-    printf %s "if (i == 1) print \"{\\\"format\\\":\\\"yak-log\\\",\\\"version\\\":1,\\\"collector\\\":\\\"yak\\\",\\\"max_heap\\\":1e9}\"
+    printf %s "if (i == 1) print \"{\\\"format\\\":\\\"yak-log\\\",\\\"version\\\":1,\\\"collector\\\":\\\"yak\\\",\\\"max_heap\\\":1e9,\\\"pause_target\\\":5}\"
           for (j = 0; j < $1; j++) printf \"%s%.0f}\\n\", \"$(printf %s "{\"event\":\"$2\",$3,\"pause_ns\":$4e6,\"start_ns\":" |
         sed 's/"/\\"/g')\", (i + j / $1) * 1e9"
 }
@@ -96,6 +96,28 @@ epochs_that_are_too_small_or_too_leaky() {
     finds small-epochs megabytes "$(own 200 epoch '"name":"job","allocated_bytes":99,"escaped_bytes":0' 0.5)"
 }
 
+epochs_whose_tracing_ran_out_of_time() {
+    whole='"name":"job","allocated_bytes":1e7,"escaped_bytes":1e7,"escapes":[{"depth":0,"bytes":1e7}]'
+    finds kept-epochs YAK_PAUSE_TARGET "$(own 1 epoch "$whole" 4)"
+    holds '.epochs[0].escaped_share == null and .epochs[0].untraced_count == 60 and .promoted_bytes_per_s > 9e6' made.log
+    sed '1s/}/,"fixed_placement":true}/' made.log | holds '.epochs[0].escaped_share == 1 and .findings == []' -
+    finds '' '' "$(own 1 epoch "$whole" 1)"
+    finds '' '' "$(own 1 epoch "$whole"',"mode":"full"' 4)"
+    finds '' '' "if (i % 10) { $(own 1 epoch '"name":"job","allocated_bytes":1e7,"escaped_bytes":1e5' 1) }
+        else { $(own 1 epoch "$whole" 4) }"
+}
+
+# Four fifths of the epoch escape, which is far more than a millisecond can trace.
+a_real_region_that_was_kept_whole_has_no_escaped_share() {
+    echo '(define kept #f) (with-epoch #:name "job" (iota 250000) (set! kept (iota 1000000)))' >job.scm
+    export YAK_REGION_LIMIT=1g YAK_PAUSE_TARGET=1
+    "${yak}vm" --gc=yak --log=short.log job.scm
+    holds '.epochs[0] | .escaped_share == null and .untraced_count == 1' short.log
+    YAK_FIXED_PLACEMENT=1 "${yak}vm" --gc=yak --log=fixed.log job.scm
+    head -n 1 fixed.log | jq -en 'input | .fixed_placement'
+    holds '.epochs[0].escaped_share | . > 0.75 and . < 0.85' fixed.log
+}
+
 quick_epochs_are_wasted_unless_they_free_their_data() {
     for traced in true false; do
         awk -v traced=$traced 'BEGIN { printf "{\"event\":\"epochs\",\"start_ns\":0,\"name\":\"job\",\"allocated_bytes\":1e6,"
@@ -126,6 +148,8 @@ check a_limit_that_is_too_tight
 check explicit_collections
 check marking_that_fell_behind
 check epochs_that_are_too_small_or_too_leaky
+check epochs_whose_tracing_ran_out_of_time
+check a_real_region_that_was_kept_whole_has_no_escaped_share
 check quick_epochs_are_wasted_unless_they_free_their_data
 check tiny_epochs_hide_nothing_in_a_comparison
 check healthy_logs_get_no_finding

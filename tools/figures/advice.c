@@ -44,6 +44,9 @@ static const struct {
     {FINDING_LEAKY_EPOCHS, TYPE_YAK,
      "Move each epoch outward, so that it ends after its data has died. In libyak, YAK_PROFILE=1 "
      "names what escapes."},
+    {FINDING_KEPT_EPOCHS, TYPE_YAK,
+     "Move each epoch outward, so that less escapes. Or quadruple YAK_PAUSE_TARGET, which is 5 by "
+     "default, to trade longer pauses for memory."},
 };
 
 const char *advice_for(enum finding_kind kind, enum collector_type type) {

@@ -40,7 +40,8 @@ static void add(struct inquiry *inquiry, enum finding_kind kind, enum collector_
         [FINDING_EXPLICIT] = {"explicit", "The program forces collections"},
         [FINDING_BEHIND] = {"marking", "Concurrent marking fell behind"},
         [FINDING_SMALL_EPOCHS] = {"small-epochs", "Epochs are too small"},
-        [FINDING_LEAKY_EPOCHS] = {"leaky-epochs", "Too much escapes from epochs"}};
+        [FINDING_LEAKY_EPOCHS] = {"leaky-epochs", "Too much escapes from epochs"},
+        [FINDING_KEPT_EPOCHS] = {"kept-epochs", "Epochs are kept whole, garbage included"}};
     struct finding finding = {names[kind][0], names[kind][1], evidence, advice_for(kind, type)};
     if (finding.advice)
         LIST_PUSH(&inquiry->findings, finding);
@@ -148,6 +149,13 @@ static bool is_leaky(const struct epoch_total *epoch) {
     return !is_tiny(epoch) && run_escaped_share(epoch) >= LEAKY_SHARE;
 }
 
+/* A few are kept by chance on a busy machine. */
+static bool is_often_kept(const struct epoch_total *epoch) {
+    double traced_bytes = epoch->allocated_bytes - epoch->untraced_bytes;
+    return epoch->kept_count &&
+           epoch->kept_bytes >= LEAKY_SHARE * (epoch->kept_bytes + traced_bytes);
+}
+
 /* Adds up the epochs that pass the test, under the name of the one that cost most. */
 static struct epoch_total sum_epochs(const struct run *run,
                                      bool (*test)(const struct epoch_total *epoch)) {
@@ -190,6 +198,12 @@ static void find_bad_epochs(struct inquiry *inquiry) {
                       "traced. Their ends took %s.",
                       BYTES(leaky.escaped_bytes), leaky.count, leaky.name,
                       SHARE(run_escaped_share(&leaky)), cost_of(inquiry, leaky.pause_ns).text));
+    struct epoch_total kept = sum_epochs(inquiry->run, is_often_kept);
+    if (kept.kept_count >= LEAST_REPEATS)
+        add(inquiry, FINDING_KEPT_EPOCHS, TYPE_YAK,
+            formatted("So much escaped from %.0f epochs, above all \"%s\", that tracing it would "
+                      "have missed the pause target. All %s of them were promoted.",
+                      kept.kept_count, kept.name, BYTES(kept.kept_bytes)));
 }
 
 /* A marker cannot keep up in a heap that is too small, so that is not said twice. */

@@ -238,6 +238,8 @@ void run_add_epochs(struct epoch_total *sum, const struct epoch_total *part) {
     sum->escaped_bytes += part->escaped_bytes;
     sum->untraced_count += part->untraced_count;
     sum->untraced_bytes += part->untraced_bytes;
+    sum->kept_count += part->kept_count;
+    sum->kept_bytes += part->kept_bytes;
 }
 
 double run_escaped_bytes(const struct epoch_total *epoch) {

@@ -64,7 +64,8 @@ struct epoch_total {
     double count, pause_ns, allocated_bytes;
     double escaped_bytes;                  /* from those that were traced */
     double untraced_count, untraced_bytes; /* of regions that joined the control space whole */
-    double sampled_bytes;                  /* of the escapes */
+    double kept_count, kept_bytes; /* those of them whose tracing began, and ran out of time */
+    double sampled_bytes;          /* of the escapes */
 };
 
 /* The heap along time, or along the count of pauses. The buckets widen as it grows. */

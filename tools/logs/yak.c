@@ -21,6 +21,7 @@ struct state {
     bool is_libyak; /* it has logged what the drop-in never does */
     size_t process;
     double max_heap, heap_after;
+    double target_ns;     /* that the end of an epoch keeps to, or NAN */
     double total_at_exit; /* of allocation, or NAN */
     struct allocation allocation;
     struct last_stop {
@@ -47,7 +48,7 @@ static void begin_process(struct reader *reader, enum collector_type type) {
     finish(reader);
     *(struct state *)reader->state =
         (struct state){true, .process = run_add_process(reader->run, "yak", type), .max_heap = NAN,
-                       .total_at_exit = NAN};
+                       .target_ns = NAN, .total_at_exit = NAN};
 }
 
 static enum reading read_header(struct reader *reader, const json_t *header) {
@@ -66,6 +67,8 @@ static enum reading read_header(struct reader *reader, const json_t *header) {
                                                                  : TYPE_OTHER;
     begin_process(reader, type);
     state->max_heap = number_in(header, "max_heap");
+    if (!json_is_true(json_object_get(header, "fixed_placement")))
+        state->target_ns = number_in(header, "pause_target") * NS_PER_MS;
     reader->may_be_empty = true;
     int64_t begin = scan_time(fmax(number_in(header, "at_ns"), 0));
     run_note_time(reader->run, state->process, begin);
@@ -98,12 +101,32 @@ static bool is_false(const json_t *event, const char *key) {
     return json_is_false(json_object_get(event, key));
 }
 
+static bool has_all_stayed(const json_t *event) {
+    double bytes = number_in(event, "allocated_bytes");
+    return bytes > 0 && number_in(event, "escaped_bytes") >= bytes &&
+           !(number_in(event, "moved_bytes") > 0);
+}
+
 /* The first release logged such a region as if all of it had escaped. */
 static bool is_untraced(const struct state *state, const json_t *event) {
-    double bytes = number_in(event, "allocated_bytes");
     return is_false(event, "traced") ||
-           (!state->is_libyak && is_false(event, "stopped_world") && bytes > 0 &&
-            number_in(event, "escaped_bytes") >= bytes && !(number_in(event, "moved_bytes") > 0));
+           (!state->is_libyak && is_false(event, "stopped_world") && has_all_stayed(event));
+}
+
+/* libyak gives up tracing a region when it nears the pause's target, and promotes all of it. What
+ * really escaped is then unknown. The drop-in, whose events have a mode, never gives up. */
+static bool is_kept_whole(const struct state *state, const json_t *event) {
+    return has_all_stayed(event) && !*text_in(event, "mode") &&
+           number_in(event, "pause_ns") >= state->target_ns / 2;
+}
+
+static double promoted_by(const json_t *event) {
+    const json_t *escapes = json_object_get(event, "escapes");
+    double bytes = escapes ? 0 : fmax(number_in(event, "promoted_bytes"), 0);
+    for (size_t i = 0; i < json_array_size(escapes); i++)
+        if (number_in(json_array_get(escapes, i), "depth") < 1)
+            bytes += fmax(number_in(json_array_get(escapes, i), "bytes"), 0);
+    return bytes;
 }
 
 static void add_epochs(struct reader *reader, const json_t *event, double count, double ns) {
@@ -111,19 +134,19 @@ static void add_epochs(struct reader *reader, const json_t *event, double count,
     struct epoch_total part = {.count = count,
                                .pause_ns = ns,
                                .allocated_bytes = fmax(number_in(event, "allocated_bytes"), 0)};
-    const json_t *escapes = json_object_get(event, "escapes");
-    if (is_untraced(state, event)) {
+    bool is_kept = is_kept_whole(state, event);
+    if (is_kept) {
+        part.kept_count = count;
+        part.kept_bytes = part.allocated_bytes;
+    }
+    if (is_kept || is_untraced(state, event)) {
         part.untraced_count = count;
         part.untraced_bytes = part.allocated_bytes;
     } else {
         part.escaped_bytes = fmax(number_in(event, "escaped_bytes"), 0);
-        if (!escapes)
-            reader->run->promoted_bytes += fmax(number_in(event, "promoted_bytes"), 0);
-        for (size_t i = 0; i < json_array_size(escapes); i++)
-            if (number_in(json_array_get(escapes, i), "depth") < 1)
-                reader->run->promoted_bytes +=
-                    fmax(number_in(json_array_get(escapes, i), "bytes"), 0);
     }
+    if (is_kept || !is_untraced(state, event))
+        reader->run->promoted_bytes += promoted_by(event);
     run_add_epochs(run_epoch_named(reader->run, text_in(event, "name")), &part);
     allocation_add_epoch(&state->allocation, number_in(event, "thread"), number_in(event, "depth"),
                          part.allocated_bytes,
