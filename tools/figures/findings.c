@@ -186,8 +186,8 @@ static void find_bad_epochs(struct inquiry *inquiry) {
     if (tiny.count >= LEAST_TINY_EPOCHS &&
         (is_costly(inquiry, tiny.pause_ns) || are_wasted(inquiry, &tiny)))
         add(inquiry, FINDING_SMALL_EPOCHS, TYPE_YAK,
-            formatted("%.0f epochs, above all \"%s\", held %s each on the mean, and %s of all that "
-                      "was allocated. Their ends alone took %s.",
+            formatted("%.0f epochs, above all \"%s\", held %s each on the mean, if ignored ones "
+                      "count as empty, and %s of all that was allocated. Their ends alone took %s.",
                       tiny.count, tiny.name, BYTES(tiny.allocated_bytes / tiny.count),
                       SHARE(tiny.allocated_bytes / inquiry->figures[METRIC_ALLOCATED]),
                       cost_of(inquiry, tiny.pause_ns).text));
