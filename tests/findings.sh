@@ -30,7 +30,7 @@ v8() {
 
 # own COUNT EVENT KEYS MS: so many events each second, in yak's log.
 own() {
-    printf %s "if (i == 1) print \"{\\\"format\\\":\\\"yak-log\\\",\\\"version\\\":1,\\\"collector\\\":\\\"yak\\\",\\\"max_heap\\\":1e9,\\\"pause_target\\\":5}\"
+    printf %s "if (i == 1) print \"{\\\"format\\\":\\\"yak-log\\\",\\\"version\\\":1,\\\"collector\\\":\\\"yak\\\",\\\"max_heap\\\":1e9,\\\"pause_target\\\":5,\\\"gc_threads\\\":4}\"
           for (j = 0; j < $1; j++) printf \"%s%.0f}\\n\", \"$(printf %s "{\"event\":\"$2\",$3,\"pause_ns\":$4e6,\"start_ns\":" |
         sed 's/"/\\"/g')\", (i + j / $1) * 1e9"
 }
@@ -82,6 +82,9 @@ marking_that_fell_behind() {
     finds marking GOGC "$(go 100 200 400 '')"
     finds marking YAK_ "$(own 200 mark '"cause":"assist","stopped_world":false' 1)"
     holds '.kinds[0].name == "assist"' made.log
+    awk '{ sub(/"cause"/, "\"thread\":" NR % 9 ",&") } 1' made.log >threads.log
+    holds '.findings == []' threads.log
+    sed '1s/"gc_threads":4/"gc_threads":1/' threads.log | holds '.findings[0].name == "marking"' -
     finds marking YAK_ "$(own 1 major '"cause":"growth","premarked_bytes":1e7,"survived_bytes":1e8' 100)"
     finds '' '' "$(own 1 major '"cause":"growth","premarked_bytes":9e7,"survived_bytes":1e8' 100)"
     finds '' '' "$(own 2 mark '"cause":"assist","stopped_world":false' 1)"

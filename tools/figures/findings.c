@@ -129,7 +129,8 @@ static void find_behind(struct inquiry *inquiry) {
                       cost_of(inquiry, pauses->ns).text, TIME(pauses->longest_ns)));
     else if (assists)
         add(inquiry, FINDING_BEHIND, type_of(inquiry, assists->process),
-            formatted("Allocating threads had to %s the collector %.0f times, which took %s.",
+            formatted("Allocating threads had to %s the collector %.0f times, which delayed the "
+                      "program by about %s.",
                       waits ? "wait for" : "assist", assists->count,
                       cost_of(inquiry, assists->ns).text));
 }

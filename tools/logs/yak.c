@@ -21,7 +21,9 @@ struct state {
     bool is_libyak; /* it has logged what the drop-in never does */
     size_t process;
     double max_heap, heap_after;
-    double target_ns;     /* that the end of an epoch keeps to, or NAN */
+    double target_ns; /* that the end of an epoch keeps to, or NAN */
+    double gc_threads;
+    uint64_t assistants;  /* a bit for the slot of each thread that has assisted */
     double total_at_exit; /* of allocation, or NAN */
     struct allocation allocation;
     struct last_stop {
@@ -67,6 +69,7 @@ static enum reading read_header(struct reader *reader, const json_t *header) {
                                                                  : TYPE_OTHER;
     begin_process(reader, type);
     state->max_heap = number_in(header, "max_heap");
+    state->gc_threads = number_in(header, "gc_threads");
     if (!json_is_true(json_object_get(header, "fixed_placement")))
         state->target_ns = number_in(header, "pause_target") * NS_PER_MS;
     reader->may_be_empty = true;
@@ -168,6 +171,16 @@ static void add_symptoms(struct reader *reader, const json_t *event, double live
         run_add_symptom(reader->run, state->process, SYMPTOM_UNFINISHED, ns);
 }
 
+/* An assist holds up only its own thread, so its cost is shared among those that run side by side.
+ */
+static void add_assist(struct reader *reader, const json_t *event, double ns) {
+    struct state *state = reader->state;
+    state->assistants |= UINT64_C(1)
+                         << (int)fmod(fmax(number_in(event, "thread"), 0), THREAD_SLOTS);
+    double threads = fmin(__builtin_popcountll(state->assistants), fmax(state->gc_threads, 1));
+    run_add_symptom(reader->run, state->process, SYMPTOM_ASSIST, ns / threads);
+}
+
 static void add_collection(struct reader *reader, const json_t *event, bool is_major, int64_t start,
                            double ns) {
     struct state *state = reader->state;
@@ -218,7 +231,7 @@ static enum reading read_pause(struct reader *reader, const json_t *event, const
     if (is_epoch)
         add_epochs(reader, event, 1, ns);
     else if (is_assist)
-        run_add_symptom(reader->run, state->process, SYMPTOM_ASSIST, ns);
+        add_assist(reader, event, ns);
     else if (!is_mark)
         add_collection(reader, event, strcmp(kind, "major") == 0, start, ns);
     if (!is_epoch && !is_mark)
