@@ -138,7 +138,7 @@ prepare() {
     on_go) [ -e job ] || GOCACHE=$work/cache go build job.go ;;
     on_c) [ -e job-c ] || cc -O2 job.c -o job-c -lgc ;;
     on_yak) on_yak 1 1 1 0 0 0 2>/dev/null ;;
-    on_tasks) on_tasks 2>/dev/null ;;
+    on_tasks) on_tasks BY_PART=1 2>/dev/null ;;
     esac
 }
 

@@ -98,10 +98,10 @@ bool run_note_time(struct run *run, size_t number, int64_t time) {
     return true;
 }
 
-void run_note_date(struct run *run, size_t number, int64_t time, struct date date) {
-    struct process *process = &run->processes.items[number];
-    if (time != NO_TIME && date.unix_ns >= 0 && run_note_time(run, number, time))
-        process->date = (struct date){date.unix_ns - (time - process->origin), date.zone};
+void run_note_date(struct run *run, size_t process, int64_t time, struct date date) {
+    struct process *dated = &run->processes.items[process];
+    if (time != NO_TIME && date.unix_ns >= 0 && run_note_time(run, process, time))
+        dated->date = (struct date){date.unix_ns - (time - dated->origin), date.zone};
 }
 
 static size_t kind_number(struct run *run, const char *kind) {

@@ -30,7 +30,7 @@ static void read_decorator(struct decorators *found, const char *at) {
         found->id = value;
     } else {
         double unit = is_only(at, "s")    ? NS_PER_SECOND
-                      : is_only(at, "ms") ? NS_PER_MS
+                      : is_only(at, "ms") ? (double)NS_PER_MS
                                           : is_only(at, "ns");
         bool is_date = is_only(at, "ms") && value > LEAST_UNIX_MS && value < 8 * LEAST_UNIX_MS;
         int64_t time = is_date ? (int64_t)value * (int64_t)NS_PER_MS : scan_time(value * unit);
