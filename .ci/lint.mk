@@ -6,12 +6,13 @@ SCRIPTS := bootstrap .ci/run .ci/layers tests/run tests/soak tests/mutations tes
 JAVASCRIPT := $(shell find tools -name '*.js')
 TIDIED = $(patsubst %,$(BUILD)/tidy/%.ok,$(filter-out %.h,$(SOURCES)))
 
+# A Node.js that is not Debian's own must be told where Debian keeps eslint's modules.
 .PHONY: lint format
 lint: $(TIDIED)
 	clang-format --dry-run --Werror $(SOURCES)
 	shellcheck -x $(SCRIPTS)
 	luacheck --quiet --no-color $(shell find $(SOURCE_FOLDERS) -name '*.lua')
-	eslint --no-eslintrc --config .ci/eslint.json $(JAVASCRIPT)
+	NODE_PATH=/usr/share/nodejs eslint --format unix --no-eslintrc --config .ci/eslint.json $(JAVASCRIPT)
 	tsc --noEmit --allowJs --checkJs --strict --skipLibCheck --target es2019 --lib es2019,dom $(JAVASCRIPT)
 	.ci/layers
 

@@ -56,6 +56,12 @@ void os_use_huge_pages(void *start, size_t size, bool uses) {
     madvise(start, size, uses ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
 }
 
+void os_collapse(uintptr_t start, size_t size) {
+    const int collapse = 25; /* MADV_COLLAPSE, from Linux 6.1, which older headers lack */
+    PRESERVE_ERRNO;
+    madvise((void *)start, size, collapse);
+}
+
 /* A read of an untouched page maps the kernel's page of zeros, which takes no memory. */
 void os_zero_sparsely(void *start, size_t size) {
     size_t page_size = os_page_size();

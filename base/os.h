@@ -31,6 +31,9 @@ bool os_discard(void *start, size_t size);
 /* Says whether a first touch there brings in a whole huge page. By default it does not. */
 void os_use_huge_pages(void *start, size_t size, bool uses);
 
+/* Makes huge pages of memory that may use them, if the kernel can. */
+void os_collapse(uintptr_t start, size_t size);
+
 /* Zeroes memory, but leaves the pages that were never written without any. */
 void os_zero_sparsely(void *start, size_t size);
 

@@ -6,6 +6,7 @@
 #include "heap/shape.h"
 #include "runtime-glue/libgc/protection.h"
 #include "runtime-glue/libgc/written.h"
+#include "stackscan/world.h"
 
 #define FIRST_OF_EACH_LINE UINT64_C(0x1111111111111111)
 
@@ -13,7 +14,6 @@ enum {
     GROUP_BYTES = 64 * GRANULE, /* a group has one word of the black map */
     GROUP_WORDS = GROUP_BYTES / sizeof(word),
     GROUPS_AHEAD = 3,
-    LIFTED_BYTES = 8 << 20,
     RESCANNED_PER_MS = 8 << 20 /* bytes, by a remark */
 };
 
@@ -42,12 +42,23 @@ void rescan_end_marking(void) {
     is_tracking = has_protected = false;
 }
 
-/* Protection that stays is harmless, but for a fault on each page. */
+static bool is_all_in_use(uintptr_t start, size_t size) {
+    for (uintptr_t at = start; at < start + size; at += heap.page_size)
+        if (!LOAD_RELAXED(page_of(at)->owner))
+            return false;
+    return true;
+}
+
+/* Protection that stays is harmless, but for a fault on each page. The first such fault has split
+ * its huge page, which is joined again unless that would bring back memory that was given up. */
 bool rescan_lift_some_protection(void) {
-    size_t size = min_size(protected_bytes, LIFTED_BYTES);
+    size_t size = protected_bytes ? (protected_bytes - 1) % OS_HUGE_PAGE + 1 : 0;
     protected_bytes -= size;
-    if (size && !(written_is_open() && written_protect(heap.base + protected_bytes, size, false)))
+    uintptr_t start = heap.base + protected_bytes;
+    if (size && !(written_is_open() && written_protect(start, size, false)))
         protected_bytes = 0;
+    else if (size && !world_is_stopped && is_all_in_use(start, size))
+        os_collapse(start, size);
     return size;
 }
 
