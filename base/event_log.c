@@ -168,8 +168,6 @@ static void write_header(void) {
         line_add_number(&line, "max_heap", options.max_heap);
         line_add_number(&line, "gc_threads", options.gc_threads);
         line_add_number(&line, "pause_target", options.pause_target);
-        if (options.fixed_placement)
-            line_add(&line, ",\"fixed_placement\":true");
     }
     event_log_finish(&line);
 }
@@ -248,7 +246,7 @@ void event_log_write(const yak_event *event) {
         line_add_string(&line, "mode", event->mode);
         line_add_string(&line, "mode_reason", event->mode_reason);
     }
-    if (event->cause && event->kind != YAK_EVENT_EPOCH)
+    if (event->cause)
         line_add_string(&line, "cause", event->cause);
     if (event->kind == YAK_EVENT_EPOCH) {
         append_epoch(&line, event);

@@ -35,7 +35,7 @@ static struct {
 } small;
 
 bool small_epochs_want(const yak_event *event) {
-    if (event->kind != YAK_EVENT_EPOCH || event->allocated_bytes >= LARGEST_SMALL)
+    if (event->kind != YAK_EVENT_EPOCH || event->cause || event->allocated_bytes >= LARGEST_SMALL)
         return false;
     bool is_close = event->start_ns < small.last_ns + LONGEST_GAP_NS;
     small.last_ns = event->start_ns;

@@ -446,7 +446,7 @@ typedef struct yak_event {
     size_t allocated_bytes;
     size_t moved_bytes;
 
-    const char *cause; /* collections only */
+    const char *cause; /* NULL for most epochs */
     size_t survived_bytes, promoted_bytes;
     size_t premarked_bytes, survived_objects;
 

@@ -119,6 +119,7 @@ static void promote_all(struct evacuation *evacuation, struct owner *target) {
         page->next_owner = target;
     evacuation->any_marked = true;
     evacuation->survival.samples.count = 0;
+    evacuation->event->cause = "deadline";
 }
 
 /* Marks the closure of the roots given since the last round, and sends it to `target`. */

@@ -100,12 +100,12 @@ epochs_that_are_too_small_or_too_leaky() {
 }
 
 epochs_whose_tracing_ran_out_of_time() {
-    whole='"name":"job","allocated_bytes":1e7,"escaped_bytes":1e7,"escapes":[{"depth":0,"bytes":1e7}]'
+    traced='"name":"job","allocated_bytes":1e7,"escaped_bytes":1e7,"escapes":[{"depth":0,"bytes":1e7}]'
+    whole=$traced',"cause":"deadline"'
     finds kept-epochs YAK_PAUSE_TARGET "$(own 1 epoch "$whole" 4)"
     holds '.epochs[0].escaped_share == null and .epochs[0].untraced_count == 60 and .promoted_bytes_per_s > 9e6' made.log
-    sed '1s/}/,"fixed_placement":true}/' made.log | holds '.epochs[0].escaped_share == 1 and .findings == []' -
-    finds '' '' "$(own 1 epoch "$whole" 1)"
-    finds '' '' "$(own 1 epoch "$whole"',"mode":"full"' 4)"
+    finds '' '' "$(own 1 epoch "$traced" 4)"
+    holds '.epochs[0].escaped_share == 1' made.log
     finds '' '' "if (i % 10) { $(own 1 epoch '"name":"job","allocated_bytes":1e7,"escaped_bytes":1e5' 1) }
         else { $(own 1 epoch "$whole" 4) }"
 }
@@ -117,7 +117,6 @@ a_real_region_that_was_kept_whole_has_no_escaped_share() {
     "${yak}vm" --gc=yak --log=short.log job.scm
     holds '.epochs[0] | .escaped_share == null and .untraced_count == 1' short.log
     YAK_FIXED_PLACEMENT=1 "${yak}vm" --gc=yak --log=fixed.log job.scm
-    head -n 1 fixed.log | jq -en 'input | .fixed_placement'
     holds '.epochs[0].escaped_share | . > 0.75 and . < 0.85' fixed.log
 }
 

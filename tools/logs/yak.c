@@ -21,7 +21,6 @@ struct state {
     bool is_libyak; /* it has logged what the drop-in never does */
     size_t process;
     double max_heap, heap_after;
-    double target_ns; /* that the end of an epoch keeps to, or NAN */
     double gc_threads;
     uint64_t assistants;  /* a bit for the slot of each thread that has assisted */
     double total_at_exit; /* of allocation, or NAN */
@@ -50,7 +49,7 @@ static void begin_process(struct reader *reader, enum collector_type type) {
     finish(reader);
     *(struct state *)reader->state =
         (struct state){true, .process = run_add_process(reader->run, "yak", type), .max_heap = NAN,
-                       .target_ns = NAN, .total_at_exit = NAN};
+                       .total_at_exit = NAN};
 }
 
 static enum reading read_header(struct reader *reader, const json_t *header) {
@@ -70,8 +69,6 @@ static enum reading read_header(struct reader *reader, const json_t *header) {
     begin_process(reader, type);
     state->max_heap = number_in(header, "max_heap");
     state->gc_threads = number_in(header, "gc_threads");
-    if (!json_is_true(json_object_get(header, "fixed_placement")))
-        state->target_ns = number_in(header, "pause_target") * NS_PER_MS;
     reader->may_be_empty = true;
     int64_t begin = scan_time(fmax(number_in(header, "at_ns"), 0));
     run_note_time(reader->run, state->process, begin);
@@ -116,11 +113,9 @@ static bool is_untraced(const struct state *state, const json_t *event) {
            (!state->is_libyak && is_false(event, "stopped_world") && has_all_stayed(event));
 }
 
-/* libyak gives up tracing a region when it nears the pause's target, and promotes all of it. What
- * really escaped is then unknown. The drop-in, whose events have a mode, never gives up. */
-static bool is_kept_whole(const struct state *state, const json_t *event) {
-    return has_all_stayed(event) && !*text_in(event, "mode") &&
-           number_in(event, "pause_ns") >= state->target_ns / 2;
+/* libyak gave up tracing the region, and promoted all of it. What really escaped is unknown. */
+static bool is_kept_whole(const json_t *event) {
+    return strcmp(text_in(event, "cause"), "deadline") == 0;
 }
 
 static double promoted_by(const json_t *event) {
@@ -137,7 +132,7 @@ static void add_epochs(struct reader *reader, const json_t *event, double count,
     struct epoch_total part = {.count = count,
                                .pause_ns = ns,
                                .allocated_bytes = fmax(number_in(event, "allocated_bytes"), 0)};
-    bool is_kept = is_kept_whole(state, event);
+    bool is_kept = is_kept_whole(event);
     if (is_kept) {
         part.kept_count = count;
         part.kept_bytes = part.allocated_bytes;
