@@ -13,6 +13,7 @@ static const char usage[] = "Usage: yak COMMAND [OPTION...]\n"
                             "  yak compare -- PROGRAM...    measure it on both collectors\n"
                             "  yak compare LOG LOG...       set GC logs against the first\n"
                             "  yak report LOG...            show the pauses in GC logs\n"
+                            "  yak heap SNAPSHOT [NEW]      show what holds memory, or what grew\n"
                             "  yak elastic JOBFILE          run jobs within one budget of memory\n"
                             "  yak ctl PID [REQUEST]        show or steer a running heap\n"
                             "  yak top                      watch the running heaps\n"
@@ -37,7 +38,10 @@ int main(int argc, char **argv) {
     static const struct {
         const char *name;
         int (*run)(int argc, char **argv);
-    } live_commands[] = {{"elastic", command_elastic}, {"ctl", command_ctl}, {"top", command_top}};
+    } live_commands[] = {{"heap", command_heap},
+                         {"elastic", command_elastic},
+                         {"ctl", command_ctl},
+                         {"top", command_top}};
     static struct arguments arguments;
     setlocale(LC_CTYPE, "");
     atexit(check_output);

@@ -12,7 +12,7 @@ _yak() {
         fi
     done
     if ((COMP_CWORD == 1)); then
-        choices='run compare report elastic ctl top --help --version'
+        choices='run compare report heap elastic ctl top --help --version'
     elif [[ $before == --gc ]]; then
         choices='yak stock boehm'
     elif [[ $before == --mode ]]; then

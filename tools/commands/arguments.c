@@ -57,14 +57,18 @@ static const struct flag_row own_flags[FLAG_COUNT] = {
     [FLAG_HELP] = {"help", NULL, "print this", COMMAND_RUN | ANY_REPORT},
 };
 
+static bool names_file(const struct option_row *option) {
+    return strcmp(option->field, "log") == 0 || strcmp(option->field, "snapshot") == 0;
+}
+
 static struct flag_row flag_for_option(const struct option_row *option) {
     static const char *const values[] = {
         [OPTION_SIZE] = "SIZE", [OPTION_COUNT] = "N", [OPTION_TEXT] = "MODE"};
-    bool is_log = strcmp(option->field, "log") == 0;
+    bool is_file = names_file(option);
     char *name = setting_flag_name(option);
-    unsigned commands = is_log ? COMMAND_RUN : COMMAND_RUN | COMMAND_COMPARE;
+    unsigned commands = is_file ? COMMAND_RUN : COMMAND_RUN | COMMAND_COMPARE;
     return (struct flag_row){name,
-                             is_log                                  ? "FILE"
+                             is_file                                 ? "FILE"
                              : strcmp(option->field, "manager") == 0 ? "NAME"
                                                                      : values[option->kind],
                              option->summary ? option->summary : "for libyak only", commands};
@@ -121,13 +125,13 @@ static void add_log(struct arguments *arguments, const char *path, bool is_group
     LIST_PUSH(&arguments->groups.items[arguments->groups.count - 1].paths, path);
 }
 
-/* A log's name is made absolute, since the program may change its directory first. */
+/* A file's name is made absolute, since the program may change its directory first. */
 static void set_option(struct arguments *arguments, size_t number, const char *value) {
     const struct option_row *option = &option_table[number];
-    bool is_log = strcmp(option->field, "log") == 0;
+    bool is_file = names_file(option);
     if (value && !*value)
         misused(arguments, "--", all_flags()[FLAG_COUNT + number].name, " needs a value");
-    char *folder = is_log && value && *value != '/' ? get_current_dir_name() : NULL;
+    char *folder = is_file && value && *value != '/' ? get_current_dir_name() : NULL;
     char *text = folder && !strchr(folder, '%') ? formatted("%s/%s", folder, value)
                                                 : formatted("%s", value ? value : "1");
     LIST_PUSH(&arguments->shared.assignments,

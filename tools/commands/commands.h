@@ -8,7 +8,8 @@ int command_run(const struct arguments *arguments);
 /* `yak report`, and both forms of `yak compare`. */
 int command_report(const struct arguments *arguments);
 
-/* These three read their own command lines, which start with their names. */
+/* These four read their own command lines, which start with their names. */
+int command_heap(int argc, char **argv);
 int command_ctl(int argc, char **argv);
 int command_top(int argc, char **argv);
 int command_elastic(int argc, char **argv);

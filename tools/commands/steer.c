@@ -3,10 +3,12 @@
 #include "base/os.h"
 #include "tools/commands/commands.h"
 #include "tools/commands/heaps.h"
+#include "tools/commands/snapshot_file.h"
 #include "tools/elastic/state.h"
 #include "tools/output/output.h"
 #include "tools/support/fail.h"
 
+#include <errno.h>
 #include <limits.h>
 #include <math.h>
 #include <stdlib.h>
@@ -19,10 +21,11 @@ enum {
 };
 
 static const char ctl_usage[] =
-    "Usage: yak ctl [--json] PID [minor | full | compact | limit KEY=SIZE...]\n"
+    "Usage: yak ctl [--json] PID [minor | full | compact | limit KEY=SIZE... | snapshot FILE]\n"
     "Shows a running heap, has it collect, or sets its limits: young, and old or heap.\n"
-    "The process must have been started with YAK_CONTROL=1, or by yak elastic.\n"
-    "PID may also be that of the yak run --control that started it.\n\n"
+    "Or has it write a snapshot for yak heap, and waits until that is whole.\n"
+    "The process must have been started with YAK_CONTROL=1 or YAK_SNAPSHOT, or by yak elastic.\n"
+    "PID may also be that of the yak run that started it.\n\n"
     "  --json                  print the state as the heap sends it\n"
     "  --help                  print this\n";
 
@@ -96,6 +99,35 @@ static char *request_in(int count, char *const *words) {
     return request;
 }
 
+/* The process has a folder of its own, so it is given the whole path. */
+static int take_snapshot(int pid, int count, char *const *words, bool wants_json) {
+    if (count != 1 || !*words[0])
+        quit(EXIT_TROUBLE, "give one file for the snapshot (see yak ctl --help)");
+    const char *file = words[0];
+    char *folder = *file == '/' ? NULL : getcwd(NULL, 0);
+    if (*file != '/' && !folder)
+        quit(EXIT_TROUBLE, "cannot name the current folder: %s", strerror(errno));
+    char *request = formatted("snapshot %s%s%s", folder ? folder : "", folder ? "/" : "", file);
+    if (strlen(request) >= CHANNEL_MESSAGE_SIZE)
+        quit(EXIT_TROUBLE, "the snapshot's whole path may have at most %zu bytes",
+             CHANNEL_MESSAGE_SIZE - sizeof "snapshot ");
+    snapshot_file_protect(file);
+    char message[CHANNEL_MESSAGE_SIZE];
+    struct state state;
+    char *refusal = state_ask(pid, request, &state, message);
+    if (refusal)
+        quit(EXIT_TROUBLE, "process %d wrote no snapshot to %s: %s", pid, file, refusal);
+    char *name = text_printable(file);
+    if (wants_json)
+        fputs(message, stdout);
+    else
+        printf("The snapshot is in %s. Read it with yak heap.\n", name);
+    free(name);
+    free(request);
+    free(folder);
+    return EXIT_SUCCESS;
+}
+
 int command_ctl(int argc, char **argv) {
     bool wants_json = take_flag(&argc, argv, "--json", ctl_usage);
     char *end = NULL;
@@ -103,6 +135,8 @@ int command_ctl(int argc, char **argv) {
     if (pid <= 0 || pid > INT_MAX || *end)
         quit(EXIT_TROUBLE, "give the id of a process first (see yak ctl --help)");
     pid = heaps_behind((int)pid);
+    if (argc > 2 && strcmp(argv[2], "snapshot") == 0)
+        return take_snapshot((int)pid, argc - 3, argv + 3, wants_json);
     char *request = request_in(argc - 2, argv + 2);
     bool collects = strncmp(request, "collect", strlen("collect")) == 0;
     char message[CHANNEL_MESSAGE_SIZE];

@@ -7,6 +7,7 @@
 #include <errno.h>
 #include <poll.h>
 #include <signal.h>
+#include <stdio.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -39,16 +40,38 @@ static char *why_unreachable(int pid) {
     return formatted("it has no control socket. Start it with YAK_CONTROL=1, or yak run --control");
 }
 
+/* By a signal or a debugger. The state follows the last parenthesis: see proc(5). */
+static bool is_stopped(int pid) {
+    char text[128] = "";
+    snprintf(text, sizeof text, "/proc/%d/stat", pid);
+    FILE *file = fopen(text, "re");
+    const char *end = file && fgets(text, sizeof text, file) ? strrchr(text, ')') : NULL;
+    if (file)
+        fclose(file);
+    return end && end[1] && (end[2] == 'T' || end[2] == 't');
+}
+
+/* A snapshot takes as long as its heap and its disk make it, so only a stop ends that wait. */
+static bool await_answer(int channel, int pid, const char *request) {
+    struct pollfd wait = {channel, POLLIN, 0};
+    if (strncmp(request, "snapshot ", strlen("snapshot ")) != 0)
+        return poll(&wait, 1, strcmp(request, "state") == 0 ? STATE_WAIT_MS : CHANGE_WAIT_MS) > 0;
+    while (poll(&wait, 1, STATE_WAIT_MS) <= 0)
+        if (is_stopped(pid))
+            return false;
+    return true;
+}
+
 char *state_ask(int pid, const char *request, struct state *state, char *message) {
     char name[32];
     snprintf(name, sizeof name, CHANNEL_HEAP_PREFIX "%d", pid);
     int channel = channel_connect(name);
     if (channel < 0)
         return why_unreachable(pid);
-    int patience = strcmp(request, "state") == 0 ? STATE_WAIT_MS : CHANGE_WAIT_MS;
     bool is_answered = channel_peer(channel) == pid && channel_send(channel, request) &&
-                       poll(&(struct pollfd){channel, POLLIN, 0}, 1, patience) > 0 &&
-                       channel_receive(channel, message) > 0;
+                       await_answer(channel, pid, request) && channel_receive(channel, message) > 0;
     close(channel);
-    return is_answered ? state_parse(message, state) : formatted("it does not answer");
+    return is_answered
+               ? state_parse(message, state)
+               : formatted("it does not answer%s", is_stopped(pid) ? ", as it is stopped" : "");
 }

@@ -12,13 +12,24 @@
 #include <unistd.h>
 
 enum {
-    MOST_MODULES = 256
+    MOST_MODULES = 512
+};
+
+struct data_symbol {
+    bool is_thread_local;
+    uint64_t start, size;
+    const char *name;
 };
 
 struct module {
     char *path, *build_id;
     Dwfl_Module *symbols; /* NULL if the file cannot be used */
+    bool has_read_variables;
+    LIST(struct data_symbol) variables; /* sorted */
 };
+
+/* From the C++ ABI. NOLINTNEXTLINE(bugprone-reserved-identifier) */
+char *__cxa_demangle(const char *symbol, char *buffer, size_t *length, int *status);
 
 static LIST(struct module) modules;
 
@@ -53,23 +64,43 @@ static Dwfl_Module *open_module(struct place place) {
     if (module && dwfl_report_end(session, NULL, NULL) == 0 && has_build_id(module, place.build_id))
         return module;
     if (module)
-        complain("%s has been rebuilt since the log was written, so its addresses have no names",
-                 place.module);
+        complain("%s has been rebuilt since it ran, so its addresses have no names", place.module);
     dwfl_end(session);
     return NULL;
 }
 
-static Dwfl_Module *module_of(struct place place) {
+static struct module *find_module(struct place place) {
     for (size_t i = 0; i < modules.count; i++)
         if (strcmp(modules.items[i].path, place.module) == 0 &&
             strcmp(modules.items[i].build_id, place.build_id) == 0)
-            return modules.items[i].symbols;
+            return &modules.items[i];
     if (modules.count == MOST_MODULES)
         return NULL;
     struct module module = {formatted("%s", place.module), formatted("%s", place.build_id),
-                            open_module(place)};
+                            .symbols = open_module(place)};
     LIST_PUSH(&modules, module);
-    return module.symbols;
+    return &modules.items[modules.count - 1];
+}
+
+static Dwfl_Module *module_of(struct place place) {
+    const struct module *module = find_module(place);
+    return module ? module->symbols : NULL;
+}
+
+char *symbols_demangle(const char *symbol) {
+    int status;
+    char *name = strncmp(symbol, "_Z", 2) == 0 ? __cxa_demangle(symbol, NULL, NULL, &status) : NULL;
+    if (!name)
+        return formatted("%s", symbol);
+    char *end = strrchr(name, ')');
+    if (!end || strstr(end, "::")) /* as for a function's static variable */
+        return name;
+    for (int depth = 1; depth && end > name;) {
+        end--;
+        depth += (*end == ')') - (*end == '(');
+    }
+    *end = '\0';
+    return name;
 }
 
 /* clang writes no index of addresses. */
@@ -83,11 +114,22 @@ static Dwarf_Die *unit_of(Dwfl_Module *module, Dwarf_Addr address, Dwarf_Addr *b
     return unit;
 }
 
-static char *line_text(const char *file, Dwarf_Word number) {
-    return file ? formatted("%s:%" PRIu64, base_name(file), number) : NULL;
+/* A call with no function yet. */
+static struct call_name call_at(const char *file, Dwarf_Word number) {
+    return (struct call_name){NULL, file ? formatted("%s:%" PRIu64, base_name(file), number) : NULL,
+                              file, number};
 }
 
-static char *line_of_call(Dwarf_Die *unit, Dwarf_Die *inlined) {
+/* Only the linkage name has the class and the namespace of a function of C++. */
+static char *function_name(Dwarf_Die *function) {
+    Dwarf_Attribute attribute;
+    const char *symbol =
+        dwarf_formstring(dwarf_attr_integrate(function, DW_AT_linkage_name, &attribute));
+    return symbols_demangle(symbol && strncmp(symbol, "_Z", 2) == 0 ? symbol
+                                                                    : dwarf_diename(function));
+}
+
+static struct call_name line_of_call(Dwarf_Die *unit, Dwarf_Die *inlined) {
     Dwarf_Attribute attribute;
     Dwarf_Word file;
     Dwarf_Word number;
@@ -95,14 +137,14 @@ static char *line_of_call(Dwarf_Die *unit, Dwarf_Die *inlined) {
     if (dwarf_formudata(dwarf_attr(inlined, DW_AT_call_file, &attribute), &file) != 0 ||
         dwarf_formudata(dwarf_attr(inlined, DW_AT_call_line, &attribute), &number) != 0 ||
         dwarf_getsrcfiles(unit, &files, NULL) != 0)
-        return NULL;
-    return line_text(dwarf_filesrc(files, file, NULL, NULL), number);
+        return call_at(NULL, 0);
+    return call_at(dwarf_filesrc(files, file, NULL, NULL), number);
 }
 
-/* Adds the functions below `scope` that hold the address, innermost first. `*line` is the place in
+/* Adds the functions below `scope` that hold the address, innermost first. `*next` is the place in
  * the next one to be added. */
-static void name_within(Dwarf_Die *unit, Dwarf_Die *scope, Dwarf_Addr address, char **line,
-                        call_name_list *calls) {
+static void name_within(Dwarf_Die *unit, Dwarf_Die *scope, Dwarf_Addr address,
+                        struct call_name *next, call_name_list *calls) {
     Dwarf_Die child;
     size_t before = calls->count;
     for (int last = dwarf_child(scope, &child); !last && calls->count == before;
@@ -110,13 +152,24 @@ static void name_within(Dwarf_Die *unit, Dwarf_Die *scope, Dwarf_Addr address, c
         int tag = dwarf_tag(&child);
         if (tag != DW_TAG_namespace && dwarf_haspc(&child, address) <= 0)
             continue;
-        name_within(unit, &child, address, line, calls);
+        name_within(unit, &child, address, next, calls);
         if ((tag == DW_TAG_subprogram || tag == DW_TAG_inlined_subroutine) &&
             dwarf_diename(&child)) {
-            LIST_PUSH(calls, ((struct call_name){formatted("%s", dwarf_diename(&child)), *line}));
-            *line = line_of_call(unit, &child);
+            next->function = function_name(&child);
+            LIST_PUSH(calls, *next);
+            *next = line_of_call(unit, &child);
         }
     }
+}
+
+/* Guile's compiled files are for no machine. Their DWARF has the file's addresses and names every
+ * procedure that has a name. Their symbols count from the start of the code, and so would mislead.
+ */
+static bool is_guile(Dwfl_Module *module) {
+    GElf_Addr bias;
+    GElf_Ehdr header;
+    return module && gelf_getehdr(dwfl_module_getelf(module, &bias), &header) &&
+           header.e_machine == EM_NONE;
 }
 
 void symbols_name_calls(struct place place, call_name_list *calls) {
@@ -126,20 +179,22 @@ void symbols_name_calls(struct place place, call_name_list *calls) {
     Dwarf_Die *unit = module ? unit_of(module, address, &bias) : NULL;
     Dwarf_Line *row = unit ? dwarf_getsrc_die(unit, address - bias) : NULL;
     int number = 0;
-    char *line = row && dwarf_lineno(row, &number) == 0
-                     ? line_text(dwarf_linesrc(row, NULL, NULL), (Dwarf_Word)number)
-                     : NULL;
+    bool has_line = row && dwarf_lineno(row, &number) == 0;
+    struct call_name call =
+        call_at(has_line ? dwarf_linesrc(row, NULL, NULL) : NULL, (Dwarf_Word)number);
     size_t before = calls->count;
     if (unit)
-        name_within(unit, unit, address - bias, &line, calls);
+        name_within(unit, unit, address - bias, &call, calls);
     if (calls->count > before) {
-        free(line);
+        free(call.line);
         return;
     }
-    const char *name = module ? dwfl_module_addrname(module, address) : NULL;
-    char *function = name ? formatted("%s", name)
-                          : formatted("%s+0x%" PRIx64, base_name(place.module), place.address);
-    LIST_PUSH(calls, ((struct call_name){function, line}));
+    const char *name = is_guile(module) ? "lambda"
+                       : module         ? dwfl_module_addrname(module, address)
+                                        : NULL;
+    call.function = name ? symbols_demangle(name)
+                         : formatted("%s+0x%" PRIx64, base_name(place.module), place.address);
+    LIST_PUSH(calls, call);
 }
 
 char *symbols_name_variable(struct place place) {
@@ -152,4 +207,53 @@ char *symbols_name_variable(struct place place) {
     if (!name)
         return NULL;
     return offset ? formatted("%s+%" PRIu64, name, offset) : formatted("%s", name);
+}
+
+static int compare_symbols(const void *a, const void *b) {
+    const struct data_symbol *left = a;
+    const struct data_symbol *right = b;
+    if (left->is_thread_local != right->is_thread_local)
+        return left->is_thread_local - right->is_thread_local;
+    return (left->start > right->start) - (left->start < right->start);
+}
+
+static int compare_to_extent(const void *key, const void *element) {
+    const struct data_symbol *wanted = key;
+    const struct data_symbol *symbol = element;
+    bool is_within = wanted->is_thread_local == symbol->is_thread_local &&
+                     wanted->start - symbol->start < symbol->size;
+    return is_within ? 0 : compare_symbols(key, element) < 0 ? -1 : 1;
+}
+
+static void read_variables(struct module *module) {
+    module->has_read_variables = true;
+    for (int i = 0, count = dwfl_module_getsymtab(module->symbols); i < count; i++) {
+        GElf_Sym symbol;
+        GElf_Addr address;
+        const char *name =
+            dwfl_module_getsym_info(module->symbols, i, &symbol, &address, NULL, NULL, NULL);
+        int type = name && symbol.st_size ? GELF_ST_TYPE(symbol.st_info) : STT_NOTYPE;
+        if (type == STT_OBJECT || type == STT_TLS)
+            LIST_PUSH(
+                &module->variables,
+                ((struct data_symbol){type == STT_TLS, type == STT_TLS ? symbol.st_value : address,
+                                      symbol.st_size, name}));
+    }
+    if (module->variables.count)
+        qsort(module->variables.items, module->variables.count, sizeof(struct data_symbol),
+              compare_symbols);
+}
+
+bool symbols_find_variable(struct place place, bool is_thread_local, struct variable *variable) {
+    struct module *module = find_module(place);
+    if (module && module->symbols && !module->has_read_variables)
+        read_variables(module);
+    if (!module || !module->variables.count)
+        return false;
+    const struct data_symbol *symbol = bsearch(
+        &(struct data_symbol){is_thread_local, .start = place.address}, module->variables.items,
+        module->variables.count, sizeof *symbol, compare_to_extent);
+    if (symbol)
+        *variable = (struct variable){symbol->name, place.address - symbol->start, symbol->size};
+    return symbol;
 }

@@ -1,4 +1,4 @@
-/* Names for the addresses in yak's log, from the modules' files on this machine. */
+/* Names for the addresses in yak's logs and snapshots, from the modules' files on this machine. */
 #pragma once
 
 #include "tools/support/memory.h"
@@ -13,6 +13,8 @@ struct place {
 /* A function, perhaps an inlined one, and its file's name with a line, or NULL. New strings. */
 struct call_name {
     char *function, *line;
+    const char *file; /* with its folder, or NULL; this one is never freed */
+    uint64_t number;
 };
 
 typedef LIST(struct call_name) call_name_list;
@@ -23,3 +25,15 @@ void symbols_name_calls(struct place place, call_name_list *calls);
 
 /* A new string. NULL if the address is no variable's. */
 char *symbols_name_variable(struct place place);
+
+struct variable {
+    const char *symbol;
+    uint64_t offset, size; /* the first is that of the address within it */
+};
+
+/* Quick enough for millions of addresses. That of a thread-local variable is an offset in the
+ * module's block. False if no symbol covers it. */
+bool symbols_find_variable(struct place place, bool is_thread_local, struct variable *variable);
+
+/* A new string. A name of C++ loses its parameters. */
+char *symbols_demangle(const char *symbol);

@@ -36,6 +36,8 @@ static char *name_frames(const json_t *frames, bool ends_at_epoch) {
     call_name_list calls = {0};
     for (size_t i = 0; i < min_size(json_array_size(frames), MOST_FRAMES); i++) {
         struct place place = place_of(json_array_get(frames, i));
+        if (!*place.module) /* such as one of Guile's stubs */
+            continue;
         if (!is_system_module(place.module))
             symbols_name_calls(place, &calls);
         else if (ends_at_epoch && calls.count && strstr(place.module, "/libyak"))
