@@ -1,4 +1,5 @@
-/* The constants of a snapshot's file, for its writer and its reader. docs/snapshots.md defines it.
+/* The constants of a snapshot's file, for its writer and its reader. docs/snapshot-format.md
+ * defines it.
  */
 #pragma once
 

@@ -193,6 +193,24 @@ part_large() {
     gnuplot "$here/utilization.gp"
 }
 
+# The sizes give 7 and 70 million objects, which without padding are 0.2 and 2 GB.
+part_snapshots() {
+    printf '\n| heap | objects | reachable | libgc collects | snapshot | file | yak heap | its memory |\n|---|---|---|---|---|---|---|---|\n'
+    for size in 260 2600; do
+        collection=$(SNAPSHOT=none ./suite-boehm service 1 $size 2>&1 >/dev/null)
+        for peer in yak-drop-in yak-unpadded; do
+            preload=
+            [ $peer != yak-drop-in ] || preload=$PWD/../libyak-gc.so
+            pause=$(LD_PRELOAD=$preload YAK_SAMPLE_INTERVAL=256K SNAPSHOT=snapshot ./suite-$peer service 1 $size 2>&1 >/dev/null)
+            env time -f '%e %M' -o reading ../yak heap --json snapshot | jq -r '.snapshot | "\(.objects) \(.reachable_bytes)"' >figures
+            echo "$peer $(cat figures) $collection $pause $(wc -c <snapshot) $(cat reading)" | awk '{
+                printf "| %s | %.1f million | %.2f GB | %.2f s | %.2f s | %.0f MB | %.1f s | %.2f GB |\n",
+                    $1, $2 / 1e6, $3 / 1e9, $4, $5, $6 / 1e6, $7, $8 * 1024 / 1e9 }'
+        done
+    done
+    rm snapshot reading figures
+}
+
 part_structures() {
     printf '\n| 20 million items | longest pause |\n|---|---|\n'
     for structure in array traced finalizers ephemerons; do
@@ -225,7 +243,7 @@ part_ranks() {
 
 : >details
 [ $# -gt 0 ] || set -- paper plain records cached escapes feedback padding barrier batches counts threads limits scale pages latency \
-    large structures holding placements ranks
+    large snapshots structures holding placements ranks
 for part in "$@"; do
     command -v "part_$part" >/dev/null || { echo "suite.sh: there is no part named $part" >&2 && exit 2; }
     "part_$part"

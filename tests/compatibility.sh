@@ -28,6 +28,14 @@ its_logs_give_the_same_report() {
         getpath($path) == ($new | getpath($path))] | length > 100 and all' "$scratch/report"
 }
 
+# Each NAME.snapshot has its figures in NAME.json. Its program is gone, so addresses have no names.
+its_snapshots_give_the_same_figures() {
+    for snapshot in "$1"/*.snapshot; do
+        "$build/yak" heap --json - <"$snapshot" | jq -en --slurpfile old "${snapshot%.*}.json" 'input as $new |
+            $old[0] | [paths(scalars) as $path | getpath($path) == ($new | getpath($path))] | length > 30 and all'
+    done
+}
+
 each_symbol_is_declared_in_a_public_header() {
     symbols_of | awk '{ print $2 }' | grep -vx -e _end -e dlsym | while read -r symbol; do
         grep -qw "$symbol" include/*.h
@@ -37,6 +45,7 @@ each_symbol_is_declared_in_a_public_header() {
 for release in tests/compatibility/*/; do
     check every_documented_symbol_is_still_there "$release"
     check its_logs_give_the_same_report "$release"
+    check its_snapshots_give_the_same_figures "$release"
 done
 check the_client_builds_and_runs
 check each_symbol_is_declared_in_a_public_header

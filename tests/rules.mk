@@ -107,8 +107,8 @@ check: test-programs
 check-clients: export REPEATS ?= 1
 check-clients: export STRESS ?= 200000
 check-clients: export WORKLOADS = $(wildcard benchmarks/clients/*.sh)
-check-clients: $(BUILD)/libyak-gc.so
-	@$(TEST_RUN) tests/clients.sh
+check-clients: $(BUILD)/libyak-gc.so $(BUILD)/yak
+	@$(TEST_RUN) tests/clients.sh tests/tools/heaps/crystal.sh
 
 check-shapes: $(TESTS)/shapes
 	@$< 1
@@ -123,15 +123,19 @@ soak: OPERATIONS = 1000000000
 soak: $(TESTS)/native-O2 $(TESTS)/libgc-model
 	@tests/soak $(OPERATIONS) $^
 
-$(TESTS)/fuzz-logs: tests/tools/fuzz/logs.c $(filter-out tools/launch/% tools/elastic/%,$(TOOL_SOURCES))
+$(TESTS)/fuzz-snapshots: $(HEAP_TOOL_SOURCES)
+$(TESTS)/fuzz-logs $(TESTS)/fuzz-snapshots: $(TESTS)/fuzz-%: tests/tools/fuzz/%.c $(filter-out tools/launch/% tools/elastic/%,$(TOOL_SOURCES))
 	@mkdir -p $(@D)
 	clang -std=gnu11 -g -O1 -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all $(INCLUDES) \
 		$(TOOL_CFLAGS) $^ $(TOOL_LIBS) -o $@
 
-# The readers of logs, for SECONDS, from the fixtures. What it finds is kept in $(TESTS)/corpus.
+# The readers of logs and of snapshots, each for SECONDS, from the fixtures. What they find is kept in $(TESTS).
 fuzz: SECONDS = 60
-fuzz: $(TESTS)/fuzz-logs
-	@mkdir -p $(TESTS)/corpus
+fuzz: $(TESTS)/fuzz-logs $(TESTS)/fuzz-snapshots
+	@mkdir -p $(TESTS)/corpus $(TESTS)/snapshots
+	@cp tests/compatibility/*/*.snapshot $(TESTS)/snapshots
 	@head -n 9 tests/tools/fixtures/yak.log | iconv -t UTF-16 | gzip >$(TESTS)/corpus/wide.gz
 	$< -max_total_time=$(SECONDS) -max_len=4096 -timeout=10 -close_fd_mask=2 -artifact_prefix=$(TESTS)/ \
 		$(TESTS)/corpus tests/tools/fixtures
+	$(TESTS)/fuzz-snapshots -max_total_time=$(SECONDS) -timeout=10 -close_fd_mask=2 -artifact_prefix=$(TESTS)/ \
+		$(TESTS)/snapshots

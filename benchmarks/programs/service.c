@@ -1,6 +1,8 @@
 /* A service with a large heap: a hash table of small linked records, in which half of all requests
  * replace a record at random. INPUT is the MiB that stay alive. With STALLS set, each stall that
- * the requests saw is added to that file, as its start and its length in nanoseconds. */
+ * the requests saw is added to that file, as its start and its length in nanoseconds. With SNAPSHOT
+ * set, it ends by writing one to that file, or on libgc with a full collection, and prints the
+ * seconds that took. */
 #include "benchmarks/frameworks/program.h"
 
 #include <inttypes.h>
@@ -77,6 +79,22 @@ static void note_time(uint64_t *last_ns) {
     *last_ns = now;
 }
 
+/* Each is there only with its own collector. */
+__attribute__((weak)) void GC_gcollect(void);
+#pragma weak yak_snapshot
+int yak_snapshot(const char *path); /* NOLINT(readability-redundant-declaration) */
+
+static NOINLINE void time_snapshot(const char *path, struct record **buckets) {
+    struct record **volatile held = buckets;
+    uint64_t start_ns = now_ns();
+    if (!yak_snapshot)
+        GC_gcollect();
+    else if (yak_snapshot(path) != 0)
+        die("cannot write %s", path);
+    (void)held;
+    fprintf(stderr, "%.3f\n", (double)(now_ns() - start_ns) / 1e9);
+}
+
 /* The table is filled by requests too, so their stalls count. */
 static void fill_and_serve(void) {
     uint64_t random = own_number;
@@ -94,6 +112,8 @@ static void fill_and_serve(void) {
             note_time(&last_ns);
     }
     emit_format("%" PRIu64, digest);
+    if (getenv("SNAPSHOT"))
+        time_snapshot(getenv("SNAPSHOT"), buckets);
 }
 
 static void write_stalls(const char *path, uint64_t start_ns) {

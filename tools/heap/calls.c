@@ -39,8 +39,7 @@ static enum code_owner owner_of(struct calls *calls, const struct call *call, co
             name_of("%.*s", (int)(strlen(call->file) - strlen("gc/boehm.cr")), call->file);
     const char *folder = calls->library_folder;
     if (is_system_path(module) || is_system_path(call->file) ||
-        (folder && strncmp(call->file, folder, strlen(folder)) == 0) ||
-        matches(call->function, "@(__crystal_|~)*"))
+        (folder && strncmp(call->file, folder, strlen(folder)) == 0))
         return OWNER_SYSTEM;
     return matches(call->function,
                    "*@([aA]lloc|[mM]alloc*|[cC]alloc*|[rR]ealloc*|::allocate|strdup|strndup|"

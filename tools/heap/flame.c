@@ -69,7 +69,7 @@ static void print_frame(const struct flame *flame, uint32_t index, double share)
     int64_t objects = branch_objects(branch);
     const char *sign = flame->tree->is_comparison ? "+" : "";
     const char *text =
-        name_of("%s%s%s%s%s: %s%s (%s)", branch->field, *branch->field ? " " : "",
+        name_of("%s%s%s%s%s: %s%s (%s)", branch->field, *branch->field ? " -> " : "",
                 objects > 1 ? name_of("%s%" PRId64 " x ", sign, objects) : "", branch->title,
                 branch->is_shared ? ", shared" : "", sign,
                 text_quantity((double)frame->bytes, UNIT_BYTES).text,

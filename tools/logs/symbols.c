@@ -129,6 +129,22 @@ static char *function_name(Dwarf_Die *function) {
                                                                     : dwarf_diename(function));
 }
 
+/* Only the symbol has the class of a method of Crystal, as in "*Class#name<Argument>:Result". */
+static void add_crystal_class(struct call_name *call, Dwfl_Module *module, Dwarf_Addr address) {
+    const char *suffix = call->file ? strrchr(call->file, '.') : NULL;
+    const char *symbol =
+        suffix && strcmp(suffix, ".cr") == 0 ? dwfl_module_addrname(module, address) : NULL;
+    size_t length = strlen(call->function);
+    if (!symbol || *symbol != '*' || !length)
+        return;
+    for (const char *at = symbol; (at = strstr(at + 1, call->function));)
+        if (strchr("#:", at[-1]) && strchr("<:", at[length])) {
+            free(call->function);
+            call->function = formatted("%.*s", (int)(at + length - symbol - 1), symbol + 1);
+            return;
+        }
+}
+
 static struct call_name line_of_call(Dwarf_Die *unit, Dwarf_Die *inlined) {
     Dwarf_Attribute attribute;
     Dwarf_Word file;
@@ -186,6 +202,7 @@ void symbols_name_calls(struct place place, call_name_list *calls) {
     if (unit)
         name_within(unit, unit, address - bias, &call, calls);
     if (calls->count > before) {
+        add_crystal_class(&calls->items[calls->count - 1], module, address);
         free(call.line);
         return;
     }
