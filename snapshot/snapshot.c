@@ -19,7 +19,8 @@
 #include <unistd.h>
 
 enum {
-    MOST_FRAMES = 512
+    MOST_FRAMES = 512,
+    TRIES_WITH_LOADER = 8
 };
 
 static void write_heap(const char *cause) {
@@ -49,6 +50,11 @@ static bool write_module(const struct module_file *module, void *unused) {
     OUTPUT_NUMBERS(RECORD_MODULE, module->start, module->end, module->bias);
     output_text(module->path);
     output_text(module->build_id);
+    return false;
+}
+
+static bool write_module_and_locals(const struct module_file *module, void *unused) {
+    write_module(module, unused);
     FOR_EACH_THREAD (thread) {
         uintptr_t block = module->locals_size && !thread->is_gone
                               ? thread_locals_block(thread, module->locals_id)
@@ -59,15 +65,35 @@ static bool write_module(const struct module_file *module, void *unused) {
     return false;
 }
 
-static void write_in_stopped_world(void *unused) {
-    (void)unused;
+struct attempt {
+    bool is_last, has_written;
+};
+
+static void write_in_stopped_world(void *context) {
+    struct attempt *attempt = context;
+    attempt->has_written = attempt->is_last || loader_is_held();
+    if (!attempt->has_written)
+        return;
     FOR_EACH_THREAD (thread)
         if (!thread->is_gone)
             write_thread(thread);
     if (loader_is_held())
-        modules_each(write_module, NULL);
+        modules_each(write_module_and_locals, NULL);
     if (!graph_write() && !output.error)
         output.error = ENOMEM;
+}
+
+/* A pause lets go of the loader's lock if a thread is slow to stop, and then can list neither
+ * frames nor modules. So it is tried again, and in the end the modules are listed before it. */
+static void write_in_pause(struct thread *self) {
+    struct attempt attempt = {0};
+    for (int tries = 0; !attempt.has_written; tries++) {
+        attempt.is_last = tries == TRIES_WITH_LOADER;
+        if (attempt.is_last)
+            modules_each(write_module, NULL);
+        pause_run(&(struct pause){self, &(yak_event){0}, true, .work = write_in_stopped_world,
+                                  .context = &attempt});
+    }
 }
 
 /* The program's function that describes a site may call malloc, so the world must be running. */
@@ -92,7 +118,7 @@ static const char *write_under_lock(struct thread *self, const char *path, const
     if (binding.begin_snapshot)
         binding.begin_snapshot();
     backtrace_lock();
-    pause_run(&(struct pause){self, &(yak_event){0}, true, .work = write_in_stopped_world});
+    write_in_pause(self);
     backtrace_unlock();
     write_backtraces();
     return output_close();

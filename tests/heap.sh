@@ -64,6 +64,11 @@ END
     holds '.snapshot | .ambiguous_bytes == (256 + 64) * 1024 and .interior_bytes == 128 * 1024' roots.snapshot
 }
 
+a_thread_that_is_slow_to_stop_costs_no_names() {
+    ./graphs slow slow.snapshot
+    holds '.retainers[0].path[0] == "global first"' slow.snapshot
+}
+
 a_stripped_program_gives_addresses() {
     strip drop-in -o stripped
     "$yak" run --snapshot=stripped.snapshot ./stripped 10000
@@ -280,6 +285,7 @@ check a_leak_in_cxx_is_named
 check a_leak_in_guile_is_named
 check a_leak_in_lua_is_named
 check each_kind_of_root_is_named
+check a_thread_that_is_slow_to_stop_costs_no_names
 check a_stripped_program_gives_addresses
 check retained_sizes_are_exact
 check dominators_agree_with_their_definition

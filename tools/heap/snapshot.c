@@ -305,8 +305,7 @@ static void read_end(struct reader *reader) {
 static void read_records(struct reader *reader) {
     enum part {
         HEAP,
-        THREADS,
-        MODULES,
+        PROCESS,
         ROOTS,
         PAGES,
         EDGES,
@@ -318,9 +317,9 @@ static void read_records(struct reader *reader) {
         enum part part;
         void (*read)(struct reader *reader);
     } records[] = {[RECORD_HEAP] = {HEAP, read_heap},
-                   [RECORD_THREAD] = {THREADS, read_thread},
-                   [RECORD_MODULE] = {MODULES, read_module},
-                   [RECORD_LOCALS] = {MODULES, read_locals},
+                   [RECORD_THREAD] = {PROCESS, read_thread},
+                   [RECORD_MODULE] = {PROCESS, read_module},
+                   [RECORD_LOCALS] = {PROCESS, read_locals},
                    [RECORD_ROOT] = {ROOTS, read_root},
                    [RECORD_TYPE] = {PAGES, read_type},
                    [RECORD_PAGE] = {PAGES, read_page},

@@ -4,6 +4,7 @@
 #include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
+#include <time.h>
 #include <unistd.h>
 #include <yak.h>
 
@@ -81,6 +82,31 @@ static void make_roots(size_t count) {
     pthread_barrier_wait(&barrier);
 }
 
+/* It stops only at its safepoints, which are far apart. */
+static void *dawdle(void *unused) {
+    yak_thread_attach();
+    pthread_barrier_wait(&barrier);
+    yak_critical_begin();
+    for (;;) {
+        while (!yak_safepoint_is_wanted())
+            continue;
+        for (clock_t end = clock() + CLOCKS_PER_SEC / 20; clock() < end;)
+            continue;
+        yak_safepoint();
+    }
+    return unused;
+}
+
+static void make_slow(size_t count) {
+    (void)count;
+    first = new_load("in global", 64 * KIB);
+    pthread_t thread;
+    pthread_barrier_init(&barrier, NULL, 2);
+    pthread_create(&thread, NULL, dawdle, NULL);
+    pthread_barrier_wait(&barrier);
+    usleep(20000);
+}
+
 /* ---- Dominators ---- */
 
 /* `first` has a ring of 1,000 nodes. `second` has two arms that share a load, each with a list of
@@ -128,18 +154,6 @@ static void make_double(size_t count) {
     }
 }
 
-static void make_random(size_t count) {
-    struct node **nodes = yak_new_refs(count);
-    for (size_t i = 0; i < count; i++)
-        yak_store(&nodes[i], new_node(NULL, NULL, NULL));
-    for (size_t i = 0; i < count; i++) {
-        yak_store(&nodes[i]->left, nodes[(i + 1 + (size_t)random() % 3) % count]);
-        yak_store(&nodes[i]->right, random() % 4 ? NULL : nodes[(size_t)random() % count]);
-    }
-    first = nodes[0];
-    second = nodes[count / 2];
-}
-
 /* One node in every eight stays alive, and then as many pages again hold only garbage. */
 static void make_sparse(size_t count) {
     for (size_t i = 0; i < 2 * count; i++) {
@@ -183,7 +197,7 @@ int main(int argc, char **argv) {
         const char *name;
         void (*volatile make)(size_t count);
     } cases[] = {{"roots", make_roots},    {"known", make_known},   {"indexed", make_indexed},
-                 {"double", make_double},  {"random", make_random}, {"sparse", make_sparse},
+                 {"double", make_double},  {"sparse", make_sparse}, {"slow", make_slow},
                  {"hostile", make_hostile}};
     yak_init(NULL);
     yak_collections_disable();
