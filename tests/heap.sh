@@ -102,6 +102,14 @@ long_lists_are_folded() {
     "$yak" heap long.snapshot 2>&1 >/dev/null | diff /dev/null -
 }
 
+links_of_several_objects_are_folded() {
+    ./graphs pairs pairs.snapshot 10000
+    holds '.retainers | (.[0] | .objects > 19990 and (.description | test("^999. x .*linked")))
+        and (.[1] | .objects == 10001 and path == "global second -> box.load -> node.load -> refs[]")' pairs.snapshot
+    ./graphs mixed mixed.snapshot 400000
+    holds '.retainers[0] | .objects > 399000 and .path[0] == "global second" and (.types | length) == 20' mixed.snapshot
+}
+
 fragmentation_is_told_from_garbage() {
     ./graphs sparse sparse.snapshot 400000
     holds '.snapshot | .reachable_bytes == 50000 * 32 and (.fragmented_bytes / .reachable_bytes | . >= 7 and . < 7.2)
@@ -290,6 +298,7 @@ check a_stripped_program_gives_addresses
 check retained_sizes_are_exact
 check dominators_agree_with_their_definition
 check long_lists_are_folded
+check links_of_several_objects_are_folded
 check fragmentation_is_told_from_garbage
 check ctl_says_why_it_failed
 check run_refuses_what_cannot_work

@@ -123,8 +123,9 @@ soak: OPERATIONS = 1000000000
 soak: $(TESTS)/native-O2 $(TESTS)/libgc-model
 	@tests/soak $(OPERATIONS) $^
 
-$(TESTS)/fuzz-snapshots: $(HEAP_TOOL_SOURCES)
-$(TESTS)/fuzz-logs $(TESTS)/fuzz-snapshots: $(TESTS)/fuzz-%: tests/tools/fuzz/%.c $(filter-out tools/launch/% tools/elastic/%,$(TOOL_SOURCES))
+$(TESTS)/fuzz-logs: $(filter-out tools/launch/% tools/elastic/%,$(TOOL_SOURCES)) $(LOG_WRITER_OBJECTS)
+$(TESTS)/fuzz-snapshots: $(HEAP_TOOL_SOURCES) $(filter tools/support/% %/symbols.c %/html.c,$(TOOL_SOURCES))
+$(TESTS)/fuzz-logs $(TESTS)/fuzz-snapshots: $(TESTS)/fuzz-%: tests/tools/fuzz/%.c
 	@mkdir -p $(@D)
 	clang -std=gnu11 -g -O1 -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all $(INCLUDES) \
 		$(TOOL_CFLAGS) $^ $(TOOL_LIBS) -o $@

@@ -6,8 +6,16 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
+/* The least part of the heap, and of what its root holds, for a branch to be told apart from its
+ * parent. The second keeps a bushy structure in a few pieces, and is not asked of a label. */
 enum {
-    LEAST_PERCENT = 1 /* of the heap or its growth, for a branch to be told apart from its parent */
+    LEAST_PERCENT = 1,
+    LEAST_PERCENT_OF_ROOT = 10
+};
+
+struct sum {
+    int64_t bytes, objects, nested_bytes;
+    int64_t growth; /* of the whole branch at the top that it lies in */
 };
 
 /* Many objects that belong to the items of a container are part of it. What may stand alone is one
@@ -26,25 +34,36 @@ static int compare_retainers(const void *a, const void *b) {
     return left->branch < right->branch ? -1 : 1;
 }
 
+static struct sum *new_sums(const struct tree *tree) {
+    const struct branch *branches = tree->branches.items;
+    struct sum *sums = allocate(tree->branches.count, sizeof *sums);
+    for (size_t i = tree->branches.count - 1; i > TREE_TOP; i--) {
+        sums[i].growth += branch_bytes(&branches[i]) > 0 ? branch_bytes(&branches[i]) : 0;
+        sums[branches[i].parent].growth += sums[i].growth;
+    }
+    for (size_t i = TREE_TOP + 1; i < tree->branches.count; i++)
+        if (branches[i].parent != TREE_TOP)
+            sums[i].growth = sums[branches[i].parent].growth;
+    return sums;
+}
+
 /* Works upwards, and cuts off each branch that is large enough without those that were cut from it.
  * So of a chain of dominators only the last is named, where the bytes fan out. */
 static retainer_list cut_branches(const struct tree *tree, bool *is_cut) {
     const struct branch *branches = tree->branches.items;
-    struct sum {
-        int64_t bytes, objects, nested_bytes;
-    } *sums = allocate(tree->branches.count, sizeof *sums);
-    int64_t growth = 0;
-    for (size_t i = TREE_TOP; i < tree->branches.count; i++)
-        growth += branch_bytes(&branches[i]) > 0 ? branch_bytes(&branches[i]) : 0;
+    struct sum *sums = new_sums(tree);
     retainer_list retainers = {0};
     for (uint32_t i = (uint32_t)tree->branches.count - 1; i > TREE_TOP; i--) {
         const struct branch *branch = &branches[i];
-        struct sum sum = {sums[i].bytes + branch_bytes(branch),
-                          sums[i].objects + branch_objects(branch), sums[i].nested_bytes};
+        struct sum sum = sums[i];
+        sum.bytes += branch_bytes(branch);
+        sum.objects += branch_objects(branch);
+        bool is_large = imaxabs(sum.bytes) > sums[TREE_TOP].growth / 100 * LEAST_PERCENT &&
+                        (branch->title != branch->type ||
+                         imaxabs(sum.bytes) > sum.growth / 100 * LEAST_PERCENT_OF_ROOT);
         /* What is gone is left in its parent, against whatever has taken its place. */
-        is_cut[i] =
-            branch->parent == TREE_TOP || (branch->heads && may_stand_alone(tree, branch) &&
-                                           imaxabs(sum.bytes) > growth / 100 * LEAST_PERCENT);
+        is_cut[i] = branch->parent == TREE_TOP ||
+                    (is_large && branch->heads && may_stand_alone(tree, branch));
         if (is_cut[i] && branch->heads && sum.bytes > 0)
             LIST_PUSH(&retainers, ((struct retainer){i, sum.bytes, sum.objects,
                                                      .nested_bytes = sum.nested_bytes}));

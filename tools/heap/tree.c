@@ -13,6 +13,7 @@ enum {
     MOST_KEYS = 1 << 17,
     MOST_DEPTH = 48,
     HEAVY_SHIFT = 12,
+    MIXED_DEPTH = 16,
     /* In libgc, so many objects of one size must hang from each other to be taken for a list. */
     SHORTEST_LIST = 4,
     LOOK_AHEAD = 8
@@ -105,15 +106,28 @@ static void describe_shared(const struct builder *builder, node_id object, struc
 
 /* ---- Branches ---- */
 
-/* The branch where the same step, from the parent's title to the item's, was taken before. That is
- * how a list shows whose links are several objects each. 0 if there is none. */
-static uint32_t find_repeat(const struct builder *builder, const struct item *item) {
-    const char *from = branch_at(builder, item->parent)->title;
-    for (uint32_t at = item->parent; at != TREE_TOP; at = branch_at(builder, at)->parent) {
-        const struct branch *branch = branch_at(builder, at);
-        if (branch->title == item->title && branch_at(builder, branch->parent)->title == from)
-            return at;
+/* Whether so many branches from each of the two upwards have the same titles. */
+static bool run_alike(const struct builder *builder, uint32_t lower, uint32_t upper, size_t count) {
+    for (; count && upper != TREE_TOP; count--) {
+        if (branch_at(builder, lower)->title != branch_at(builder, upper)->title)
+            return false;
+        lower = branch_at(builder, lower)->parent;
+        upper = branch_at(builder, upper)->parent;
     }
+    return !count;
+}
+
+/* The links of a list may be several objects each, whose titles then come round again and again.
+ * Returns the branch that the item would repeat after two whole rounds, or 0. Deeper in the tree
+ * less is asked, so that a list of mixed types is folded too. */
+static uint32_t find_repeat(const struct builder *builder, const struct item *item) {
+    uint32_t depth = branch_at(builder, item->parent)->depth;
+    size_t period = 1;
+    for (uint32_t at = item->parent; at != TREE_TOP; at = branch_at(builder, at)->parent, period++)
+        if (branch_at(builder, at)->title == item->title &&
+            run_alike(builder, item->parent, branch_at(builder, at)->parent,
+                      depth < MIXED_DEPTH ? period : 0))
+            return at;
     return 0;
 }
 

@@ -133,6 +133,39 @@ static void make_known(size_t count) {
     second = new_node(arms[0], arms[1], level[0]);
 }
 
+static struct node *new_box(const yak_type *type, void *load) {
+    struct node *box = yak_new(type);
+    yak_store(&box->load, load);
+    return box;
+}
+
+/* `first` has a list whose links are a box and a node each. `second` has such a pair above an array
+ * of more, which is no list. */
+static void make_pairs(size_t count) {
+    const yak_type *box_type = define_node("box", "load", NULL);
+    void **array = yak_new_refs(count / 2);
+    for (size_t i = 0; i < count; i++)
+        first = new_box(box_type, new_node(first, NULL, NULL));
+    for (size_t i = 0; i < count / 2; i++)
+        yak_store(&array[i], (void *)new_box(box_type, new_node(NULL, NULL, NULL)));
+    second = new_box(box_type, new_node(NULL, NULL, array));
+}
+
+/* A tree and a list, whose types are in a random order. */
+static void make_mixed(size_t count) {
+    const yak_type *types[20];
+    for (size_t i = 0; i < 20; i++)
+        types[i] = define_node((char[]){(char)('a' + i), 0}, "load", NULL);
+    struct node **nodes = yak_new_refs(count);
+    for (size_t i = count; i--;) {
+        yak_store(&nodes[i], new_box(types[random() % 20], NULL));
+        yak_store(&nodes[i]->left, 2 * i + 1 < count ? nodes[2 * i + 1] : NULL);
+        yak_store(&nodes[i]->right, 2 * i + 2 < count ? nodes[2 * i + 2] : NULL);
+        second = new_box(types[random() % 20], second);
+    }
+    first = nodes[0];
+}
+
 /* A list whose loads are in an array too, which makes a plain Semi-NCA quadratic. */
 static void make_indexed(size_t count) {
     void **index = yak_new_refs(count);
@@ -196,9 +229,9 @@ int main(int argc, char **argv) {
     static const struct {
         const char *name;
         void (*volatile make)(size_t count);
-    } cases[] = {{"roots", make_roots},    {"known", make_known},   {"indexed", make_indexed},
-                 {"double", make_double},  {"sparse", make_sparse}, {"slow", make_slow},
-                 {"hostile", make_hostile}};
+    } cases[] = {{"roots", make_roots},   {"known", make_known},   {"indexed", make_indexed},
+                 {"double", make_double}, {"sparse", make_sparse}, {"slow", make_slow},
+                 {"pairs", make_pairs},   {"mixed", make_mixed},   {"hostile", make_hostile}};
     yak_init(NULL);
     yak_collections_disable();
     node_type = define_node("node", "load", NULL);
