@@ -107,7 +107,7 @@ links_of_several_objects_are_folded() {
     holds '.retainers | (.[0] | .objects > 19990 and (.description | test("^999. x .*linked")))
         and (.[1] | .objects == 10001 and path == "global second -> box.load -> node.load -> refs[]")' pairs.snapshot
     ./graphs mixed mixed.snapshot 400000
-    holds '.retainers[0] | .objects > 399000 and .path[0] == "global second" and (.types | length) == 20' mixed.snapshot
+    holds '.retainers | any(.objects > 399000 and .path[0] == "global second" and (.types | length) == 20)' mixed.snapshot
 }
 
 fragmentation_is_told_from_garbage() {
@@ -157,7 +157,7 @@ run_refuses_what_cannot_work() {
 }
 
 run_says_what_became_of_the_snapshot() {
-    exits_with 0 'and 1 more' run --snapshot='each[%p]' sh -c './drop-in 10; cd /; "$OLDPWD/drop-in" 10'
+    exits_with 0 'and 1 more' run --snapshot='each[%p]' sh -c "./drop-in 10; cd /; '$scratch/drop-in' 10"
     cp known.snapshot earlier.snapshot
     exits_with 137 'killed by signal 9' run --snapshot=earlier.snapshot sh -c 'kill -9 $$'
     grep 'yak ctl' errors

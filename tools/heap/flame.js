@@ -1,7 +1,7 @@
 // Zooms the flame graph, and spells out the frame under the pointer.
 'use strict';
 
-for (const button of document.querySelectorAll('.flame button')) {
+for (const button of Array.from(document.querySelectorAll('.flame button'))) {
   const describe = () => {
     const detail = document.getElementById('detail');
     if (detail) detail.textContent = button.textContent;
@@ -9,7 +9,7 @@ for (const button of document.querySelectorAll('.flame button')) {
   button.addEventListener('pointerenter', describe);
   button.addEventListener('focus', describe);
   button.addEventListener('click', () => {
-    for (const frame of document.querySelectorAll('.zoomed')) frame.classList.remove('zoomed');
+    for (const frame of Array.from(document.querySelectorAll('.zoomed'))) frame.classList.remove('zoomed');
     for (let frame = button.parentElement; frame && frame.matches('.flame div'); frame = frame.parentElement)
       frame.classList.add('zoomed');
   });

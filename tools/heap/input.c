@@ -18,11 +18,10 @@ void input_refuse(struct input *input, char *fault) {
     input->length = 0;
 }
 
-bool input_check(struct input *input, bool condition, const char *what) {
-    if (!condition && !input->fault)
+void input_blame(struct input *input, const char *what) {
+    if (!input->fault)
         input_refuse(
             input, formatted("it is damaged: %s, at byte %zu", what, input->offset + input->next));
-    return condition && !input->fault;
 }
 
 /* With the first `length` bytes of the buffer. */
@@ -65,8 +64,10 @@ bool input_fill(struct input *input) {
 const char *input_text(struct input *input) {
     char text[SNAPSHOT_TEXT_LIMIT + 1];
     uint64_t length = input_number(input);
-    if (!input_check(input, length <= SNAPSHOT_TEXT_LIMIT, "a text is too long"))
+    if (length > SNAPSHOT_TEXT_LIMIT) {
+        input_blame(input, "a text is too long");
         length = 0;
+    }
     for (size_t i = 0; i < length; i++)
         text[i] = (char)input_byte(input);
     text[length] = '\0';
@@ -84,7 +85,6 @@ void input_finish(struct input *input) {
         stored |= (uint64_t)input_byte(input) << shift;
     if (stored != expected)
         input_refuse(input, formatted("it is damaged: its checksum is wrong"));
-    if (!input->fault)
-        input_check(input, input->next == input->length && !read_more(input),
-                    "more follows its end");
+    if (!input->fault && (input->next < input->length || read_more(input)))
+        input_blame(input, "more follows its end");
 }

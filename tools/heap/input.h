@@ -23,8 +23,8 @@ struct input {
 /* Takes the text over, and keeps it if it is the first. */
 void input_refuse(struct input *input, char *fault);
 
-/* Returns the condition. If it is false, the file is damaged, and `what` says how. */
-bool input_check(struct input *input, bool condition, const char *what);
+/* Refuses the file as damaged at this place. `what` says how. */
+void input_blame(struct input *input, const char *what);
 
 /* False at the file's end. */
 bool input_fill(struct input *input);
@@ -42,7 +42,8 @@ static inline uint64_t input_number(struct input *input) {
         if (byte < 0x80)
             return number;
     }
-    return input_check(input, false, "a number is too long");
+    input_blame(input, "a number is too long");
+    return 0;
 }
 
 /* An interned name. */

@@ -18,7 +18,7 @@ static call_list unfold(struct sites *sites, enum side side, uint32_t backtrace,
         for (size_t j = 0; j < calls.count; j++) {
             /* What called main is the C library's start, though it lies in the program's file. */
             if (strcmp(calls.items[j].function, "_start") == 0)
-                return all;
+                continue;
             LIST_PUSH(&all, calls.items[j]);
             found += is_program(sites, &calls.items[j]);
         }
@@ -87,6 +87,7 @@ call_list sites_backtrace(struct sites *sites, enum side side, uint32_t backtrac
     call_list calls = unfold(sites, side, backtrace, SIZE_MAX);
     size_t first = index_of_site(sites, calls);
     calls.count -= first;
-    memmove(calls.items, calls.items + first, calls.count * sizeof *calls.items);
+    for (size_t i = 0; i < calls.count; i++)
+        calls.items[i] = calls.items[first + i];
     return calls;
 }

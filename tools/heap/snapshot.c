@@ -34,7 +34,9 @@ static uint64_t number(struct reader *reader) {
 }
 
 static bool check(struct reader *reader, bool condition, const char *what) {
-    return (condition && !reader->input.fault) || input_check(&reader->input, condition, what);
+    if (!condition)
+        input_blame(&reader->input, what);
+    return condition && !reader->input.fault;
 }
 
 static uint64_t number_below(struct reader *reader, uint64_t limit) {

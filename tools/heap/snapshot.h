@@ -15,7 +15,7 @@ typedef uint32_t node_id;
 #define NO_NODE UINT32_MAX
 #define MOST_OBJECTS 2000000000U
 #define MOST_ROOT_WORDS 100000000U
-#define MOST_EDGES 4000000000U
+#define MOST_EDGES 2000000000U
 
 struct header {
     uint64_t pid, unix_ms, uptime_ms;

@@ -31,7 +31,8 @@ static struct graph random_graph(size_t count) {
     for (size_t node = 0; node + 1 < count; node++)
         targets[min_size(node + 1 + (size_t)random() % span, count - 1)] |= UINT64_C(1) << node;
     for (size_t left = (size_t)random() % (2 * count); left; left--)
-        targets[(size_t)random() % count] |= UINT64_C(1) << (size_t)random() % (count - 1);
+        targets[(size_t)random() % count] |= UINT64_C(1)
+                                             << (size_t)random() % max_size(count - 1, 1);
     struct graph graph = {count, 0, allocate(count + 1, sizeof(uint32_t)),
                           .targets = allocate(count * count, sizeof(node_id))};
     for (size_t node = 0; node < count; node++) {

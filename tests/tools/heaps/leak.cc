@@ -10,8 +10,10 @@ struct order {
     char text[200];
 };
 
-struct ledger {
+class ledger {
     std::list<order, gc_allocator<order>> orders;
+
+  public:
     void record(int count);
 };
 
