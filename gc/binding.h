@@ -62,6 +62,9 @@ struct binding {
     void (*increment)(struct increment *increment);
     void (*cancel_increments)(void);
 
+    /* Optional, and needed with `increment`: as in gc/survey.h. */
+    void (*start_survey)(void);
+
     /* cycle_sweep, or a function that also moves survivors and updates the remembered sets. */
     void (*sweep)(struct cycle *cycle);
     /* Optional: both, as in gc/compact.h. */

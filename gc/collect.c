@@ -191,7 +191,7 @@ static void survey_regions(const struct collection *collection) {
     struct policy_input input = pacer_read();
     if (collection->surveys_regions && !collection->is_major) {
         pacer_set_plan(policy_after_survey_start(&input));
-        survey_start();
+        binding.start_survey();
         uint64_t deadline_ns =
             os_now_ns() + policy_increment_ns(&input, 0, pause_so_far_ns(collection));
         while (!collection->has_workers && survey_step() && os_now_ns() < deadline_ns) {
@@ -288,7 +288,7 @@ static void collect_in_stopped_world(void *context) {
     event->survived_bytes = outcome->is_major
                                 ? usage_occupied_bytes() - outcome->census.wasted_bytes
                                 : outcome->survived_bytes;
-    if (binding.increment)
+    if (binding.start_survey)
         survey_regions(collection);
     input = pacer_read();
     bool is_asked = (collection->advances_marking || collection->starts_marking) &&

@@ -62,29 +62,61 @@ static void write_pages(void) {
 
 /* ---- Edges ---- */
 
+/* A word that may be an edge, or with a reference of 0 the end of its holder's edges. */
+struct candidate {
+    uintptr_t holder, slot, reference;
+};
+
 struct holder {
     yak_visitor visitor;
     uintptr_t start;
     size_t size;
     bool is_ambiguous;
+    size_t batch_count;
+    struct candidate batch[REACH_BATCH_SIZE];
 };
 
-ALWAYS_INLINE void write_edge(word *slot, uintptr_t reference, void *context) {
-    const struct holder *holder = context;
-    struct object object = reach_find(reference);
+ALWAYS_INLINE void write_if_edge(const struct holder *holder, struct candidate candidate) {
+    struct object object = reach_find(candidate.reference);
     if (!object.page)
         return;
     uintptr_t target = (uintptr_t)object_start(object);
-    int64_t distance = (int64_t)(target - holder->start) / (int64_t)sizeof(word);
+    int64_t distance = (int64_t)(target - candidate.holder) / (int64_t)sizeof(word);
     uint64_t zigzag = (uint64_t)distance << 1 ^ (uint64_t)(distance >> 63);
-    size_t offset = (uintptr_t)slot - holder->start;
+    size_t offset = candidate.slot - candidate.holder;
     output_number(1 + 2 * zigzag +
-                  (holder->is_ambiguous && offset_is_interior(reference - target)));
+                  (holder->is_ambiguous && offset_is_interior(candidate.reference - target)));
     output_number(offset < holder->size ? 1 + offset / sizeof(word) : 0);
 }
 
+static NOINLINE void write_batch(struct holder *holder) {
+    for (size_t i = 0; i < holder->batch_count; i++)
+        if (holder->batch[i].reference)
+            reach_fetch_bit(holder->batch[i].reference, BITS_PINNED);
+    for (size_t i = 0; i < holder->batch_count; i++) {
+        if (holder->batch[i].reference)
+            write_if_edge(holder, holder->batch[i]);
+        else
+            output_number(0);
+    }
+    holder->batch_count = 0;
+}
+
+ALWAYS_INLINE void add_to_batch(struct holder *holder, const word *slot, uintptr_t reference) {
+    holder->batch[holder->batch_count++] =
+        (struct candidate){holder->start, (uintptr_t)slot, reference};
+    if (holder->batch_count == REACH_BATCH_SIZE)
+        write_batch(holder);
+}
+
+ALWAYS_INLINE void write_edge(word *slot, uintptr_t reference, void *holder) {
+    __builtin_prefetch(page_under(reference));
+    add_to_batch(holder, slot, reference);
+}
+
 static void write_shown_edge(yak_visitor *visitor, word *slot) {
-    write_edge(slot, untagged(*slot), CONTAINER_OF(visitor, struct holder, visitor));
+    if (heap_contains(untagged(*slot)))
+        write_edge(slot, untagged(*slot), CONTAINER_OF(visitor, struct holder, visitor));
 }
 
 /* A value whose key is dead has not been marked, unless something else holds it. */
@@ -107,8 +139,9 @@ static void write_edges(const struct page *page) {
                 shape_visit(page->shape, object, page->cell_size, &holder.visitor);
             else if (!scan_coded_entry(scanner, scan_entry_for(object, page->scan_code)))
                 scan_by_shape(scanner, page, object);
-            output_number(0);
+            add_to_batch(&holder, NULL, 0);
         }
+    write_batch(&holder);
 }
 
 /* ---- Labels and samples ---- */

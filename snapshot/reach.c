@@ -16,6 +16,8 @@ static struct {
     entry_vector stack;
     VECTOR(struct conditional_slot) waiting;
     bool lacks_memory;
+    size_t batch_count;
+    uintptr_t batch[REACH_BATCH_SIZE];
 } reach;
 
 void reach_reserve(void) {
@@ -29,30 +31,42 @@ ALWAYS_INLINE void push(uintptr_t entry, void *unused) {
 }
 
 ALWAYS_INLINE void mark_object(struct object object) {
-    struct page *page = object.page;
-    uint64_t *bits = page_bitmap(page, BITS_PINNED);
-    if (bit_test(bits, object.index))
-        return;
-    bit_set(bits, object.index);
-    page->has_pinned_bits = true;
+    const struct page *page = object.page;
+    bit_set(page_bitmap(page, BITS_PINNED), object.index);
     if (page->scan_code != SCAN_NOTHING)
         push(scan_entry_for(object_start(object), page->scan_code), NULL);
 }
 
+/* The live bit spares an old object the rest of its page's description. */
 ALWAYS_INLINE void mark_address(uintptr_t address) {
-    struct object object = allocator_find(address);
-    if (object.page && heap_counts_offset(address - (uintptr_t)object_start(object)))
-        mark_object(object);
+    struct object cell = heap_contains(address) ? reach_cell(address) : (struct object){0};
+    if (cell.page && !bit_test(reach_bits(cell.page), cell.index) &&
+        (bit_test(page_bitmap(cell.page, BITS_LIVE), cell.index) || allocator_find(address).page))
+        mark_object(cell);
+}
+
+static NOINLINE void mark_batch(void) {
+    for (size_t i = 0; i < reach.batch_count; i++) {
+        reach_fetch_bit(reach.batch[i], BITS_PINNED);
+        reach_fetch_bit(reach.batch[i], BITS_LIVE);
+    }
+    for (size_t i = 0; i < reach.batch_count; i++)
+        mark_address(reach.batch[i]);
+    reach.batch_count = 0;
 }
 
 void reach_add_root(struct object object) {
     ASSERT(world_is_stopped && !object.page->cycle);
-    mark_object(object);
+    if (!bit_test(reach_bits(object.page), object.index))
+        mark_object(object);
 }
 
 ALWAYS_INLINE void mark_reference(word *slot, uintptr_t reference, void *unused) {
     (void)slot, (void)unused;
-    mark_address(reference);
+    __builtin_prefetch(page_under(reference));
+    reach.batch[reach.batch_count++] = reference;
+    if (reach.batch_count == REACH_BATCH_SIZE)
+        mark_batch();
 }
 
 static void mark_slot(yak_visitor *visitor, word *slot) {
@@ -74,8 +88,11 @@ static void drain(void) {
     yak_visitor visitor = {mark_slot, .visit_weakly = mark_if_key_is_alive};
     struct scanner scanner = {mark_reference, push, NULL, heap.base, LOAD_RELAXED(heap.size)};
     struct prefetch_queue queue = {0};
-    for (uintptr_t entry; (entry = prefetch_next(&queue, reach.stack.items, &reach.stack.count));) {
-        if (scan_coded_entry(scanner, entry))
+    for (uintptr_t entry; (entry = prefetch_next(&queue, reach.stack.items, &reach.stack.count)) ||
+                          reach.batch_count;) {
+        if (!entry)
+            mark_batch();
+        if (!entry || scan_coded_entry(scanner, entry))
             continue;
         const struct page *page = page_of(untagged(entry));
         if (page->shape->kind == SHAPE_FIELDS)
@@ -104,6 +121,9 @@ bool reach_finish(void) {
     do
         drain();
     while (follow_waiting(++rounds > MOST_ROUNDS));
+    for (struct page *page = heap.pages; page < heap.pages + heap_page_count(); page++)
+        page->has_pinned_bits =
+            page->owner && bit_find(reach_bits(page), 0, page->cell_count, true) < page->cell_count;
     return !reach.lacks_memory;
 }
 

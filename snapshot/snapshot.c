@@ -65,14 +65,14 @@ static bool write_module_and_locals(const struct module_file *module, void *unus
     return false;
 }
 
-struct attempt {
+struct pause_try {
     bool is_last, has_written;
 };
 
 static void write_in_stopped_world(void *context) {
-    struct attempt *attempt = context;
-    attempt->has_written = attempt->is_last || loader_is_held();
-    if (!attempt->has_written)
+    struct pause_try *try = context;
+    try->has_written = try->is_last || loader_is_held();
+    if (!try->has_written)
         return;
     FOR_EACH_THREAD (thread)
         if (!thread->is_gone)
@@ -86,13 +86,13 @@ static void write_in_stopped_world(void *context) {
 /* A pause lets go of the loader's lock if a thread is slow to stop, and then can list neither
  * frames nor modules. So it is tried again, and in the end the modules are listed before it. */
 static void write_in_pause(struct thread *self) {
-    struct attempt attempt = {0};
-    for (int tries = 0; !attempt.has_written; tries++) {
-        attempt.is_last = tries == TRIES_WITH_LOADER;
-        if (attempt.is_last)
+    struct pause_try try = {0};
+    for (int tries = 0; !try.has_written; tries++) {
+        try.is_last = tries == TRIES_WITH_LOADER;
+        if (try.is_last)
             modules_each(write_module, NULL);
         pause_run(&(struct pause){self, &(yak_event){0}, true, .work = write_in_stopped_world,
-                                  .context = &attempt});
+                                  .context = &try});
     }
 }
 

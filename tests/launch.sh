@@ -120,7 +120,7 @@ the_verdict_says_what_was_checked() {
 
 an_option_that_would_do_nothing_is_refused() {
     exits_with 2 '--max-heap would do nothing on the stock collector' run --gc=stock --max-heap=1G touch ran
-    exits_with 2 '--profile would do nothing for a libgc program' run --profile --log=run.log guile -c 1
+    exits_with 2 '--private-epochs would do nothing for a libgc program' run --private-epochs guile -c 1
     exits_with 2 'without --log' run --profile touch ran
     exits_with 2 'without --profile' run --profile-interval=1k touch ran
     exits_with 2 'with --ignore-epochs' run --ignore-epochs --region-limit=1m touch ran

@@ -52,6 +52,34 @@ a_module_that_is_rebuilt_or_gone_gives_addresses() {
     rm routes
 }
 
+# Each list has 160,000 bytes.
+the_drop_in_names_routes_and_sites() {
+    $CC -g -O1 -pthread -fno-ipa-icf -I"$top/include" -L"$build" "$top/tests/regions/planted/drop_in.c" -lyak-gc -o drop-in
+    YAK_PROFILE=1 YAK_PROFILE_INTERVAL=1k YAK_FIXED_PLACEMENT=1 YAK_VERIFY=1 YAK_LOG=log ./drop-in
+    escapes_of planted | tee escapes
+    at='\(drop_in\.c:[0-9]+\)'
+    while read -r site rest; do
+        grep -E "^new_list $at < $site $at < plant $at; $rest; control; (1[0-9]|2[0-2])\$" escapes
+    done <<END
+for_root root planted_root
+for_field normal object of 1024 bytes
+for_stack local stack word in main $at
+END
+    [ "$(wc -l <escapes)" = 3 ]
+}
+
+a_stale_global_of_guiles_is_named_with_its_site() {
+    cat >stale.scm <<'END'
+(use-modules (yak))
+(define last-batch #f)
+(define (make-batch n) (let loop ((i 0) (rows '())) (if (= i n) rows (loop (+ i 1) (cons (vector i i) rows)))))
+(define (make-junk n) (let loop ((i 0) (rows '())) (if (= i n) (length rows) (loop (+ i 1) (cons (vector i i) rows)))))
+(do ((i 0 (+ i 1))) ((= i 5)) (call-with-epoch "job" (lambda () (make-junk 200000) (set! last-batch (make-batch 20000)))))
+END
+    XDG_CACHE_HOME=$PWD/cache "$yak" run --profile --fixed-placement --log=log guile stale.scm
+    escapes_of job | head -n 1 | grep '^make-batch (stale.scm:3).*; global last-batch; control'
+}
+
 nothing_is_sampled_unless_asked() {
     plant -O2
     YAK_LOG=log ./routes
@@ -84,6 +112,8 @@ check each_route_is_named_with_its_site -O0
 check each_route_is_named_with_its_site -O2
 check each_route_is_named_with_its_site -Os
 check a_module_that_is_rebuilt_or_gone_gives_addresses
+check the_drop_in_names_routes_and_sites
+check a_stale_global_of_guiles_is_named_with_its_site
 check nothing_is_sampled_unless_asked
 check the_vm_reports_scheme_lines
 check placement_spares_nine_tenths_of_the_evacuation

@@ -262,9 +262,10 @@ enum {
     MOST_DOUBLINGS = 4
 };
 
-/* Links the objects that the buffer has at hand, up to `bytes` of them, behind `last`. The list
- * ends before a sample, which so goes to the very allocation that asks for the next list. */
-static void extend(const struct allocator *allocator, struct buffer *buffer, void **last,
+/* Links the objects that the buffer has at hand, up to `bytes` of them, behind `last`. Returns
+ * whether the list ended before a sample. Nothing tells which allocation would take that from the
+ * list, so the one that asks for the next list is sampled instead. */
+static bool extend(const struct allocator *allocator, struct buffer *buffer, void **last,
                    size_t cell_size, size_t bytes) {
     while (bytes && (buffer->cursor != buffer->limit || sampler_advance(allocator, buffer))) {
         uintptr_t at = buffer->cursor;
@@ -276,6 +277,9 @@ static void extend(const struct allocator *allocator, struct buffer *buffer, voi
         buffer->cursor = at;
         bytes -= length;
     }
+    bool meets_sample = bytes && buffer->is_cut;
+    buffer->is_cut &= !meets_sample;
+    return meets_sample;
 }
 
 /* False if a pause has emptied the list already, as a program's mark procedure may. */
@@ -290,10 +294,13 @@ static bool try_batch(size_t size, int number, unsigned doublings, void **head) 
     }
     struct thread *self = this_thread;
     struct request request = allocate_request(kind, size ? size - 1 : 0);
+    bool *owes_sample = &self->client->owes_sample[request.buffer_index];
+    if (unlikely(*owes_sample))
+        note_sample(self, first);
     no_pause_enter(self);
     *first = NULL;
-    extend(&self->allocator, &self->allocator.buffers[request.buffer_index], first,
-           request.cell_size, (size_t)SHORTEST_BATCH << doublings);
+    *owes_sample = extend(&self->allocator, &self->allocator.buffers[request.buffer_index], first,
+                          request.cell_size, (size_t)SHORTEST_BATCH << doublings);
     *head = first; /* before a cycle can miss the links of objects that it does not scan */
     no_pause_leave(self);
     return LOAD_RELAXED(*head);

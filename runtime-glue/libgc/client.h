@@ -21,6 +21,7 @@ struct client {
     struct reuse reuse;     /* not yet in the totals */
     unsigned finalizer_depth, finalizer_skips;
     void **last_batch_head;
+    bool owes_sample[KIND_BUFFER_LIMIT]; /* to the first object of the next batch */
     struct batch_site batch_sites[KIND_NORMAL + 1][INLINE_LIST_COUNT];
     struct freed_list freed[KIND_BUFFER_LIMIT];
 };

@@ -15,7 +15,7 @@ enum {
 };
 
 struct found_route {
-    struct route route; /* a field's `address` is that of its holder */
+    struct route route; /* a field's `address` is that of a named holder, or else a holder's size */
     char holder[HOLDER_SIZE];
 };
 
@@ -23,7 +23,7 @@ static struct {
     bool is_on;
     yak_visitor inner, outer; /* for the objects in the region, and for the others */
     struct cycle *cycle;
-    struct route route; /* of the word that is being followed */
+    struct found_route current; /* of the word that is being followed */
     VECTOR(struct object) unscanned;
     VECTOR(struct found_route) routes;
     struct word_map bytes; /* by site and route */
@@ -45,6 +45,7 @@ static size_t number_of(const struct route *route) {
     size_t number = 0;
     while (number < search.routes.count &&
            (search.routes.items[number].route.kind != route->kind ||
+            search.routes.items[number].route.shape != route->shape ||
             search.routes.items[number].route.address != route->address))
         number++;
     return number;
@@ -52,10 +53,9 @@ static size_t number_of(const struct route *route) {
 
 static void describe(struct found_route *found) {
     struct route *route = &found->route;
-    if (route->kind == ROUTE_FIELD && route->address) {
-        const struct page *page = page_of(route->address);
-        snprintf(found->holder, sizeof found->holder, "%s %s object of %zu bytes",
-                 page->shape->name[0] == 'u' ? "an" : "a", page->shape->name, page->cell_size);
+    if (route->shape) {
+        snprintf(found->holder, sizeof found->holder, "%s object of %zu bytes", route->shape->name,
+                 (size_t)route->address);
     } else if (route->thread) {
         route->frame_count =
             backtrace_stopped(route->thread, route->address, route->frames, ROUTE_FRAMES);
@@ -63,9 +63,9 @@ static void describe(struct found_route *found) {
 }
 
 static void blame(struct object sample) {
-    struct found_route found = {.route = search.route};
+    struct found_route found = search.current;
     if (number_of(&found.route) >= MOST_ROUTES)
-        found.route = (struct route){.kind = found.route.kind};
+        found = (struct found_route){.route.kind = found.route.kind};
     size_t number = number_of(&found.route);
     if (number == search.routes.count) {
         describe(&found);
@@ -125,37 +125,41 @@ static void follow_root(struct root_finder *finder, const struct root *root) {
         [ROOT_RANGE] = ROUTE_RANGE,       [ROOT_CALLBACK] = ROUTE_CALLBACK,
         [ROOT_PIN] = ROUTE_PIN,           [ROOT_FINALIZER] = ROUTE_FINALIZER,
         [ROOT_COLLECTOR] = ROUTE_CALLBACK};
-    search.route = (struct route){kinds[root->kind], .thread = root->thread};
+    search.current.route = (struct route){kinds[root->kind], .thread = root->thread};
     if (root->kind == ROOT_VARIABLE || root->kind == ROOT_RANGE)
-        search.route.address = root->origin ? root->origin : root->address;
+        search.current.route.address = root->origin ? root->origin : root->address;
     if (root->thread) {
-        search.route.address =
+        search.current.route.address =
             stack_contains(root->thread, root->address) ? root->address : root->thread->view.low;
-        search.route.kind = root->thread == this_thread ? ROUTE_LOCAL_STACK : ROUTE_REMOTE_STACK;
+        search.current.route.kind =
+            root->thread == this_thread ? ROUTE_LOCAL_STACK : ROUTE_REMOTE_STACK;
     }
     follow(root->object);
 }
 
-static void name_holder(yak_visitor *visitor, uintptr_t object, const char *kind,
-                        const char *name) {
-    (void)visitor;
-    size_t number = number_of(&(struct route){ROUTE_FIELD, .address = object});
-    if (number < search.routes.count)
-        snprintf(search.routes.items[number].holder, HOLDER_SIZE, "%s %s", kind, name);
+static void follow_named(yak_visitor *visitor, uintptr_t address, const char *kind,
+                         const char *name) {
+    struct object holder = heap_find(address);
+    if (!holder.page || is_in_region(holder.page))
+        return;
+    search.current.route = (struct route){ROUTE_FIELD, .address = address};
+    snprintf(search.current.holder, HOLDER_SIZE, "%s %s", kind, name);
+    shape_visit(holder.page->shape, object_start(holder), holder.page->cell_size, visitor);
+    *search.current.holder = '\0';
 }
 
-static void search_objects(bool only_labels) {
+static void search_objects(bool only_named) {
     for (const struct page *page = heap.pages; page < heap.pages + heap_page_count(); page++) {
         if (!page->owner || is_in_region(page) || page->shape->kind == SHAPE_OPAQUE ||
-            (only_labels && !page->shape->label))
+            (only_named && !page->shape->label))
             continue;
+        search.current.route =
+            (struct route){ROUTE_FIELD, .shape = page->shape, .address = page->cell_size};
         FOR_EACH_SURVIVOR (index, page) {
-            char *object = page_cell(page, index);
-            search.route = (struct route){ROUTE_FIELD, .address = (uintptr_t)object};
-            if (only_labels)
-                page->shape->label(object, &search.outer);
+            if (only_named)
+                page->shape->label(page_cell(page, index), &search.outer);
             else
-                shape_visit(page->shape, object, page->cell_size, &search.outer);
+                shape_visit(page->shape, page_cell(page, index), page->cell_size, &search.outer);
         }
     }
 }
@@ -190,13 +194,13 @@ void escapes_find(struct cycle *cycle) {
     if (!search.is_on || cycle->is_abandoned || !find_samples(false))
         return;
     search.inner = (yak_visitor){.visit = meet_target};
-    search.outer = (yak_visitor){follow_field, .label = name_holder};
-    search_objects(false);
-    if (search.routes.count)
-        search_objects(true);
+    search.outer = (yak_visitor){follow_field, .label = follow_named};
+    search_objects(true);
+    if (find_samples(false))
+        search_objects(false);
     if (find_samples(false))
         liveness_find_roots(&(struct root_finder){.found = follow_root, .skips_callback = true});
-    search.route = (struct route){.kind = ROUTE_CALLBACK};
+    search.current.route = (struct route){.kind = ROUTE_CALLBACK};
     find_samples(true);
 }
 

@@ -2,8 +2,8 @@
  *
  * No remembered set tells what points into a region. So once an epoch's end has marked a sample,
  * the surviving objects and the roots are searched for such words. Each is followed through the
- * region, and a sample is blamed on the first that leads to it. Stacks come last, so a stale word
- * there is blamed only for what nothing else holds. */
+ * region, and a sample is blamed on the first that leads to it. Named variables come first and
+ * stacks last, so a stale word there is blamed only for what nothing else holds. */
 #pragma once
 
 #include "gc/collect.h"

@@ -13,6 +13,7 @@
 #include "gc/observers.h"
 #include "gc/promote.h"
 #include "gc/roots.h"
+#include "gc/survey.h"
 #include "gc/verify.h"
 #include "gc/weak.h"
 #include "regions/evacuate.h"
@@ -102,6 +103,7 @@ const struct binding binding = {.has_barrier = true,
                                 .preclean = concurrent_clean_cards,
                                 .increment = incremental_advance,
                                 .cancel_increments = incremental_cancel,
+                                .start_survey = survey_start,
                                 .sweep = promote_and_sweep,
                                 .compaction_pays = compaction_pays,
                                 .compact = compact,
