@@ -89,6 +89,7 @@ void pacer_start(void) {
 /* Once regions have begun to fill stranded holes, that goes on until few are left. */
 static void note_stranded(size_t bytes) {
     owner_regions_fill_holes =
+        !options.fixed_placement &&
         bytes > (owner_regions_fill_holes
                      ? LEAST_STRANDED_BYTES / 4
                      : LEAST_STRANDED_BYTES + (size_t)control_space.old_bytes / 4);

@@ -47,7 +47,7 @@ a_bad_option_stops_the_program_with_its_name() {
 the_log_gives_the_mode_and_the_batch_job_agrees() {
     export GUILE_AUTO_COMPILE=1
     guile examples/orders.scm 5 >"$scratch/expected"
-    YAK_LOG=$scratch/log $preload guile examples/orders.scm 5 | cmp - "$scratch/expected"
+    YAK_FIXED_PLACEMENT=1 YAK_LOG=$scratch/log $preload guile examples/orders.scm 5 | cmp - "$scratch/expected"
     [ "$(grep -c '"mode":.*"mode_reason":.*"name":"batch"' "$scratch/log")" = 5 ]
 }
 

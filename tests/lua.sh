@@ -74,7 +74,7 @@ lighttpd_serves_a_lua_handler_under_load() {
     trap 'kill $server' EXIT
     get="local body = require('socket.http').request('http://127.0.0.1:$port/') io.write(body or '')"
     while [ "$(lua5.4 -e "$get")" != 'true 200' ]; do kill -0 $server; sleep 0.1; fails grep -i lua site.errors; done
-    while [ "$(grep -c '"epoch"' site.log)" -lt 3000 ]; do
+    until "$yak" report --json site.log | jq -en 'input | .runs[0].epochs[0].count >= 3000'; do
         wrk -t 1 -c 16 -d 1 "http://127.0.0.1:$port/" >load
         fails grep -E 'Non-2xx|Socket errors' load
     done
@@ -83,9 +83,13 @@ lighttpd_serves_a_lua_handler_under_load() {
 }
 
 for script in manual shadow modules; do check passes lua5.4 $script; done
-for script in manual shadow modules epochs; do
-    check passes yaklua $script
-    check passes yaklua $script YAK_VERIFY=1 YAK_NURSERY=256k YAK_CONCURRENT_FROM=1 YAK_MIN_HEAP=1m
+# The cases for epochs count on each end to free all that died in it.
+for script in manual shadow modules 'epochs YAK_FIXED_PLACEMENT=1'; do
+    # shellcheck disable=SC2086 # a script and its settings
+    {
+        check passes yaklua $script
+        check passes yaklua $script YAK_VERIFY=1 YAK_NURSERY=256k YAK_CONCURRENT_FROM=1 YAK_MIN_HEAP=1m
+    }
 done
 for script in manual modules; do check passes yaklua $script YAK_VERIFY=1 YAK_STRESS=200; done
 STEPS=500 check passes yaklua shadow YAK_VERIFY=1 YAK_STRESS=7 YAK_CONCURRENT_FROM=1

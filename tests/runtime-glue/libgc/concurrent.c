@@ -11,7 +11,7 @@
 
 enum {
     OLD_CELLS = 100000,
-    LARGE = 1 << 20
+    LARGE = 8 << 20
 };
 
 static struct cell *volatile old;
