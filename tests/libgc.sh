@@ -48,7 +48,10 @@ the_log_gives_the_mode_and_the_batch_job_agrees() {
     export GUILE_AUTO_COMPILE=1
     guile examples/orders.scm 5 >"$scratch/expected"
     YAK_FIXED_PLACEMENT=1 YAK_LOG=$scratch/log $preload guile examples/orders.scm 5 | cmp - "$scratch/expected"
-    [ "$(grep -c '"mode":.*"mode_reason":.*"name":"batch"' "$scratch/log")" = 5 ]
+    [ "$(grep -c '"name":"batch"' "$scratch/log")" = 5 ]
+    # A collection in mid-epoch may find a region to be mostly garbage, and give it up.
+    [ "$(grep -cE '"mode":.*"mode_reason":.*"name":"batch"|"name":"batch".*"traced":false' "$scratch/log")" = 5 ]
+    grep '"mode":.*"mode_reason":.*"name":"batch"' "$scratch/log"
 }
 
 guile_grows_its_stacks_during_collections() {

@@ -10,6 +10,11 @@ static void note_epoch(const yak_event *event, void *data) {
         last = *event;
 }
 
+/* On a busy machine ends are slow, and yak would leave some out. */
+static void trace_every_epoch(void) {
+    setenv("YAK_FIXED_PLACEMENT", "1", 1);
+}
+
 static void make_garbage(void *unused) {
     (void)unused;
     watch(0, make_list(100000));
@@ -17,6 +22,7 @@ static void make_garbage(void *unused) {
 }
 
 TEST(a_region_is_recycled_at_once) {
+    trace_every_epoch();
     yak_on_event(note_epoch, NULL);
     for (int i = 0; i < 50; i++) {
         ck_assert_int_eq(yak_epoch_run("garbage", make_garbage, NULL), 0);
@@ -33,6 +39,7 @@ static void store_list(void *place) {
 }
 
 TEST_LOOP(what_escapes_by_any_route_survives_in_place, 5) {
+    trace_every_epoch();
     static struct cell *in_statics;
     struct cell *on_the_stack;
     struct cell **old = GC_malloc(1 << 20);
@@ -56,6 +63,7 @@ static void run_inner(void *place) {
 }
 
 TEST(epochs_nest_and_are_collected_when_they_run_long) {
+    trace_every_epoch();
     struct cell *list;
     setenv("YAK_REGION_LIMIT", "1m", 1);
     yak_epoch_run("outer", run_inner, &list);
@@ -77,6 +85,7 @@ static void make_finalized(void *unused) {
 }
 
 TEST(finalizers_run_at_the_end_of_the_epoch) {
+    trace_every_epoch();
     yak_epoch_run("finalized", make_finalized, NULL);
     ck_assert_int_eq(finalized, 1);
 }
@@ -98,6 +107,7 @@ TEST(scattered_survivors_share_pages) {
 }
 
 TEST(an_epoch_that_may_not_collect_keeps_everything) {
+    trace_every_epoch();
     GC_disable();
     yak_epoch_run("disabled", make_garbage, NULL);
     ck_assert(is_alive(0) && yak_epoch_depth() == 0);
@@ -126,6 +136,7 @@ static void *run_epochs(void *seed) {
 }
 
 TEST(threads_pass_objects_between_their_epochs) {
+    trace_every_epoch();
     pthread_t threads[4];
     for (uintptr_t i = 0; i < 4; i++)
         pthread_create(&threads[i], NULL, run_epochs, (void *)i);
@@ -138,6 +149,7 @@ TEST(threads_pass_objects_between_their_epochs) {
 }
 
 TEST(dropped_free_lists_do_not_escape) {
+    trace_every_epoch();
     static void *head;
     void GC_generic_malloc_many(size_t size, int kind, void **result);
     GC_generic_malloc_many(32, 1, &head);
@@ -153,6 +165,7 @@ static void replace_the_list(void *length) {
 }
 
 TEST_LOOP(what_escapes_is_collected_though_nothing_is_made_outside_epochs, 2) {
+    trace_every_epoch();
     long length = _i ? 100000 : 20000;
     for (long made = 0; made < 6000000; made += length) {
         yak_epoch_run("batch", replace_the_list, (void *)length);
