@@ -67,16 +67,18 @@ static void note_failure(void) {
 /* Returns whether all that is white is dead. */
 static bool remark(const struct increment *increment) {
     bool has_workers = increment->has_workers;
-    uint64_t deadline_ns = deadline_for_remark(increment);
-    bool is_done = !marker_has_uncalled() || concurrent_drain(false, has_workers, deadline_ns);
-    if (is_done ? !increment->may_scan_regions : !increment->is_late)
+    if (marker_has_uncalled() &&
+        !concurrent_drain(false, has_workers, deadline_for_remark(increment))) {
+        if (increment->is_late)
+            note_failure();
         return false;
-    if (is_done) {
-        concurrent_take_roots(show_roots_and_regions);
-        is_done = concurrent_drain(true, has_workers, deadline_for_remark(increment)) &&
-                  (!references_have_holders() ||
-                   concurrent_retrace_holders(has_workers, deadline_for_remark(increment)));
     }
+    if (!increment->may_scan_regions)
+        return false;
+    concurrent_take_roots(show_roots_and_regions);
+    bool is_done = concurrent_drain(true, has_workers, deadline_for_remark(increment)) &&
+                   (!references_have_holders() ||
+                    concurrent_retrace_holders(has_workers, deadline_for_remark(increment)));
     if (is_done)
         state.least_left = state.failed_remarks = 0;
     else

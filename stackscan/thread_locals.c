@@ -172,15 +172,21 @@ static READS_ANY_MEMORY void each_key_block(const struct thread *thread, address
                   context);
 }
 
+/* 0 if there is none. The entry is all ones until the block is allocated. */
+static READS_ANY_MEMORY uintptr_t block_in(const struct thread *thread,
+                                           const struct table_entry *table, size_t module_id) {
+    if (module_id > table[-1].block || !can_read(thread, table + module_id, 1))
+        return 0;
+    return table[module_id].block == UINTPTR_MAX ? 0 : table[module_id].block;
+}
+
 static READS_ANY_MEMORY void each_module_block(const struct thread *thread, address_range_fn *visit,
                                                void *context) {
     const struct table_entry *table = current->count ? table_of(thread) : NULL;
     for (size_t i = 0; table && i < current->count; i++) {
         const struct module *module = &current->modules[i];
-        if (module->id > table[-1].block || !can_read(thread, table + module->id, 1))
-            continue;
-        uintptr_t block = table[module->id].block;
-        if (block && block < UINTPTR_MAX - module->size) /* all ones until it is allocated */
+        uintptr_t block = block_in(thread, table, module->id);
+        if (block && block < UINTPTR_MAX - module->size)
             visit(block, os_readable_end(block, block + module->size), context);
     }
 }
@@ -195,9 +201,7 @@ void thread_locals_each_range(const struct thread *thread, address_range_fn *vis
 
 READS_ANY_MEMORY uintptr_t thread_locals_block(const struct thread *thread, size_t module_id) {
     const struct table_entry *table = table_of(thread);
-    if (!table || module_id > table[-1].block || !can_read(thread, table + module_id, 1))
-        return 0;
-    return table[module_id].block == UINTPTR_MAX ? 0 : table[module_id].block;
+    return table ? block_in(thread, table, module_id) : 0;
 }
 
 struct block_walk {

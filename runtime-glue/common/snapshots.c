@@ -59,8 +59,10 @@ static NOINLINE int write_automatic(const char *cause) {
 }
 
 static int write_last(void) {
-    uint64_t allocated = is_wanted() ? yak_get_stats().allocated_bytes : 0;
-    if (!is_wanted() || allocated < LOAD_RELAXED(automatic.stale_from))
+    if (!is_wanted())
+        return 0;
+    uint64_t allocated = yak_get_stats().allocated_bytes;
+    if (allocated < LOAD_RELAXED(automatic.stale_from))
         return 0;
     STORE_RELAXED(automatic.stale_from, allocated + STALE_AFTER_BYTES);
     return write_automatic("exit");
