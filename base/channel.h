@@ -7,6 +7,7 @@
 
 #include <stdbool.h>
 #include <stddef.h>
+#include <stdint.h>
 #include <sys/types.h>
 
 /* Followed by the process id, it is the name that a heap listens at. */
@@ -14,6 +15,19 @@
 
 enum {
     CHANNEL_MESSAGE_SIZE = 1024
+};
+
+/* After this request the channel carries the structs below, and no text: see Note [Swapping]. */
+#define CHANNEL_SWAP_REQUEST "swap"
+
+/* The answer: the one thread that must not be frozen, and an address in its stack. */
+struct channel_thread {
+    uintptr_t thread_id, stack;
+};
+
+/* Pages to discard. The same message comes back once that has been tried. */
+struct channel_range {
+    uintptr_t start, size;
 };
 
 /* Each returns a descriptor, or -1 with errno set. A peer of another user gives EACCES. */

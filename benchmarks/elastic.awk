@@ -1,5 +1,5 @@
-# The table of benchmarks/elastic.sh. A line is one run: peer, jobs failed, jobs run again, start, end,
-# peak RSS and nanoseconds paused. Ratios are of the runs in the same round.
+# The table of benchmarks/elastic.sh. A line is one run: budget in tenths, order, peer, jobs failed, jobs
+# killed, swaps, start, end, peak RSS, budget and nanoseconds paused. Ratios are of runs in the same round.
 
 function median(values, count,    i, j, held) {
     for (i = 2; i <= count; i++)
@@ -11,36 +11,57 @@ function median(values, count,    i, j, held) {
     return (values[int((count + 1) / 2)] + values[int(count / 2) + 1]) / 2
 }
 
-function typical(figure, peer,    round, values) {
-    for (round = 1; round <= rounds[peer]; round++)
-        values[round] = figure[peer, round]
-    return median(values, rounds[peer])
+function typical(figure, setting, peer,    round, values) {
+    for (round = 1; round <= rounds[setting, peer]; round++)
+        values[round] = figure[setting, peer, round]
+    return median(values, rounds[setting, peer])
 }
 
-function elastic_over(figure, peer,    round, values) {
-    if (peer == "elastic" || !rounds["elastic"])
-        return ""
-    for (round = 1; round <= rounds[peer]; round++)
-        values[round] = figure["elastic", round] / figure[peer, round]
-    return sprintf("%.2f", median(values, rounds[peer]))
+function elastic_over(figure, setting, peer,    round, values) {
+    for (round = 1; round <= rounds[setting, peer]; round++)
+        values[round] = figure[setting, "elastic", round] / figure[setting, peer, round]
+    return median(values, rounds[setting, peer])
+}
+
+# The quickest fixed share in which no job failed at this budget, in any order.
+function quickest(setting,    peer, best) {
+    for (peer in peers)
+        if (peer != "elastic" && rounds[setting, peer] && !failed[tenths[setting], peer] &&
+            (best == "" || typical(elapsed, setting, peer) < typical(elapsed, setting, best)))
+            best = peer
+    return best
 }
 
 {
-    run = ++rounds[$1]
-    rerun[$1, run] = $3
-    elapsed[$1, run] = $5 - $4
-    paused[$1, run] = $7 / 1e9
-    if ($2 > failed[$1]) failed[$1] = $2
-    if ($6 > peak[$1]) peak[$1] = $6
+    setting = sprintf("%.1f | %s", $1 / 10, $2)
+    if (!(setting in tenths))
+        settings[++setting_count] = setting
+    tenths[setting] = $1
+    peers[$3]
+    run = ++rounds[setting, $3]
+    failed[$1, $3] += $4
+    lost[setting, $3] += $4 + $5
+    swaps[setting, $3, run] = $6
+    elapsed[setting, $3, run] = $8 - $7
+    paused[setting, $3, run] = $11 / 1e9
+    if ($9 / $10 > peak[setting, $3])
+        peak[setting, $3] = $9 / $10
 }
 
 END {
-    print "| shares | failed | run again | elapsed, s | GC time, s | summed RSS, MiB | elastic's elapsed over it | and GC time |"
-    print "|---|---|---|---|---|---|---|---|"
-    for (at = 1; at <= split(peers, names); at++) {
-        name = names[at]
-        printf "| %s | %d | %d | %.1f | %.2f | %.0f | %s | %s |\n", name, failed[name], typical(rerun, name),
-            typical(elapsed, name), typical(paused, name), peak[name] / 2^20,
-            elastic_over(elapsed, name), elastic_over(paused, name)
+    print "| budget over the largest peak | order | quickest share | its elapsed, s | elapsed over it | GC time over it | " \
+        "its RSS over the budget | elastic's | swaps | failed or killed |"
+    print "|---|---|---|---|---|---|---|---|---|---|"
+    for (at = 1; at <= setting_count; at++) {
+        setting = settings[at]
+        best = quickest(setting)
+        if (best == "") {
+            printf "| %s | none | | | | | %.2f | %d | %d |\n", setting, peak[setting, "elastic"],
+                typical(swaps, setting, "elastic"), lost[setting, "elastic"]
+            continue
+        }
+        printf "| %s | 1/%d | %.1f | %.2f | %.2f | %.2f | %.2f | %d | %d |\n", setting, best, typical(elapsed, setting, best),
+            elastic_over(elapsed, setting, best), elastic_over(paused, setting, best), peak[setting, best],
+            peak[setting, "elastic"], typical(swaps, setting, "elastic"), lost[setting, "elastic"]
     }
 }

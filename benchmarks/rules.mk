@@ -11,7 +11,7 @@ RUNNERS = $(BENCH)/compare $(BENCH)/compare_clients $(BENCH)/measure $(BENCH)/ta
 CLIENT_RUNNER = $(RUNNERS) all
 DEMO_BINARIES = $(CLIENT_RUNNER) $(addprefix $(BENCH)/suite-,boehm yak yak-no-epochs)
 BENCH_BINARIES = $(DEMO_BINARIES) $(BENCH)/epoch_cost $(BENCH)/placements-yak $(BENCH)/structures-yak \
-	$(BENCH)/power_law $(BENCH)/watch_memory $(BENCH)/solver_cost \
+	$(BENCH)/power_law $(BENCH)/watch_memory \
 	$(addprefix $(BENCH)/suite-,yak-records array boehm-matched yak-drop-in yak-untracked arena malloc mimalloc yak-hints yak-barrier yak-no-barrier \
 	yak-token-barrier yak-unpadded counting ranks)
 
@@ -73,7 +73,7 @@ $(BENCH)/suite-yak-records $(BENCH)/suite-array: | $(BUILD)/libyak-records.so
 $(BENCH)/power_law $(BENCH)/watch_memory: %: %.o $(BENCH)/support.o
 	$(LINK) $^ -o $@
 
-$(RUNNERS) $(BENCH)/solver_cost: %: %.o $(BENCH)/figures.o $(BENCH)/pace.o $(BENCH)/support.o $(TOOL_OBJECTS)
+$(RUNNERS): %: %.o $(BENCH)/figures.o $(BENCH)/pace.o $(BENCH)/support.o $(TOOL_OBJECTS)
 	$(LINK) $^ $(TOOL_LIBS) -o $@
 
 $(BENCH)/epoch_cost: $(BENCH)/epoch_cost.o $(BENCH)/support.o $(BUILD)/tools/figures/ratio.o \
@@ -136,6 +136,6 @@ bench-vm: $(RUNNERS) $(VM_COLLECTORS:%=$(BENCH)/vm-%) text
 		$(BENCH)/compare $(ROUNDS) $(BENCH)/vm $(VM_COLLECTORS) -- examples/vm/$$program || exit; done
 
 bench-elastic: ROUNDS = 3
-bench-elastic: SETTINGS = 640:0 640:0.5 8192:0 8192:0.5
-bench-elastic: $(BENCH_BINARIES)
-	@cd $(BENCH) && ROUNDS=$(ROUNDS) '$(CURDIR)/benchmarks/elastic.sh' $(SETTINGS)
+bench-elastic: BUDGETS = 13 20 40 100
+bench-elastic: all $(BENCH)/suite-yak $(BENCH)/watch_memory
+	@cd $(BENCH) && ROUNDS=$(ROUNDS) '$(CURDIR)/benchmarks/elastic.sh' $(BUDGETS)

@@ -11,7 +11,8 @@ struct limits {
     _Atomic size_t ceiling; /* on the heap's pages, set by the user or the program */
     _Atomic size_t grant;   /* the part of that which a manager allows */
     _Atomic size_t young;
-    _Atomic bool are_managed; /* the manager decides when to collect */
+    _Atomic size_t headroom;  /* that the manager lets it grow by between major collections, or 0 */
+    _Atomic bool are_managed; /* at its grant the heap waits for the manager */
 };
 
 extern HIDDEN struct limits limits;

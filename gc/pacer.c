@@ -12,6 +12,10 @@
 
 #define LEAST_STRANDED_BYTES (2 * MIB)
 
+/* The nursery grows with the headroom that a manager grants, or minor collections would gain
+ * nothing by it. */
+#define NURSERY_DIVISOR 4
+
 /* The plan is copied a word at a time, because threads read it without a lock. */
 union shared_plan {
     struct plan plan;
@@ -36,7 +40,7 @@ struct policy_input pacer_read(void) {
         options_mode == MODE_AUTO ? binding.has_barrier : options_mode == MODE_GENERATIONAL;
     struct policy_input input = {
         .settings = {.min_heap = options.min_heap,
-                     .nursery = limits.young,
+                     .nursery = max_size(limits.young, limits.headroom / NURSERY_DIVISOR),
                      .region_limit = options.region_limit,
                      .concurrent_from = options.concurrent_from,
                      .growth_percent = options.growth_percent,
@@ -48,13 +52,13 @@ struct policy_input pacer_read(void) {
                          min_size(LOAD_RELAXED(thread_count), options_processor_count),
                      .divisor = 2,
                      .unscanned_percent = 100,
+                     .granted_headroom = limits.headroom,
                      .most_minors = SIZE_MAX,
                      .has_barrier = binding.has_barrier,
                      .is_generational = is_generational,
                      .can_mark_concurrently =
                          binding.has_barrier ? is_generational : options.gc_threads > 1,
-                     .is_stressed = options.stress,
-                     .is_managed = limits.are_managed},
+                     .is_stressed = options.stress},
         .heap = {.phase = gc_phase,
                  .survey = survey_state(),
                  .now_ns = gc_phase == PHASE_IDLE ? 0 : os_now_ns(),

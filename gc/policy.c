@@ -63,13 +63,18 @@ static size_t headroom_for(const struct policy_settings *settings, size_t traced
     return headroom / 100 * settings->growth_percent;
 }
 
+static size_t planned_target(const struct policy_input *in) {
+    size_t granted = in->settings.granted_headroom;
+    return granted ? in->plan.major_occupied + granted : in->plan.target;
+}
+
 /* Regions are part of what the heap holds, so they earn the control space some growth. So do roots
  * that are slow to scan. */
 static size_t target_of(const struct policy_input *in) {
     size_t least =
         in->settings.least_allocation ? in->plan.occupied + in->settings.least_allocation : 0;
     size_t for_roots = min_size(YOUNG_BYTES_PER_ROOT_NS * in->plan.root_ns, in->settings.nursery);
-    return max_size(max_size(in->plan.target + for_roots, in->settings.min_heap), least) +
+    return max_size(max_size(planned_target(in) + for_roots, in->settings.min_heap), least) +
            in->heap.region_peak / 100 * in->settings.growth_percent;
 }
 
@@ -86,11 +91,11 @@ static size_t least_young(const struct policy_input *in) {
 static size_t overdraft(const struct policy_input *in) {
     if (in->heap.phase == PHASE_IDLE || in->heap.phase == PHASE_COMPACTING)
         return 0;
-    size_t headroom = excess_of(in->plan.target, in->plan.major_occupied);
+    size_t headroom = excess_of(planned_target(in), in->plan.major_occupied);
     size_t next_target =
         in->heap.black_bytes + headroom_for(&in->settings, in->heap.black_bytes, 0);
     size_t expected = min_size(scaled(headroom, in->plan.growth_survival), LINEAR_HEADROOM);
-    return clamp(excess_of(next_target, in->plan.target),
+    return clamp(excess_of(next_target, planned_target(in)),
                  max_size(in->settings.has_barrier ? expected : 0, headroom / 4), headroom);
 }
 
@@ -112,6 +117,12 @@ static size_t markable_bytes(const struct policy_settings *settings,
 /* After a minor collection, if one came now. */
 static size_t expected_old(const struct policy_input *in) {
     return in->heap.old_bytes + scaled(in->heap.young_bytes, in->plan.survival);
+}
+
+struct demand policy_demand(const struct policy_input *in) {
+    size_t live = expected_live(&in->plan, expected_old(in));
+    return (struct demand){live + in->heap.region_bytes + in->heap.block_bytes,
+                           excess_of(in->plan.target, in->plan.major_occupied)};
 }
 
 /* What counts against the target. With a barrier that includes room for a nursery. */
@@ -163,8 +174,7 @@ static bool is_overdue(const struct policy_input *in) {
  * the marker marks all that is alive. The initial mark scans the roots once more, so there must be
  * that much more to mark. */
 static bool is_time_to_mark(const struct policy_input *in) {
-    if (!in->settings.can_mark_concurrently || in->settings.is_managed || in->heap.needs_major ||
-        in->plan.marking_holdoff)
+    if (!in->settings.can_mark_concurrently || in->heap.needs_major || in->plan.marking_holdoff)
         return false;
     size_t markable = markable_bytes(&in->settings, &in->heap);
     if (in->settings.is_stressed)
@@ -421,15 +431,13 @@ struct decision policy_decide(const struct policy_input *in) {
     if (buffers_fill_heap(in))
         return (struct decision){ACTION_MAJOR, "gaps", .forbids_floating_garbage = true,
                                  .merges_regions = true};
-    if (in->settings.is_managed)
-        return (struct decision){.action = ACTION_NONE};
     return decide_by_growth(in);
 }
 
 /* Survivors of epochs can fill the heap with no allocation outside an epoch. */
 enum action policy_end_epoch(const struct policy_input *in) {
-    bool is_full = !in->settings.is_managed && !in->settings.is_manual &&
-                   in->heap.old_bytes > max_size(in->plan.target, in->settings.min_heap);
+    bool is_full = !in->settings.is_manual &&
+                   in->heap.old_bytes > max_size(planned_target(in), in->settings.min_heap);
     return is_full || in->heap.needs_major ? ACTION_MAJOR : ACTION_MINOR;
 }
 
@@ -545,8 +553,7 @@ static void plan_nursery(struct policy_input *in, const struct collection_outcom
         max_size(clamp(taken, target, target + 2 * least) + least, used + in->heap.spare_bytes);
     bool may_go_on = outcome->is_automatic || (!outcome->is_major && plan->footprint != SIZE_MAX);
     bool avoids_holes = may_go_on && in->settings.has_barrier && in->settings.is_generational &&
-                        !in->settings.is_managed && 2 * plan->survival <= POLICY_SCALE &&
-                        footprint >= taken + least;
+                        2 * plan->survival <= POLICY_SCALE && footprint >= taken + least;
     plan->footprint = avoids_holes ? footprint : SIZE_MAX;
     plan->is_promoting =
         avoids_holes && (outcome->is_major ? plan->is_promoting : outcome->has_moved);

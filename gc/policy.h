@@ -13,11 +13,11 @@ struct policy_settings {
     uint64_t pause_ns;  /* the pause_target option */
     size_t heap_limit, page_size, threads, runnable_threads;
     size_t base_headroom, divisor, unscanned_percent; /* see headroom_for in policy.c */
+    size_t granted_headroom;                          /* by a manager, in place of that; or 0 */
     size_t least_allocation;                          /* between two collections */
     size_t most_minors;                               /* between two major collections */
     bool has_barrier, is_generational, can_mark_concurrently, is_stressed;
-    bool is_managed; /* a manager orders the collections that growth would call for */
-    bool is_manual;  /* the program has turned automatic collections off */
+    bool is_manual; /* the program has turned automatic collections off */
 };
 
 /* See gc/survey.h. */
@@ -135,6 +135,14 @@ struct plan policy_first_plan(const struct policy_settings *settings);
 
 /* What an allocation must do before it takes more memory. */
 struct decision policy_decide(const struct policy_input *in);
+
+/* What a manager must know to weigh this heap against others. */
+struct demand {
+    size_t live_bytes; /* that a major collection would leave now, with regions and blocks */
+    size_t headroom;   /* that the heap would take unmanaged, which measures its cost to trace */
+};
+
+struct demand policy_demand(const struct policy_input *in);
 
 /* How long an assist may take. */
 uint64_t policy_assist_ns(const struct policy_input *in);

@@ -419,8 +419,8 @@ typedef struct yak_stats {
 
 YAK_API yak_stats yak_get_stats(void);
 
-/* Adds to the totals of what the program's long-lived containers hold. `yak elastic` learns from
- * them how much of the heap is alive. Call it now and then, not for each item. */
+/* Adds to the totals of what the program's long-lived containers hold. `yak elastic` takes at
+ * least that many bytes to be alive. Call it now and then, not for each item. */
 YAK_API void yak_note_contents(ptrdiff_t items, ptrdiff_t bytes);
 
 typedef enum yak_event_kind {

@@ -8,6 +8,7 @@
 #include "gc/binding.h"
 #include "gc/limits.h"
 #include "runtime-glue/common/attach.h"
+#include "runtime-glue/common/discard.h"
 #include "runtime-glue/common/snapshots.h"
 #include "runtime-glue/common/steering.h"
 #include "stackscan/world.h"
@@ -29,6 +30,7 @@ enum key {
     KEY_YOUNG,
     KEY_OLD,
     KEY_HEAP,
+    KEY_HEADROOM,
     KEY_SPARE,
     KEY_COUNT
 };
@@ -45,7 +47,7 @@ static size_t find_word(const char *text, const char *const *names, size_t count
 }
 
 static const char *parse_limits(char **rest, size_t *values) {
-    static const char *const keys[] = {"young", "old", "heap", "spare"};
+    static const char *const keys[] = {"young", "old", "heap", "headroom", "spare"};
     for (char *pair; (pair = strtok_r(NULL, BLANKS, rest));) {
         size_t key = find_word(strsep(&pair, "="), keys, KEY_COUNT);
         if (key == KEY_COUNT || !pair)
@@ -70,6 +72,7 @@ static const char *set_limits(const size_t *values, bool is_from_manager) {
         limits.young = young;
     if (total && is_from_manager) {
         limits_set(&limits.grant, total);
+        limits.headroom = values[KEY_HEADROOM];
         spare_bytes = values[KEY_SPARE];
     } else if (total) {
         limits_set(&limits.ceiling, total);
@@ -121,6 +124,7 @@ static void requests_lose_manager(void) {
     world_lock();
     limits_set(&limits.grant,
                spare_bytes == SIZE_MAX ? LIMITS_NO_GRANT : limits_heap() + spare_bytes);
+    limits.headroom = 0;
     limits.are_managed = false;
     world_unlock();
     steering_wake_waiters();
@@ -195,7 +199,9 @@ static void answer(size_t index) {
     struct descriptor *channel = &control.channels[index];
     char message[CHANNEL_MESSAGE_SIZE];
     ssize_t length = channel_receive(channel->number, message);
-    if (length > 0) {
+    if (length > 0 && strcmp(message, CHANNEL_SWAP_REQUEST) == 0) {
+        discard_serve(channel->number);
+    } else if (length > 0) {
         const char *refusal = (size_t)length != strlen(message)
                                   ? "a request is text of at most 1023 bytes"
                                   : requests_serve(message, index == MANAGER);

@@ -1,5 +1,5 @@
-/* The thread that answers `yak ctl`, `yak top` and a manager, if the options ask for it. It never
- * waits for a client, so none can hold up another, or the program. */
+/* The thread that answers `yak ctl`, `yak top` and a manager, if the options ask for it. It waits
+ * for no client but one that swaps the process out, so none can hold up another, or the program. */
 #pragma once
 
 /* ---- The socket ---- */

@@ -123,7 +123,8 @@ int start_collector(const yak_options *given, size_t smallest_cell, bool (*creat
         return report_error("cannot start: no memory or thread-specific key is left");
     }
     stack_init();
-    limits = (struct limits){options.max_heap, LIMITS_NO_GRANT, options.nursery, false};
+    limits =
+        (struct limits){options.max_heap, LIMITS_NO_GRANT, options.nursery, .are_managed = false};
     pacer_start();
     sanitizer_start((const void *)heap.base, heap.capacity);
     events_start_clock();

@@ -17,14 +17,6 @@ enum {
     MOST_REFUSALS = 3 /* within the limit, before they are taken to be the system's */
 };
 
-/* The last collection that was ordered, from which a manager learns. */
-struct collection_sample {
-    uint64_t number, is_full;
-    uint64_t occupied_before, young_before, occupied_after, used_after;
-    uint64_t items, item_bytes;
-    uint64_t cpu_before_ns, cpu_ns;
-};
-
 enum order steering_pending_order;
 
 static struct steering {
@@ -34,9 +26,6 @@ static struct steering {
     uint64_t sequence, answers;
     size_t needed_bytes; /* by the threads that wait */
     size_t obeying_count;
-    struct collection_sample
-        samples[2]; /* by number, so that the one being read is not the next written */
-    uint64_t sample_count;
 } steering;
 
 static ptrdiff_t items, item_bytes;
@@ -48,16 +37,6 @@ void yak_note_contents(ptrdiff_t item_change, ptrdiff_t byte_change) {
 }
 
 /* ---- The state ---- */
-
-#define ADD_FIELD(field) line_add_number(line, "last_" #field, LOAD_RELAXED(sample->field))
-
-static void describe_sample(struct line *line) {
-    uint64_t number = __atomic_load_n(&steering.sample_count, __ATOMIC_ACQUIRE);
-    const struct collection_sample *sample = &steering.samples[number % 2];
-    ADD_FIELD(number), ADD_FIELD(is_full), ADD_FIELD(occupied_before), ADD_FIELD(young_before);
-    ADD_FIELD(occupied_after), ADD_FIELD(used_after), ADD_FIELD(items), ADD_FIELD(item_bytes);
-    ADD_FIELD(cpu_before_ns), ADD_FIELD(cpu_ns);
-}
 
 /* What says that a request has been met is read before what shows its effects. */
 void steering_describe(struct line *line) {
@@ -71,7 +50,11 @@ void steering_describe(struct line *line) {
     line_add_text(line, "program", program_invocation_short_name, 32);
     line_add_number(line, "is_managed", limits.are_managed);
     line_add_number(line, "is_conservative", !binding.compact);
-    line_add_number(line, "prefers_minor", pacer_read().settings.is_generational);
+    struct policy_input input = pacer_read();
+    struct demand demand = policy_demand(&input);
+    line_add_number(line, "prefers_minor", input.settings.is_generational);
+    line_add_number(line, "expected_live_bytes", demand.live_bytes);
+    line_add_number(line, "own_headroom", demand.headroom);
     yak_stats stats = yak_get_stats();
     line_add_number(line, "ceiling", limits.ceiling);
     line_add_number(line, "heap_limit", limits_heap());
@@ -92,7 +75,6 @@ void steering_describe(struct line *line) {
     line_add_number(line, "epoch_count", stats.epoch_count);
     line_add_number(line, "pause_ns", stats.minor_ns + stats.major_ns + stats.epoch_ns);
     line_add_number(line, "longest_pause_ns", stats.longest_pause_ns);
-    describe_sample(line);
     line_add(line, "}\n");
 }
 
@@ -115,17 +97,7 @@ void steering_order(enum order order) {
     steering_wake_waiters();
 }
 
-#define KEEP(field, value) STORE_RELAXED(sample->field, value)
-
-static void obey_and_sample(struct thread *self, enum order order) {
-    uint64_t number = LOAD_RELAXED(steering.sample_count) + 1;
-    struct collection_sample *sample = &steering.samples[number % 2];
-    yak_stats before = yak_get_stats();
-    KEEP(occupied_before, usage_occupied_bytes());
-    KEEP(young_before, usage_of(&usage.young_bytes));
-    KEEP(items, usage_of(&items));
-    KEEP(item_bytes, usage_of(&item_bytes));
-    uint64_t start = os_cpu_ns();
+static void carry_out(struct thread *self, enum order order) {
     if (order == ORDER_COMPACT && binding.free_blocks)
         binding.free_blocks(NULL);
     collect(self, NULL,
@@ -134,14 +106,6 @@ static void obey_and_sample(struct thread *self, enum order order) {
                 .compaction = order == ORDER_COMPACT ? COMPACT_THOROUGHLY : COMPACT_IF_IT_PAYS,
                 .releases_memory = order == ORDER_COMPACT,
                 .leaves_finalizers = true});
-    yak_stats after = yak_get_stats();
-    KEEP(number, number);
-    KEEP(is_full, after.major_count > before.major_count || order > ORDER_MINOR);
-    KEEP(cpu_before_ns, start);
-    KEEP(cpu_ns, os_cpu_ns() - start);
-    KEEP(occupied_after, usage_occupied_bytes());
-    KEEP(used_after, after.heap_bytes);
-    __atomic_store_n(&steering.sample_count, number, __ATOMIC_RELEASE);
 }
 
 /* In a callback of the program's, which neither an order nor a new limit can reach. */
@@ -157,7 +121,7 @@ NOINLINE void steering_obey(struct thread *self) {
     enum order order = __atomic_exchange_n(&steering_pending_order, ORDER_NONE, __ATOMIC_SEQ_CST);
     if (order) {
         is_obeying = true;
-        obey_and_sample(self, order);
+        carry_out(self, order);
         is_obeying = false;
         steering_wake_waiters();
     }

@@ -2,9 +2,9 @@
  * tells its state.
  *
  * Note [Steering]. An order is carried out by the next thread that takes the allocator's slow path,
- * since a program's callbacks may count on running on its own threads. A managed heap never
- * collects of its own accord. At its limit it tells the manager, and waits for a new limit or an
- * order. */
+ * since a program's callbacks may count on running on its own threads. A managed heap
+ * collects by its own policy, with the headroom that the manager grants. At its limit it tells the
+ * manager, and waits for a new limit or an order. */
 #pragma once
 
 #include "base/descriptor.h"
@@ -36,8 +36,8 @@ void steering_order(enum order order);
 /* After a change of limits, or of the manager. */
 void steering_wake_waiters(void);
 
-/* The manager is told of each wait and each collection. `channel` must stay open, since other
- * threads may be about to use it. */
+/* The manager is told of each wait, and of each order that is done. `channel` must stay open, since
+ * other threads may be about to use it. */
 void steering_set_manager(const struct descriptor *channel);
 void steering_count_answer(void);
 

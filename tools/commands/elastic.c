@@ -5,6 +5,7 @@
 #include "tools/commands/commands.h"
 #include "tools/elastic/journal.h"
 #include "tools/elastic/manager.h"
+#include "tools/elastic/progress.h"
 #include "tools/launch/child.h"
 #include "tools/output/output.h"
 #include "tools/support/fail.h"
@@ -20,6 +21,9 @@
 
 #define LEAST_MEMORY (32 * MIB)
 
+/* In milliseconds. A batch job gains nothing by short pauses, and pays for them in throughput. */
+#define BATCH_PAUSE_TARGET "60000"
+
 enum {
     MOST_RUNNING = 256,
     SHOWN_COMMAND = 60
@@ -30,7 +34,7 @@ static const char usage[] =
     "Runs the commands in the file, one a line, on yak and within one budget of memory.\n\n"
     "  --memory=SIZE           the budget; by default 15/16 of the cgroup's limit, or 3/4 of "
     "memory\n"
-    "  --jobs=N                run at most so many at once (256)\n"
+    "  --jobs=N                run at most so many at once, even if processors are idle (256)\n"
     "  --stagger=SECONDS       start them at least so far apart\n"
     "  --output=FOLDER         for each job's output and status, and the logs (a new "
     "yak-elastic.N)\n"
@@ -111,26 +115,13 @@ static bool has_succeeded(const struct job *job) {
     return job->stage == JOB_ENDED && !job->status;
 }
 
-static char *outcome_of(const struct job *job) {
-    if (!job->attempts)
-        return formatted("not started");
-    if (job->was_killed)
-        return formatted(job->attempts > 1 ? "killed twice: it needs more than the budget"
-                                           : "killed for memory");
-    char *status = job->status ? child_describe(job->status) : formatted("done");
-    char *outcome =
-        formatted("%s%s", job->attempts > 1 ? "killed for memory, run again alone: " : "", status);
-    free(status);
-    return outcome;
-}
-
 static void print_jobs(const job_list *jobs) {
     static const char *const names[] = {"job",      "time",    "paused", "waited",
                                         "peak RSS", "outcome", "command"};
     struct table table = table_with_heading(names, COUNT_OF(names));
     table.prose_columns = 2;
     FOR_EACH_JOB (job, jobs) {
-        char *outcome = outcome_of(job);
+        char *outcome = progress_outcome(job);
         char *command = text_valid(job->command, SHOWN_COMMAND);
         double unless_unrun = job->attempts ? 1 : NAN;
         table_add_quantity(&table, (double)job->number, UNIT_COUNT);
@@ -146,18 +137,6 @@ static void print_jobs(const job_list *jobs) {
     output_table(stdout, table);
 }
 
-static void print_accuracies(const struct accuracy *accuracies) {
-    static const char *const kinds[] = {"growth", "live bytes", "collection time"};
-    if (accuracies[FORECAST_LIVE].count < 2)
-        return;
-    printf("Relative absolute error of the forecasts, over %.0f collections:",
-           accuracies[FORECAST_LIVE].count);
-    for (enum forecast_kind kind = 0; kind < FORECAST_KINDS; kind++)
-        printf("%s %s %s", kind ? "," : "", kinds[kind],
-               text_quantity(accuracy_error(&accuracies[kind]), UNIT_SHARE).text);
-    putchar('\n');
-}
-
 int command_elastic(int argc, char **argv) {
     static struct node node;
     static struct schedule schedule = {.most_running = MOST_RUNNING};
@@ -166,17 +145,18 @@ int command_elastic(int argc, char **argv) {
     node.memory = (double)memory;
     if (options_resolve(NULL) != 0)
         return EXIT_TROUBLE;
+    node.processors = (double)options_processor_count;
     preload_set(COLLECTOR_YAK);
     char limit[32];
     snprintf(limit, sizeof limit, "%zu", max_size(memory, MIB));
     setenv("YAK_MAX_HEAP", limit, 0);
+    setenv("YAK_PAUSE_TARGET", BATCH_PAUSE_TARGET, 0);
     schedule.folder = make_folder(schedule.folder);
     journal_open(schedule.folder, node.memory);
     journal_flush();
 
     int interruption = manager_run(&node, schedule);
     print_jobs(&node.jobs);
-    print_accuracies(node.accuracies);
     char *folder = text_printable(schedule.folder);
     printf("The budget was %s. Output, statuses and logs are in %s\n",
            text_quantity(node.memory, UNIT_BYTES).text, folder);

@@ -5,10 +5,8 @@
 #include "tools/launch/trial.h"
 #include "tools/support/fail.h"
 
-#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
-#include <math.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -67,7 +65,11 @@ static void end(struct job *job, const char *folder, int status) {
     if (job->listener >= 0)
         close(job->listener);
     job->listener = -1;
-    job->was_killed = job->stage == JOB_DYING && WIFSIGNALED(status);
+    FOR_EACH_HEAP (heap, job)
+        heap_destroy(heap);
+    job->heaps.count = 0;
+    swap_abandon(&job->swap);
+    job->was_killed = job->stage == JOB_DYING && status != 0;
     job->stage = job->was_killed && job->attempts == 1 ? JOB_AWAITING_RERUN : JOB_ENDED;
     job->status = status;
     job->end_ns = (double)os_now_ns();
@@ -90,6 +92,8 @@ void job_start(struct job *job, const char *folder) {
     job->stage = JOB_RUNNING;
     job->start_ns = (double)os_now_ns();
     job->peak_rss = job->pause_ns = job->waited_ns = 0;
+    job->load = 1;
+    job->shown = (struct needs){0};
     job->listener = channel_listen(manager);
     job->leader = job->listener < 0 ? -1 : fork();
     if (!job->leader)
@@ -101,43 +105,17 @@ void job_start(struct job *job, const char *folder) {
     free(manager);
 }
 
-double job_rss_of(pid_t pid) {
-    char text[128];
-    snprintf(text, sizeof text, "/proc/%d/statm", (int)pid);
-    int file = open(text, O_RDONLY | O_CLOEXEC);
-    if (file < 0)
-        return 0;
-    ssize_t length = read(file, text, sizeof text - 1);
-    close(file);
-    text[length > 0 ? length : 0] = '\0';
-    return strchr(text, ' ') ? strtod(strchr(text, ' '), NULL) * (double)os_page_size() : 0;
-}
-
-void jobs_sample(const job_list *jobs) {
-    DIR *processes = opendir("/proc");
-    if (!processes)
-        return;
-    LIST(struct job *) alive = {0};
-    FOR_EACH_JOB (job, jobs)
-        if (job_is_alive(job)) {
-            job->members.count = 0;
-            job->rss = 0;
-            LIST_PUSH(&alive, job);
-        }
-    for (const struct dirent *entry; (entry = readdir(processes));) {
-        pid_t pid = (pid_t)strtol(entry->d_name, NULL, 10);
-        pid_t session = pid ? getsid(pid) : -1;
-        for (size_t i = 0; i < alive.count; i++)
-            if (alive.items[i]->leader == session) {
-                struct job *job = alive.items[i];
-                struct member member = {pid, job_rss_of(pid)};
-                LIST_PUSH(&job->members, member);
-                job->rss += member.rss;
-                job->peak_rss = fmax(job->peak_rss, job->rss);
-            }
+void jobs_find_members(struct job *const *jobs, size_t count) {
+    for (size_t i = 0; i < count; i++)
+        jobs[i]->members.count = 0;
+    id_list all = process_list_all();
+    for (size_t process = 0; process < all.count; process++) {
+        pid_t session = getsid(all.items[process]);
+        for (size_t i = 0; i < count; i++)
+            if (jobs[i]->leader == session)
+                LIST_PUSH(&jobs[i]->members, all.items[process]);
     }
-    closedir(processes);
-    free(alive.items);
+    free(all.items);
 }
 
 /* The leader is not reaped until after this, so its number cannot have passed to a stranger. */
@@ -145,7 +123,7 @@ void job_signal(const struct job *job, int signal_number) {
     if (kill(-job->leader, signal_number) != 0) /* it has no session yet */
         kill(job->leader, signal_number);
     for (size_t i = 0; i < job->members.count; i++) {
-        pid_t pid = job->members.items[i].pid;
+        pid_t pid = job->members.items[i];
         if (getsid(pid) == job->leader && getpgid(pid) != job->leader)
             kill(pid, signal_number);
     }
@@ -153,11 +131,10 @@ void job_signal(const struct job *job, int signal_number) {
 
 bool job_reap(struct job *job, const char *folder) {
     siginfo_t exited = {0};
-    if (!job_is_alive(job) ||
-        waitid(P_PID, (id_t)job->leader, &exited, WEXITED | WNOHANG | WNOWAIT) != 0 ||
+    if (waitid(P_PID, (id_t)job->leader, &exited, WEXITED | WNOHANG | WNOWAIT) != 0 ||
         !exited.si_pid)
         return false;
-    jobs_sample(&(job_list){job, 1, 1});
+    jobs_find_members(&job, 1);
     job_signal(job, SIGKILL);
     int status = 0;
     waitpid(job->leader, &status, 0);

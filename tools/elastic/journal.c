@@ -48,11 +48,12 @@ void journal_start(const struct job *job) {
     free(command);
 }
 
-void journal_action(const struct job *job, int pid, const char *action, double limit,
-                    double heap_bytes) {
+void journal_action(const struct job *job, const struct heap *heap, enum share_action action) {
     put_record("action", job,
-               json_pack("{si ss sI sI}", "pid", pid, "action", action, "heap_limit",
-                         (json_int_t)limit, "heap_bytes", (json_int_t)heap_bytes));
+               json_pack("{si ss sI sI}", "pid", heap ? heap->pid : job->leader, "action",
+                         shares_action_names[action], "heap_limit",
+                         (json_int_t)(heap ? heap->grant.limit : 0), "heap_bytes",
+                         (json_int_t)(heap ? heap->state.heap_bytes : job->rss)));
 }
 
 void journal_share(const struct job *job, double bytes) {

@@ -1,8 +1,12 @@
 #include "tools/elastic/manager.h"
 
 #include "base/os.h"
-#include "tools/elastic/choices.h"
+#include "tools/elastic/admission.h"
+#include "tools/elastic/grants.h"
+#include "tools/elastic/history.h"
 #include "tools/elastic/journal.h"
+#include "tools/elastic/progress.h"
+#include "tools/elastic/shortage.h"
 #include "tools/support/fail.h"
 
 #include <errno.h>
@@ -27,13 +31,15 @@ static double now_ns(void) {
     return (double)os_now_ns();
 }
 
-/* A signal that is ignored, as under nohup, stays so. */
+/* A signal that is ignored, as under nohup, stays so. The queue goes on if nobody reads its
+ * progress. */
 static int take_signals(void) {
     static const int endings[] = {SIGINT, SIGTERM, SIGHUP, SIGQUIT};
     sigset_t taken;
     sigemptyset(&taken);
     signal(SIGCHLD, SIG_DFL);
     sigaddset(&taken, SIGCHLD);
+    sigaddset(&taken, SIGPIPE);
     for (size_t i = 0; i < COUNT_OF(endings); i++) {
         struct sigaction action;
         if (sigaction(endings[i], NULL, &action) == 0 && action.sa_handler != SIG_IGN)
@@ -46,122 +52,161 @@ static int take_signals(void) {
     return signals;
 }
 
-static void signal_all(const struct manager *manager, int signal_number) {
-    FOR_EACH_JOB (job, &manager->node->jobs)
-        if (job_is_alive(job))
-            job_signal(job, signal_number);
+static void signal_all(const struct node *node, int signal_number) {
+    FOR_EACH_ALIVE(job, node)
+    job_signal(job, signal_number);
 }
+
+/* ---- Starting and ending ---- */
+
+static void note_end(struct node *node, struct job *job) {
+    node->ended_count += job->stage == JOB_ENDED;
+    node->failed_count += job->stage == JOB_ENDED && job->status;
+    history_note(job);
+    journal_share(job, job->logged_share = 0);
+    journal_end(job);
+    progress_note_end(node, job);
+}
+
+static void reap_jobs(const struct manager *manager) {
+    struct node *node = manager->node;
+    size_t kept = 0;
+    FOR_EACH_ALIVE(job, node)
+    if (job_reap(job, manager->schedule.folder))
+        note_end(node, job);
+    else
+        node->alive.items[kept++] = job;
+    node->alive.count = kept;
+}
+
+static void run_job(struct manager *manager, struct job *job) {
+    if (job->swap.stage == SWAP_OUT) {
+        swap_in(&job->swap);
+        return;
+    }
+    job_start(job, manager->schedule.folder);
+    journal_start(job);
+    manager->next_start_ns = now_ns() + manager->schedule.stagger_ns;
+    if (job->stage == JOB_RUNNING)
+        LIST_PUSH(&manager->node->alive, job);
+    else
+        note_end(manager->node, job);
+}
+
+static void decide(struct manager *manager) {
+    struct node *node = manager->node;
+    for (;;) {
+        bool may_start = !manager->interruption && now_ns() >= manager->next_start_ns &&
+                         node->alive.count < manager->schedule.most_running;
+        struct candidate next = admission_choose(node, may_start);
+        grants_deal(node, next.room);
+        if (!next.job || (node_count_active(node) && node_unclaimed(node) < next.room))
+            break;
+        run_job(manager, next.job);
+    }
+    shortage_relieve(node);
+}
+
+/* ---- Listening ---- */
 
 /* A second interruption does not wait. */
 static void read_signals(struct manager *manager) {
     for (struct signalfd_siginfo taken; read(manager->signals, &taken, sizeof taken) > 0;) {
-        if (taken.ssi_signo == SIGCHLD)
+        if (taken.ssi_signo == SIGCHLD || taken.ssi_signo == SIGPIPE)
             continue;
         manager->kill_at_ns = now_ns() + (manager->interruption ? 0 : GRACE_NS);
         manager->interruption = (int)taken.ssi_signo;
-        signal_all(manager, SIGTERM);
+        signal_all(manager->node, SIGTERM);
     }
-    FOR_EACH_JOB (job, &manager->node->jobs)
-        if (job_reap(job, manager->schedule.folder)) {
-            journal_share(job, job->logged_share = 0);
-            journal_end(job);
-        }
+    reap_jobs(manager);
 }
 
-static size_t count_alive(const struct node *node) {
-    size_t count = 0;
-    FOR_EACH_JOB (job, &node->jobs)
-        count += job_is_alive(job);
-    return count;
+typedef LIST(struct pollfd) wait_list;
+
+static void add_wait(wait_list *waits, int descriptor) {
+    LIST_PUSH(waits, ((struct pollfd){descriptor, POLLIN, 0}));
 }
 
-/* Those that were killed come last, and alone. */
-static struct job *next_job(const struct manager *manager) {
-    struct job *rerun = NULL;
-    if (manager->interruption)
-        return NULL;
-    FOR_EACH_JOB (job, &manager->node->jobs) {
-        if (job->stage == JOB_QUEUED)
-            return job;
-        rerun = !rerun && job->stage == JOB_AWAITING_RERUN ? job : rerun;
-    }
-    return count_alive(manager->node) ? NULL : rerun;
+static void add_waits_of(wait_list *waits, const struct job *job) {
+    FOR_EACH_HEAP (heap, job)
+        add_wait(waits, heap->channel);
+    add_wait(waits, job->listener);
+    add_wait(waits, job->swap.stage == SWAP_NONE ? -1 : job->swap.channel);
 }
 
-static void decide_and_start(struct manager *manager) {
-    for (;;) {
-        struct job *job = next_job(manager);
-        size_t alive = count_alive(manager->node);
-        bool is_due = job && alive < manager->schedule.most_running &&
-                      (job->attempts || now_ns() >= manager->next_start_ns);
-        bool has_room = plan_decide(manager->node, is_due);
-        if (!is_due || (alive && !has_room))
-            return;
-        job_start(job, manager->schedule.folder);
-        journal_start(job);
-        manager->next_start_ns = now_ns() + manager->schedule.stagger_ns;
-    }
-}
-
-static void listen_to_heaps(struct node *node, const struct pollfd *waits) {
+/* Takes the waits that add_waits_of gave, and returns those after them. */
+static const struct pollfd *listen_to(struct job *job, const struct pollfd *waits) {
     size_t kept = 0;
-    FOR_EACH_HEAP (heap, node)
-        if (job_is_alive(heap->job) &&
-            (!waits[heap_at].revents || heap_listen(heap, node->accuracies)))
-            node->heaps.items[kept++] = heap;
+    FOR_EACH_HEAP (heap, job) {
+        double paused_ns = heap->state.pause_ns;
+        bool is_there = !waits++->revents || heap_listen(heap);
+        job->pause_ns += fmax(heap->state.pause_ns - paused_ns, 0);
+        if (is_there)
+            job->heaps.items[kept++] = heap;
         else
             heap_destroy(heap);
-    node->heaps.count = kept;
+    }
+    job->heaps.count = kept;
+    struct heap *heap = waits++->revents ? heap_accept(job->listener) : NULL;
+    if (heap)
+        LIST_PUSH(&job->heaps, heap);
+    if (waits++->revents)
+        shortage_hear_swapper(job);
+    return waits;
 }
 
 static void await_news(struct manager *manager) {
-    struct node *node = manager->node;
-    struct pollfd *waits = allocate(node->heaps.count + count_alive(node) + 1, sizeof *waits);
-    size_t count = 0;
-    FOR_EACH_HEAP (heap, node)
-        waits[count++] = (struct pollfd){heap->channel, POLLIN, 0};
-    size_t first_job = count;
-    FOR_EACH_JOB (job, &node->jobs)
-        if (job_is_alive(job))
-            waits[count++] = (struct pollfd){job->listener, POLLIN, 0};
-    waits[count++] = (struct pollfd){manager->signals, POLLIN, 0};
-
+    wait_list waits = {0};
+    FOR_EACH_ALIVE(job, manager->node)
+    add_waits_of(&waits, job);
+    add_wait(&waits, manager->signals);
     double before = now_ns();
-    poll(waits, count, (int)ceil(fmax(manager->next_step_ns - before, 0) / 1e6));
-    FOR_EACH_HEAP (heap, node)
-        heap->job->waited_ns +=
-            heap->action == ACTION_WAIT && heap_is_waiting(heap) ? now_ns() - before : 0;
-    listen_to_heaps(node, waits);
-    FOR_EACH_JOB (job, &node->jobs) {
-        struct heap *heap =
-            job_is_alive(job) && waits[first_job++].revents ? heap_accept(job) : NULL;
-        if (heap)
-            LIST_PUSH(&node->heaps, heap);
+    poll(waits.items, waits.count, (int)ceil(fmax(manager->next_step_ns - before, 0) / 1e6));
+    double elapsed = now_ns() - before;
+    const struct pollfd *next = waits.items;
+    FOR_EACH_ALIVE(job, manager->node) {
+        job->waited_ns += job->swap.stage != SWAP_NONE || node_is_blocked(job) ? elapsed : 0;
+        next = listen_to(job, next);
     }
-    if (waits[count - 1].revents)
+    if (next->revents)
         read_signals(manager);
-    free(waits);
+    free(waits.items);
 }
 
+/* ---- The loop ---- */
+
+/* A traced process cannot be reaped, so the swapper goes with its job. */
 static void take_step(struct manager *manager) {
+    struct node *node = manager->node;
     manager->next_step_ns = now_ns() + STEP_NS;
-    jobs_sample(&manager->node->jobs);
-    plan_measure(manager->node);
-    FOR_EACH_HEAP (heap, manager->node)
-        heap_ask_state(heap);
-    if (manager->interruption && now_ns() >= manager->kill_at_ns)
-        signal_all(manager, SIGKILL);
+    node_measure(node);
+    FOR_EACH_ALIVE(job, node) {
+        history_note(job);
+        FOR_EACH_HEAP (heap, job)
+            if (job_is_active(job))
+                heap_ask_state(heap);
+        if (manager->interruption && now_ns() >= manager->kill_at_ns) {
+            job_signal(job, SIGKILL);
+            swap_abandon(&job->swap);
+        }
+    }
+    progress_update(node);
     journal_flush();
+}
+
+static bool has_work(const struct manager *manager) {
+    const struct node *node = manager->node;
+    return node->alive.count || (!manager->interruption && node->ended_count < node->jobs.count);
 }
 
 int manager_run(struct node *node, struct schedule schedule) {
     struct manager manager = {node, schedule, take_signals(), .interruption = 0};
-    choices_calibrate();
-    for (; count_alive(node) || next_job(&manager); await_news(&manager)) {
+    for (; has_work(&manager); await_news(&manager)) {
         if (now_ns() >= manager.next_step_ns)
             take_step(&manager);
-        decide_and_start(&manager);
+        decide(&manager);
     }
+    progress_clear();
     journal_flush();
     return manager.interruption;
 }

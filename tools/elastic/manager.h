@@ -1,7 +1,7 @@
 /* Runs the jobs of a node to their ends. */
 #pragma once
 
-#include "tools/elastic/plan.h"
+#include "tools/elastic/node.h"
 
 struct schedule {
     const char *folder;

@@ -1,6 +1,7 @@
 #include "tools/elastic/state.h"
 
 #include "base/channel.h"
+#include "tools/elastic/process.h"
 #include "tools/logs/yak_json.h"
 #include "tools/support/memory.h"
 
@@ -40,15 +41,10 @@ static char *why_unreachable(int pid) {
     return formatted("it has no control socket. Start it with YAK_CONTROL=1, or yak run --control");
 }
 
-/* By a signal or a debugger. The state follows the last parenthesis: see proc(5). */
+/* By a signal or a debugger. */
 static bool is_stopped(int pid) {
-    char text[128] = "";
-    snprintf(text, sizeof text, "/proc/%d/stat", pid);
-    FILE *file = fopen(text, "re");
-    const char *end = file && fgets(text, sizeof text, file) ? strrchr(text, ')') : NULL;
-    if (file)
-        fclose(file);
-    return end && end[1] && (end[2] == 'T' || end[2] == 't');
+    char state = process_read_thread(pid, pid).state;
+    return state == 'T' || state == 't';
 }
 
 /* A snapshot takes as long as its heap and its disk make it, so only a stop ends that wait. */

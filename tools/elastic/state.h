@@ -8,10 +8,8 @@
     X(pid) X(sequence) X(answers) X(is_collecting) X(needed_bytes) X(is_managed)                   \
     X(is_conservative) X(prefers_minor) X(ceiling) X(heap_limit) X(young_limit) X(heap_bytes)      \
     X(resident_bytes) X(young_bytes) X(old_bytes) X(region_bytes) X(block_bytes) X(live_bytes)     \
-    X(allocated_bytes) X(items) X(item_bytes) X(minor_count) X(major_count) X(pause_ns)            \
-    X(last_number) X(last_is_full) X(last_occupied_before) X(last_young_before)                    \
-    X(last_occupied_after) X(last_used_after) X(last_items) X(last_item_bytes)                     \
-    X(last_cpu_before_ns) X(last_cpu_ns)
+    X(expected_live_bytes) X(own_headroom) X(allocated_bytes) X(item_bytes) X(minor_count)         \
+    X(major_count) X(pause_ns)
 /* clang-format on */
 
 #define AS_STATE_FIELD(name) double name;

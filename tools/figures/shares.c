@@ -2,8 +2,8 @@
 
 #include <stdlib.h>
 
-const char *const shares_action_names[SHARE_ACTION_COUNT] = {"grow",    "minor", "full",
-                                                             "compact", "wait",  "kill"};
+const char *const shares_action_names[SHARE_ACTION_COUNT] = {"grow", "minor", "full", "compact",
+                                                             "wait", "swap",  "kill"};
 
 struct job_share *shares_job(struct shares *shares, double number) {
     if (!(number >= 1 && number <= SHARE_JOB_LIMIT))

@@ -3,8 +3,19 @@
 
 #include "tools/support/memory.h"
 
+/* What a manager may do about a heap. */
+enum share_action {
+    SHARE_GROW,
+    SHARE_MINOR,
+    SHARE_FULL,
+    SHARE_COMPACT,
+    SHARE_WAIT,
+    SHARE_SWAP,
+    SHARE_KILL,
+    SHARE_ACTION_COUNT
+};
+
 enum {
-    SHARE_ACTION_COUNT = 6,
     SHARE_JOB_LIMIT = 10000
 };
 

@@ -166,8 +166,9 @@ struct table tables_decisions(const struct summary *summary) {
 }
 
 struct table tables_jobs(const struct summary *summary) {
-    static const char *const names[] = {"job",     "peak share", "grow", "minor",   "full",
-                                        "compact", "wait",       "kill", "outcome", "command"};
+    static const char *const names[] = {"job",  "peak share", "grow",   "minor",
+                                        "full", "compact",    "wait",   "swap",
+                                        "kill", "outcome",    "command"};
     struct table table = table_with_heading(names, COUNT_OF(names));
     table.prose_columns = 2;
     const struct shares *shares = &summary->run->shares;
