@@ -5,6 +5,7 @@
 #include "tools/elastic/grants.h"
 
 #include "tools/elastic/journal.h"
+#include "base/os.h"
 
 #include <math.h>
 
@@ -108,11 +109,11 @@ static bool is_worth_sending(struct grant sent, struct grant grant) {
 }
 
 /* To give up pages that it will need again costs a heap dearly, so it keeps its limit until memory
- * is tight. A lower headroom makes it collect as it allocates, and an idle one is told to. */
+ * is tight, and until it has had time to use a raise. A lower headroom makes it collect as it allocates, and an idle one is told to. */
 static void adjust(const struct deal *deal, const struct job *job, struct heap *heap,
                    struct grant grant, double share) {
     const struct state *state = &heap->state;
-    if (deal->is_tight)
+    if (deal->is_tight && (double)os_now_ns() - heap->raised_ns > STEP_NS)
         grant.limit = fmin(grant.limit, fmax(fmax(share, state->heap_bytes), LEAST_RAISE));
     if (is_worth_sending(heap->grant, grant)) {
         heap_grant(heap, grant);

@@ -91,6 +91,8 @@ void heap_grant(struct heap *heap, struct grant grant) {
                                  grant.headroom, grant.spare));
     heap->last_change = heap->requests;
     heap->most_sent = fmax(heap->most_sent, grant.limit);
+    if (grant.limit > heap->grant.limit)
+        heap->raised_ns = (double)os_now_ns();
     heap->grant = grant;
 }
 

@@ -26,6 +26,7 @@ struct heap {
     double most_sent;              /* of the limits that it has not answered */
     double requests;               /* the number sent */
     double last_change;            /* the number of the last one that was no question */
+    double raised_ns;              /* when its limit was last raised */
     unsigned silent_steps;
     /* Its allocated_bytes at the last major collection, order and step. */
     double allocated_at_major, allocated_at_order, allocated_at_step;

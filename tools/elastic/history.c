@@ -9,7 +9,8 @@
 #define BLANKS " \t"
 
 enum {
-    MOST_WORDS = 8
+    MOST_WORDS = 8,
+    LEAST_RUNS = 2 /* of other commands, to show that their arguments matter little */
 };
 
 /* The key is the first words of a command, or the whole of it with its final zero. */
@@ -17,7 +18,7 @@ struct known {
     const char *key;
     size_t length;
     struct needs needs;
-    bool has_ended; /* until then the needs are only a lower bound */
+    size_t run_count; /* of those that have finished; with none, the needs are a lower bound */
 };
 
 static void *entries; /* a tree of search.h */
@@ -60,25 +61,25 @@ void history_note(const struct job *job) {
     same->needs = greater(same->needs, job->shown);
     if (job->stage != JOB_ENDED || job->status || job->shown.bytes <= 0)
         return;
-    same->has_ended = true;
+    same->run_count++;
     for (size_t words = 0, length = 0; words < MOST_WORDS && job->command[length]; words++) {
         length = with_next_word(job->command, length);
         struct known *like = find_or_add(job->command, length);
-        if (!like->has_ended || job->shown.bytes < like->needs.bytes)
+        if (!like->run_count || job->shown.bytes < like->needs.bytes)
             like->needs = job->shown;
-        like->has_ended = true;
+        like->run_count++;
     }
 }
 
 struct needs history_expect(const char *command) {
     const struct known *same = find(command, strlen(command) + 1);
-    if (same && same->has_ended)
+    if (same && same->run_count)
         return same->needs;
     struct needs needs = {0};
     for (size_t words = 0, length = 0; words < MOST_WORDS && command[length]; words++) {
         length = with_next_word(command, length);
         const struct known *like = find(command, length);
-        needs = like ? like->needs : needs;
+        needs = like && like->run_count >= LEAST_RUNS ? like->needs : needs;
     }
     return same ? greater(needs, same->needs) : needs;
 }
