@@ -132,7 +132,7 @@ $(BENCH)/vm-%: $(BUILD)/yakvm
 
 bench-vm: ROUNDS = 9
 bench-vm: $(RUNNERS) $(VM_COLLECTORS:%=$(BENCH)/vm-%) text
-	@for program in 'wordcount.scm $(TEXT)' pagerank.scm pipeline.scm trees.scm logistic.scm; do echo "$${program%% *}"; \
+	@for program in 'wordcount.scm $(TEXT)' pagerank.scm pipeline.scm trees.scm logistic.scm sums.scm 'sums.scm 4000000 1'; do echo "$$program"; \
 		$(BENCH)/compare $(ROUNDS) $(BENCH)/vm $(VM_COLLECTORS) -- examples/vm/$$program || exit; done
 
 bench-elastic: ROUNDS = 3

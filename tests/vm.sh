@@ -128,6 +128,20 @@ heap_objects_do_not_grow_with_packed_data() {
     [ "$(objects --no-pack logistic.scm 20000)" -gt 200000 ]
 }
 
+packed_records_are_never_in_the_heap_twice() {
+    [ "$("$yak" --gc=yak --max-heap=44m sums.scm 1000000 1)" = 1500008500000 ]
+    exits_with 1 'out of memory' --gc=yak --no-pack --max-heap=44m sums.scm 1000000 1
+}
+
+# A copy for each record would take 160 GB.
+a_shared_vector_is_not_copied_until_the_heap_is_full() {
+    echo '(define-record-type <p> (p v) p? (v p-v)) (define shared (make-vector 200000 1)) (define all (make-vector 100000 #f))
+          (do ((i 0 (+ i 1))) ((= i 100000)) (vector-set! all i (p shared)))
+          (display (vector-length (p-v (vector-ref (cache all) 99999))))' >shared.scm
+    exits_with 0 'share too much' --gc=yak --explain shared.scm
+    [ "$(cat output)" = 200000 ]
+}
+
 # is_left_alone REASON PROGRAM: which would print something else if it were packed.
 is_left_alone() {
     printf '%s\n' "(use-modules (srfi srfi-9) (yak))
@@ -171,6 +185,9 @@ what_could_be_told_from_a_copy_is_not_packed() {
 check agrees_with_guile 500 language.scm
 check agrees_with_guile 3000 packed.scm
 check agrees_with_guile 20000 logistic.scm 1000
+check agrees_with_guile 20000 sums.scm 3000 2
+check packed_records_are_never_in_the_heap_twice
+check a_shared_vector_is_not_copied_until_the_heap_is_full
 check packing_changes_no_output packed.scm
 check packing_changes_no_output logistic.scm 1000
 check an_accessor_replaces_a_standard_name_in_earlier_forms

@@ -28,6 +28,5 @@ $(BUILD)/vm/foreign_log.o: $(FOREIGN_LOG_OBJECTS)
 	$(CC) -r -nostdlib $^ -o $@
 	$(OBJCOPY) --localize-symbol=yak_on_error --localize-symbol=yak_report_error $@
 
-$(BUILD)/yakvm: $(BUILD)/vm/main.o $(patsubst %,$(BUILD)/vm/%.o,$(VM_COLLECTORS) foreign_log) \
-		$(BUILD)/libyak-records.a $(BUILD)/libyak.a
-	$(LINK) $^ $(BOEHM_LIBS) $(RECORDS_LIBS) -lm -ldl -o $@
+$(BUILD)/yakvm: $(BUILD)/vm/main.o $(patsubst %,$(BUILD)/vm/%.o,$(VM_COLLECTORS) foreign_log) $(BUILD)/libyak.a
+	$(LINK) $^ $(BOEHM_LIBS) -lm -ldl -o $@

@@ -133,7 +133,7 @@ static int run_repl(void) {
 int SESSION(const struct invocation *invocation) {
     static struct machine own;
     static jmp_buf landing;
-    packing.is_wanted = invocation->packs && COLLECTOR_HAS_RECORDS;
+    packing.is_wanted = invocation->packs && COLLECTOR_CAN_PACK;
     packing.explains = invocation->explains;
     collector_name_sites(machine_site, machine_describe_site);
     if (!collector_start(invocation->heap_limit) || !machine_start(&own))

@@ -26,7 +26,7 @@
 (show (vector->list (thing-sizes one)) (vector-copy (thing-sizes one) 1) (thing-sizes (vector-ref all 4)))
 (show (case (thing-kind one) ((even) 1) ((#\o) 2) (else 3)) (eq? (thing-kind (vector-ref all 2)) 'even))
 
-;; Both operands are read from pages, and the left one must outlast the arithmetic on the right.
+;; The operands are read in place.
 (define (x-of i) (place-x (thing-place (vector-ref all i))))
 (let ((a (thing-place one)) (sizes (thing-sizes one)))
   (show (- (place-x a) (vector-ref sizes 1)) (< (place-x a) (vector-ref sizes 1))
@@ -47,3 +47,43 @@
 (define rows (make-vector 3 #f))
 (do ((i 0 (+ i 1))) ((= i 3)) (vector-set! rows i (vector i (* i i))))
 (show (cache rows))
+
+;; The stores that fill these vectors pack each item at once.
+(define-record-type <span> (make-span from to) span? (from span-from) (to span-to))
+(define-record-type <leg> (make-leg id span length) leg? (id leg-id) (span leg-span) (length leg-length))
+
+(define (filled count item-at)
+  (let ((items (make-vector count #f)))
+    (do ((i 0 (+ i 1))) ((= i count) (cache items))
+      (vector-set! items i (item-at i)))))
+
+(define (leg->list leg) (list (leg-id leg) (span-from (leg-span leg)) (span-to (leg-span leg)) (leg-length leg)))
+(define (legs->list legs) (map leg->list (vector->list legs)))
+
+;; A field grows wider, by each size and sign, and then takes other kinds of word.
+(define (edge i) (- (* (if (even? i) 1 -1) (expt 2 (quotient i 4))) (quotient (modulo i 4) 2)))
+(define (edge-leg i) (make-leg i (make-span (edge i) (if (< i 200) (- i) (list-ref '(a #\b #t ()) (modulo i 4)))) (/ i 3.0)))
+(define legs (filled 244 edge-leg))
+(show (legs->list legs))
+
+;; Enough for many chunks, with strings and vectors of all sizes, some too large for a store to pack.
+(define (sized-thing i)
+  (make-thing (make-string (modulo i 7) #\x) i (make-place 0.5 i) (make-vector (if (= i 2900) 500 (modulo i 5)) 1.5) (vector i)))
+(show (equal? (filled 3000 sized-thing) (list->vector (map sized-thing (iota 3000)))))
+
+;; An item that is packed already is kept, and nothing is written after it, where its record goes on.
+(show (map span-from (vector->list (filled 40 (lambda (i) (if (even? i) (make-span i i) (leg-span (vector-ref legs i))))))))
+(show (equal? (legs->list legs) (map leg->list (map edge-leg (iota 244)))))
+
+;; Backwards, and with an item that is replaced while the first is still in use.
+(let ((items (make-vector 20 #f)))
+  (do ((i 19 (- i 1))) ((< i 0)) (vector-set! items i (edge-leg i)))
+  (show (legs->list (cache items))))
+(let ((items (make-vector 2 #f)))
+  (vector-set! items 0 (edge-leg 1))
+  (let ((first (vector-ref items 0)))
+    (vector-set! items 0 (edge-leg 2))
+    (vector-set! items 1 (edge-leg 3))
+    (show (leg->list first) (legs->list (cache items)))))
+(let ((items (make-vector 1 #f)))
+  (show (guard (error (#t 'out-of-range)) (vector-set! items 1 (edge-leg 1)))))

@@ -4,8 +4,8 @@
  * cost, as the headroom that it would take unmanaged. */
 #include "tools/elastic/grants.h"
 
-#include "tools/elastic/journal.h"
 #include "base/os.h"
+#include "tools/elastic/journal.h"
 
 #include <math.h>
 
@@ -109,7 +109,8 @@ static bool is_worth_sending(struct grant sent, struct grant grant) {
 }
 
 /* To give up pages that it will need again costs a heap dearly, so it keeps its limit until memory
- * is tight, and until it has had time to use a raise. A lower headroom makes it collect as it allocates, and an idle one is told to. */
+ * is tight, and until it has had time to use a raise. A lower headroom makes it collect as it
+ * allocates, and an idle one is told to. */
 static void adjust(const struct deal *deal, const struct job *job, struct heap *heap,
                    struct grant grant, double share) {
     const struct state *state = &heap->state;

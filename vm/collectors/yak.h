@@ -8,7 +8,8 @@ enum {
     LARGEST_EXACT = 8
 };
 
-#define COLLECTOR_HAS_RECORDS true
+#define COLLECTOR_CAN_PACK true
+#define collector_bytes_in_use() (yak_get_stats().heap_bytes)
 
 typedef yak_epoch collector_epoch;
 

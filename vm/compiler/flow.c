@@ -94,12 +94,18 @@ static struct class *field_of(struct class *record, const struct node *index) {
     return class_part(record, PART_FIELD + 2 * (size_t)fixnum_of(index->datum));
 }
 
+static struct class *note_vector(struct site *site, struct class *vector) {
+    return site->vector = site->vector ? class_join(site->vector, vector) : vector;
+}
+
 /* NULL for a primitive that has a model. */
 static struct class *analyse_built_in(const struct node *node, struct class **arguments) {
     if (tree_is_primitive(node, "%cache", 2)) {
-        struct cache_site *site = foreign_of(node->children[1]->datum);
-        return site->vector = site->vector ? class_join(site->vector, arguments[0]) : arguments[0];
+        class_note_cached(arguments[0]);
+        return note_vector(foreign_of(node->children[1]->datum), arguments[0]);
     }
+    if (node->site && is_being_built(node->children[0]))
+        note_vector(node->site, arguments[0]);
     if (tree_is_primitive(node, "%record-ref", 3))
         return field_of(arguments[0], node->children[2]);
     if (tree_is_primitive(node, "%record-set!", 4)) {
@@ -233,7 +239,8 @@ void compile_plan_packing(value forms) {
     jmp_buf landing;
     jmp_buf *outer = failure.landing;
     failure.landing = &landing;
-    if (packing.is_wanted && mentions_cache(forms)) {
+    packing.has_cache = packing.is_wanted && mentions_cache(forms);
+    if (packing.has_cache) {
         if (!setjmp(landing)) {
             analysis.table = pinned(table_new());
             analyse(analysis.program = parse_all(forms));

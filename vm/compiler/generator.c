@@ -48,6 +48,7 @@ static const struct shortcut {
                  {"cons", 2, OP_CONS},
                  {"car", 1, OP_CAR},
                  {"cdr", 1, OP_CDR},
+                 {"vector-length", 1, OP_LENGTH},
                  {"vector-ref", 2, OP_VECTOR_REF},
                  {"string-ref", 2, OP_STRING_REF},
                  {"vector-set!", 3, OP_VECTOR_SET},

@@ -287,6 +287,18 @@ static struct node *parse_cache(value form, struct variable *scope) {
     return node;
 }
 
+/* Where it fills a vector that is going to be cached, the item is packed at once. */
+static struct node *parse_store(value form, struct variable *scope) {
+    struct site *site = sites_for(form, source.file, 0);
+    bool packs = packing.is_planned && class_is_cached(site->vector);
+    struct node *node = parse_each(NODE_PRIMITIVE, cdr(form), scope, packs);
+    node->datum = symbol_system_value(packs ? "%pack-item!" : "vector-set!");
+    node->site = site;
+    if (packs)
+        node->children[3] = constant(foreign(site));
+    return node;
+}
+
 /* A call of an accessor that the analysis has found to stay one. */
 static struct node *parse_access(value form, struct variable *scope) {
     const struct symbol *accessor = symbol_of(car(form));
@@ -308,6 +320,8 @@ static struct node *parse_call(value form, struct variable *scope) {
     value known = is_standard(head, scope) ? fields_of(symbol_box(head, true))[0] : UNDEFINED;
     if (is_form(form, "cache", scope) && list_length(form) == 2)
         return parse_cache(form, scope);
+    if (packing.has_cache && is_form(form, "vector-set!", scope) && list_length(form) == 4)
+        return parse_store(form, scope);
     if (is_immediate(head, IMMEDIATE_SYMBOL) && symbol_of(head)->record_type_box &&
         !look_up(head, scope) && list_length(form) == 2)
         return parse_access(form, scope);

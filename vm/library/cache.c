@@ -1,142 +1,166 @@
-/* `cache`: packs a vector's records into pages, where no program could tell. */
+/* `cache`: puts packed copies in place of a vector's items, where no program could tell.
+ *
+ * Most of that is done earlier, by the stores that fill the vector. The originals then die young,
+ * so the data is never in the heap twice. */
 #include "vm/library/library.h"
-#include "vm/packing/plans.h"
+#include "vm/packing/copies.h"
 #include "vm/packing/sites.h"
 #include "vm/packing/survey.h"
 
+#include <limits.h>
 #include <stdio.h>
-#include <stdlib.h>
 
-/* Other objects may move, so all is copied: the leaves to `leaf`, and their items to `tail`. */
-struct stage {
-    value *leaf, *tail;
+enum {
+    LARGEST_CHUNK = (1 << 17) - 8, /* words: a little under 1 MiB */
+    LEAST_CHUNK_ITEMS = 8,
+    MOST_SURVEYS = 32, /* for one vector */
+    /* The words of vectors and strings in an item that a store packs. They may be shared among the
+     * items, and only `cache` can see whether there is room for all the copies. */
+    MOST_EARLY_WORDS = 64
 };
 
-static value word_of(value v) {
-    return is_flonum(v) ? *(const word *)(v - TAG_FLONUM) : v;
+/* ---- While the vector is filled ----
+ * The word after a chunk's last item is a fixnum, the number of words that are left from there. Any
+ * later item starts with a header, which is no fixnum. */
+
+/* Returns a shape that fits the item, or NULL. After the first it is the same shape made wider, as
+ * when an integer needs more bytes. A store that could not pack a first item does not try again. */
+static const struct shape *learn_shape(struct site *site, const struct shape *shape, size_t index,
+                                       value item) {
+    unsigned count = LOAD_RELAXED(site->survey_count);
+    if (count == UINT_MAX || (index && count >= MOST_SURVEYS))
+        return NULL;
+    shape = survey_take(&item, 1, site->vector, index ? shape : NULL, &(struct obstacle){""});
+    STORE_RELAXED(site->survey_count, index ? count + 1 : shape ? 0 : UINT_MAX);
+    if (shape)
+        __atomic_store_n(&site->shape, shape, __ATOMIC_RELEASE);
+    return shape;
 }
 
-static void stage_value(struct stage *stage, const struct shape *shape, value v) {
-    if (shape->kind == SHAPE_RECORD) {
-        for (size_t i = 0; i < shape->part_count; i++)
-            stage_value(stage, &shape->parts[i], any_field(v, i + 1));
-        return;
-    }
-    size_t length = shape->kind >= SHAPE_STRING ? any_length(v) : 0;
-    *stage->leaf++ = shape->kind >= SHAPE_STRING ? (value)stage->tail : word_of(v);
-    *stage->leaf++ = length;
-    if (shape->kind == SHAPE_STRING)
-        memcpy(stage->tail, characters_of(v), length * sizeof(uint32_t));
-    for (size_t i = 0; shape->kind == SHAPE_VECTOR && i < length; i++)
-        stage->tail[i] = word_of(any_field(v, i));
-    stage->tail += length;
+/* The item before may have been taken from another vector, which another thread may be filling. If
+ * it is a field of an item there, more of that item follows it. */
+static value *take_room_after(value before, size_t words) {
+    if (shape_of(before)->offset)
+        return NULL;
+    value *place = copies_end(before);
+    value left = LOAD_RELAXED(*place);
+    if (!is_fixnum(left) || (size_t)fixnum_of(left) <= words ||
+        !__atomic_compare_exchange_n(place, &left, 0, false, __ATOMIC_RELAXED, __ATOMIC_RELAXED))
+        return NULL;
+    place[words] = fixnum(fixnum_of(left) - (intptr_t)words);
+    return place;
 }
 
-static bool fill(yak_container *container, const struct plan *plan, value vector,
-                 size_t most_words) {
-    size_t leaf_words = 2 * (plan->leaf_count + 1);
-    value item = new_object(TYPE_BYTEVECTOR, (leaf_words + most_words) * sizeof(value));
-    bool is_filled = true;
-    for (size_t i = 0; is_filled && i < length_of(vector); i++) {
-        stage_value(&(struct stage){fields_of(item), fields_of(item) + leaf_words},
-                    plan->cache.parts, fields_of(vector)[i]);
-        is_filled = yak_container_add(container, fields_of(item)) == 0;
-    }
-    return is_filled && yak_container_seal(container) == 0;
+/* Chunks double in size, so a vector that is left partly filled wastes little. */
+static value *start_chunk(value vector, size_t index, size_t words) {
+    size_t items = min_size(max_size(index, LEAST_CHUNK_ITEMS), length_of(vector) - index);
+    size_t size = min_size(items * words + 1, LARGEST_CHUNK);
+    value *chunk = collector_new_bytes(size * sizeof(value));
+    if (chunk)
+        chunk[words] = fixnum((intptr_t)(size - words));
+    return chunk;
 }
 
-static value *write_entries(value *entry, const struct shape *shape, const void *record) {
-    if (shape->kind >= SHAPE_VECTOR)
-        *entry++ = packed_entry(shape, (uintptr_t)record / sizeof(value));
-    for (size_t i = 0; shape->kind == SHAPE_RECORD && i < shape->part_count; i++)
-        entry = write_entries(entry, &shape->parts[i], record);
-    return entry;
+/* Only the first filling, in order, is packed. Otherwise chunks could be left mostly dead. */
+static value packed_if_it_fits(struct site *site, value vector, size_t index, value item) {
+    const value *items = fields_of(vector);
+    if (is_packed(item) || is_packed(items[index]) || (index && !is_packed(items[index - 1])))
+        return item;
+    const struct shape *shape = __atomic_load_n(&site->shape, __ATOMIC_ACQUIRE);
+    size_t words = shape ? copies_measure(shape, item) : 0;
+    if (!words && (shape = learn_shape(site, shape, index, item)))
+        words = copies_measure(shape, item);
+    if (!words || words > shape->size / sizeof(value) + MOST_EARLY_WORDS)
+        return item;
+    value *place = index ? take_room_after(items[index - 1], words) : NULL;
+    place = place ? place : start_chunk(vector, index, words);
+    return place ? copies_write(shape, item, place, words) : item;
 }
 
-/* The facade holds every page in memory for as long as the table lives. */
-static void free_pages(void *table, void *data) {
-    (void)table;
-    yak_facade *facade = data;
-    yak_container *container = facade->container;
-    if (facade->cursor)
-        yak_facade_close(facade);
-    yak_container_free(container);
-    free(facade);
+PRIMITIVE(pack_item) {
+    value vector = arguments[0];
+    size_t index = (size_t)fixnum_of(arguments[1]);
+    if (!is_object(vector, TYPE_VECTOR) || !is_fixnum(arguments[1]) || index >= length_of(vector))
+        return primitive_call_named("vector-set!", arguments, 3);
+    set_field(vector, index,
+              packed_if_it_fits(foreign_of(arguments[3]), vector, index, arguments[2]));
+    return UNSPECIFIED;
 }
 
-/* Returns the bytes of the pages, or 0. */
-static size_t pack(value *table, const struct plan *plan, value vector, size_t most_words) {
-    yak_facade *facade = or_fail(calloc(1, sizeof *facade));
-    yak_container *container = facade->container =
-        yak_container_new(plan->schema, &(yak_container_options){.is_explicit = true});
-    if (!container || yak_set_finalizer(table, free_pages, facade) != 0) {
-        if (container)
-            yak_container_free(container);
-        free(facade);
-        return 0;
-    }
-    if (!fill(container, plan, vector, most_words) ||
-        yak_facade_open(facade, container, YAK_HOLD) != 0)
-        return 0;
-    *table++ = packed_entry(&plan->cache, length_of(vector));
+/* ---- At the call ---- */
+
+static bool is_all_packed(value vector) {
+    for (size_t i = 0; i < length_of(vector); i++)
+        if (!is_packed(fields_of(vector)[i]))
+            return false;
+    return length_of(vector);
+}
+
+/* Packs the rest into one chunk, which ends with a zero. Another thread may be doing the same. */
+static bool pack_rest(const struct shape *shape, value vector) {
+    size_t total = 1;
     for (size_t i = 0; i < length_of(vector); i++) {
-        const void *record = yak_facade_next(facade);
-        if (!record)
-            return 0;
-        table = write_entries(table, plan->cache.parts, record);
+        value item = LOAD_RELAXED(fields_of(vector)[i]);
+        total += is_packed(item) ? 0 : copies_measure(shape, item);
     }
-    return yak_container_get_stats(container).bytes;
+    value *place = collector_new_bytes(total * sizeof(value));
+    for (size_t i = 0; place && i < length_of(vector); i++) {
+        value item = LOAD_RELAXED(fields_of(vector)[i]);
+        if (is_packed(item))
+            continue;
+        size_t words = copies_measure(shape, item);
+        set_field(vector, i, copies_write(shape, item, place, words));
+        place += words;
+    }
+    return place;
 }
 
-static const char *obstacle_to(const struct cache_site *site, value vector) {
-    if (!COLLECTOR_HAS_RECORDS)
-        return "only --gc=yak has pages for records";
+/* Returns NULL, or why not. */
+static const char *pack(const struct site *site, value vector, struct obstacle *obstacle) {
+    if (!COLLECTOR_CAN_PACK)
+        return "only --gc=yak packs records";
     if (!packing.is_wanted)
         return "--no-pack was given";
     if (!packing.is_planned || !site->vector)
         return "the whole program is not known";
-    return is_object(vector, TYPE_VECTOR) ? NULL
-           : is_vector(vector)            ? "it is packed already"
-                                          : "it is no vector";
+    if (!is_object(vector, TYPE_VECTOR))
+        return is_vector(vector) ? "it is packed already" : "it is no vector";
+    if (is_all_packed(vector))
+        return NULL;
+    const struct shape *shape =
+        survey_take(fields_of(vector), length_of(vector), site->vector, NULL, obstacle);
+    if (!shape)
+        return obstacle->text;
+    return pack_rest(shape, vector) ? NULL : "the heap has no room";
 }
 
-static bool should_explain(struct cache_site *site) {
-    return packing.explains && !__atomic_exchange_n(&site->is_explained, true, __ATOMIC_RELAXED);
-}
-
-static value unpacked(struct cache_site *site, value vector, const char *obstacle) {
-    if (should_explain(site))
+static void explain(const struct site *site, value vector, const char *obstacle) {
+    if (obstacle) {
         fprintf(stderr, "%s:%d: cache: not packed: %s\n", site->file, site->line, obstacle);
-    return vector;
+        return;
+    }
+    size_t words = length_of(vector);
+    for (size_t i = 0; i < length_of(vector); i++)
+        words += copies_measure(shape_of(fields_of(vector)[i]), fields_of(vector)[i]);
+    fprintf(stderr, "%s:%d: cache: packed %zu items, in %zu bytes\n", site->file, site->line,
+            length_of(vector), words * sizeof(value));
 }
 
 PRIMITIVE(cache_at_site) {
     value vector = arguments[0];
-    struct cache_site *site = foreign_of(arguments[1]);
-    if (obstacle_to(site, vector))
-        return unpacked(site, vector, obstacle_to(site, vector));
-    struct survey survey;
-    if (!survey_take(&survey, vector, site->vector)) {
-        survey_free_shape(&survey.cache);
-        return unpacked(site, vector, survey.obstacle);
-    }
-    const struct plan *plan = plans_for(survey.cache);
-    if (!plan)
-        return unpacked(site, vector, "the program has packed too many kinds of record");
-    size_t table_bytes = (1 + length_of(vector) * plan->cache.parts->entry_count) * sizeof(value);
-    value *table = collector_new_bytes(table_bytes);
-    size_t page_bytes = table ? pack(table, plan, vector, survey.most_words) : 0;
-    if (!page_bytes)
-        return unpacked(site, vector, "the heap has no room");
-    if (should_explain(site))
-        fprintf(stderr, "%s:%d: cache: packed %zu items, in %zu bytes\n", site->file, site->line,
-                length_of(vector), page_bytes + table_bytes);
-    return (value)table;
+    struct site *site = foreign_of(arguments[1]);
+    struct obstacle text;
+    const char *obstacle = pack(site, vector, &text);
+    if (packing.explains && !__atomic_exchange_n(&site->is_explained, true, __ATOMIC_RELAXED))
+        explain(site, vector, obstacle);
+    return vector;
 }
 
 PRIMITIVE(cache_nothing) {
     return arguments[0];
 }
 
-const struct primitive cache_primitives[] = {
-    {"cache", ".", cache_nothing}, {"%cache", "..", cache_at_site}, {0}};
+const struct primitive cache_primitives[] = {{"cache", ".", cache_nothing},
+                                             {"%cache", "..", cache_at_site},
+                                             {"%pack-item!", "....", pack_item},
+                                             {0}};

@@ -41,12 +41,13 @@
     X(CONS)                                                                                        \
     X(CAR)         /* of R[b] */                                                                   \
     X(CDR)         /* likewise */                                                                  \
+    X(LENGTH)      /* of the vector R[b] */                                                        \
     X(VECTOR_REF)  /* of R[b] and R[c] */                                                          \
     X(STRING_REF)  /* likewise */                                                                  \
     X(ADD_SMALL)   /* R[a] = R[b] + c, which is signed */                                          \
     X(VECTOR_SET)  /* of R[a], R[b] and R[c] */                                                    \
     X(RECORD_REF)  /* R[a] = field d of R[b], whose type must be R[c] */                           \
-    X(PEEK_ITEM)   /* as VECTOR_REF, but a packed flonum is only lent */                           \
+    X(PEEK_ITEM)   /* as VECTOR_REF, but a packed flonum is not copied */                          \
     X(PEEK_FIELD)  /* the same for RECORD_REF */                                                   \
     X(RECORD)      /* R[a] = a record of the b values from R[c] */                                 \
     X(FRAME)       /* R[a] = this frame's place */                                                 \

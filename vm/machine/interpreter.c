@@ -23,8 +23,6 @@
     (SAVE,                                                                                         \
      primitive_call_named(name, (const value[]){__VA_ARGS__}, COUNT_OF(((value[]){__VA_ARGS__}))))
 
-#define LOAN(peek) (now.op == (peek) ? &self->loans[now.a & 1] : NULL)
-
 #define BRANCH(test)                                                                               \
     if ((test) == now.d)                                                                           \
         next += next->offset;                                                                      \
@@ -59,18 +57,9 @@ static inline bool has_index(value object, enum type type, value index) {
            (size_t)fixnum_of(index) < length_of(object);
 }
 
-/* These two take what is packed, and what is an error. */
-static NOINLINE value other_item(value vector, value index, double *loan) {
-    if (is_packed_vector(vector) && is_fixnum(index) &&
-        (size_t)fixnum_of(index) < packed_length(vector))
-        return packed_item(vector, (size_t)fixnum_of(index), loan);
-    return primitive_call_named("vector-ref", (const value[]){vector, index}, 2);
-}
-
-static NOINLINE value other_field(value record, value type, uint8_t index, double *loan) {
-    if (is_packed(record) && shape_of(record)->type == type)
-        return packed_field(record, index, loan);
-    return primitive_call_named("%record-ref", (const value[]){record, type, fixnum(index)}, 3);
+static inline bool has_packed_index(value vector, value index) {
+    return is_packed_vector(vector) && is_fixnum(index) &&
+           (size_t)fixnum_of(index) < packed_length(vector);
 }
 
 static inline value defined(value contents, value name) {
@@ -178,10 +167,18 @@ do_ADD_SMALL:
                          : BY_PRIMITIVE(now.d ? "-" : "+", B,
                                         fixnum(now.d ? -(int16_t)now.c : (int16_t)now.c));
     NEXT;
+do_LENGTH:
+    A = is_vector(B) ? fixnum((intptr_t)(is_packed(B) ? packed_length(B) : length_of(B)))
+                     : BY_PRIMITIVE("vector-length", B);
+    NEXT;
 do_VECTOR_REF:
 do_PEEK_ITEM:
-    A = likely(has_index(B, TYPE_VECTOR, C)) ? fields_of(B)[fixnum_of(C)]
-                                             : (SAVE, other_item(B, C, LOAN(OP_PEEK_ITEM)));
+    if (likely(has_index(B, TYPE_VECTOR, C)))
+        A = fields_of(B)[fixnum_of(C)];
+    else if (likely(has_packed_index(B, C)))
+        A = (SAVE, packed_item(B, (size_t)fixnum_of(C), now.op == OP_PEEK_ITEM));
+    else
+        A = BY_PRIMITIVE("vector-ref", B, C);
     NEXT;
 do_STRING_REF:
     A = likely(has_index(B, TYPE_STRING, C)) ? character(characters_of(B)[fixnum_of(C)])
@@ -195,9 +192,12 @@ do_VECTOR_SET:
     NEXT;
 do_RECORD_REF:
 do_PEEK_FIELD:
-    A = likely(is_object(B, TYPE_RECORD) && fields_of(B)[0] == C)
-            ? fields_of(B)[now.d]
-            : (SAVE, other_field(B, C, now.d, LOAN(OP_PEEK_FIELD)));
+    if (is_object(B, TYPE_RECORD) && likely(fields_of(B)[0] == C))
+        A = fields_of(B)[now.d];
+    else if (likely(is_packed(B) && shape_of(B)->type == C))
+        A = (SAVE, packed_field(B, now.d, now.op == OP_PEEK_FIELD));
+    else
+        A = BY_PRIMITIVE("%record-ref", B, C, fixnum(now.d));
     NEXT;
 do_CLOSURE:
     SAVE;

@@ -17,8 +17,7 @@ struct machine {
     struct stack stack;
     value *frame;                  /* NULL while no procedure is running */
     const union instruction *next; /* as of the last instruction that could fail */
-    double loans[2];     /* for OP_PEEK_ITEM and OP_PEEK_FIELD, by the register's parity */
-    bool has_overflowed; /* and is using the reserve */
+    bool has_overflowed;           /* and is using the reserve */
 };
 
 extern THREAD_LOCAL struct machine *machine;

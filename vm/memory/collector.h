@@ -24,9 +24,11 @@ static inline void collector_poll(void);
 #include "vm/collectors/marksweep.h"
 #endif
 
-/* Whether libyak-records can be used beside it. */
-#ifndef COLLECTOR_HAS_RECORDS
-#define COLLECTOR_HAS_RECORDS false
+/* Whether `cache` packs records, which takes values that point inside an object. It then asks how
+ * large the heap is. */
+#ifndef COLLECTOR_CAN_PACK
+#define COLLECTOR_CAN_PACK false
+#define collector_bytes_in_use() ((size_t)0)
 #endif
 
 /* Each of these says why it failed. */

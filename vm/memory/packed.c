@@ -1,14 +1,11 @@
 #include "vm/memory/packed.h"
 
-#include <string.h>
-
 const struct shape *packed_shapes[MOST_SHAPES];
 
-value packed_string(const yak_span *characters) {
-    value string = new_object(TYPE_STRING, characters->length);
-    memcpy(characters_of(string), (const char *)characters + characters->offset,
-           characters->length * sizeof(uint32_t));
-    return string;
+value packed_copy_string(value string) {
+    value copy = new_object(TYPE_STRING, length_of(string));
+    memcpy(characters_of(copy), characters_of(string), length_of(string) * sizeof(uint32_t));
+    return copy;
 }
 
 size_t any_length(value object) {
@@ -21,6 +18,6 @@ value any_field(value object, size_t index) {
     if (!is_packed(object))
         return fields_of(object)[index];
     if (is_vector(object))
-        return packed_item(object, index, NULL);
-    return index ? packed_field(object, index, NULL) : shape_of(object)->type;
+        return packed_item(object, index, false);
+    return index ? packed_field(object, index, false) : shape_of(object)->type;
 }

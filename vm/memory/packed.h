@@ -1,47 +1,49 @@
-/* Vectors and records that `cache` has packed into the pages of libyak-records.
+/* Records and vectors that `cache` has packed.
  *
- * A cache is one heap object, a table with no references. Its first entry stands for the vector,
- * and each later one for a record or an inner vector. A value points at an entry as it would at a
- * header, and so keeps the table and the pages alive. An entry holds the number of a shape, and the
- * address of the item's data; or for the first, the length. */
+ * They lie side by side in chunks, which are heap objects with no references. A value points into a
+ * chunk as it would at a header, and so keeps the chunk alive. There it finds three bytes: a tag,
+ * and the number of a shape. In a vector the rest of that word is the length, and the items follow.
+ * In a record the fields follow: first the words, each cut to the bytes that its shape gives it,
+ * and then, aligned, the flonums and nested records. A field that holds a vector or a string is a
+ * word with the distance back to it, so a chunk may move. Every chunk ends with a spare word. */
 #pragma once
 
 #include "vm/memory/objects.h"
 
-#include <yak_records.h>
+#include <string.h>
 
 enum {
-    SHAPE_SHIFT = 8,
-    MOST_SHAPES = 1 << 11,
-    PAYLOAD_SHIFT = 19
+    PACKED_HEADER_BYTES = 3,
+    LEAST_FIELD_BYTES = 4,
+    MOST_SHAPES = 1 << 14
 };
+
+_Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "a header is the low bytes of a word");
 
 enum shape_kind {
     SHAPE_UNKNOWN, /* the items of vectors that are all empty */
     SHAPE_WORD,    /* a value that is no reference */
     SHAPE_FLONUM,
     SHAPE_STRING,
-    SHAPE_VECTOR, /* from here on each has an entry */
-    SHAPE_RECORD,
-    SHAPE_CACHE
+    SHAPE_VECTOR,
+    SHAPE_RECORD
 };
 
-/* Never freed, once it has a number. */
+/* Never freed, once something is packed by it. */
 struct shape {
     enum shape_kind kind;
-    size_t number;
-    size_t offset;       /* of a field's data in the item's */
-    size_t entry;        /* of a field, counted from its record's */
-    size_t entry_count;  /* its own, and its fields' */
+    size_t number;       /* of a record or a vector */
+    size_t offset;       /* of a field, in bytes from its record's header; else 0 */
+    size_t size;         /* the bytes that it takes as a field */
     value type;          /* of a record; pinned */
-    struct shape *parts; /* a record's fields, or the item of a vector or a cache */
+    struct shape *parts; /* a record's fields, or a vector's item */
     size_t part_count;
 };
 
 extern const struct shape *packed_shapes[MOST_SHAPES];
 
-static inline value packed_entry(const struct shape *shape, size_t payload) {
-    return payload << PAYLOAD_SHIFT | shape->number << SHAPE_SHIFT | IMMEDIATE_PACKED;
+static inline value packed_header(const struct shape *shape, size_t length) {
+    return length << 8 * PACKED_HEADER_BYTES | IMMEDIATE(IMMEDIATE_PACKED, shape->number);
 }
 
 static inline bool is_packed(value v) {
@@ -49,49 +51,48 @@ static inline bool is_packed(value v) {
 }
 
 static inline const struct shape *shape_of(value packed) {
-    return packed_shapes[*(const value *)packed >> SHAPE_SHIFT & (MOST_SHAPES - 1)];
-}
-
-static inline const void *packed_data(value packed, const struct shape *field) {
-    return (const char *)((*(const value *)packed >> PAYLOAD_SHIFT) * sizeof(value)) +
-           field->offset;
+    return packed_shapes[(uint16_t)(*(const value *)packed >> 8)];
 }
 
 static inline bool is_packed_vector(value v) {
-    return is_packed(v) && shape_of(v)->kind != SHAPE_RECORD;
+    return is_packed(v) && shape_of(v)->kind == SHAPE_VECTOR;
 }
 
 static inline size_t packed_length(value vector) {
-    const struct shape *shape = shape_of(vector);
-    return shape->kind == SHAPE_CACHE ? *(const value *)vector >> PAYLOAD_SHIFT
-                                      : ((const yak_span *)packed_data(vector, shape))->length;
+    return *(const value *)vector >> 8 * PACKED_HEADER_BYTES;
 }
 
-value packed_string(const yak_span *characters);
+value packed_copy_string(value string);
 
-/* With `loan`, a flonum is left there, and lasts only until the next use of that place. */
-static inline value packed_leaf(const struct shape *shape, const void *data, double *loan) {
-    if (shape->kind != SHAPE_FLONUM)
-        return shape->kind == SHAPE_WORD ? *(const value *)data : packed_string(data);
-    if (!loan)
-        return flonum(*(const double *)data);
-    *loan = *(const double *)data;
-    return (value)loan + TAG_FLONUM;
+/* What is left of a word that is cut to so many bytes, with its sign. */
+static inline value packed_cut(value v, size_t size) {
+    size_t shift = 8 * (sizeof v - size);
+    return (value)((intptr_t)(v << shift) >> shift);
 }
 
-static inline value packed_item(value vector, size_t index, double *loan) {
-    const struct shape *shape = shape_of(vector);
-    if (shape->kind == SHAPE_CACHE)
-        return vector + (1 + index * shape->parts->entry_count) * sizeof(value);
-    return packed_leaf(shape->parts,
-                       (const value *)yak_span_data(packed_data(vector, shape)) + index, loan);
+/* A flonum or a string is copied out, so that it does not keep a whole chunk alive. A peek needs no
+ * copy of a flonum, since its value is used at once and not kept. */
+static inline value packed_read(const struct shape *shape, value place, bool is_peek) {
+    value contents;
+    memcpy(&contents, (const char *)place, sizeof contents);
+    if (likely(shape->kind == SHAPE_WORD))
+        return packed_cut(contents, shape->size);
+    if (shape->kind == SHAPE_RECORD)
+        return place;
+    if (shape->kind == SHAPE_FLONUM)
+        return is_peek ? place + TAG_FLONUM : flonum(*(const double *)place);
+    value target = place - packed_cut(contents, shape->size);
+    return shape->kind == SHAPE_VECTOR ? target : packed_copy_string(target);
+}
+
+static inline value packed_item(value vector, size_t index, bool is_peek) {
+    return packed_read(shape_of(vector)->parts, (value)&fields_of(vector)[index], is_peek);
 }
 
 /* Fields count from 1, as in an object. */
-static inline value packed_field(value record, size_t index, double *loan) {
+static inline value packed_field(value record, size_t index, bool is_peek) {
     const struct shape *field = &shape_of(record)->parts[index - 1];
-    return field->kind >= SHAPE_VECTOR ? record + field->entry * sizeof(value)
-                                       : packed_leaf(field, packed_data(record, field), loan);
+    return packed_read(field, record + field->offset, is_peek);
 }
 
 /* ---- For any object, packed or not ---- */

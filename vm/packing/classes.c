@@ -15,6 +15,7 @@ struct class {
     size_t size;
     struct edge *edges;
     struct hazard hazards[HAZARD_KINDS];
+    bool is_cached;
 };
 
 /* It is never the smaller, so it stays on top. */
@@ -80,6 +81,7 @@ static struct debt *absorb(struct class *a, struct class *b, struct debt *debts)
     struct class *absorbed = heir == a ? b : a;
     absorbed->parent = heir;
     heir->size += absorbed->size;
+    heir->is_cached |= absorbed->is_cached;
     for (enum hazard_kind kind = 0; kind < HAZARD_KINDS; kind++)
         class_add_hazard(heir, kind, absorbed->hazards[kind]);
     struct debt *debt = or_fail(malloc(sizeof *debt));
@@ -111,6 +113,14 @@ const struct class *class_find_part(const struct class *whole, size_t part) {
 struct hazard class_hazard(const struct class *objects, enum hazard_kind kind) {
     struct hazard own = objects ? top_of(objects)->hazards[kind] : (struct hazard){0};
     return !own.procedure && leaks_everything ? first_hazards[kind] : own;
+}
+
+void class_note_cached(struct class *vectors) {
+    top_of(vectors)->is_cached = true;
+}
+
+bool class_is_cached(const struct class *vectors) {
+    return vectors && top_of(vectors)->is_cached;
 }
 
 void class_leak_everything(void) {

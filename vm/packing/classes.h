@@ -39,9 +39,13 @@ struct class *class_join(struct class *a, struct class *b);
 struct class *class_part(struct class *whole, size_t part);
 void class_add_hazard(struct class *objects, enum hazard_kind kind, struct hazard hazard);
 
-/* These two change nothing, and take NULL for a class that the program never touches. */
+/* One of them may be given to `cache`. */
+void class_note_cached(struct class *vectors);
+
+/* These three change nothing, and take NULL for a class that the program never touches. */
 const struct class *class_find_part(const struct class *whole, size_t part);
 struct hazard class_hazard(const struct class *objects, enum hazard_kind kind);
+bool class_is_cached(const struct class *vectors);
 
 /* Any object may now be any other, so each hazard counts for all. */
 void class_leak_everything(void);

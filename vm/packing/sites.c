@@ -6,15 +6,15 @@
 
 struct packing packing;
 
-struct cache_site *sites_for(value form, const char *file, int line) {
+struct site *sites_for(value form, const char *file, int line) {
     static value sites;
     if (!sites)
         sites = pinned(table_new());
     value entry = table_find(sites, BY_EQV, form);
     if (entry != FALSE)
         return foreign_of(cdr(entry));
-    struct cache_site *site = or_fail(malloc(sizeof *site));
-    *site = (struct cache_site){.file = file, .line = line};
+    struct site *site = or_fail(malloc(sizeof *site));
+    *site = (struct site){.file = file, .line = line};
     table_set(sites, BY_EQV, form, foreign(site));
     return site;
 }

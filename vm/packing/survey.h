@@ -4,13 +4,11 @@
 #include "vm/memory/packed.h"
 #include "vm/packing/classes.h"
 
-struct survey {
-    struct shape cache;
-    size_t most_words; /* in the vectors and strings of one item */
-    char obstacle[400];
+struct obstacle {
+    char text[400];
 };
 
-/* Otherwise it gives the obstacle. In both cases the shape is to be freed, or kept. */
-bool survey_take(struct survey *survey, value vector, const struct class *objects);
-
-void survey_free_shape(struct shape *shape);
+/* The shape has been interned. If it is NULL, the obstacle says why. With `earlier`, it also fits
+ * whatever that does. */
+const struct shape *survey_take(const value *items, size_t count, const struct class *vectors,
+                                const struct shape *earlier, struct obstacle *obstacle);
