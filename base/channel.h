@@ -25,7 +25,8 @@ struct channel_thread {
     uintptr_t thread_id, stack;
 };
 
-/* Pages to discard. The same message comes back once that has been tried. */
+/* Pages to discard. The same message comes back once that has been tried. An empty range says that
+ * all of them have been restored. */
 struct channel_range {
     uintptr_t start, size;
 };

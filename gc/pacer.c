@@ -14,7 +14,7 @@
 
 /* The nursery grows with the headroom that a manager grants, or minor collections would gain
  * nothing by it. */
-#define NURSERY_DIVISOR 4
+#define NURSERY_DIVISOR 2
 
 /* The plan is copied a word at a time, because threads read it without a lock. */
 union shared_plan {

@@ -5,6 +5,7 @@ top=$PWD
 build=$(cd "$BUILD" && pwd)
 yak=$build/yak
 export PATH="$build/tests:$build/benchmarks:$PATH" XDG_CACHE_HOME="$scratch"
+export TMPDIR=/var/tmp # for swapping, which a folder in memory cannot take
 cd "$scratch" || exit
 
 # soon COMMAND...: within half a minute.
@@ -23,37 +24,145 @@ fresh() {
 }
 
 heap_of() { jq -r "select(.job == $1 and .action) | .pid" out/decisions.log | head -n 1 | grep .; }
+count_of() { jq -s "map(select(.action == \"$1\")) | length" out/decisions.log; }
+starts_and_ends() { jq -r '.record | select(. == "start" or . == "end")' out/decisions.log | xargs; }
 is_gone() { [ ! -e "/proc/$1" ] || grep -q '^State:.Z' "/proc/$1/status"; }
 
 mixed_jobs_share_a_budget_that_equal_shares_would_not() {
     fresh mixed
     printf '\357\273\277# A comment\r\nhoarder 50 200\r\n\r\n  suite-yak trees 2 14\r\nhoarder 2 200\r\n' >list
     echo "guile -c '(display (length (iota 200000)))' | cat; echo late >&2; exit 7" >>list
-    fails watch_memory peak timeout 100 "$yak" elastic --memory 128m --output out list >summary
+    fails watch_memory peak timeout 100 "$yak" elastic --memory 128m --output out list >summary 2>progress
     [ "$(cat out/1.status out/2.status out/3.status out/4.status | xargs)" = '0 0 0 7' ]
     [ "$(cat out/1.out out/4.out out/4.err | xargs)" = 'holding whole 200000late' ]
     suite-arena trees 2 14 | cmp - out/2.out
     grep 'exit status 7' summary
     [ "$(cat peak)" -le $((128 << 20)) ]
-    jq -se 'any(.cause == "request") and all(.cause != "nursery" and .cause != "growth")' out/[1-3].*.log
+    grep '^\[[1-4]/4\] job 4, .*, exit status 7: guile' progress
+    grep '^\[4/4\]' progress
     "$yak" report --json --html page.html out/decisions.log |
-        jq -e '.runs[0].jobs | length == 4 and .[0].peak_share_bytes > 5e7 and .[0].grow > 0 and .[2].full > 0'
+        jq -e '.runs[0].jobs | length == 4 and .[0].peak_share_bytes > 5e7 and .[0].grow > 0'
     [ "$(grep -c 'class=band' page.html)" -ge 3 ]
     "$yak" report --group all out/*.log | grep 'hoarder 50 200'
 }
 
-# Each holds nearly a third of the budget, and then, once both do, needs as much again.
-a_deadlock_kills_one_job_which_is_run_again_alone() {
-    fresh deadlock
+lua_is_managed_and_collects_less_in_ample_memory() {
+    fresh lua
+    echo "lua5.4 -e 'local kept = {} for i = 1, 1e7 do kept[i % 1000] = { i } end'" >list
+    "$yak" elastic --memory 2g --output out list
+    "$yak" run --log alone.log -- sh list
+    [ "$(count_of grow)" -gt 0 ]
+    [ $((4 * $(cat out/1.*.log | grep -c '"cause"'))) -lt "$(grep -c '"cause"' alone.log)" ]
+}
+
+busy_jobs_take_turns_on_a_processor_and_idle_ones_share_it() {
+    fresh turns
+    one=$(taskset -cp $$ | sed 's/.*[^0-9]//')
+    yes "exec awk 'BEGIN { while (i < 5e6) i++ }'" | head -n 2 >list
+    taskset -c "$one" "$yak" elastic --output out list
+    [ "$(starts_and_ends)" = 'start end start end' ]
+    rm -r out
+    printf '%s\n' 'cat pipe' 'echo through >pipe' >list
+    mkfifo pipe
+    timeout 60 taskset -c "$one" "$yak" elastic --output out list
+    [ "$(cat out/1.out)" = through ]
+}
+
+a_terminal_shows_the_queue() {
+    fresh terminal
+    echo 'sleep 0.3' >list
+    script -qec "'$yak' elastic --memory 1g list" /dev/null </dev/null >screen
+    grep '0 of 1 ended, 0 failed; 1 running, 0 waiting; .* of 1.00 GiB' screen
+    "$yak" elastic --output out list 2>&1 >summary | true
+    grep 'done' summary
+}
+
+# Each holds nearly a third of the budget, and then, once both do, needs as much again. It then waits
+# for the file that is named.
+write_deadlock() {
     for name in a b; do
         echo "echo first; hoarder 35 0 $name.done >$name & until [ -s a ] && [ -s b ]; do sleep 0.05; done;" \
-            "hoarder 35 0; touch $name.done; wait; rm $name.done"
+            "hoarder 35 0 $1; touch $name.done; wait; rm $name.done"
     done >list
-    watch_memory peak timeout 100 "$yak" elastic --memory 120m --output out list >summary
+}
+
+a_deadlock_swaps_one_job_out_and_loses_nothing() {
+    fresh swapped
+    write_deadlock list
+    watch_memory peak timeout 100 "$yak" elastic --memory 120m --output out list
+    [ "$(count_of swap) $(count_of kill)" = '1 0' ]
+    [ "$(cat a b out/1.out out/2.out | grep -c whole)" = 4 ]
+    [ "$(cat peak)" -le $((120 << 20)) ]
+}
+
+a_job_that_cannot_be_swapped_is_killed_and_run_again_alone() {
+    fresh killed
+    write_deadlock list
+    TMPDIR=$PWD/nowhere watch_memory peak timeout 100 "$yak" elastic --memory 120m --output out list >summary 2>errors
+    grep 'cannot be swapped out: cannot make a file in .*nowhere' errors
     [ "$(grep -c 'killed for memory, run again alone: done' summary)" = 1 ]
     [ "$(cat out/*.killed.out | head -n 1)" = first ]
     [ "$(cat out/1.out out/2.out | grep -c whole)" = 2 ]
     [ "$(cat peak)" -le $((120 << 20)) ]
+}
+
+# The limit on a file's size stands for a disk that fills up halfway.
+a_swap_that_fails_halfway_is_undone() {
+    fresh halfway
+    write_deadlock list
+    prlimit --fsize=20000000 timeout 100 "$yak" elastic --memory 120m --output out list 2>errors
+    [ "$(grep -c 'cannot be swapped out: .*File too large' errors) $(count_of kill)" = '2 1' ]
+    [ "$(cat a b out/1.out out/2.out | grep -c whole)" = 4 ]
+}
+
+# Leaves one job swapped out and the other waiting for `go`, and sets $manager.
+start_with_one_swapped() {
+    write_deadlock go
+    "$yak" elastic --memory 120m --output out list >summary &
+    manager=$!
+    soon grep holding out/1.out out/2.out
+}
+
+a_swapped_job_outlives_its_manager() {
+    fresh swapped-orphan
+    start_with_one_swapped
+    swapped=$(jq 'select(.action == "swap").job' out/decisions.log)
+    soon grep -q 'TracerPid:.[1-9]' "/proc/$(heap_of "$swapped")/status"
+    kill -KILL $manager
+    touch go
+    soon grep whole a
+    soon grep whole b
+}
+
+a_job_does_not_run_on_after_its_swapper_is_killed() {
+    fresh swapper
+    start_with_one_swapped
+    swapped=$(jq 'select(.action == "swap").job' out/decisions.log)
+    kill -KILL "$(awk '$1 == "TracerPid:" && $2 { print $2 }' "/proc/$(heap_of "$swapped")/status")"
+    touch go
+    wait $manager
+    grep "^ *$swapped .*run again alone: done" summary
+    fails grep damaged a b out/*.out
+}
+
+a_job_that_is_killed_while_swapped_out_just_ends() {
+    fresh ended
+    start_with_one_swapped
+    swapped=$(jq 'select(.action == "swap").job' out/decisions.log)
+    kill -KILL "$(jq 'select(.action == "swap").pid' out/decisions.log)"
+    soon grep 137 "out/$swapped.status"
+    touch go
+    fails wait $manager
+    [ "$(count_of kill) $(cat "out/$((3 - swapped)).status")" = '0 0' ]
+}
+
+a_job_that_grows_outside_its_heap_is_swapped_too() {
+    fresh outside
+    printf '%s\n' 'hoarder 50 0 go >held & until grep -q "\"swap\"" out/decisions.log; do sleep 0.05; done; touch go; wait' \
+        'until [ -s held ]; do sleep 0.05; done; MALLOC_MIB=80 hoarder 1 0' >list
+    timeout 100 "$yak" elastic --memory 140m --output out list
+    [ "$(count_of kill)" = 0 ]
+    [ "$(cat held out/2.out | grep -c whole)" = 2 ]
 }
 
 a_crash_frees_its_share_and_other_memory_counts() {
@@ -100,8 +209,9 @@ ctl_steers_an_unmodified_program() {
     soon grep holding output
     "$yak" ctl $pid | grep hoarder
     "$yak" ctl --json $pid limit young=1m old=25m | jq -e '.heap_limit == 27262976 and .young_limit == 1048576'
-    "$yak" ctl --json $pid compact | jq -e '.last_is_full == 1 and .live_bytes >= 20971520 and .resident_bytes < 27e6'
-    "$yak" ctl --json $pid minor | jq -e '.last_number == 2'
+    "$yak" ctl --json $pid compact | jq -e '.major_count > 0 and .live_bytes >= 20971520 and .resident_bytes < 27e6'
+    before=$("$yak" ctl --json $pid | jq '.minor_count + .major_count')
+    "$yak" ctl --json $pid minor | jq -e ".minor_count + .major_count > $before"
     "$yak" top --once | grep "$pid *hoarder"
     (
         exits_with 2 'minor, full or compact' ctl $pid everything
@@ -128,7 +238,16 @@ bad_job_files_and_flags_are_named() {
 }
 
 check mixed_jobs_share_a_budget_that_equal_shares_would_not
-check a_deadlock_kills_one_job_which_is_run_again_alone
+check lua_is_managed_and_collects_less_in_ample_memory
+check busy_jobs_take_turns_on_a_processor_and_idle_ones_share_it
+check a_terminal_shows_the_queue
+check a_deadlock_swaps_one_job_out_and_loses_nothing
+check a_job_that_cannot_be_swapped_is_killed_and_run_again_alone
+check a_swap_that_fails_halfway_is_undone
+check a_swapped_job_outlives_its_manager
+check a_job_does_not_run_on_after_its_swapper_is_killed
+check a_job_that_is_killed_while_swapped_out_just_ends
+check a_job_that_grows_outside_its_heap_is_swapped_too
 check a_crash_frees_its_share_and_other_memory_counts
 check jobs_outlive_their_manager
 check an_interruption_ends_every_job

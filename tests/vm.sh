@@ -133,13 +133,20 @@ packed_records_are_never_in_the_heap_twice() {
     exits_with 1 'out of memory' --gc=yak --no-pack --max-heap=44m sums.scm 1000000 1
 }
 
-# A copy for each record would take 160 GB.
-a_shared_vector_is_not_copied_until_the_heap_is_full() {
-    echo '(define-record-type <p> (p v) p? (v p-v)) (define shared (make-vector 200000 1)) (define all (make-vector 100000 #f))
-          (do ((i 0 (+ i 1))) ((= i 100000)) (vector-set! all i (p shared)))
-          (display (vector-length (p-v (vector-ref (cache all) 99999))))' >shared.scm
-    exits_with 0 'share too much' --gc=yak --explain shared.scm
-    [ "$(cat output)" = 200000 ]
+# is_too_shared COUNT PART ITEM: copies would take gigabytes.
+is_too_shared() {
+    echo "(define-record-type <p> (p v) p? (v p-v)) (define-record-type <q> (q $(seq -f 'f%g' 50 | xargs)) q? $(seq 50 | sed 's/.*/(f& q&)/' | xargs))
+          (define part $2) (define all (make-vector $1 #f))
+          (do ((i 0 (+ i 1))) ((= i $1)) (vector-set! all i $3))
+          (display (equal? (vector-ref (cache all) 999) $3))" >shared.scm
+    exits_with 0 'share too much' --gc=yak --explain --max-heap=200m shared.scm
+    [ "$(cat output)" = '#t' ]
+}
+
+what_items_share_is_not_copied_until_the_heap_is_full() {
+    is_too_shared 100000 '(make-vector 200000 1)' '(p part)'
+    is_too_shared 3000000 '(make-string 110 (integer->char 97))' '(p part)'
+    is_too_shared 5000000 "(q $(seq -f '%g.5' 50 | xargs))" part
 }
 
 # is_left_alone REASON PROGRAM: which would print something else if it were packed.
@@ -187,7 +194,7 @@ check agrees_with_guile 3000 packed.scm
 check agrees_with_guile 20000 logistic.scm 1000
 check agrees_with_guile 20000 sums.scm 3000 2
 check packed_records_are_never_in_the_heap_twice
-check a_shared_vector_is_not_copied_until_the_heap_is_full
+check what_items_share_is_not_copied_until_the_heap_is_full
 check packing_changes_no_output packed.scm
 check packing_changes_no_output logistic.scm 1000
 check an_accessor_replaces_a_standard_name_in_earlier_forms

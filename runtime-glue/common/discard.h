@@ -3,5 +3,5 @@
 #pragma once
 
 /* For the control thread, after CHANNEL_SWAP_REQUEST. Discards the ranges that the client names,
- * and returns when the client has closed the channel. */
+ * and returns when the client has put their contents back. */
 void discard_serve(int channel);

@@ -148,7 +148,8 @@ static void wait_for_change(uint32_t seen, size_t bytes) {
     event_count_wait(&steering.changes, seen, 0, 50 * NS_PER_MS);
 }
 
-/* Returns at once, or later, if waiting cannot help the attempt. */
+/* Under a manager, waits and obeys orders until the attempt has its memory, or no grant could help.
+ */
 static void wait_for_room(struct attempt *attempt) {
     if (!limits.are_managed)
         return;
@@ -197,8 +198,8 @@ static void pass_soft_limit(struct attempt *attempt) {
     }
 }
 
-/* Neither this nor steering_obey may be inlined. Their arrays would lie unwritten in a frame that
- * every collection scans, and keep alive whatever was last there. */
+/* Neither this nor steering_obey may be inlined. The buffer for their message to the manager would
+ * lie unwritten in a frame that every collection scans, and keep alive whatever was last there. */
 static NOINLINE void make_room(struct attempt *attempt) {
     do {
         wait_for_room(attempt);

@@ -186,15 +186,32 @@ TEST(each_thread_that_can_run_adds_the_limit_for_regions) {
     ck_assert_int_eq(decide().action, ACTION_NONE);
 }
 
-TEST(a_manager_leaves_only_shortages_to_the_policy_and_a_program_may_leave_nothing) {
+TEST(a_shortage_of_descriptors_brings_a_collection_unless_they_are_turned_off) {
     begin(true);
-    heap.young_bytes = GIB;
-    settings.is_managed = true;
-    ck_assert_int_eq(decide().action, ACTION_NONE);
     heap.lacks_descriptors = true;
     ck_assert(decide().forbids_floating_garbage && strcmp(decide().cause, "descriptors") == 0);
     settings.is_manual = true;
     ck_assert_int_eq(decide().action, ACTION_NONE);
+}
+
+TEST(a_granted_headroom_takes_the_place_of_the_heaps_own) {
+    begin(false);
+    settings.can_mark_concurrently = false;
+    settings.nursery = SIZE_MAX;
+    for (int i = 0; i < 2; i++) {
+        heap.young_bytes = 100 * MIB;
+        collect((struct collection_outcome){.is_major = true}, 100 * MIB, 0);
+    }
+    struct demand own = policy_demand(NOW);
+    ck_assert(own.live_bytes == 100 * MIB && own.headroom == 100 * MIB);
+    heap.young_bytes = 150 * MIB;
+    ck_assert_int_eq(decide().action, ACTION_MAJOR);
+    settings.granted_headroom = 400 * MIB;
+    ck_assert_int_eq(decide().action, ACTION_NONE);
+    heap.young_bytes = 30 * MIB;
+    settings.granted_headroom = 25 * MIB;
+    ck_assert_int_eq(decide().action, ACTION_MAJOR);
+    ck_assert_uint_eq(policy_demand(NOW).headroom, own.headroom);
 }
 
 TEST(nearly_empty_pages_of_many_threads_are_collected_once) {

@@ -68,7 +68,7 @@
 
 ;; Enough for many chunks, with strings and vectors of all sizes, some too large for a store to pack.
 (define (sized-thing i)
-  (make-thing (make-string (modulo i 7) #\x) i (make-place 0.5 i) (make-vector (if (= i 2900) 500 (modulo i 5)) 1.5) (vector i)))
+  (make-thing (make-string (if (= i 2950) 300 (modulo i 7)) #\x) i (make-place 0.5 i) (make-vector (if (= i 2900) 500 (modulo i 5)) 1.5) (vector i)))
 (show (equal? (filled 3000 sized-thing) (list->vector (map sized-thing (iota 3000)))))
 
 ;; An item that is packed already is kept, and nothing is written after it, where its record goes on.

@@ -7,8 +7,10 @@
 /* Of a processor. A job's load halves at each step in which it sleeps, so this takes two steps. */
 #define LEAST_IDLE 0.7
 
-/* A job was swapped out because it had to grow, so it comes back only to this much more room. */
+/* A job was swapped out because it had to grow, so it comes back only to this much more room.
+ * That is waived while the others sleep, since they may be waiting for it. */
 #define RETURN_FACTOR 1.25
+#define MOST_SLEEPING_LOAD 0.1
 
 enum {
     LOOK_AHEAD = 64 /* queued jobs that may pass one that does not fit */
@@ -38,16 +40,13 @@ static struct offer make_offer(const struct node *node) {
     return node_count_active(node) ? offer : (struct offer){INFINITY, INFINITY, false};
 }
 
-static bool has_time_for_more(const struct node *node) {
-    double idle = node->processors;
-    FOR_EACH_ALIVE(job, node) {
-        if (job->swap.stage == SWAP_OUT)
-            continue;
-        if (!job_is_active(job) || node_is_blocked(job))
-            return false;
-        idle -= job->load;
-    }
-    return idle >= LEAST_IDLE;
+/* INFINITY while a job is waiting for memory, or is on its way in or out. */
+static double load_of(const struct node *node) {
+    double load = 0;
+    FOR_EACH_ALIVE(job, node)
+    if (job->swap.stage != SWAP_OUT)
+        load += job_is_active(job) && !node_is_blocked(job) ? job->load : INFINITY;
+    return load;
 }
 
 static struct job *first_to_rerun(const struct node *node) {
@@ -76,7 +75,8 @@ static struct candidate choose_queued(struct node *node, struct offer *offer) {
 
 /* Each job that is swapped out keeps a little memory, so their number is bounded. */
 struct candidate admission_choose(struct node *node, bool may_start) {
-    if (!has_time_for_more(node))
+    double load = load_of(node);
+    if (node->processors - load < LEAST_IDLE)
         return (struct candidate){0};
     struct offer offer = make_offer(node);
     double swapped_count = 0;
@@ -84,8 +84,10 @@ struct candidate admission_choose(struct node *node, bool may_start) {
         if (job->swap.stage != SWAP_OUT)
             continue;
         swapped_count++;
-        double room = RETURN_FACTOR * fmax(node_share_of(job), node_need_of(job));
-        if (fits(&offer, fmax(room, job->expected.bytes)))
+        bool are_asleep = load < MOST_SLEEPING_LOAD;
+        double held = node_share_of(job);
+        double room = are_asleep ? held : RETURN_FACTOR * fmax(held, node_need_of(job));
+        if (fits(&offer, are_asleep ? room : fmax(room, job->expected.bytes)))
             return (struct candidate){job, room};
     }
     return may_start && swapped_count < node->processors ? choose_queued(node, &offer)

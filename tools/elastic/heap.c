@@ -13,8 +13,8 @@ enum {
     MOST_MESSAGES = 64       /* at a time, so that no heap can keep the manager to itself */
 };
 
-/* Pages that a heap has taken but not touched hide as much of the rest, so the estimate sinks
- * slowly. */
+/* A process's other memory is its RSS less its heap's pages. That is too low while some of those
+ * pages are untouched, so the estimate may sink only slowly. */
 #define OUTSIDE_DECAY 0.98
 
 /* With a quarter of its own headroom a heap collects four times as often. Below that, a further job

@@ -9,7 +9,6 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/statfs.h>
-#include <sys/uio.h>
 #include <unistd.h>
 
 /* Bits of an entry in /proc/PID/pagemap. A page that is shared, as after a fork, would not be
@@ -20,7 +19,7 @@
 enum {
     WINDOW_BYTES = OS_HUGE_PAGE, /* that are moved at a time */
     SMALLEST_PAGE = 4096,
-    SPARSEST = 1 << 16 /* bytes for each that is resident, in a mapping that is worth a search */
+    SPARSEST = 1 << 16 /* a mapping with less than one such part of it resident is skipped */
 };
 
 typedef LIST(struct channel_range) range_list;
@@ -40,9 +39,11 @@ static bool shows_direct_access(const char *name) {
             !starts_with(name, "/dev/zero"));
 }
 
-/* Locked, not to be copied by fork, or with faults that the program serves by userfaultfd. */
+/* Locked, not to be copied by fork, a shadow stack, or with faults that the program serves by
+ * userfaultfd. */
 static bool has_special_flags(const char *flags) {
-    return strstr(flags, " lo") || strstr(flags, " dc") || strstr(flags, " um");
+    return strstr(flags, " lo") || strstr(flags, " dc") || strstr(flags, " ss") ||
+           strstr(flags, " um");
 }
 
 /* Lists the private anonymous mappings. In smaps each starts with its range, and ends with its
@@ -73,6 +74,7 @@ static bool read_mappings(FILE *smaps, uintptr_t spared, range_list *mappings) {
 
 /* ---- Moving pages ---- */
 
+/* This cannot give up, or the pages might be discarded after they had been restored. */
 static bool discard(const struct image *image, struct channel_range range) {
     return write(image->channel, &range, sizeof range) == sizeof range &&
            poll(&(struct pollfd){image->channel, POLLIN, 0}, 1, -1) > 0 &&
@@ -83,9 +85,7 @@ static bool discard(const struct image *image, struct channel_range range) {
  * error number. */
 static int save_range(struct image *image, struct channel_range range) {
     errno = EIO;
-    if (process_vm_readv((pid_t)image->thread.thread_id, &(struct iovec){buffer, range.size}, 1,
-                         &(struct iovec){(char *)range.start, range.size}, 1,
-                         0) != (ssize_t)range.size)
+    if (pread(image->memory, buffer, range.size, (off_t)range.start) != (ssize_t)range.size)
         return errno;
     int error = os_write_all(image->file, buffer, range.size);
     if (error)
@@ -113,15 +113,15 @@ static int save_window(struct image *image, int pagemap, uintptr_t start, uintpt
     return error;
 }
 
-static int open_of_process(const struct image *image, const char *name) {
+static int open_of_process(const struct image *image, const char *name, int access) {
     char *path = formatted("/proc/%d/%s", (int)image->thread.thread_id, name);
-    int descriptor = open(path, O_RDONLY | O_CLOEXEC);
+    int descriptor = open(path, access | O_CLOEXEC);
     free(path);
     return descriptor;
 }
 
 static int save_mappings(struct image *image, const range_list *mappings) {
-    int pagemap = open_of_process(image, "pagemap");
+    int pagemap = open_of_process(image, "pagemap", O_RDONLY);
     if (pagemap < 0)
         return errno;
     int error = 0;
@@ -153,9 +153,10 @@ char *image_save(struct image *image) {
     char *refusal = open_file(image);
     if (refusal)
         return refusal;
-    FILE *smaps = fdopen(open_of_process(image, "smaps"), "r");
+    image->memory = open_of_process(image, "mem", O_RDWR);
+    FILE *smaps = image->memory < 0 ? NULL : fdopen(open_of_process(image, "smaps", O_RDONLY), "r");
     if (!smaps)
-        return formatted("cannot read its mappings in /proc");
+        return formatted("cannot open its memory in /proc");
     range_list mappings = {0};
     bool is_safe = read_mappings(smaps, image->thread.stack, &mappings);
     fclose(smaps);
@@ -167,16 +168,25 @@ char *image_save(struct image *image) {
                  : NULL;
 }
 
+bool image_process_has_gone(const struct image *image) {
+    struct pollfd wait = {image->channel, 0, 0};
+    return image->channel < 0 || poll(&wait, 1, 0) > 0;
+}
+
+/* The descriptor is tied to the address space, so nothing can go to a later process with that id.
+ * Once that space has gone, a write gives 0. */
 bool image_restore(const struct image *image) {
     off_t offset = 0;
     for (size_t i = 0; i < image->ranges.count; i++) {
         struct channel_range range = image->ranges.items[i];
-        if (pread(image->file, buffer, range.size, offset) != (ssize_t)range.size ||
-            process_vm_writev((pid_t)image->thread.thread_id, &(struct iovec){buffer, range.size},
-                              1, &(struct iovec){(char *)range.start, range.size}, 1,
-                              0) != (ssize_t)range.size)
+        if (pread(image->file, buffer, range.size, offset) != (ssize_t)range.size)
             return false;
+        ssize_t written = pwrite(image->memory, buffer, range.size, (off_t)range.start);
+        if (written != (ssize_t)range.size)
+            return written == 0;
         offset += (off_t)range.size;
     }
-    return true;
+    return !offset ||
+           write(image->channel, &(struct channel_range){0}, sizeof(struct channel_range)) > 0 ||
+           image_process_has_gone(image);
 }

@@ -8,13 +8,16 @@
 struct image {
     int channel; /* to the thread that discards pages */
     struct channel_thread thread;
-    int file;
+    int memory, file;
     LIST(struct channel_range) ranges; /* in the order in which the file has them */
 };
 
 /* Returns NULL, or a new string that says why it stopped. In both cases the image must be restored
  * before the process goes on. */
 char *image_save(struct image *image);
+
+/* Whether it has exited, or called exec. */
+bool image_process_has_gone(const struct image *image);
 
 /* After a failure the process must never run again. */
 bool image_restore(const struct image *image);

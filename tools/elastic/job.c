@@ -68,7 +68,6 @@ static void end(struct job *job, const char *folder, int status) {
     FOR_EACH_HEAP (heap, job)
         heap_destroy(heap);
     job->heaps.count = 0;
-    swap_abandon(&job->swap);
     job->was_killed = job->stage == JOB_DYING && status != 0;
     job->stage = job->was_killed && job->attempts == 1 ? JOB_AWAITING_RERUN : JOB_ENDED;
     job->status = status;
@@ -129,13 +128,18 @@ void job_signal(const struct job *job, int signal_number) {
     }
 }
 
+void job_kill(struct job *job) {
+    job_signal(job, SIGKILL);
+    swap_abandon(&job->swap);
+}
+
 bool job_reap(struct job *job, const char *folder) {
     siginfo_t exited = {0};
     if (waitid(P_PID, (id_t)job->leader, &exited, WEXITED | WNOHANG | WNOWAIT) != 0 ||
         !exited.si_pid)
         return false;
     jobs_find_members(&job, 1);
-    job_signal(job, SIGKILL);
+    job_kill(job);
     int status = 0;
     waitpid(job->leader, &status, 0);
     end(job, folder, status);

@@ -60,6 +60,9 @@ void jobs_find_members(struct job *const *jobs, size_t count);
 
 void job_signal(const struct job *job, int signal_number);
 
+/* With its swapper, which would hold up its end. */
+void job_kill(struct job *job);
+
 /* Whether its leader has exited. Whatever that left running is killed, and its status kept. */
 bool job_reap(struct job *job, const char *folder);
 

@@ -175,7 +175,6 @@ static void await_news(struct manager *manager) {
 
 /* ---- The loop ---- */
 
-/* A traced process cannot be reaped, so the swapper goes with its job. */
 static void take_step(struct manager *manager) {
     struct node *node = manager->node;
     manager->next_step_ns = now_ns() + STEP_NS;
@@ -185,10 +184,8 @@ static void take_step(struct manager *manager) {
         FOR_EACH_HEAP (heap, job)
             if (job_is_active(job))
                 heap_ask_state(heap);
-        if (manager->interruption && now_ns() >= manager->kill_at_ns) {
-            job_signal(job, SIGKILL);
-            swap_abandon(&job->swap);
-        }
+        if (manager->interruption && now_ns() >= manager->kill_at_ns)
+            job_kill(job);
     }
     progress_update(node);
     journal_flush();

@@ -92,7 +92,8 @@ double node_allowance(const struct node *node) {
     return fmin(fmax(LEAST_ALLOWANCE, node->memory / node->processors / 4), node->memory / 4);
 }
 
-/* The tables are touched only when a collection needs them. So is the rest of a huge page. */
+/* What a heap may yet add to its RSS beyond its claim: the side tables that no collection has
+ * touched, and a huge page that is partly used. */
 static double unseen_bytes(const struct heap *heap) {
     double grown = fmax(heap->outside - heap->least_outside, 0);
     double tables = heap_claim(heap) * (NODE_BYTES_PER_CLAIMED - 1);
@@ -105,7 +106,7 @@ static double reserved_outside(const struct node *node, const struct job *job, b
     double seen = job->outside + job->outside_growth;
     if (is_alone)
         return seen;
-    bool is_starting = (double)os_now_ns() - job->start_ns < START_UP_NS;
+    bool is_starting = (double)os_now_ns() - job->start_ns < START_UP_NS && !node_is_blocked(job);
     double first = job->expected.bytes > 0 ? 0 : node_allowance(node);
     return fmax(fmax(seen, job->expected.outside), is_starting ? first : 0);
 }

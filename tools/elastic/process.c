@@ -59,10 +59,20 @@ struct thread_status process_read_thread(pid_t pid, pid_t thread_id) {
     return (struct thread_status){name_end[2], strstr(text.bytes, COLLECTOR_THREAD) != NULL};
 }
 
-double process_rss(pid_t pid) {
-    struct text text = read_start(pid, pid, "statm");
+static double rss_by_thread(pid_t pid, pid_t thread_id) {
+    struct text text = read_start(pid, thread_id, "statm");
     const char *second = strchr(text.bytes, ' ');
     return second ? strtod(second, NULL) * (double)os_page_size() : 0;
+}
+
+/* A main thread that has exited shows no memory, though the others go on. */
+double process_rss(pid_t pid) {
+    double rss = rss_by_thread(pid, pid);
+    id_list threads = rss > 0 ? (id_list){0} : process_list_threads(pid);
+    for (size_t i = 0; rss <= 0 && i < threads.count; i++)
+        rss = rss_by_thread(pid, threads.items[i]);
+    free(threads.items);
+    return rss;
 }
 
 /* As in the load average, a thread that waits for the disk counts. */

@@ -6,23 +6,22 @@
 #include "tools/support/fail.h"
 
 #include <math.h>
-#include <signal.h>
 #include <stdlib.h>
 
-/* How long a shortage must last, so that no passing reserve is taken for one. */
+/* How long a shortage must last, since the room that is kept for a job to grow in soon lapses. */
 #define SWAP_AFTER_NS STEP_NS
 #define KILL_AFTER_NS (16 * STEP_NS)
 #define PARTLY_STUCK_NS 2e9 /* more, if a job also has a heap that is not waiting */
 
-/* The default budget leaves a sixteenth of the cgroup's limit. */
+/* This far over the budget a job is killed at once, since the default budget leaves only a
+ * sixteenth of the cgroup's limit. */
 #define FATAL_EXCESS (17.0 / 16)
 
 /* ---- Swapping and killing ---- */
 
 static void kill_job(struct job *job) {
     job->stage = JOB_DYING;
-    job_signal(job, SIGKILL);
-    swap_abandon(&job->swap);
+    job_kill(job);
     journal_action(job, NULL, SHARE_KILL);
 }
 

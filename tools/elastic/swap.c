@@ -18,6 +18,8 @@
 
 enum {
     ANSWER_MS = 30000, /* the control thread may be waiting for the end of a pause */
+    FREEZE_SECONDS = 120,
+    REAP_MS = 100,
     OWN_CHANNEL = STDERR_FILENO + 1
 };
 
@@ -36,9 +38,20 @@ static char *freeze(pid_t pid, struct image *image, frozen_list *frozen) {
         recv(image->channel, &image->thread, sizeof image->thread, MSG_TRUNC) !=
             sizeof image->thread)
         return formatted("process %d does not answer", (int)pid);
+    /* A thread may never stop, as when it hangs on a file system. The alarm ends the swapper. */
+    alarm(FREEZE_SECONDS);
     int error = freeze_begin(frozen, pid, (pid_t)image->thread.thread_id);
+    alarm(0);
     return error ? formatted("cannot stop process %d by ptrace: %s", (int)pid, strerror(error))
                  : NULL;
+}
+
+/* A process that has gone is no reason to leave the others in. */
+static char *unless_gone(const struct image *image, char *refusal) {
+    if (!image_process_has_gone(image))
+        return refusal;
+    free(refusal);
+    return NULL;
 }
 
 /* The manager's descriptors are closed, so that its heaps see it if it dies. */
@@ -50,12 +63,13 @@ static _Noreturn void run_swapper(int channel, const id_list *processes) {
     frozen_list frozen = {0};
     const char *refusal = NULL;
     for (size_t i = 0; !refusal && i < processes->count; i++)
-        refusal = freeze(processes->items[i], &images[i], &frozen);
+        refusal = unless_gone(&images[i], freeze(processes->items[i], &images[i], &frozen));
     for (size_t i = 0; !refusal && i < processes->count; i++)
-        refusal = image_save(&images[i]);
+        if (!image_process_has_gone(&images[i]))
+            refusal = unless_gone(&images[i], image_save(&images[i]));
     channel_send(OWN_CHANNEL, refusal ? refusal : ALL_IS_OUT);
-    if (!refusal)
-        await(OWN_CHANNEL, -1);
+    while (!refusal && !await(OWN_CHANNEL, REAP_MS))
+        freeze_reap();
     for (size_t i = 0; i < processes->count; i++)
         if (!image_restore(&images[i]))
             _exit(EXIT_FAILURE);

@@ -122,7 +122,8 @@ static struct class *analyse_built_in(const struct node *node, struct class **ar
     return record;
 }
 
-/* Nothing else is the constant that is written here. A search would hand out the objects in it. */
+/* As in (eq? x 'a) or (memv x '(1 2)), which cannot tell x from a copy. A list that holds objects
+ * does not count, since the search returns them. */
 static bool compares_with_constant(const char *callee, struct node *const *nodes, size_t count) {
     bool is_search = strcmp(callee, "memv") == 0 || strcmp(callee, "memq") == 0;
     for (value list = count == 2 ? nodes[1]->datum : NIL; is_search && is_pair(list);

@@ -14,9 +14,10 @@ enum {
     LARGEST_CHUNK = (1 << 17) - 8, /* words: a little under 1 MiB */
     LEAST_CHUNK_ITEMS = 8,
     MOST_SURVEYS = 32, /* for one vector */
-    /* The words of vectors and strings in an item that a store packs. They may be shared among the
-     * items, and only `cache` can see whether there is room for all the copies. */
-    MOST_EARLY_WORDS = 64
+    /* Items may share their parts, and only `cache` can see whether there is room for all the
+     * copies. So a store packs no large item, and no middling one that shows signs of sharing. */
+    SMALL_ITEM_WORDS = 8,
+    LARGE_ITEM_WORDS = 64
 };
 
 /* ---- While the vector is filled ----
@@ -37,8 +38,21 @@ static const struct shape *learn_shape(struct site *site, const struct shape *sh
     return shape;
 }
 
-/* The item before may have been taken from another vector, which another thread may be filling. If
- * it is a field of an item there, more of that item follows it. */
+/* Whether the object or one in it has lately come by in another item. */
+static bool seems_shared(struct site *site, const struct shape *shape, value v) {
+    value *recent = &site->recent[v / sizeof(value) % RECENT_PARTS];
+    if (shape->kind < SHAPE_STRING || is_packed(v))
+        return shape->kind >= SHAPE_STRING;
+    bool is_shared = LOAD_RELAXED(*recent) == v && length_of(v) > SMALL_ITEM_WORDS;
+    STORE_RELAXED(*recent, v);
+    for (size_t i = 0; shape->kind == SHAPE_RECORD && i < shape->part_count; i++)
+        is_shared |= seems_shared(site, &shape->parts[i], fields_of(v)[i + 1]);
+    return is_shared;
+}
+
+/* The item before may have been taken from another vector. If its shape has an offset, it is a
+ * field of an item there, and more of that item follows it. Another thread may be filling that
+ * vector, so the room is claimed atomically. */
 static value *take_room_after(value before, size_t words) {
     if (shape_of(before)->offset)
         return NULL;
@@ -70,7 +84,8 @@ static value packed_if_it_fits(struct site *site, value vector, size_t index, va
     size_t words = shape ? copies_measure(shape, item) : 0;
     if (!words && (shape = learn_shape(site, shape, index, item)))
         words = copies_measure(shape, item);
-    if (!words || words > shape->size / sizeof(value) + MOST_EARLY_WORDS)
+    if (!words || words > LARGE_ITEM_WORDS ||
+        (words > SMALL_ITEM_WORDS && seems_shared(site, shape, item)))
         return item;
     value *place = index ? take_room_after(items[index - 1], words) : NULL;
     place = place ? place : start_chunk(vector, index, words);

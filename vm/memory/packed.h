@@ -15,6 +15,7 @@
 enum {
     PACKED_HEADER_BYTES = 3,
     LEAST_FIELD_BYTES = 4,
+    LONGEST_COPIED_STRING = 256,
     MOST_SHAPES = 1 << 14
 };
 
@@ -70,8 +71,8 @@ static inline value packed_cut(value v, size_t size) {
     return (value)((intptr_t)(v << shift) >> shift);
 }
 
-/* A flonum or a string is copied out, so that it does not keep a whole chunk alive. A peek needs no
- * copy of a flonum, since its value is used at once and not kept. */
+/* A flonum or a short string is copied out, so that it does not keep a whole chunk alive. A peek
+ * needs no copy of a flonum, since its value is used at once and not kept. */
 static inline value packed_read(const struct shape *shape, value place, bool is_peek) {
     value contents;
     memcpy(&contents, (const char *)place, sizeof contents);
@@ -82,7 +83,9 @@ static inline value packed_read(const struct shape *shape, value place, bool is_
     if (shape->kind == SHAPE_FLONUM)
         return is_peek ? place + TAG_FLONUM : flonum(*(const double *)place);
     value target = place - packed_cut(contents, shape->size);
-    return shape->kind == SHAPE_VECTOR ? target : packed_copy_string(target);
+    return shape->kind == SHAPE_VECTOR || length_of(target) > LONGEST_COPIED_STRING
+               ? target
+               : packed_copy_string(target);
 }
 
 static inline value packed_item(value vector, size_t index, bool is_peek) {

@@ -4,7 +4,7 @@
 
 #include "vm/memory/value.h"
 
-/* What a class's objects hold. A number may be added to the last two, times 2. */
+/* What a class's objects hold. Field i is PART_FIELD + 2 * i, and parameters likewise. */
 enum part {
     PART_ITEM,
     PART_CAR,

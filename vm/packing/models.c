@@ -9,8 +9,8 @@
  *   a b c  a variable       [x]  a vector of x     {xy}    a pair          !x  is changed
  *   _      goes nowhere     (x)  a list of x       <xy:z>  a procedure     =x  is compared
  *
- * A procedure that has none, or is called in another way, is unknown. Its hazards still count, so
- * each that changes a vector or a string, or tests identity, must be here. */
+ * A procedure that has none, or only "=:", or is called in another way, is unknown. Its hazards
+ * still count, so each that changes a vector or a string, or tests identity, must be here. */
 static const struct {
     const char *names, *model;
 } models[] = {{" vector-set! ", "![a]_a:_"},

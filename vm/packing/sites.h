@@ -4,6 +4,10 @@
 #include "vm/memory/packed.h"
 #include "vm/packing/classes.h"
 
+enum {
+    RECENT_PARTS = 251
+};
+
 /* A call of `cache`, or of `vector-set!` in a program that has one. */
 struct site {
     const char *file;
@@ -14,6 +18,7 @@ struct site {
     /* A store learns the shape from its items. Any thread may change these. */
     const struct shape *shape;
     unsigned survey_count;
+    value recent[RECENT_PARTS]; /* only compared, so the objects may be dead */
 };
 
 struct packing {

@@ -10,7 +10,7 @@
 enum {
     DEEPEST_RECORD = 16,
     MOST_PARTS = 1000,
-    MOST_GROWTH = 2 /* times the heap, for the copies of vectors and strings */
+    MOST_GROWTH = 2 /* times the heap, for the copies */
 };
 
 /* Where a value lies in the vector, for messages. */
@@ -146,6 +146,7 @@ static bool find_shape(struct shape *shape, const value *items, size_t count,
     for (size_t i = 0, words = 0; i < count; i++) {
         if (!copies_fit(shape, items[i], &words) && !fit(&visit, shape, items[i], &item))
             return false;
+        words += visit.part_count / 2; /* its fields, at their narrowest */
         if (words > most_words)
             return refuse(obstacle, &top, "has items that share too much to be copied");
     }

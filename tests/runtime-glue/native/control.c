@@ -140,7 +140,7 @@ static void keep_six_megabytes(void) {
     root = new_list(6 * (long)(MB / sizeof(struct node)));
 }
 
-TEST(a_managed_heap_waits_and_collects_only_when_told) {
+TEST(a_managed_heap_waits_at_its_limit_and_collects_when_told) {
     start_managed();
     pthread_t worker = spawn(keep_six_megabytes);
     await_need();
@@ -149,9 +149,9 @@ TEST(a_managed_heap_waits_and_collects_only_when_told) {
     channel_send(manager, "collect full");
     do
         await_need();
-    while (!number_of("last_number"));
-    ck_assert(number_of("major_count") == 1 && number_of("last_occupied_after") < MB);
-    channel_send(manager, "limit heap=20m");
+    while (!number_of("major_count"));
+    ck_assert(number_of("major_count") == 1 && number_of("live_bytes") < MB);
+    channel_send(manager, "limit heap=100m headroom=90m");
     pthread_join(worker, NULL);
     ck_assert_uint_eq(yak_get_stats().major_count + yak_get_stats().minor_count, 1);
 }
