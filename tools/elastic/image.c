@@ -22,7 +22,15 @@ enum {
     SPARSEST = 1 << 16 /* a mapping with less than one such part of it resident is skipped */
 };
 
-typedef LIST(struct channel_range) range_list;
+struct mapping {
+    struct channel_range range;
+    bool is_data; /* private, anonymous and writable */
+    bool is_code; /* a read-only part of a file, whose pages come back by themselves */
+    bool shows_direct_access;
+    size_t own_bytes; /* that no file has */
+};
+
+typedef LIST(struct mapping) mapping_list;
 
 static char buffer[WINDOW_BYTES];
 
@@ -46,27 +54,38 @@ static bool has_special_flags(const char *flags) {
            strstr(flags, " um");
 }
 
-/* Lists the private anonymous mappings. In smaps each starts with its range, and ends with its
- * flags. Returns false if none may be touched. */
-static bool read_mappings(FILE *smaps, uintptr_t spared, range_list *mappings) {
-    struct channel_range mapping = {0};
-    bool is_wanted = false;
+/* A mapping's first line in smaps, if this is one. */
+static bool read_heading(const char *line, uintptr_t spared, struct mapping *mapping) {
+    char *rest;
+    uintptr_t start = strtoul(line, &rest, 16);
+    if (*rest != '-')
+        return false;
+    struct channel_range range = {start, strtoul(rest + 1, &rest, 16) - start};
+    const char *name = strpbrk(rest, "/[");
+    bool is_anonymous = !name || starts_with(name, "[heap]") || starts_with(name, "[anon:");
+    *mapping = (struct mapping){
+        range,
+        .is_data = is_anonymous && starts_with(rest, " rw-p") && spared - start >= range.size,
+        .is_code =
+            name && *name == '/' && (starts_with(rest, " r--p") || starts_with(rest, " r-xp")),
+        .shows_direct_access = name && shows_direct_access(name)};
+    return true;
+}
+
+/* Each mapping's entry ends with its flags. Returns false if none may be touched. */
+static bool read_mappings(FILE *smaps, uintptr_t spared, mapping_list *mappings) {
+    struct mapping mapping = {0};
     bool is_safe = true;
     char *line = NULL;
     for (size_t capacity = 0; getline(&line, &capacity, smaps) > 0;) {
-        char *rest;
-        uintptr_t start = strtoul(line, &rest, 16);
-        if (*rest == '-') {
-            mapping = (struct channel_range){start, strtoul(rest + 1, &rest, 16) - start};
-            const char *name = strpbrk(rest, "/[");
-            is_wanted = starts_with(rest, " rw-p") && spared - start >= mapping.size &&
-                        (!name || starts_with(name, "[heap]") || starts_with(name, "[anon:"));
-            is_safe &= !name || !shows_direct_access(name);
-        } else if (starts_with(line, "Anonymous:")) {
-            is_wanted &= strtoul(strchr(line, ':') + 1, NULL, 10) * KIB > mapping.size / SPARSEST;
-        } else if (starts_with(line, "VmFlags:") && is_wanted && !has_special_flags(line)) {
+        if (read_heading(line, spared, &mapping))
+            is_safe &= !mapping.shows_direct_access;
+        else if (starts_with(line, "Anonymous:") || starts_with(line, "Swap:"))
+            mapping.own_bytes += strtoul(strchr(line, ':') + 1, NULL, 10) * KIB;
+        else if (starts_with(line, "VmFlags:") && !has_special_flags(line) &&
+                 ((mapping.is_data && mapping.own_bytes > mapping.range.size / SPARSEST) ||
+                  (mapping.is_code && !mapping.own_bytes)))
             LIST_PUSH(mappings, mapping);
-        }
     }
     free(line);
     return is_safe;
@@ -120,14 +139,19 @@ static int open_of_process(const struct image *image, const char *name, int acce
     return descriptor;
 }
 
-static int save_mappings(struct image *image, const range_list *mappings) {
+static int save_mappings(struct image *image, const mapping_list *mappings) {
     int pagemap = open_of_process(image, "pagemap", O_RDONLY);
     if (pagemap < 0)
         return errno;
     int error = 0;
-    for (size_t i = 0; i < mappings->count; i++) {
-        uintptr_t end = mappings->items[i].start + mappings->items[i].size;
-        for (uintptr_t at = mappings->items[i].start, next; !error && at < end; at = next) {
+    for (size_t i = 0; !error && i < mappings->count; i++) {
+        struct channel_range range = mappings->items[i].range;
+        if (mappings->items[i].is_code) {
+            error = discard(image, range) ? 0 : ESRCH;
+            continue;
+        }
+        uintptr_t end = range.start + range.size;
+        for (uintptr_t at = range.start, next; !error && at < end; at = next) {
             next = min_size(round_up(at + 1, WINDOW_BYTES), end);
             error = save_window(image, pagemap, at, next);
         }
@@ -157,7 +181,7 @@ char *image_save(struct image *image) {
     FILE *smaps = image->memory < 0 ? NULL : fdopen(open_of_process(image, "smaps", O_RDONLY), "r");
     if (!smaps)
         return formatted("cannot open its memory in /proc");
-    range_list mappings = {0};
+    mapping_list mappings = {0};
     bool is_safe = read_mappings(smaps, image->thread.stack, &mappings);
     fclose(smaps);
     int error = is_safe ? save_mappings(image, &mappings) : 0;
@@ -186,7 +210,7 @@ bool image_restore(const struct image *image) {
             return written == 0;
         offset += (off_t)range.size;
     }
-    return !offset ||
-           write(image->channel, &(struct channel_range){0}, sizeof(struct channel_range)) > 0 ||
+    const struct channel_range end = {0};
+    return write(image->channel, &end, sizeof end) == sizeof end || !offset ||
            image_process_has_gone(image);
 }

@@ -62,6 +62,8 @@ static _Noreturn void run_swapper(int channel, const id_list *processes) {
     struct image *images = allocate(processes->count, sizeof *images);
     frozen_list frozen = {0};
     const char *refusal = NULL;
+    for (size_t i = 0; i < processes->count; i++)
+        images[i].channel = -1;
     for (size_t i = 0; !refusal && i < processes->count; i++)
         refusal = unless_gone(&images[i], freeze(processes->items[i], &images[i], &frozen));
     for (size_t i = 0; !refusal && i < processes->count; i++)
