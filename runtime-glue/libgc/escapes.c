@@ -7,6 +7,8 @@
 #include "snapshot/backtraces.h"
 
 #include <stdio.h>
+#include <string.h>
+#include <unistd.h>
 
 enum {
     MOST_ROUTES = 128, /* with details; each kind has one more for the rest */
@@ -28,6 +30,7 @@ static struct {
     VECTOR(struct found_route) routes;
     struct word_map bytes; /* by site and route */
     uint64_t logged_sites[(1 << SITE_SHIFT) / 64];
+    pid_t logging_process; /* the child of a fork has a log of its own */
 } search;
 
 #define FOR_EACH_SURVIVOR(index, page)                                                             \
@@ -208,6 +211,9 @@ void escapes_log(const yak_event *event) {
     if (!search.is_on)
         return;
     backtrace_unlock();
+    if (search.logging_process != getpid())
+        memset(search.logged_sites, 0, sizeof search.logged_sites);
+    search.logging_process = getpid();
     for (size_t i = 0; i < search.bytes.capacity; i++) {
         struct word_map_entry entry = search.bytes.entries[i];
         if (!entry.key)

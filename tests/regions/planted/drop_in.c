@@ -1,5 +1,7 @@
 /* A list escapes an epoch of the drop-in's by each of three routes, beside one that does not. */
 #include <gc/gc.h>
+#include <sys/wait.h>
+#include <unistd.h>
 #include <yak.h>
 
 #define APART __attribute__((noinline))
@@ -45,10 +47,15 @@ static void plant(void *local) {
     calls++;
 }
 
-int main(void) {
+/* With an argument, the child of a fork does it again. */
+int main(int argc, char **argv) {
+    (void)argv;
     void *volatile local = NULL;
     GC_INIT();
     planted_table = GC_malloc(1000);
     yak_epoch_run("planted", plant, (void *)&local);
+    if (argc > 1 && fork() == 0)
+        yak_epoch_run("again", plant, (void *)&local);
+    wait(NULL);
     return !local;
 }
