@@ -4,16 +4,9 @@
  * gets the room that old data leaves, and a major collection comes when that is too little. */
 #include "gc/policy.h"
 
+#include "gc/policy_sizes.h"
+
 enum {
-    DECAY_DIVISOR = 32,      /* by which a remembered size falls at each major collection */
-    MOST_SLACK = 3,          /* times the size that the heap needs */
-    LEAST_YOUNG_DIVISOR = 4, /* of the headroom: less young data is not worth a collection */
-    LINEAR_HEADROOM = 256 << 20,
-    FIRST_MARKED_PER_NS = 2, /* bytes, in a pause */
-    MOST_MARKED_PER_NS = 8,
-    LEAST_TIMED_BYTES = 2 << 20,
-    YOUNG_BYTES_PER_ROOT_NS = 8,
-    LEAST_YOUNG_BOUND = 256 << 10,
     LARGE_FACTOR = 3,          /* times concurrent_from: a heap that is never marked in one pause */
     NS_PER_OLD_SLOT = 64,      /* that a minor collection takes */
     TRIGGER_DIVISOR = 8,       /* of the headroom, at either end of which no marking starts */
@@ -22,69 +15,9 @@ enum {
     PAGES_PER_THREAD = 16, /* a guess at what a thread's allocation buffers hold */
 };
 
-/* With a barrier a late marker makes long pauses, so the first one starts as early as allowed. */
-#define UNKNOWN_CONS_MARK (64 * POLICY_SCALE)
 #define STRESSED_INCREMENT_NS UINT64_C(20000)
 
-static size_t scaled(size_t bytes, size_t share) {
-    return bytes / POLICY_SCALE * share;
-}
-
-static size_t share_of(size_t part, size_t whole) {
-    return whole ? part * POLICY_SCALE / whole : POLICY_SCALE;
-}
-
-static size_t clamp(size_t value, size_t least, size_t most) {
-    return min_size(max_size(value, least), most);
-}
-
-static size_t decayed(size_t bytes) {
-    return bytes - bytes / DECAY_DIVISOR;
-}
-
-static size_t square_root(size_t value) {
-    size_t root = 0;
-    for (size_t bit = (size_t)1 << 31; bit; bit /= 2)
-        root += (root + bit) * (root + bit) <= value ? bit : 0;
-    return root;
-}
-
 /* ---- The target ---- */
-
-/* The heap may grow in proportion to the work of tracing it. With a divisor of 2 and no discount
- * for objects without references, this is Go's rule. With libgc's values it is libgc's. With a
- * barrier only survivors fill the headroom, so a large heap can do with the square root rule of
- * Kirisame et al. ("Optimal Heap Limits for Reducing Browser Memory Use", 2022). */
-static size_t headroom_for(const struct policy_settings *settings, size_t traced_bytes,
-                           size_t root_bytes) {
-    size_t headroom = settings->base_headroom + (2 * traced_bytes + root_bytes) / settings->divisor;
-    if (settings->has_barrier && settings->is_generational && headroom > LINEAR_HEADROOM)
-        headroom = square_root(headroom / KIB * (LINEAR_HEADROOM / KIB)) * KIB;
-    return headroom / 100 * settings->growth_percent;
-}
-
-static size_t planned_target(const struct policy_input *in) {
-    size_t granted = in->settings.granted_headroom;
-    return granted ? in->plan.major_occupied + granted : in->plan.target;
-}
-
-/* Regions are part of what the heap holds, so they earn the control space some growth. So do roots
- * that are slow to scan. */
-static size_t target_of(const struct policy_input *in) {
-    size_t least =
-        in->settings.least_allocation ? in->plan.occupied + in->settings.least_allocation : 0;
-    size_t for_roots = min_size(YOUNG_BYTES_PER_ROOT_NS * in->plan.root_ns, in->settings.nursery);
-    return max_size(max_size(planned_target(in) + for_roots, in->settings.min_heap), least) +
-           in->heap.region_peak / 100 * in->settings.growth_percent;
-}
-
-static size_t headroom_of(const struct policy_input *in) {
-    return excess_of(target_of(in), in->plan.major_occupied);
-}
-
-static size_t least_young(const struct policy_input *in) {
-    return min_size(headroom_of(in) / LEAST_YOUNG_DIVISOR, in->settings.nursery);
-}
 
 /* What the marker has found is mostly alive, so the next target will leave room for it. The heap
  * may use some of that room early, which spares assists while the heap grows. */
@@ -107,12 +40,6 @@ static size_t expected_live(const struct plan *plan, size_t occupied) {
 }
 
 /* ---- Concurrent marking ---- */
-
-/* With a barrier the marker leaves young objects to the minor collections. */
-static size_t markable_bytes(const struct policy_settings *settings,
-                             const struct heap_statistics *heap) {
-    return heap->old_bytes + (settings->has_barrier ? 0 : heap->young_bytes);
-}
 
 /* After a minor collection, if one came now. */
 static size_t expected_old(const struct policy_input *in) {
@@ -290,16 +217,6 @@ static bool regions_are_too_large(const struct policy_input *in) {
            in->heap.region_bytes / in->settings.region_limit >= in->settings.runnable_threads;
 }
 
-/* Collecting regions traces the control space too, or adds to it. So a large one makes that rarer.
- */
-static size_t region_target_for(const struct policy_input *in, size_t live_bytes) {
-    size_t grown = live_bytes + live_bytes / 100 * in->settings.growth_percent;
-    size_t allowance =
-        min_size(in->heap.old_bytes, headroom_for(&in->settings, in->heap.old_bytes, 0));
-    return max_size(max_size(in->settings.region_limit, grown + allowance),
-                    decayed(in->plan.region_target));
-}
-
 struct plan policy_after_survey_start(const struct policy_input *in) {
     struct plan plan = in->plan;
     plan.survey_from = in->heap.region_bytes;
@@ -347,10 +264,6 @@ static bool has_many_survivors(const struct policy_input *in, size_t young) {
     return young >= in->plan.young_bound &&
            (in->plan.survival < POLICY_SCALE / 4 * 3 || in->heap.phase != PHASE_IDLE ||
             expected_live(&in->plan, target_of(in)) >= least_large(in));
-}
-
-static size_t generational_page_bytes(const struct heap_statistics *heap) {
-    return excess_of(heap->page_bytes, heap->region_bytes + heap->block_bytes);
 }
 
 /* A region's references to young data take the barrier's slow path, until that data is old. */
@@ -458,144 +371,4 @@ bool policy_wants_incremental_compaction(const struct policy_input *in) {
         return in->plan.has_put_off_compaction && in->heap.phase == PHASE_IDLE && is_large(in);
     return is_time_to_compact(in) && is_incremental(in) &&
            in->plan.sparse_bytes >= in->heap.page_bytes / 4;
-}
-
-/* ---- Learning from a collection ---- */
-
-/* An object that was added during concurrent marking may survive as floating garbage. In a queue
- * all of them do, through the links of dead nodes. So they are expected to last only as well as the
- * growth before the initial mark did, and the rest of them earn no headroom. */
-static void estimate_live(struct policy_input *in, const struct collection_outcome *outcome) {
-    struct plan *plan = &in->plan;
-    size_t grown_to = markable_bytes(&in->settings, &outcome->before) +
-                      (in->settings.has_barrier ? outcome->tenured_bytes : 0);
-    size_t added = excess_of(grown_to, plan->marking_from);
-    if (outcome->before.phase != PHASE_IDLE)
-        plan->cons_mark = clamp(
-            share_of(added, excess_of(max_size(outcome->before.black_bytes, in->heap.old_bytes / 2),
-                                      outcome->before.assisted_bytes)),
-            plan->cons_mark == UNKNOWN_CONS_MARK ? 0 : plan->cons_mark / 4 * 3, 4 * POLICY_SCALE);
-    added = outcome->is_remark ? added : 0;
-    size_t newer = in->settings.has_barrier ? added : min_size(added, outcome->tenured_bytes);
-    size_t growth = excess_of(grown_to, added + plan->steady_live);
-    plan->major_occupied = in->heap.old_bytes;
-    size_t live = in->heap.old_bytes - outcome->census.wasted_bytes;
-    plan->growth_survival =
-        share_of(min_size(excess_of(live, newer + plan->steady_live), growth), growth);
-    plan->surely_live = excess_of(live, excess_of(newer, scaled(added, plan->growth_survival)));
-    /* Without a barrier `newer` is only an upper bound, so some of it gets the benefit of doubt. */
-    if (!in->settings.has_barrier)
-        plan->surely_live = clamp(excess_of(live, newer) / 2 * 3, plan->surely_live, live);
-    plan->steady_live = max_size(plan->surely_live, min_size(live, plan->steady_live));
-}
-
-/* The size shrinks slowly, so that one collection at a low point does not undo the growth before
- * it. The target ignores max_heap, since an allocation that meets that limit collects anyway. */
-static void set_targets(struct policy_input *in, const struct collection_outcome *outcome) {
-    struct plan *plan = &in->plan;
-    size_t discount =
-        outcome->census.unscanned_bytes / 100 * (100 - in->settings.unscanned_percent);
-    size_t headroom =
-        headroom_for(&in->settings, excess_of(plan->steady_live, discount), in->heap.root_bytes);
-    size_t needed = plan->steady_live + headroom;
-    plan->size = clamp(decayed(plan->size), needed, MOST_SLACK * needed);
-    plan->target = max_size(plan->size, in->heap.old_bytes + headroom / 2);
-    bool has_traced_regions = !outcome->is_remark || !in->settings.has_barrier;
-    plan->region_target = region_target_for(in, has_traced_regions ? in->heap.region_bytes : 0);
-    plan->block_room = max_size(in->heap.page_bytes, in->settings.region_limit);
-    plan->block_target = in->heap.taken_block_bytes + plan->block_room;
-    plan->sparse_bytes = outcome->census.sparse_bytes;
-}
-
-/* The bound falls at once to what would have met the target, and rises by no more than doubling. A
- * collection that was abandoned shows only that it was far too high. */
-static size_t next_young_bound(const struct policy_input *in,
-                               const struct collection_outcome *outcome) {
-    size_t bound = in->plan.young_bound;
-    uint64_t aim_ns = max_size(in->settings.pause_ns / 5 * 3, outcome->fixed_ns);
-    size_t young = outcome->before.young_bytes + outcome->before.finalizer_bytes;
-    size_t fitting = scaled(young, min_size(share_of(aim_ns, outcome->work_ns), 4 * POLICY_SCALE));
-    if (outcome->is_abandoned || outcome->work_ns > aim_ns)
-        return max_size(outcome->is_abandoned ? young / 4 : fitting, LEAST_YOUNG_BOUND);
-    return clamp(fitting, bound, 2 * min_size(bound, SIZE_MAX / 2) | 1);
-}
-
-/* Until a major collection in one pause has been timed, minor ones show how quick marking is. After
- * that the estimate creeps up, so that one slow pause does not settle the matter. */
-static void learn_marking_rate(struct policy_input *in, const struct collection_outcome *outcome) {
-    struct plan *plan = &in->plan;
-    bool is_whole = outcome->is_major && !outcome->is_remark;
-    size_t marked = is_whole ? in->heap.old_bytes + in->heap.region_bytes : outcome->survived_bytes;
-    if (outcome->was_major)
-        plan->marked_in_pause = min_size(plan->marked_in_pause, in->heap.old_bytes) / 2;
-    else if (outcome->is_remark && plan->has_timed_major)
-        plan->marked_in_pause =
-            min_size(plan->marked_in_pause + plan->marked_in_pause / DECAY_DIVISOR,
-                     MOST_MARKED_PER_NS * in->settings.pause_ns);
-    else if (!outcome->work_ns || outcome->is_abandoned || marked < LEAST_TIMED_BYTES ||
-             (!is_whole && plan->has_timed_major))
-        return;
-    else
-        plan->marked_in_pause = scaled(marked, share_of(in->settings.pause_ns, outcome->work_ns));
-    plan->has_timed_major |= is_whole || outcome->was_major;
-}
-
-/* While most young objects die, new ones get whole pages, and the holes among old objects are left
- * to copied survivors: see Note [Promotion]. The footprint bounds the pages that this may take. A
- * collection that was asked for or forced wants its memory back, and so ends that. */
-static void plan_nursery(struct policy_input *in, const struct collection_outcome *outcome) {
-    struct plan *plan = &in->plan;
-    size_t target = target_of(in);
-    size_t least = least_young(in) / 2;
-    size_t used = generational_page_bytes(&in->heap);
-    size_t taken = excess_of(used, outcome->reusable_bytes);
-    size_t footprint =
-        max_size(clamp(taken, target, target + 2 * least) + least, used + in->heap.spare_bytes);
-    bool may_go_on = outcome->is_automatic || (!outcome->is_major && plan->footprint != SIZE_MAX);
-    bool avoids_holes = may_go_on && in->settings.has_barrier && in->settings.is_generational &&
-                        2 * plan->survival <= POLICY_SCALE && footprint >= taken + least;
-    plan->footprint = avoids_holes ? footprint : SIZE_MAX;
-    plan->is_promoting =
-        avoids_holes && (outcome->is_major ? plan->is_promoting : outcome->has_moved);
-    plan->least_nursery = max_size(least / 2, outcome->reusable_bytes);
-}
-
-struct plan policy_after_collection(const struct policy_input *in,
-                                    const struct collection_outcome *outcome) {
-    struct policy_input next = *in;
-    struct plan *plan = &next.plan;
-    size_t young = outcome->before.young_bytes;
-    if (young)
-        plan->survival = share_of(min_size(outcome->survived_bytes, young), young);
-    plan->has_put_off_compaction = outcome->is_major && outcome->is_automatic;
-    plan->occupied = in->heap.old_bytes;
-    plan->least_pages =
-        min_size(in->heap.page_bytes, outcome->is_major ? SIZE_MAX : plan->least_pages);
-    plan->minor_count = outcome->is_major ? 0 : plan->minor_count + !outcome->ends_epoch;
-    /* Without a barrier the end of an epoch undoes the marker's work, and another is likely. */
-    plan->marking_holdoff = outcome->ends_epoch ? 2 : excess_of(plan->marking_holdoff, 1);
-    /* Under stress, collections in one pause get their turn too. */
-    if (in->settings.is_stressed && in->settings.has_barrier && outcome->is_remark)
-        plan->marking_holdoff = 8;
-    learn_marking_rate(&next, outcome);
-    if (outcome->work_ns && !outcome->was_major && (!outcome->is_major || outcome->is_remark)) {
-        plan->young_bound = next_young_bound(in, outcome);
-        plan->root_ns = min_size(outcome->fixed_ns, 2 * plan->root_ns + NS_PER_MS / 16);
-    }
-    if (outcome->is_major) {
-        estimate_live(&next, outcome);
-        set_targets(&next, outcome);
-    }
-    plan_nursery(&next, outcome);
-    return *plan;
-}
-
-struct plan policy_first_plan(const struct policy_settings *settings) {
-    struct policy_input first = {
-        *settings,
-        .plan = {.footprint = SIZE_MAX, .young_bound = SIZE_MAX, .growth_survival = POLICY_SCALE}};
-    first.plan.marked_in_pause = FIRST_MARKED_PER_NS * settings->pause_ns;
-    first.plan.cons_mark = settings->has_barrier ? UNKNOWN_CONS_MARK : POLICY_SCALE / 4;
-    set_targets(&first, &(struct collection_outcome){0});
-    return first.plan;
 }

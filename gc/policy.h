@@ -12,7 +12,7 @@ struct policy_settings {
         growth_percent; /* the options; the fourth may be 0 */
     uint64_t pause_ns;  /* the pause_target option */
     size_t heap_limit, page_size, threads, runnable_threads;
-    size_t base_headroom, divisor, unscanned_percent; /* see headroom_for in policy.c */
+    size_t base_headroom, divisor, unscanned_percent; /* see policy_sizes.h */
     size_t granted_headroom;                          /* by a manager, in place of that; or 0 */
     size_t least_allocation;                          /* between two collections */
     size_t most_minors;                               /* between two major collections */
