@@ -68,7 +68,7 @@ END
     [ "$(wc -l <escapes)" = 3 ]
     YAK_PROFILE=1 YAK_PROFILE_INTERVAL=1k YAK_FIXED_PLACEMENT=1 YAK_LOG=forked.%p ./drop-in fork
     mv "$(grep -l again forked.*)" log
-    escapes_of again | grep "^new_list $at < for_root"
+    escapes_of again | grep -E "^new_list $at < for_root"
 }
 
 a_stale_global_of_guiles_is_named_with_its_site() {
