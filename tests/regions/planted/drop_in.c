@@ -53,9 +53,8 @@ int main(int argc, char **argv) {
     void *volatile local = NULL;
     GC_INIT();
     planted_table = GC_malloc(1000);
-    yak_epoch_run("planted", plant, (void *)&local);
-    if (argc > 1 && fork() == 0)
-        yak_epoch_run("again", plant, (void *)&local);
+    for (volatile int round = 0; !round || (round < argc && fork() == 0); round++)
+        yak_epoch_run(round ? "again" : "planted", plant, (void *)&local);
     wait(NULL);
     return !local;
 }
