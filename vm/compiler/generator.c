@@ -188,6 +188,15 @@ static bool is_small(const struct node *node, intptr_t least, intptr_t most) {
            fixnum_of(node->datum) >= least && fixnum_of(node->datum) <= most;
 }
 
+/* An accessor that has been inlined, whose type is in a global variable. */
+static void generate_access(struct function *f, struct node *node, struct target target) {
+    size_t record = operand(f, node->children[0]);
+    f->line = node->line;
+    emit(f, OP_ACCESS, target.slot, record, node->is_peek)->d =
+        (uint8_t)fixnum_of(node->children[2]->datum);
+    emit_word(f, node->children[1]->datum);
+}
+
 static void generate_primitive(struct function *f, struct node *node, struct target target) {
     enum opcode op = shortcut_for(node);
     size_t slots[3] = {0};
@@ -203,6 +212,10 @@ static void generate_primitive(struct function *f, struct node *node, struct tar
             emit_with_word(f, OP_PRIMITIVE, target.slot, node->count, first, node->datum);
         return;
     }
+    if (op == OP_RECORD_REF && node->children[1]->kind == NODE_GLOBAL) {
+        generate_access(f, node, target);
+        return;
+    }
     bool has_constant = op == OP_RECORD_REF || ((op == OP_ADD || op == OP_SUBTRACT) &&
                                                 is_small(node->children[1], -INT16_MAX, INT16_MAX));
     intptr_t small = has_constant ? fixnum_of(node->children[node->count - 1]->datum) : 0;
@@ -215,11 +228,8 @@ static void generate_primitive(struct function *f, struct node *node, struct tar
         emit(f, OP_ADD_SMALL, target.slot, slots[0], (size_t)(op == OP_ADD ? small : -small))->d =
             op == OP_SUBTRACT;
     else
-        emit(f,
-             !node->is_peek        ? op
-             : op == OP_VECTOR_REF ? OP_PEEK_ITEM
-                                   : OP_PEEK_FIELD,
-             target.slot, slots[0], slots[1])
+        emit(f, node->is_peek && op == OP_VECTOR_REF ? OP_PEEK_ITEM : op, target.slot, slots[0],
+             slots[1])
             ->d = (uint8_t)small;
     if ((op == OP_VECTOR_SET || op == OP_END_EPOCH) && !target.is_unused)
         emit_with_word(f, OP_CONSTANT, target.slot, 0, 0, UNSPECIFIED);
@@ -248,7 +258,7 @@ static struct function *generate_lambda(struct function *outer, struct node *nod
         if (at->op == OP_CALL)
             at->c = (uint16_t)f->code->frame_size;
         at += at->op == OP_CONSTANT || at->op == OP_GLOBAL || at->op == OP_UNBOX ||
-              at->op == OP_CLOSURE || at->op == OP_PRIMITIVE;
+              at->op == OP_CLOSURE || at->op == OP_PRIMITIVE || at->op == OP_ACCESS;
     }
     STORE_RELAXED(stack_largest_frame, max_size(stack_largest_frame, f->code->frame_size));
     if (outer)

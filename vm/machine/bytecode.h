@@ -48,7 +48,7 @@
     X(VECTOR_SET)  /* of R[a], R[b] and R[c] */                                                    \
     X(RECORD_REF)  /* R[a] = field d of R[b], whose type must be R[c] */                           \
     X(PEEK_ITEM)   /* as VECTOR_REF, but a packed flonum is not copied */                          \
-    X(PEEK_FIELD)  /* the same for RECORD_REF */                                                   \
+    X(ACCESS)      /* + RECORD_REF with the type in the word, a box; a peek if c */                \
     X(RECORD)      /* R[a] = a record of the b values from R[c] */                                 \
     X(FRAME)       /* R[a] = this frame's place */                                                 \
     X(RETURN_FROM) /* returns R[c] from the frame whose place is R[b] */                           \

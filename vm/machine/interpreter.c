@@ -62,6 +62,14 @@ static inline bool has_packed_index(value vector, value index) {
            (size_t)fixnum_of(index) < packed_length(vector);
 }
 
+static inline value record_field(value record, value type, uint8_t index, bool is_peek) {
+    if (is_object(record, TYPE_RECORD) && likely(fields_of(record)[0] == type))
+        return fields_of(record)[index];
+    if (likely(is_packed(record) && shape_of(record)->type == type))
+        return packed_field(record, index, is_peek);
+    return primitive_call_named("%record-ref", (const value[]){record, type, fixnum(index)}, 3);
+}
+
 static inline value defined(value contents, value name) {
     if (unlikely(contents == UNDEFINED))
         fail_with(name, "unbound variable:");
@@ -191,13 +199,13 @@ do_VECTOR_SET:
         BY_PRIMITIVE("vector-set!", A, B, C);
     NEXT;
 do_RECORD_REF:
-do_PEEK_FIELD:
-    if (is_object(B, TYPE_RECORD) && likely(fields_of(B)[0] == C))
-        A = fields_of(B)[now.d];
-    else if (likely(is_packed(B) && shape_of(B)->type == C))
-        A = (SAVE, packed_field(B, now.d, now.op == OP_PEEK_FIELD));
-    else
-        A = BY_PRIMITIVE("%record-ref", B, C, fixnum(now.d));
+    SAVE;
+    A = record_field(B, C, now.d, false);
+    NEXT;
+do_ACCESS:
+    result = next++->word;
+    SAVE;
+    A = record_field(B, defined(fields_of(result)[0], fields_of(result)[1]), now.d, now.c);
     NEXT;
 do_CLOSURE:
     SAVE;
