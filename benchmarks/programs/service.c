@@ -34,7 +34,8 @@ struct record {
 static collector_type record_type, note_type;
 static size_t share;
 
-static struct { uint64_t start_ns, length_ns; } stalls[MOST_STALLS];
+/* From malloc, since libgc would scan a static array as roots, and size its heap by it. */
+static struct { uint64_t start_ns, length_ns; } * stalls;
 static size_t stall_count;
 
 static struct note *new_note(struct note *next, uint64_t number) {
@@ -135,6 +136,7 @@ PROGRAM(service) {
         collector_define("record", sizeof(struct record),
                          COLLECTOR_REF(struct record, next) | COLLECTOR_REF(struct record, notes) |
                              COLLECTOR_REF(struct record, name));
+    stalls = checked(calloc(MOST_STALLS, sizeof *stalls));
     uint64_t start_ns = now_ns();
     run_on_threads(fill_and_serve);
     if (getenv("STALLS"))
