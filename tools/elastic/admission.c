@@ -34,18 +34,18 @@ static bool fits(struct offer *offer, double need) {
 /* With nothing running, any job fits. */
 static struct offer make_offer(const struct node *node) {
     struct offer offer = {node_usable(node), node_usable(node), false};
-    FOR_EACH_ALIVE(job, node)
-    offer.beside_running -=
-        job->swap.stage == SWAP_OUT ? job->rss : fmax(node_need_of(job), job->expected.bytes);
+    FOR_EACH_ALIVE (job, node)
+        offer.beside_running -=
+            job->swap.stage == SWAP_OUT ? job->rss : fmax(node_need_of(job), job->expected.bytes);
     return node_count_active(node) ? offer : (struct offer){INFINITY, INFINITY, false};
 }
 
 /* INFINITY while a job is waiting for memory, or is on its way in or out. */
 static double load_of(const struct node *node) {
     double load = 0;
-    FOR_EACH_ALIVE(job, node)
-    if (job->swap.stage != SWAP_OUT)
-        load += job_is_active(job) && !node_is_blocked(job) ? job->load : INFINITY;
+    FOR_EACH_ALIVE (job, node)
+        if (job->swap.stage != SWAP_OUT)
+            load += job_is_active(job) && !node_is_blocked(job) ? job->load : INFINITY;
     return load;
 }
 
@@ -80,7 +80,7 @@ struct candidate admission_choose(struct node *node, bool may_start) {
         return (struct candidate){0};
     struct offer offer = make_offer(node);
     double swapped_count = 0;
-    FOR_EACH_ALIVE(job, node) {
+    FOR_EACH_ALIVE (job, node) {
         if (job->swap.stage != SWAP_OUT)
             continue;
         swapped_count++;

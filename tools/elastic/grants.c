@@ -34,7 +34,7 @@ static struct deal survey(const struct node *node, double room) {
     double roots = 0;
     double heap_count = 0;
     bool is_short = false;
-    FOR_EACH_ALIVE(job, node) {
+    FOR_EACH_ALIVE (job, node) {
         if (job->swap.stage == SWAP_OUT)
             continue;
         FOR_EACH_HEAP (heap, job) {
@@ -128,17 +128,17 @@ static void adjust(const struct deal *deal, const struct job *job, struct heap *
 
 void grants_deal(const struct node *node, double room) {
     struct deal deal = survey(node, room);
-    FOR_EACH_ALIVE(job, node)
-    FOR_EACH_HEAP (heap, job) {
-        if (!job_is_active(job) || !heap_has_answered(heap))
-            continue;
-        struct grant grant = {heap->grant.limit, headroom_for(&deal, job, heap), deal.spare};
-        double share = heap_pages_for(heap, heap_live_bytes(heap), grant.headroom);
-        if (heap_is_waiting(heap)) {
-            answer_wait(&deal, job, heap, grant, share);
-        } else {
-            heap->is_refused = false;
-            adjust(&deal, job, heap, grant, share);
+    FOR_EACH_ALIVE (job, node)
+        FOR_EACH_HEAP (heap, job) {
+            if (!job_is_active(job) || !heap_has_answered(heap))
+                continue;
+            struct grant grant = {heap->grant.limit, headroom_for(&deal, job, heap), deal.spare};
+            double share = heap_pages_for(heap, heap_live_bytes(heap), grant.headroom);
+            if (heap_is_waiting(heap)) {
+                answer_wait(&deal, job, heap, grant, share);
+            } else {
+                heap->is_refused = false;
+                adjust(&deal, job, heap, grant, share);
+            }
         }
-    }
 }

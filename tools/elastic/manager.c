@@ -53,8 +53,8 @@ static int take_signals(void) {
 }
 
 static void signal_all(const struct node *node, int signal_number) {
-    FOR_EACH_ALIVE(job, node)
-    job_signal(job, signal_number);
+    FOR_EACH_ALIVE (job, node)
+        job_signal(job, signal_number);
 }
 
 /* ---- Starting and ending ---- */
@@ -71,11 +71,11 @@ static void note_end(struct node *node, struct job *job) {
 static void reap_jobs(const struct manager *manager) {
     struct node *node = manager->node;
     size_t kept = 0;
-    FOR_EACH_ALIVE(job, node)
-    if (job_reap(job, manager->schedule.folder))
-        note_end(node, job);
-    else
-        node->alive.items[kept++] = job;
+    FOR_EACH_ALIVE (job, node)
+        if (job_reap(job, manager->schedule.folder))
+            note_end(node, job);
+        else
+            node->alive.items[kept++] = job;
     node->alive.count = kept;
 }
 
@@ -157,14 +157,14 @@ static const struct pollfd *listen_to(struct job *job, const struct pollfd *wait
 
 static void await_news(struct manager *manager) {
     wait_list waits = {0};
-    FOR_EACH_ALIVE(job, manager->node)
-    add_waits_of(&waits, job);
+    FOR_EACH_ALIVE (job, manager->node)
+        add_waits_of(&waits, job);
     add_wait(&waits, manager->signals);
     double before = now_ns();
     poll(waits.items, waits.count, (int)ceil(fmax(manager->next_step_ns - before, 0) / 1e6));
     double elapsed = now_ns() - before;
     const struct pollfd *next = waits.items;
-    FOR_EACH_ALIVE(job, manager->node) {
+    FOR_EACH_ALIVE (job, manager->node) {
         job->waited_ns += job->swap.stage != SWAP_NONE || node_is_blocked(job) ? elapsed : 0;
         next = listen_to(job, next);
     }
@@ -179,7 +179,7 @@ static void take_step(struct manager *manager) {
     struct node *node = manager->node;
     manager->next_step_ns = now_ns() + STEP_NS;
     node_measure(node);
-    FOR_EACH_ALIVE(job, node) {
+    FOR_EACH_ALIVE (job, node) {
         history_note(job);
         FOR_EACH_HEAP (heap, job)
             if (job_is_active(job))

@@ -76,7 +76,7 @@ static void measure(struct job *job) {
 
 void node_measure(struct node *node) {
     jobs_find_members(node->alive.items, node->alive.count);
-    FOR_EACH_ALIVE(job, node) {
+    FOR_EACH_ALIVE (job, node) {
         measure(job);
         double share = job->swap.stage == SWAP_OUT ? job->rss : node_share_of(job);
         if (fabs(share - job->logged_share) > job->logged_share / 64)
@@ -114,7 +114,7 @@ static double reserved_outside(const struct node *node, const struct job *job, b
 double node_capacity(const struct node *node) {
     double capacity = node_usable(node);
     bool is_alone = node_count_active(node) < 2;
-    FOR_EACH_ALIVE(job, node) {
+    FOR_EACH_ALIVE (job, node) {
         if (job->swap.stage == SWAP_OUT) {
             capacity -= job->rss;
             continue;
@@ -128,22 +128,22 @@ double node_capacity(const struct node *node) {
 
 double node_unclaimed(const struct node *node) {
     double unclaimed = node_capacity(node);
-    FOR_EACH_ALIVE(job, node)
-    if (job->swap.stage != SWAP_OUT)
-        unclaimed -= node_share_of(job) - job->outside;
+    FOR_EACH_ALIVE (job, node)
+        if (job->swap.stage != SWAP_OUT)
+            unclaimed -= node_share_of(job) - job->outside;
     return unclaimed;
 }
 
 double node_rss(const struct node *node) {
     double total = 0;
-    FOR_EACH_ALIVE(job, node)
-    total += job->rss;
+    FOR_EACH_ALIVE (job, node)
+        total += job->rss;
     return total;
 }
 
 size_t node_count_active(const struct node *node) {
     size_t count = 0;
-    FOR_EACH_ALIVE(job, node)
-    count += job_is_active(job);
+    FOR_EACH_ALIVE (job, node)
+        count += job_is_active(job);
     return count;
 }

@@ -30,8 +30,8 @@ void progress_update(const struct node *node) {
         return;
     shown_ns = os_now_ns();
     size_t running = 0;
-    FOR_EACH_ALIVE(job, node)
-    running += job_is_active(job) && !node_is_blocked(job);
+    FOR_EACH_ALIVE (job, node)
+        running += job_is_active(job) && !node_is_blocked(job);
     char *line =
         formatted("%zu of %zu ended, %zu failed; %zu running, %zu waiting; %s of %s",
                   node->ended_count, node->jobs.count, node->failed_count, running,

@@ -27,9 +27,9 @@ static void kill_job(struct job *job) {
 
 static void kill_largest(const struct node *node) {
     struct job *largest = NULL;
-    FOR_EACH_ALIVE(job, node)
-    if (job->stage == JOB_RUNNING && (!largest || job->rss > largest->rss))
-        largest = job;
+    FOR_EACH_ALIVE (job, node)
+        if (job->stage == JOB_RUNNING && (!largest || job->rss > largest->rss))
+            largest = job;
     if (largest)
         kill_job(largest);
 }
@@ -63,10 +63,10 @@ static double by_growth(const struct job *job) {
  */
 static bool swap_one(const struct node *node, double (*rank)(const struct job *job)) {
     struct job *chosen = NULL;
-    FOR_EACH_ALIVE(job, node)
-    if (job_is_active(job) && job->heaps.count && !job->cannot_swap &&
-        (!chosen || rank(job) > rank(chosen)))
-        chosen = job;
+    FOR_EACH_ALIVE (job, node)
+        if (job_is_active(job) && job->heaps.count && !job->cannot_swap &&
+            (!chosen || rank(job) > rank(chosen)))
+            chosen = job;
     if (!chosen || node_count_active(node) < 2)
         return false;
     id_list processes = {0};
@@ -85,28 +85,28 @@ static bool swap_one(const struct node *node, double (*rank)(const struct job *j
  * Returns whether any heap had one left. */
 static bool order_last_resorts(const struct node *node) {
     bool has_hope = false;
-    FOR_EACH_ALIVE(job, node)
-    FOR_EACH_HEAP (heap, job) {
-        const struct state *state = &heap->state;
-        bool has_allocated =
-            state->allocated_bytes - heap->allocated_at_order >= fmax(state->heap_bytes / 64, MIB);
-        enum share_action action =
-            has_allocated || heap->last_order < SHARE_FULL ? SHARE_FULL : SHARE_COMPACT;
-        if (!job_is_active(job) || !heap_is_settled(heap) ||
-            (!has_allocated && heap->last_order == SHARE_COMPACT))
-            continue;
-        heap_order(heap, action);
-        journal_action(job, heap, action);
-        has_hope |= heap->is_refused;
-        heap->is_refused = false;
-    }
+    FOR_EACH_ALIVE (job, node)
+        FOR_EACH_HEAP (heap, job) {
+            const struct state *state = &heap->state;
+            bool has_allocated = state->allocated_bytes - heap->allocated_at_order >=
+                                 fmax(state->heap_bytes / 64, MIB);
+            enum share_action action =
+                has_allocated || heap->last_order < SHARE_FULL ? SHARE_FULL : SHARE_COMPACT;
+            if (!job_is_active(job) || !heap_is_settled(heap) ||
+                (!has_allocated && heap->last_order == SHARE_COMPACT))
+                continue;
+            heap_order(heap, action);
+            journal_action(job, heap, action);
+            has_hope |= heap->is_refused;
+            heap->is_refused = false;
+        }
     return has_hope;
 }
 
 /* How much longer than usual to wait, or INFINITY if some job can go on. */
 static double patience(const struct node *node) {
     double most = node_count_active(node) ? 0 : INFINITY;
-    FOR_EACH_ALIVE(job, node) {
+    FOR_EACH_ALIVE (job, node) {
         if (!job_is_active(job))
             continue;
         if (!node_is_blocked(job))
@@ -142,8 +142,8 @@ static void break_deadlock(struct node *node, bool is_relief_coming) {
 static void keep_within_budget(struct node *node, bool is_relief_coming, bool is_one_dying) {
     double rss = node_rss(node);
     double growth = 0;
-    FOR_EACH_ALIVE(job, node)
-    growth += job->outside_growth;
+    FOR_EACH_ALIVE (job, node)
+        growth += job->outside_growth;
     if (!is_relief_coming && rss + growth > (node->memory + node_usable(node)) / 2 &&
         swap_one(node, by_growth))
         return;
@@ -153,9 +153,9 @@ static void keep_within_budget(struct node *node, bool is_relief_coming, bool is
 }
 
 static bool is_any(const struct node *node, bool (*test)(const struct job *job)) {
-    FOR_EACH_ALIVE(job, node)
-    if (test(job))
-        return true;
+    FOR_EACH_ALIVE (job, node)
+        if (test(job))
+            return true;
     return false;
 }
 
