@@ -131,10 +131,6 @@ uint64_t os_coarse_now_ns(void) {
     return read_clock(CLOCK_MONOTONIC_COARSE);
 }
 
-uint64_t os_cpu_ns(void) {
-    return read_clock(CLOCK_PROCESS_CPUTIME_ID);
-}
-
 void os_sleep_ns(uint64_t duration) {
     const uint32_t never_woken = 0;
     os_futex_wait(&never_woken, 0, duration);

@@ -49,7 +49,6 @@ size_t os_physical_memory(void);
 size_t os_cpu_count(void);
 uint64_t os_now_ns(void);
 uint64_t os_coarse_now_ns(void); /* the same clock, quicker to read but up to a tick behind */
-uint64_t os_cpu_ns(void);        /* of all threads */
 void os_sleep_ns(uint64_t duration);
 int os_thread_id(void);
 size_t os_thread_count(void); /* of the process, or 0 without /proc */

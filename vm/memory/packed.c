@@ -14,10 +14,12 @@ size_t any_length(value object) {
     return is_vector(object) ? packed_length(object) : 1 + shape_of(object)->part_count;
 }
 
+value packed_part(value packed, size_t index, bool is_peek) {
+    if (is_vector(packed))
+        return packed_item(packed, index, is_peek);
+    return index ? packed_field(packed, index, is_peek) : shape_of(packed)->type;
+}
+
 value any_field(value object, size_t index) {
-    if (!is_packed(object))
-        return fields_of(object)[index];
-    if (is_vector(object))
-        return packed_item(object, index, false);
-    return index ? packed_field(object, index, false) : shape_of(object)->type;
+    return is_packed(object) ? packed_part(object, index, false) : fields_of(object)[index];
 }

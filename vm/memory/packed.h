@@ -98,6 +98,9 @@ static inline value packed_field(value record, size_t index, bool is_peek) {
     return packed_read(field, record + field->offset, is_peek);
 }
 
+/* What fields_of would have at that index in the original. */
+value packed_part(value packed, size_t index, bool is_peek);
+
 /* ---- For any object, packed or not ---- */
 
 static inline bool is_vector(value v) {

@@ -1,12 +1,8 @@
 #include "vm/packing/copies.h"
 
-/* As any_field, but it allocates no flonum, and is quick for what is not packed. */
+/* As any_field, but it allocates no flonum. */
 static inline value part_of(value object, size_t index) {
-    if (likely(!is_packed(object)))
-        return fields_of(object)[index];
-    return is_vector(object) ? packed_item(object, index, true)
-           : index           ? packed_field(object, index, true)
-                             : shape_of(object)->type;
+    return likely(!is_packed(object)) ? fields_of(object)[index] : packed_part(object, index, true);
 }
 
 static size_t string_words(value string) {
