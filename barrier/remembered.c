@@ -232,7 +232,8 @@ static uintptr_t group_numbered(size_t number) {
     return heap.base + number * GROUP_BYTES;
 }
 
-/* Each loop fetches what the next one reads. */
+/* Each loop fetches what the next one reads. A card has no slots left if its holders were freed
+ * with their region. */
 void remembered_each_young_card(size_t job, card_fn *visit, void *context) {
     const uint32_t *first = table.young_groups + job * JOB_GROUPS;
     const uint32_t *end =
@@ -245,8 +246,11 @@ void remembered_each_young_card(size_t job, card_fn *visit, void *context) {
     for (const uint32_t *group = first; group < end; group++)
         prefetch_cards(group_numbered(*group), table.young_cards[*group]);
     for (const uint32_t *group = first; group < end; group++)
-        FOR_EACH_BIT (i, table.young_cards[*group], 0)
-            visit((word *)(group_numbered(*group) + i * CARD_BYTES), context);
+        FOR_EACH_BIT (i, table.young_cards[*group], 0) {
+            word *card = (word *)(group_numbered(*group) + i * CARD_BYTES);
+            if (remembered_slots(card))
+                visit(card, context);
+        }
 }
 
 static void prune_young(word *card, void *context) {

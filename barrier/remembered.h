@@ -82,7 +82,7 @@ bool remembered_has(const word *slot, uintptr_t address, unsigned reasons);
 void remembered_prefetch(struct owner *region);
 
 /* The rest is for a cycle, on cards that no running thread can write. A card is named by its first
- * slot. */
+ * slot. Only cards with a remembered slot are visited, since any other may lie on a free page. */
 typedef void card_fn(word *card, void *context);
 
 uint64_t remembered_slots(const word *card);

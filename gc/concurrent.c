@@ -96,7 +96,8 @@ static void shade_pinned(struct marker *marker, const struct page *page, size_t 
                               (uintptr_t)page_cell(page, index));
 }
 
-/* A pin publishes its region, so the page cannot be freed before the next pause. */
+/* A private epoch may be freeing the page. But a pin publishes its region, so a page that has one
+ * stays until the next pause. */
 static bool may_have_pins(const struct page *page) {
     return __atomic_load_n(&page->owner, __ATOMIC_ACQUIRE) && LOAD_RELAXED(page->has_pins);
 }

@@ -34,10 +34,12 @@ struct holder_visitor {
                          void *context); /* with a trace function */
 };
 
-/* A holder may have died in a major collection that has yet to sweep its page. */
+/* The card's page must have an owner. A holder may have died in a major collection that has yet to
+ * sweep its page. */
 ALWAYS_INLINE void holder_visit_slots(struct cycle *cycle, word *card, uint64_t slots,
                                       struct holder_visitor visitor, void *context) {
     struct page *page = page_of((uintptr_t)card);
+    ASSERT(page->owner);
     const struct shape *shape = page->shape;
     const char *last_visited = NULL;
     if (shape->kind == SHAPE_OPAQUE)

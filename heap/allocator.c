@@ -254,7 +254,7 @@ void allocator_disown(struct page *page) {
     for (size_t which = 0; which < ATTRIBUTE_COUNT; which++)
         if (page->attributes[which])
             attributes_free(page, (enum attribute)which);
-    page->has_pins = false;
+    STORE_RELAXED(page->has_pins, false);
     STORE_RELAXED(page->owner, NULL);
 }
 

@@ -121,6 +121,24 @@ TEST(a_dead_holder_is_forgotten) {
     ck_assert_uint_eq(last_event()->escaped_bytes, 0);
 }
 
+static void store_into_a_large_array(void) {
+    size_t length = MB / sizeof(struct node *);
+    struct node **array = yak_new_refs(length);
+    for (size_t i = 0; i < length; i += length / 16)
+        yak_store(&array[i], root);
+}
+
+/* The array's later pages have never had a shape of their own, and its cards outlast it. Under
+ * stress the collection moves the young object, and so passes over the cards twice. */
+TEST_LOOP(a_large_holder_of_a_young_object_may_go_with_its_region, 4) {
+    start_with((yak_options){.private_epochs = _i & 1, .stress = _i & 2 ? SIZE_MAX : 0});
+    root = new_node(1);
+    in_epoch(store_into_a_large_array);
+    ck_assert_uint_eq(last_event()->escaped_bytes, 0);
+    yak_collect_minor();
+    check_list(root, 1);
+}
+
 static bool takes_the_slow_path(const void *holder, const void *value) {
     return yak_inline_may_need_remembering(holder, (uintptr_t)value);
 }
