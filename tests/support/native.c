@@ -28,9 +28,12 @@ void *__wrap_metadata_allocate(size_t size) {
 }
 // NOLINTEND(bugprone-reserved-identifier)
 
+/* A ck_assert takes a mutex even when it passes. ThreadSanitizer would hold back the stop signal
+ * from a thread that waits there for one that is stopped. */
 static void on_error(const char *message, void *data) {
     (void)data;
-    ck_assert_msg(is_expecting, "unexpected error: %s", message);
+    if (!is_expecting)
+        ck_abort_msg("unexpected error: %s", message);
     snprintf(error, sizeof error, "%s", message);
 }
 
