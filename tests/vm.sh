@@ -133,6 +133,35 @@ packed_records_are_never_in_the_heap_twice() {
     exits_with 1 'out of memory' --gc=yak --no-pack --max-heap=44m sums.scm 1000000 1
 }
 
+# with_boxes PROGRAM: writes boxes.scm. An item takes 112 bytes, and 40 when it is packed.
+with_boxes() {
+    echo "(define-record-type <p> (p x y z) p? (x p-x) (y p-y) (z p-z))
+          (define-record-type <box> (box low high) box? (low box-low) (high box-high))
+          (define (item i) (box (p i 1 2) (p 3 4 i)))
+          $1" >boxes.scm
+}
+
+# is_packed_as_it_is_gathered VECTOR: which has 500,000 items.
+is_packed_as_it_is_gathered() {
+    with_boxes "(display (p-z (box-high (vector-ref (cache $1) 499999))))"
+    [ "$("$yak" --gc=yak --max-heap=56m boxes.scm)" = 499999 ]
+    exits_with 1 'out of memory' --gc=yak --no-pack --max-heap=56m boxes.scm
+}
+
+records_from_a_list_are_never_in_the_heap_twice() {
+    is_packed_as_it_is_gathered "(do ((i 0 (+ i 1)) (all '() (cons (item i) all))) ((= i 500000) (list->vector (reverse all))))"
+    is_packed_as_it_is_gathered '(list->vector (map item (iota 500000)))'
+    is_packed_as_it_is_gathered '(list->vector (append (list-tabulate 500000 item) (list)))'
+    is_packed_as_it_is_gathered '(vector-map item (list->vector (iota 500000)))'
+}
+
+# If all were packed, the few that are kept would hold 40 MB of chunks.
+items_that_are_filtered_out_leave_nothing_behind() {
+    with_boxes "(define (few) (filter (lambda (b) (= 0 (modulo (p-x (box-low b)) 50))) (map item (iota 1000))))
+        (display (vector-length (cache (list->vector (do ((i 0 (+ i 1)) (all '() (append (few) all))) ((= i 1000) all))))))"
+    [ "$("$yak" --gc=yak --max-heap=16m boxes.scm)" = 20000 ]
+}
+
 # is_too_shared COUNT PART ITEM: copies would take gigabytes.
 is_too_shared() {
     echo "(define-record-type <p> (p v) p? (v p-v)) (define-record-type <q> (q $(seq -f 'f%g' 50 | xargs)) q? $(seq 50 | sed 's/.*/(f& q&)/' | xargs))
@@ -183,6 +212,14 @@ what_could_be_told_from_a_copy_is_not_packed() {
         '(define v (vector 1)) (display (pair? (memq v (map p-v (vector->list (cache (vector (p 1 v) (p 2 v))))))))'
     is_left_alone 'changed by vector-set!' "(define all (cache (vector (p 1 2)))) (vector-set! (append '() all) 0 3) (display all)"
     is_left_alone 'changed by vector-set!' "(define all (cache (vector (p 1 2)))) (vector-set! (cdr (memq 'a (cons 'a all))) 0 3) (display all)"
+    is_left_alone 'an item may be changed by set-p-x!' \
+        "(define a (p 1 2)) (define all (cons a '())) (set-p-x! a 5) (display (p-x (first-of (cache (list->vector all)))))"
+    is_left_alone 'an item may be told from a copy by eq?' \
+        '(define a (p 1 2)) (display (eq? a (first-of (cache (list->vector (map identity (list a)))))))'
+    is_left_alone 'it is no vector' "(define a (p 1 2)) (display (eq? a (car (cache (reverse (cons a '()))))))"
+    is_left_alone 'holds no records' "(define a (p 1 2)) (define v (make-vector 1 #f)) (define (same) v)
+        (cache (list->vector (let ((done (vector-set! (same) 0 a))) (if (p? a) '() done))))
+        (display (eq? a (first-of v)))"
     is_left_alone 'field x of <p> is not always of one type' '(display (p-x (first-of (cache (vector (p 1 2) (p 1.5 2))))))'
     is_left_alone 'field v of <p> is recursive' '(display (p-x (first-of (cache (vector (p 1 (p 2 3)))))))'
     is_left_alone 'field v of <p> holds what is no' '(display (p-v (first-of (cache (vector (p 1 (list 2)))))))'
@@ -194,6 +231,8 @@ check agrees_with_guile 3000 packed.scm
 check agrees_with_guile 20000 logistic.scm 1000
 check agrees_with_guile 20000 sums.scm 3000 2
 check packed_records_are_never_in_the_heap_twice
+check records_from_a_list_are_never_in_the_heap_twice
+check items_that_are_filtered_out_leave_nothing_behind
 check what_items_share_is_not_copied_until_the_heap_is_full
 check packing_changes_no_output packed.scm
 check packing_changes_no_output logistic.scm 1000

@@ -1,5 +1,5 @@
 ;;; All that a program may do with what `cache` has packed.
-(use-modules (srfi srfi-1) (srfi srfi-9) (srfi srfi-34) (yak))
+(use-modules (srfi srfi-1) (srfi srfi-9) (srfi srfi-34) ((scheme base) #:select (vector-map)) (yak))
 
 (define-record-type <place> (make-place x y) place? (x place-x) (y place-y))
 (define-record-type <thing> (make-thing name kind place sizes ids) thing?
@@ -87,3 +87,15 @@
     (show (leg->list first) (legs->list (cache items)))))
 (let ((items (make-vector 1 #f)))
   (show (guard (error (#t 'out-of-range)) (vector-set! items 1 (edge-leg 1)))))
+
+;; Items that are gathered in a list are packed on their way, by each call that can make one.
+(define (gathered count item-at)
+  (do ((i 0 (+ i 1)) (items '() (cons (item-at i) items))) ((= i count) (cache (list->vector (reverse items))))))
+(show (equal? (gathered 244 edge-leg) legs) (equal? (gathered 3000 sized-thing) (filled 3000 sized-thing)))
+(show (legs->list (cache (list->vector (append (list-tabulate 9 edge-leg) (map edge-leg '(243 242)))))))
+(show (legs->list (cache (vector-map edge-leg #(0 100 200 201)))))
+
+;; Lists that branch off from one tail do not write over one another.
+(let* ((tail (map edge-leg (iota 41)))
+       (branches (map (lambda (i) (cons (edge-leg i) (cons (edge-leg (+ i 1)) tail))) '(50 60 70))))
+  (for-each (lambda (branch) (show (legs->list (cache (list->vector branch))))) branches))

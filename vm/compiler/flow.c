@@ -94,18 +94,21 @@ static struct class *field_of(struct class *record, const struct node *index) {
     return class_part(record, PART_FIELD + 2 * (size_t)fixnum_of(index->datum));
 }
 
-static struct class *note_vector(struct site *site, struct class *vector) {
-    return site->vector = site->vector ? class_join(site->vector, vector) : vector;
+/* A macro may have put one form in several places. */
+static struct class *note_at_site(struct class **noted, struct class *objects) {
+    return *noted = *noted ? class_join(*noted, objects) : objects;
 }
 
 /* NULL for a primitive that has a model. */
 static struct class *analyse_built_in(const struct node *node, struct class **arguments) {
     if (tree_is_primitive(node, "%cache", 2)) {
         class_note_cached(arguments[0]);
-        return note_vector(foreign_of(node->children[1]->datum), arguments[0]);
+        struct site *site = foreign_of(node->children[1]->datum);
+        return note_at_site(&site->vector, arguments[0]);
     }
-    if (node->site && is_being_built(node->children[0]))
-        note_vector(node->site, arguments[0]);
+    if (node->site && tree_is_primitive(node, "vector-set!", 3) &&
+        is_being_built(node->children[0]))
+        note_at_site(&node->site->vector, arguments[0]);
     if (tree_is_primitive(node, "%record-ref", 3))
         return field_of(arguments[0], node->children[2]);
     if (tree_is_primitive(node, "%record-set!", 4)) {
@@ -150,8 +153,13 @@ static struct class *analyse_call(const struct node *node) {
     struct class *result = analyse_built_in(node, arguments);
     if (result || compares_with_constant(callee, nodes, count))
         return result ? result : class_new();
-    return models_call((struct use){callee, node->line, count && is_being_built(nodes[0])},
-                       arguments, count);
+    result = models_call((struct use){callee, node->line, count && is_being_built(nodes[0])},
+                         arguments, count);
+    if (node->site && strcmp(callee, "vector-map") == 0)
+        note_at_site(&node->site->vector, result);
+    else if (node->site && !models_changes(callee))
+        note_at_site(&node->site->list, result);
+    return result;
 }
 
 static struct class *analyse_sequence(const struct node *node) {
@@ -247,6 +255,7 @@ void compile_plan_packing(value forms) {
             analyse(analysis.program = parse_all(forms));
             for (const struct global *global = analysis.first; global; global = global->next)
                 note_accessor(global);
+            class_follow_copies();
             packing.is_planned = true;
         }
         failure.is_for_memory = false;

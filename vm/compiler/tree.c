@@ -290,13 +290,36 @@ static struct node *parse_cache(value form, struct variable *scope) {
 /* Where it fills a vector that is going to be cached, the item is packed at once. */
 static struct node *parse_store(value form, struct variable *scope) {
     struct site *site = sites_for(form, source.file, 0);
-    bool packs = packing.is_planned && class_is_cached(site->vector);
+    bool packs = sites_should_pack(site);
     struct node *node = parse_each(NODE_PRIMITIVE, cdr(form), scope, packs);
     node->datum = symbol_system_value(packs ? "%pack-item!" : "vector-set!");
     node->site = site;
     if (packs)
         node->children[3] = constant(foreign(site));
     return node;
+}
+
+static struct node *parse_cons(value form, struct variable *scope) {
+    struct site *site = sites_for(form, source.file, 0);
+    bool packs = sites_should_pack(site);
+    struct node *node = parse_each(NODE_PRIMITIVE, cdr(form), scope, packs);
+    node->datum = symbol_system_value(packs ? "%cons-item" : "cons");
+    node->site = site;
+    if (packs)
+        node->children[2] = constant(foreign(site));
+    return node;
+}
+
+/* A call such as `map`, whose items come from the procedure that is its child `at`. */
+static void pack_results(struct node *call, size_t at, struct site *site) {
+    call->site = site;
+    if (!sites_should_pack(site))
+        return;
+    struct node *wrapper = new_node(NODE_CALL, 3);
+    wrapper->children[0] = constant(symbol_system_value("%packing"));
+    wrapper->children[1] = call->children[at];
+    wrapper->children[2] = constant(foreign(site));
+    call->children[at] = wrapper;
 }
 
 /* A call of an accessor that the analysis has found to stay one. */
@@ -322,6 +345,8 @@ static struct node *parse_call(value form, struct variable *scope) {
         return parse_cache(form, scope);
     if (packing.has_cache && is_form(form, "vector-set!", scope) && list_length(form) == 4)
         return parse_store(form, scope);
+    if (packing.has_cache && is_form(form, "cons", scope) && list_length(form) == 3)
+        return parse_cons(form, scope);
     if (is_immediate(head, IMMEDIATE_SYMBOL) && symbol_of(head)->record_type_box &&
         !look_up(head, scope) && list_length(form) == 2)
         return parse_access(form, scope);
@@ -332,6 +357,9 @@ static struct node *parse_call(value form, struct variable *scope) {
     }
     struct node *node = parse_each(NODE_CALL, form, scope, 0);
     node->keeps_frame = source.file && known != UNDEFINED && !passes_tail_calls(head);
+    bool maps = is_form(form, "map", scope) || is_form(form, "vector-map", scope);
+    if (packing.has_cache && node->count == 3 && (maps || is_form(form, "list-tabulate", scope)))
+        pack_results(node, maps ? 1 : 2, sites_for(form, source.file, 0));
     return node;
 }
 

@@ -52,7 +52,7 @@ struct node {
     bool keeps_frame; /* of a call: it is no tail call, so that an error in it has a line */
     bool must_exist;  /* of a global that is set, not defined */
     bool is_peek; /* of a read from a vector or record: its value is used at once, and not kept */
-    struct site *site; /* of a store into a vector, in a program that has `cache` */
+    struct site *site; /* of a call that may gather items, in a program that has `cache` */
     struct node **children;
     size_t count;
 };

@@ -61,10 +61,15 @@
   (let ((start (%optional rest 0)) (step (if (pair? rest) (%optional (cdr rest) 1) 1)))
     (list-tabulate count (lambda (i) (+ start (* i step))))))
 
+;; A loop, since frames would take more memory than a long list. No continuation can come back into it.
 (define (%map procedure list)
-  (if (null? list)
-      '()
-      (let ((result (procedure (car list)))) (cons result (%map procedure (cdr list))))))
+  (let ((head (cons #f '())))
+    (let next ((list list) (last head))
+      (if (null? list)
+          (cdr head)
+          (let ((pair (cons (procedure (car list)) '())))
+            (set-cdr! last pair)
+            (next (cdr list) pair))))))
 
 ;; The lists' items side by side, as far as the shortest goes.
 (define (%zip lists)
@@ -179,8 +184,21 @@
       (do ((i (%optional range 0) (+ i 1))) ((>= i end)) (store! sequence i item)))))
 (define vector-fill! (%fill! vector-length vector-set!))
 (define string-fill! (%fill! string-length string-set!))
-(define (vector-map procedure . vectors)
-  (list->vector (apply map procedure (%map vector->list vectors))))
+(define (vector-map procedure vector . more)
+  (if (null? more)
+      (do ((results (make-vector (vector-length vector) #f)) (i 0 (+ i 1)))
+          ((= i (vector-length vector)) results)
+        (vector-set! results i (procedure (vector-ref vector i))))
+      (list->vector (apply map procedure (%map vector->list (cons vector more))))))
+
+;; The compiler puts this around a procedure whose results go to a cached vector.
+(define (%packing procedure site)
+  (let ((before #f))
+    (lambda (argument)
+      (let ((item (procedure argument)))
+        (set! before (if before (%pack-next item site before) (%pack-next item site)))
+        before))))
+
 (define (vector-for-each procedure vector . more)
   (if (null? more)
       (do ((i 0 (+ i 1))) ((= i (vector-length vector))) (procedure (vector-ref vector i)))

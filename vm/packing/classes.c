@@ -16,10 +16,17 @@ struct class {
     struct edge *edges;
     struct hazard hazards[HAZARD_KINDS];
     bool is_cached;
+    struct class *cached_copy;
+};
+
+struct copying {
+    struct class *lists, *copies;
+    struct copying *next;
 };
 
 /* It is never the smaller, so it stays on top. */
 static struct class unknown = {.size = SIZE_MAX / 2};
+static struct copying *copyings;
 static bool leaks_everything;
 static struct hazard first_hazards[HAZARD_KINDS];
 
@@ -121,6 +128,38 @@ void class_note_cached(struct class *vectors) {
 
 bool class_is_cached(const struct class *vectors) {
     return vectors && top_of(vectors)->is_cached;
+}
+
+void class_note_copy(struct class *lists, struct class *copies) {
+    struct copying *copying = or_fail(malloc(sizeof *copying));
+    *copying = (struct copying){lists, copies, copyings};
+    copyings = copying;
+}
+
+/* The hazards of the vector's items must be those of the list's. That fails if `cache` is given a
+ * list. Of an unknown list it cannot be said that all its items are wanted. */
+static bool holds_items_of(struct class *vectors, struct class *lists) {
+    return lists != &unknown &&
+           top_of(class_part(vectors, PART_ITEM)) == top_of(class_part(lists, PART_CAR));
+}
+
+void class_follow_copies(void) {
+    for (bool has_changed = true; has_changed;) {
+        has_changed = false;
+        for (const struct copying *each = copyings; each; each = each->next) {
+            struct class *lists = top_of(each->lists);
+            struct class *copies = top_of(each->copies);
+            struct class *vectors = copies->is_cached ? copies : copies->cached_copy;
+            if (vectors && !lists->cached_copy && holds_items_of(vectors, lists)) {
+                lists->cached_copy = vectors;
+                has_changed = true;
+            }
+        }
+    }
+}
+
+struct class *class_cached_copy(const struct class *lists) {
+    return lists ? top_of(lists)->cached_copy : NULL;
 }
 
 void class_leak_everything(void) {

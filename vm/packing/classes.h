@@ -42,10 +42,17 @@ void class_add_hazard(struct class *objects, enum hazard_kind kind, struct hazar
 /* One of them may be given to `cache`. */
 void class_note_cached(struct class *vectors);
 
-/* These three change nothing, and take NULL for a class that the program never touches. */
+/* A list of the one class may be copied whole into a list or a vector of the other. */
+void class_note_copy(struct class *lists, struct class *copies);
+
+/* Once all is joined: finds the lists whose copies, or copies of those, are cached. */
+void class_follow_copies(void);
+
+/* These four change nothing, and take NULL for a class that the program never touches. */
 const struct class *class_find_part(const struct class *whole, size_t part);
 struct hazard class_hazard(const struct class *objects, enum hazard_kind kind);
 bool class_is_cached(const struct class *vectors);
+struct class *class_cached_copy(const struct class *lists); /* NULL if there is none */
 
 /* Any object may now be any other, so each hazard counts for all. */
 void class_leak_everything(void);

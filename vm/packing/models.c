@@ -167,6 +167,8 @@ struct class *models_call(struct use use, struct class *const *arguments, size_t
     instance.at++;
     struct class *result = class_new();
     match(&instance, result);
+    for (size_t i = 0; i < count && is_among(use.name, " list->vector reverse append "); i++)
+        class_note_copy(arguments[i], result);
     bool returns_a_tail = count && is_among(use.name, " append memq memv ");
     return returns_a_tail ? class_join(result, arguments[count - 1]) : result;
 }

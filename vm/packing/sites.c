@@ -18,3 +18,9 @@ struct site *sites_for(value form, const char *file, int line) {
     table_set(sites, BY_EQV, form, foreign(site));
     return site;
 }
+
+bool sites_should_pack(struct site *site) {
+    if (packing.is_planned && !site->vector)
+        site->vector = class_cached_copy(site->list);
+    return packing.is_planned && class_is_cached(site->vector);
+}

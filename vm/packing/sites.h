@@ -4,21 +4,17 @@
 #include "vm/memory/packed.h"
 #include "vm/packing/classes.h"
 
-enum {
-    RECENT_PARTS = 251
-};
-
-/* A call of `cache`, or of `vector-set!` in a program that has one. */
+/* A call of `cache`, or one that may gather its items, in a program that has one. */
 struct site {
     const char *file;
     int line;
-    struct class *vector; /* NULL if it was not analysed, or if the store does not fill a new one */
+    struct class *vector; /* that it caches or fills; NULL if that is not known, or not a new one */
+    struct class *list;   /* that it makes, or NULL */
     bool is_explained;
 
-    /* A store learns the shape from its items. Any thread may change these. */
+    /* One that gathers learns the shape from its items. Any thread may change these. */
     const struct shape *shape;
     unsigned survey_count;
-    value recent[RECENT_PARTS]; /* only compared, so the objects may be dead */
 };
 
 struct packing {
@@ -31,3 +27,6 @@ extern struct packing packing;
 
 /* The same one each time for a form. */
 struct site *sites_for(value form, const char *file, int line);
+
+/* Whether the analysis has found that its items go to a cached vector, which `vector` then is. */
+bool sites_should_pack(struct site *site);
