@@ -3,6 +3,7 @@
 #include "base/compiler.h"
 #include "base/os.h"
 
+#include <stdio.h>
 #include <string.h>
 #include <sys/socket.h>
 #include <sys/syscall.h>
@@ -56,6 +57,12 @@ int channel_listen(const char *name) {
 
 int channel_accept(int listener) {
     return check_user((int)syscall(SYS_accept4, listener, NULL, NULL, FLAGS));
+}
+
+struct channel_name channel_heap_name(pid_t pid) {
+    struct channel_name name;
+    snprintf(name.text, sizeof name.text, CHANNEL_HEAP_PREFIX "%d", (int)pid);
+    return name;
 }
 
 int channel_connect(const char *name) {

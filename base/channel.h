@@ -13,6 +13,12 @@
 /* Followed by the process id, it is the name that a heap listens at. */
 #define CHANNEL_HEAP_PREFIX "yak-heap/"
 
+struct channel_name {
+    char text[32];
+};
+
+struct channel_name channel_heap_name(pid_t pid);
+
 enum {
     CHANNEL_MESSAGE_SIZE = 1024
 };

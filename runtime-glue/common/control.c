@@ -152,14 +152,9 @@ static struct control {
 
 static char manager_name[128];
 
-static int open_own_channel(int (*open_channel)(const char *name)) {
-    char name[32];
-    snprintf(name, sizeof name, CHANNEL_HEAP_PREFIX "%d", (int)getpid());
-    return open_channel(name);
-}
-
 static bool listen_for_clients(void) {
-    return descriptor_adopt(&control.channels[LISTENER], open_own_channel(channel_listen));
+    return descriptor_adopt(&control.channels[LISTENER],
+                            channel_listen(channel_heap_name(getpid()).text));
 }
 
 /* Steering gets a copy that is never freed: a thread may still hold the one before. */
@@ -278,7 +273,7 @@ static void serve(void) {
 static void wake(void) {
     PRESERVE_ERRNO;
     struct descriptor client;
-    descriptor_adopt(&client, open_own_channel(channel_connect));
+    descriptor_adopt(&client, channel_connect(channel_heap_name(getpid()).text));
     descriptor_close(&client);
 }
 

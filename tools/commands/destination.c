@@ -3,6 +3,7 @@
 #include "tools/launch/child.h"
 #include "tools/support/fail.h"
 #include "tools/support/memory.h"
+#include "tools/support/text.h"
 
 #include <errno.h>
 #include <string.h>
@@ -20,8 +21,7 @@ static void remove_drafts(void) {
 static bool holds_something_else(const char *path, const char *own_start) {
     char start[32] = "";
     FILE *file = fopen(path, "re");
-    bool is_other = file && fgets(start, sizeof start, file) &&
-                    strncmp(start, own_start, strlen(own_start)) != 0;
+    bool is_other = file && fgets(start, sizeof start, file) && !starts_with(start, own_start);
     if (file)
         fclose(file);
     return is_other;

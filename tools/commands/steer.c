@@ -7,6 +7,7 @@
 #include "tools/elastic/state.h"
 #include "tools/output/output.h"
 #include "tools/support/fail.h"
+#include "tools/support/text.h"
 
 #include <errno.h>
 #include <limits.h>
@@ -138,7 +139,7 @@ int command_ctl(int argc, char **argv) {
     if (argc > 2 && strcmp(argv[2], "snapshot") == 0)
         return take_snapshot((int)pid, argc - 3, argv + 3, wants_json);
     char *request = request_in(argc - 2, argv + 2);
-    bool collects = strncmp(request, "collect", strlen("collect")) == 0;
+    bool collects = starts_with(request, "collect");
     char message[CHANNEL_MESSAGE_SIZE];
     struct state state;
     char *refusal = state_ask((int)pid, request, &state, message);

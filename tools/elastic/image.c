@@ -1,6 +1,7 @@
 #include "tools/elastic/image.h"
 
 #include "base/os.h"
+#include "tools/support/text.h"
 
 #include <fcntl.h>
 #include <linux/magic.h>
@@ -35,10 +36,6 @@ typedef LIST(struct mapping) mapping_list;
 static char buffer[WINDOW_BYTES];
 
 /* ---- Which mappings ---- */
-
-static bool starts_with(const char *text, const char *start) {
-    return strncmp(text, start, strlen(start)) == 0;
-}
 
 /* The kernel or a device may then hold on to pages, and use them while all threads are frozen. */
 static bool shows_direct_access(const char *name) {

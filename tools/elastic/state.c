@@ -4,6 +4,7 @@
 #include "tools/elastic/process.h"
 #include "tools/logs/yak_json.h"
 #include "tools/support/memory.h"
+#include "tools/support/text.h"
 
 #include <errno.h>
 #include <poll.h>
@@ -50,7 +51,7 @@ static bool is_stopped(int pid) {
 /* A snapshot takes as long as its heap and its disk make it, so only a stop ends that wait. */
 static bool await_answer(int channel, int pid, const char *request) {
     struct pollfd wait = {channel, POLLIN, 0};
-    if (strncmp(request, "snapshot ", strlen("snapshot ")) != 0)
+    if (!starts_with(request, "snapshot "))
         return poll(&wait, 1, strcmp(request, "state") == 0 ? STATE_WAIT_MS : CHANGE_WAIT_MS) > 0;
     while (poll(&wait, 1, STATE_WAIT_MS) <= 0)
         if (is_stopped(pid))
@@ -59,9 +60,7 @@ static bool await_answer(int channel, int pid, const char *request) {
 }
 
 char *state_ask(int pid, const char *request, struct state *state, char *message) {
-    char name[32];
-    snprintf(name, sizeof name, CHANNEL_HEAP_PREFIX "%d", pid);
-    int channel = channel_connect(name);
+    int channel = channel_connect(channel_heap_name(pid).text);
     if (channel < 0)
         return why_unreachable(pid);
     bool is_answered = channel_peer(channel) == pid && channel_send(channel, request) &&

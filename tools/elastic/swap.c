@@ -6,7 +6,6 @@
 #include <errno.h>
 #include <poll.h>
 #include <signal.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/socket.h>
@@ -30,9 +29,7 @@ static bool await(int channel, int milliseconds) {
 }
 
 static char *freeze(pid_t pid, struct image *image, frozen_list *frozen) {
-    char name[32];
-    snprintf(name, sizeof name, CHANNEL_HEAP_PREFIX "%d", (int)pid);
-    image->channel = channel_connect(name);
+    image->channel = channel_connect(channel_heap_name(pid).text);
     if (image->channel < 0 || channel_peer(image->channel) != pid ||
         !channel_send(image->channel, CHANNEL_SWAP_REQUEST) || !await(image->channel, ANSWER_MS) ||
         recv(image->channel, &image->thread, sizeof image->thread, MSG_TRUNC) !=

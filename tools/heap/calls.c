@@ -1,6 +1,7 @@
 #include "tools/heap/calls.h"
 
 #include "tools/heap/names.h"
+#include "tools/support/text.h"
 
 #include <fnmatch.h>
 #include <stdlib.h>
@@ -39,7 +40,7 @@ static enum code_owner owner_of(struct calls *calls, const struct call *call, co
             name_of("%.*s", (int)(strlen(call->file) - strlen("gc/boehm.cr")), call->file);
     const char *folder = calls->library_folder;
     if (is_system_path(module) || is_system_path(call->file) ||
-        (folder && strncmp(call->file, folder, strlen(folder)) == 0))
+        (folder && starts_with(call->file, folder)))
         return OWNER_SYSTEM;
     return matches(call->function,
                    "*@([aA]lloc|[mM]alloc*|[cC]alloc*|[rR]ealloc*|::allocate|strdup|strndup|"

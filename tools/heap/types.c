@@ -1,6 +1,7 @@
 #include "tools/heap/types.h"
 
 #include "tools/heap/names.h"
+#include "tools/support/text.h"
 
 #include <inttypes.h>
 #include <string.h>
@@ -22,7 +23,7 @@ const char *types_name(const struct snapshot *snapshot, const struct page *page)
                                                               : type->name;
     const char *noun =
         strcmp(type->name, "normal") == 0 ? "object" : name_of("%s object", type->name);
-    if (strncmp(type->name, "atomic", strlen("atomic")) == 0)
+    if (starts_with(type->name, "atomic"))
         return noun;
     return page->cell_size > LARGEST_RECORD ? name_of("large %s", noun)
                                             : name_of("%" PRIu64 "-byte %s", page->cell_size, noun);

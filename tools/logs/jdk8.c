@@ -7,6 +7,7 @@
  * lies directly in the outer pair is taken for the pause's. */
 #include "tools/logs/jvm.h"
 #include "tools/logs/scan.h"
+#include "tools/support/text.h"
 
 #include <ctype.h>
 #include <string.h>
@@ -36,10 +37,6 @@ struct state {
 
 static void set_text(char field[NAME_BYTES], const char *text) {
     scan_copy(field, NAME_BYTES, text, text + strlen(text));
-}
-
-static bool starts_with(const char *at, const char *text) {
-    return strncmp(at, text, strlen(text)) == 0;
 }
 
 /* ---- Times and processes ---- */

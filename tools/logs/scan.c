@@ -1,5 +1,7 @@
 #include "tools/logs/scan.h"
 
+#include "tools/support/text.h"
+
 #include <ctype.h>
 #include <math.h>
 #include <string.h>
@@ -17,7 +19,7 @@ static const char *after_blanks(const char *at) {
 
 bool scan_text(const char **at, const char *text) {
     const char *start = after_blanks(*at);
-    if ((*text && *start != *text) || strncmp(start, text, strlen(text)) != 0)
+    if ((*text && *start != *text) || !starts_with(start, text))
         return false;
     *at = start + strlen(text);
     return true;

@@ -5,6 +5,7 @@
 #include "tools/logs/decorators.h"
 #include "tools/logs/jvm.h"
 #include "tools/logs/scan.h"
+#include "tools/support/text.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -118,7 +119,7 @@ static bool note_time(struct reader *reader, const struct writer *writer,
 
 static bool is_among(const char *text, const char *const *prefixes, size_t count) {
     for (size_t i = 0; i < count; i++)
-        if (strncmp(text, prefixes[i], strlen(prefixes[i])) == 0)
+        if (starts_with(text, prefixes[i]))
             return true;
     return false;
 }

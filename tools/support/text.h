@@ -1,7 +1,12 @@
 /* Text from logs and file names, which may hold anything, and numbers for people to read. */
 #pragma once
 
-#include <stddef.h>
+#include <stdbool.h>
+#include <string.h>
+
+static inline bool starts_with(const char *text, const char *start) {
+    return strncmp(text, start, strlen(start)) == 0;
+}
 
 /* These return new strings. The first is valid UTF-8 of about `most` bytes at most. The second also
  * has control characters, and those that reorder a line, spelt out. */
