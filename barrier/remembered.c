@@ -73,12 +73,14 @@ static bool has_card(const struct card_set *set, uintptr_t card) {
 static NOINLINE void add_card(struct owner *region, uintptr_t card) {
     struct card_set *set = &region->remembered;
     leaf_lock(&region->lock);
-    struct word_map_entry *group = word_map_insert(&set->groups, group_of(card));
-    if (group)
-        group->value |= bit_in_group(card);
-    else
-        set->overflowed = true;
-    STORE_RELAXED(set->newest, card);
+    if (!set->is_sealed) {
+        struct word_map_entry *group = word_map_insert(&set->groups, group_of(card));
+        if (group)
+            group->value |= bit_in_group(card);
+        else
+            set->overflowed = true;
+        STORE_RELAXED(set->newest, card);
+    }
     leaf_unlock(&region->lock);
 }
 
@@ -191,6 +193,7 @@ void remembered_prefetch(struct owner *region) {
 
 void remembered_each_card_into(const struct owner *region, card_fn *visit, void *context) {
     const struct card_set *set = &region->remembered;
+    ASSERT(set->is_sealed || world_is_stopped);
     if (set->overflowed) {
         for (size_t number = 0; number < heap_page_count(); number++)
             if (table.has_slots[number])
@@ -213,13 +216,19 @@ void remembered_each_card_into(const struct owner *region, card_fn *visit, void 
     }
 }
 
+void remembered_seal_set(struct owner *region) {
+    leaf_lock(&region->lock);
+    region->remembered.is_sealed = true;
+    leaf_unlock(&region->lock);
+}
+
 void remembered_clear_set(struct owner *region) {
     struct card_set *set = &region->remembered;
-    if (!LOAD_RELAXED(set->newest))
+    if (!LOAD_RELAXED(set->newest) && !set->is_sealed)
         return;
     leaf_lock(&region->lock);
     word_map_clear(&set->groups);
-    set->overflowed = false;
+    set->overflowed = set->is_sealed = false;
     STORE_RELAXED(set->newest, 0);
     leaf_unlock(&region->lock);
 }

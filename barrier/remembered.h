@@ -81,6 +81,11 @@ bool remembered_has(const word *slot, uintptr_t address, unsigned reasons);
 /* Fetches the slots that may point into the region, under the world lock, while others run. */
 void remembered_prefetch(struct owner *region);
 
+/* Before a private region's set is read while other threads run. They have no reference into the
+ * region, but may store a number that looks like one. From now on that adds no card, until the set
+ * is cleared. Only the region's own thread calls this. */
+void remembered_seal_set(struct owner *region);
+
 /* The rest is for a cycle, on cards that no running thread can write. A card is named by its first
  * slot. Only cards with a remembered slot are visited, since any other may lie on a free page. */
 typedef void card_fn(word *card, void *context);

@@ -10,6 +10,7 @@
 enum {
     SMALLEST_SHIFT = 6,
     LARGEST_SHIFT = 17,
+    POISON = 0xdb,
     CHUNK_SIZE = 256 << 10
 };
 
@@ -63,6 +64,8 @@ void metadata_free(void *block, size_t size) {
         os_unmap(block, size);
         return;
     }
+    if (IS_CHECKED) /* so that a later use fails at once */
+        memset(block, POISON, size);
     struct free_block *freed = block;
     leaf_lock(&store.lock);
     freed->next = store.free[shift];

@@ -22,6 +22,7 @@ struct card_set {
     struct word_map groups; /* of 64 cards: from the address of the first to a bit for each */
     uintptr_t newest;
     bool overflowed; /* a card could not be added, so every card counts as a member */
+    bool is_sealed;  /* see remembered_seal_set */
 };
 
 /* An object of a region that is followed to the end of its epoch: see regions/sites.h. */

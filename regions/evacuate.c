@@ -276,6 +276,7 @@ static bool end_alone(struct evacuation *evacuation, const struct stack_view *vi
     } else if (evacuation->sources.is_private) {
         stack_set_view(self, view);
         stack_find_live_part(self);
+        remembered_seal_set(evacuation->region);
         evacuate_and_close(evacuation);
     }
     event->heap_after = pool_used_bytes();

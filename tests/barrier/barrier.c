@@ -233,3 +233,61 @@ TEST(a_store_before_the_start_is_a_plain_one) {
     yak_store(&local.left, &local);
     EXPECT(local.left == &local && early.left == &early);
 }
+
+enum {
+    HOLDERS = 1024,
+    STRIDE = 4096 /* words, so that each card is in a group of its own */
+};
+
+static uintptr_t number_in_region;
+static int traces_left;
+
+static void copy_the_number_about(void) {
+    uintptr_t *numbers = yak_new_bytes(sizeof *numbers * 4 * HOLDERS * STRIDE);
+    step_reach(1);
+    step_await(2);
+    for (size_t i = 0; i < (size_t)4 * HOLDERS; i++)
+        yak_copy(&numbers[i * STRIDE], &number_in_region, sizeof *numbers);
+    step_reach(3);
+}
+
+static void trace_and_wait(void *object, yak_visitor *visitor) {
+    yak_visit(visitor, object);
+    for (size_t i = 1; i < HOLDERS; i++)
+        yak_visit(visitor, (struct node **)object + i * STRIDE);
+    if (--traces_left == 0) {
+        step_reach(2);
+        step_await(3);
+    }
+}
+
+static NOINLINE_TEST void fill_holders(struct node **holders) {
+    for (long i = 0; i < HOLDERS; i++)
+        yak_store(&holders[i * STRIDE], new_node(i));
+    number_in_region = (uintptr_t)yak_new_bytes(100);
+}
+
+/* The barrier cannot tell a number from a reference. The trace function holds the end of the epoch
+ * in the middle of its cards, while the other thread makes many more of them. */
+TEST(another_thread_may_copy_a_number_that_lies_in_a_private_region) {
+    start_with((yak_options){.private_epochs = true,
+                             .fixed_placement = true,
+                             .nursery = 1024 * MB,
+                             .min_heap = 1024 * MB,
+                             .region_limit = 1024 * MB});
+    const yak_type *type = yak_define(
+        &(yak_layout){.size = sizeof(void *) * HOLDERS * STRIDE, .trace = trace_and_wait});
+    pthread_t other = spawn(copy_the_number_about);
+    step_await(1);
+    yak_epoch_start("outer");
+    struct node **holders = yak_new(type);
+    yak_epoch inner = yak_epoch_start("inner");
+    fill_holders(holders);
+    scrub_stack();
+    traces_left = 2; /* one marks, and the next updates */
+    yak_epoch_end(inner);
+    ck_assert(traces_left == 0 && !last_event()->stopped_world);
+    pthread_join(other, NULL);
+    for (long i = 0; i < HOLDERS; i++)
+        EXPECT(yak_depth_of(holders[i * STRIDE]) == 1 && holders[i * STRIDE]->value == i);
+}
