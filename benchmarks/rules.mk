@@ -132,7 +132,8 @@ $(BENCH)/vm-%: $(BUILD)/yakvm
 
 bench-vm: ROUNDS = 9
 bench-vm: $(RUNNERS) $(VM_COLLECTORS:%=$(BENCH)/vm-%) text
-	@for program in 'wordcount.scm $(TEXT)' pagerank.scm pipeline.scm trees.scm logistic.scm sums.scm 'sums.scm 4000000 1'; do echo "$$program"; \
+	@for program in 'wordcount.scm $(TEXT)' pagerank.scm pipeline.scm trees.scm logistic.scm sums.scm 'sums.scm 4000000 1' \
+		'sums.scm 4000000 10 40' 'sums.scm 4000000 10 40 list' 'sums.scm 4000000 10 1 list'; do echo "$$program"; \
 		$(BENCH)/compare $(ROUNDS) $(BENCH)/vm $(VM_COLLECTORS) -- examples/vm/$$program || exit; done
 
 bench-elastic: ROUNDS = 3

@@ -153,21 +153,34 @@ records_from_a_list_are_never_in_the_heap_twice() {
     is_packed_as_it_is_gathered '(list->vector (map item (iota 500000)))'
     is_packed_as_it_is_gathered '(list->vector (append (list-tabulate 500000 item) (list)))'
     is_packed_as_it_is_gathered '(vector-map item (list->vector (iota 500000)))'
+    # Neither earlier vectors, nor an odd item in one, nor a field that grows wider stand in the way.
+    is_packed_as_it_is_gathered "(let ((all (lambda (n make) (cache (list->vector (list-tabulate n make))))))
+        (all 30000 item) (all 3000 (lambda (i) (and (not (= i 900)) (item i)))) (all 500000 (lambda (i) (if (= i 400000) (box (p (expt 2 33) 1 2) (p 3 4 i)) (item i)))))"
 }
 
-# If all were packed, the few that are kept would hold 40 MB of chunks.
-items_that_are_filtered_out_leave_nothing_behind() {
-    with_boxes "(define (few) (filter (lambda (b) (= 0 (modulo (p-x (box-low b)) 50))) (map item (iota 1000))))
-        (display (vector-length (cache (list->vector (do ((i 0 (+ i 1)) (all '() (append (few) all))) ((= i 1000) all))))))"
+# keeps_a_few DEFINITIONS: of (few), a list of 200 in 10,000. If all were packed, they would hold over 30 MB of chunks.
+keeps_a_few() {
+    with_boxes "(define (rare? b) (= 49 (modulo (p-x (box-low b)) 50))) $1
+        (display (length (do ((i 0 (+ i 1)) (all '() (append (few) all))) ((= i 100) (cache (list->vector all)) all))))"
     [ "$("$yak" --gc=yak --max-heap=16m boxes.scm)" = 20000 ]
 }
 
-# is_too_shared COUNT PART ITEM: copies would take gigabytes.
+items_that_are_dropped_leave_nothing_behind() {
+    keeps_a_few '(define (few) (filter rare? (map item (iota 10000))))'
+    keeps_a_few '(define (few) (let ((all (map item (iota 10000)))) (set! all (filter rare? all)) (cache (list->vector all)) all))'
+    keeps_a_few '(define (batch) (vector-map item (list->vector (iota 10000)))) (define first (batch))
+        (define (few) (cache first) (filter rare? (vector->list (batch))))'
+    keeps_a_few '(define (batch) (let ((v (make-vector 10000))) (do ((i 0 (+ i 1))) ((= i 10000) v) (vector-set! v i (item i)))))
+        (cache (batch)) (define (few) (filter rare? (vector->list (batch))))'
+}
+
+# is_too_shared COUNT PART ITEM: copies would take gigabytes, and leave no room for the last vector.
 is_too_shared() {
     echo "(define-record-type <p> (p v) p? (v p-v)) (define-record-type <q> (q $(seq -f 'f%g' 50 | xargs)) q? $(seq 50 | sed 's/.*/(f& q&)/' | xargs))
           (define part $2) (define all (make-vector $1 #f))
           (do ((i 0 (+ i 1))) ((= i $1)) (vector-set! all i $3))
-          (display (equal? (vector-ref (cache all) 999) $3))" >shared.scm
+          (define i 999) (display (equal? (vector-ref (cache all) i) $3))
+          (make-vector 10000000 0)" >shared.scm
     exits_with 0 'share too much' --gc=yak --explain --max-heap=200m shared.scm
     [ "$(cat output)" = '#t' ]
 }
@@ -175,6 +188,8 @@ is_too_shared() {
 what_items_share_is_not_copied_until_the_heap_is_full() {
     is_too_shared 100000 '(make-vector 200000 1)' '(p part)'
     is_too_shared 3000000 '(make-string 110 (integer->char 97))' '(p part)'
+    is_too_shared 3000000 '(vector-map (lambda (i) (p (make-string 110 (integer->char 97)))) (make-vector 5000 0))' \
+        '(vector-ref part (modulo (* 7919 i) 5000))'
     is_too_shared 5000000 "(q $(seq -f '%g.5' 50 | xargs))" part
 }
 
@@ -182,7 +197,7 @@ what_items_share_is_not_copied_until_the_heap_is_full() {
 is_left_alone() {
     printf '%s\n' "(use-modules (srfi srfi-9) (yak))
           (define-record-type <p> (p x v) p? (x p-x set-p-x!) (v p-v))
-          (define (first-of all) (vector-ref all 0))
+          (define (first-of all) (vector-ref all 0)) (define (long add) (do ((i 0 (+ i 1)) (all '() (add all))) ((= i 3000) all)))
           $2" >alone.scm
     guile --no-auto-compile alone.scm >expected
     exits_with 0 "$1" --gc=yak --explain alone.scm
@@ -213,10 +228,10 @@ what_could_be_told_from_a_copy_is_not_packed() {
     is_left_alone 'changed by vector-set!' "(define all (cache (vector (p 1 2)))) (vector-set! (append '() all) 0 3) (display all)"
     is_left_alone 'changed by vector-set!' "(define all (cache (vector (p 1 2)))) (vector-set! (cdr (memq 'a (cons 'a all))) 0 3) (display all)"
     is_left_alone 'an item may be changed by set-p-x!' \
-        "(define a (p 1 2)) (define all (cons a '())) (set-p-x! a 5) (display (p-x (first-of (cache (list->vector all)))))"
+        "(define a (p 1 2)) (define all (long (lambda (all) (cons a all)))) (set-p-x! a 5) (display (p-x (first-of (cache (list->vector all)))))"
     is_left_alone 'an item may be told from a copy by eq?' \
-        '(define a (p 1 2)) (display (eq? a (first-of (cache (list->vector (map identity (list a)))))))'
-    is_left_alone 'it is no vector' "(define a (p 1 2)) (display (eq? a (car (cache (reverse (cons a '()))))))"
+        '(define a (p 1 2)) (display (eq? a (first-of (cache (list->vector (reverse (map identity (long (lambda (all) (cons a all))))))))))'
+    is_left_alone 'it is no vector' "(define a (p 1 2)) (display (eq? a (list-ref (cache (reverse (long (lambda (all) (cons a all))))) 2999)))"
     is_left_alone 'holds no records' "(define a (p 1 2)) (define v (make-vector 1 #f)) (define (same) v)
         (cache (list->vector (let ((done (vector-set! (same) 0 a))) (if (p? a) '() done))))
         (display (eq? a (first-of v)))"
@@ -230,9 +245,10 @@ check agrees_with_guile 500 language.scm
 check agrees_with_guile 3000 packed.scm
 check agrees_with_guile 20000 logistic.scm 1000
 check agrees_with_guile 20000 sums.scm 3000 2
+check agrees_with_guile 20000 sums.scm 6000 2 2 list
 check packed_records_are_never_in_the_heap_twice
 check records_from_a_list_are_never_in_the_heap_twice
-check items_that_are_filtered_out_leave_nothing_behind
+check items_that_are_dropped_leave_nothing_behind
 check what_items_share_is_not_copied_until_the_heap_is_full
 check packing_changes_no_output packed.scm
 check packing_changes_no_output logistic.scm 1000

@@ -88,14 +88,17 @@
 (let ((items (make-vector 1 #f)))
   (show (guard (error (#t 'out-of-range)) (vector-set! items 1 (edge-leg 1)))))
 
-;; Items that are gathered in a list are packed on their way, by each call that can make one.
+;; The items of a long list are packed on their way, by each call that can make one.
+(define (late-leg i) (edge-leg (quotient i 20)))
 (define (gathered count item-at)
   (do ((i 0 (+ i 1)) (items '() (cons (item-at i) items))) ((= i count) (cache (list->vector (reverse items))))))
-(show (equal? (gathered 244 edge-leg) legs) (equal? (gathered 3000 sized-thing) (filled 3000 sized-thing)))
-(show (legs->list (cache (list->vector (append (list-tabulate 9 edge-leg) (map edge-leg '(243 242)))))))
-(show (legs->list (cache (vector-map edge-leg #(0 100 200 201)))))
+(define plain-legs (map leg->list (map late-leg (iota 4880))))
+(show (equal? (legs->list (gathered 4880 late-leg)) plain-legs) (equal? (gathered 3000 sized-thing) (filled 3000 sized-thing)))
+(show (equal? (legs->list (cache (list->vector (append (list-tabulate 4880 late-leg) (map late-leg (iota 4880))))))
+              (append plain-legs plain-legs)))
+(show (equal? (legs->list (cache (vector-map late-leg (list->vector (iota 4880))))) plain-legs))
 
-;; Lists that branch off from one tail do not write over one another.
-(let* ((tail (map edge-leg (iota 41)))
-       (branches (map (lambda (i) (cons (edge-leg i) (cons (edge-leg (+ i 1)) tail))) '(50 60 70))))
-  (for-each (lambda (branch) (show (legs->list (cache (list->vector branch))))) branches))
+;; Lists that share a tail do not write over one another.
+(define (longer count from tail) (if (= count 0) tail (longer (- count 1) (+ from 1) (cons (late-leg from) tail))))
+(let* ((tail (longer 2100 0 '())) (branches (map (lambda (from) (longer 3 from tail)) '(500 600 700))))
+  (for-each (lambda (branch) (show (take (legs->list (cache (list->vector branch))) 5))) branches))

@@ -70,6 +70,7 @@ static const char *pack(const struct site *site, value vector, struct obstacle *
         return "the whole program is not known";
     if (!is_object(vector, TYPE_VECTOR))
         return is_vector(vector) ? "it is packed already" : "it is no vector";
+    filling_note_cached(vector);
     if (is_all_packed(vector))
         return NULL;
     const struct shape *shape =

@@ -136,8 +136,9 @@ void class_note_copy(struct class *lists, struct class *copies) {
     copyings = copying;
 }
 
-/* The hazards of the vector's items must be those of the list's. That fails if `cache` is given a
- * list. Of an unknown list it cannot be said that all its items are wanted. */
+/* A list's items are packed on the strength of the hazards of the vector's, so they must be one
+ * class. They are not if the "vector" that `cache` is given is itself a list. The unknown class
+ * takes in too many other lists. */
 static bool holds_items_of(struct class *vectors, struct class *lists) {
     return lists != &unknown &&
            top_of(class_part(vectors, PART_ITEM)) == top_of(class_part(lists, PART_CAR));

@@ -10,3 +10,6 @@ value filling_for_vector(struct site *site, value vector, size_t index, value it
 
 /* For an item of a list. `before` is what this returned for the previous one, or UNDEFINED. */
 value filling_for_list(struct site *site, value before, value item);
+
+/* `cache` has been given the vector, which is not itself packed. */
+void filling_note_cached(value vector);

@@ -20,7 +20,11 @@ struct site *sites_for(value form, const char *file, int line) {
 }
 
 bool sites_should_pack(struct site *site) {
-    if (packing.is_planned && !site->vector)
+    if (!packing.is_planned)
+        return false;
+    if (!site->vector)
         site->vector = class_cached_copy(site->list);
-    return packing.is_planned && class_is_cached(site->vector);
+    if (!site->sample && class_is_cached(site->vector))
+        site->sample = pinned(new_box(FALSE));
+    return site->sample;
 }

@@ -12,9 +12,12 @@ struct site {
     struct class *list;   /* that it makes, or NULL */
     bool is_explained;
 
-    /* One that gathers learns the shape from its items. Any thread may change these. */
+    /* What a call that gathers has learned from its items. Any thread may change these. */
     const struct shape *shape;
     unsigned survey_count;
+    value sample; /* a pinned box with one of them */
+    size_t compared_count, listed_count;
+    bool is_sharing;
 };
 
 struct packing {
@@ -28,5 +31,6 @@ extern struct packing packing;
 /* The same one each time for a form. */
 struct site *sites_for(value form, const char *file, int line);
 
-/* Whether the analysis has found that its items go to a cached vector, which `vector` then is. */
+/* Whether the analysis has found that its items may go to a cached vector. If so, this makes
+ * the site ready to pack them. */
 bool sites_should_pack(struct site *site);

@@ -144,6 +144,8 @@ static bool find_shape(struct shape *shape, const value *items, size_t count,
     struct visit visit = {obstacle, 0};
     size_t most_words = MOST_GROWTH * collector_bytes_in_use() / sizeof(value);
     for (size_t i = 0, words = 0; i < count; i++) {
+        if (is_packed(items[i]))
+            continue;
         if (!copies_fit(shape, items[i], &words) && !fit(&visit, shape, items[i], &item))
             return false;
         words += visit.part_count / 2; /* its fields, at their narrowest */

@@ -1,4 +1,5 @@
-/* Finds the one shape that all of a vector's items have, if copies of them would pass for them. */
+/* Finds the one shape that a vector's unpacked items have, if copies of them would pass for them.
+ */
 #pragma once
 
 #include "vm/memory/packed.h"
