@@ -287,26 +287,16 @@ static struct node *parse_cache(value form, struct variable *scope) {
     return node;
 }
 
-/* Where it fills a vector that is going to be cached, the item is packed at once. */
-static struct node *parse_store(value form, struct variable *scope) {
+/* A call that puts an item in a vector or a list. If that is going to be cached, it becomes a call
+ * of the primitive that packs the item at once, with the site as one more argument. */
+static struct node *parse_store(value form, struct variable *scope, const char *packer) {
     struct site *site = sites_for(form, source.file, 0);
     bool packs = sites_should_pack(site);
     struct node *node = parse_each(NODE_PRIMITIVE, cdr(form), scope, packs);
-    node->datum = symbol_system_value(packs ? "%pack-item!" : "vector-set!");
+    node->datum = symbol_system_value(packs ? packer : symbol_of(car(form))->name);
     node->site = site;
     if (packs)
-        node->children[3] = constant(foreign(site));
-    return node;
-}
-
-static struct node *parse_cons(value form, struct variable *scope) {
-    struct site *site = sites_for(form, source.file, 0);
-    bool packs = sites_should_pack(site);
-    struct node *node = parse_each(NODE_PRIMITIVE, cdr(form), scope, packs);
-    node->datum = symbol_system_value(packs ? "%cons-item" : "cons");
-    node->site = site;
-    if (packs)
-        node->children[2] = constant(foreign(site));
+        node->children[node->count - 1] = constant(foreign(site));
     return node;
 }
 
@@ -344,9 +334,9 @@ static struct node *parse_call(value form, struct variable *scope) {
     if (is_form(form, "cache", scope) && list_length(form) == 2)
         return parse_cache(form, scope);
     if (packing.has_cache && is_form(form, "vector-set!", scope) && list_length(form) == 4)
-        return parse_store(form, scope);
+        return parse_store(form, scope, "%pack-item!");
     if (packing.has_cache && is_form(form, "cons", scope) && list_length(form) == 3)
-        return parse_cons(form, scope);
+        return parse_store(form, scope, "%cons-item");
     if (is_immediate(head, IMMEDIATE_SYMBOL) && symbol_of(head)->record_type_box &&
         !look_up(head, scope) && list_length(form) == 2)
         return parse_access(form, scope);
