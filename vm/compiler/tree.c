@@ -300,9 +300,14 @@ static struct node *parse_store(value form, struct variable *scope, const char *
     return node;
 }
 
-/* A call such as `map`, whose items come from the procedure that is its child `at`. */
-static void pack_results(struct node *call, size_t at, struct site *site) {
-    call->site = site;
+/* For a call with two arguments. If it is one such as `map`, whose items come from a procedure, and
+ * those are going to be cached, the procedure is wrapped in one that packs each. */
+static void pack_results(struct node *call, value form, struct variable *scope) {
+    bool maps = is_form(form, "map", scope) || is_form(form, "vector-map", scope);
+    if (!maps && !is_form(form, "list-tabulate", scope))
+        return;
+    size_t at = maps ? 1 : 2;
+    struct site *site = call->site = sites_for(form, source.file, 0);
     if (!sites_should_pack(site))
         return;
     struct node *wrapper = new_node(NODE_CALL, 3);
@@ -347,9 +352,8 @@ static struct node *parse_call(value form, struct variable *scope) {
     }
     struct node *node = parse_each(NODE_CALL, form, scope, 0);
     node->keeps_frame = source.file && known != UNDEFINED && !passes_tail_calls(head);
-    bool maps = is_form(form, "map", scope) || is_form(form, "vector-map", scope);
-    if (packing.has_cache && node->count == 3 && (maps || is_form(form, "list-tabulate", scope)))
-        pack_results(node, maps ? 1 : 2, sites_for(form, source.file, 0));
+    if (packing.has_cache && node->count == 3)
+        pack_results(node, form, scope);
     return node;
 }
 

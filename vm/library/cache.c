@@ -21,15 +21,13 @@ PRIMITIVE(pack_item) {
 
 PRIMITIVE(cons_item) {
     value rest = arguments[1];
-    return cons(filling_for_list(foreign_of(arguments[2]), is_pair(rest) ? car(rest) : UNDEFINED,
-                                 arguments[0]),
-                rest);
+    return cons(
+        filling_for_list(foreign_of(arguments[2]), is_pair(rest) ? car(rest) : FALSE, arguments[0]),
+        rest);
 }
 
-/* Its last argument is the item before, if there is one. */
 PRIMITIVE(pack_next) {
-    return filling_for_list(foreign_of(arguments[1]), count > 2 ? arguments[2] : UNDEFINED,
-                            arguments[0]);
+    return filling_for_list(foreign_of(arguments[2]), arguments[1], arguments[0]);
 }
 
 /* ---- At the call ---- */
@@ -109,4 +107,4 @@ PRIMITIVE(cache_nothing) {
 const struct primitive cache_primitives[] = {
     {"cache", ".", cache_nothing},      {"%cache", "..", cache_at_site},
     {"%pack-item!", "....", pack_item}, {"%cons-item", "...", cons_item},
-    {"%pack-next", "../.", pack_next},  {0}};
+    {"%pack-next", "...", pack_next},   {0}};

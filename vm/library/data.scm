@@ -195,9 +195,8 @@
 (define (%packing procedure site)
   (let ((before #f))
     (lambda (argument)
-      (let ((item (procedure argument)))
-        (set! before (if before (%pack-next item site before) (%pack-next item site)))
-        before))))
+      (set! before (%pack-next (procedure argument) before site))
+      before)))
 
 (define (vector-for-each procedure vector . more)
   (if (null? more)

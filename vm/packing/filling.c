@@ -151,14 +151,14 @@ value filling_for_vector(struct site *site, value vector, size_t index, value it
     if (!copy.words)
         return item;
     size_t count = min_size(max_size(index, LEAST_CHUNK_ITEMS), length_of(vector) - index);
-    return append(trailer_after(index ? items[index - 1] : UNDEFINED),
+    return append(trailer_after(index ? items[index - 1] : FALSE),
                   min_size(count * copy.words + 1, LARGEST_CHUNK), copy, item);
 }
 
 /* The items of a short list die young anyway, and `cache` gives them a chunk that just fits. The
  * count is only a hint, since a site may make several lists at once. */
 value filling_for_list(struct site *site, value before, value item) {
-    size_t index = before == UNDEFINED ? 0 : LOAD_RELAXED(site->listed_count);
+    size_t index = before == FALSE ? 0 : LOAD_RELAXED(site->listed_count);
     if (index <= SHORT_LIST_ITEMS)
         STORE_RELAXED(site->listed_count, index + 1);
     if (index < SHORT_LIST_ITEMS || is_packed(item) ||

@@ -8,7 +8,7 @@
 /* For an item that is about to be stored at that index. */
 value filling_for_vector(struct site *site, value vector, size_t index, value item);
 
-/* For an item of a list. `before` is what this returned for the previous one, or UNDEFINED. */
+/* For an item of a list. `before` is what this returned for the previous one, or FALSE. */
 value filling_for_list(struct site *site, value before, value item);
 
 /* `cache` has been given the vector, which is not itself packed. */
