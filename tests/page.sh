@@ -20,11 +20,11 @@ dots_in_view() {
 
 each_kind_has_the_colour_of_its_legend() {
     open_page page.html
-    value_of '[...document.querySelectorAll(".lane button")].map((button) => [
+    value_of '[...document.querySelectorAll(".track button")].map((button) => [
         getComputedStyle(button.firstChild).backgroundColor,
         getComputedStyle(document.querySelector("path[data-kind=\"" + button.dataset.kind + "\"]")).stroke])' |
         jq -en 'input | all(.[0] == .[1]) and (unique | length) == 3'
-    click '.lane button.k1'
+    click '.track button.k1'
     [ "$(dots_in_view)" = 300 ]
 }
 
@@ -35,7 +35,7 @@ a_drag_zooms_and_the_buttons_go_back() {
     near=$(dots_in_view)
     [ "$near" -gt 80 ]
     [ "$near" -lt 160 ]
-    value_of '[...document.querySelectorAll(".lane .x")].map((label) => parseFloat(label.textContent))' |
+    value_of '[...document.querySelectorAll(".track .x")].map((label) => parseFloat(label.textContent))' |
         jq -en 'input | length > 3 and all(. > 140 and . < 160)'
     click '.controls button:nth-of-type(1)'
     [ "$(dots_in_view)" -lt $((near * 6 / 10)) ]
@@ -54,7 +54,7 @@ runs_zoom_together_and_nothing_goes_wrong() {
     "$yak" compare --html three.html busy.log jdk8-cms.log boehm.log >/dev/null
     open_page three.html
     click '.controls button:nth-of-type(1)'
-    value_of '[...document.querySelectorAll(".lane")].map((lane) => lane.querySelector(".x").textContent)' |
+    value_of '[...document.querySelectorAll(".track")].map((track) => track.querySelector(".x").textContent)' |
         jq -en 'input | length == 3 and .[0] == .[1] and .[0] != "0" and .[2] == "0"'
     call POST /se/log '{"type": "browser"}' | jq -en 'input | . == []'
 }

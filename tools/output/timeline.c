@@ -75,15 +75,15 @@ static void print_kinds(const struct plot *plot, struct styles *styles,
     }
 }
 
-static void print_lane(const struct plot *plot, struct styles *styles,
-                       const struct summary *summary, size_t most_dots) {
+static void print_track(const struct plot *plot, struct styles *styles,
+                        const struct summary *summary, size_t most_dots) {
     FILE *file = plot->file;
     const struct run *run = summary->run;
     struct pause *dots = memcpy(allocate(summary->dot_count, sizeof *dots), summary->dots,
                                 summary->dot_count * sizeof *dots);
     size_t count = dots_thin(run, dots, summary->dot_count, summary->span, most_dots);
     struct date date = run->processes.items->date;
-    fputs("<div class=lane", file);
+    fputs("<div class=track", file);
     if (run->processes.count == 1 && date.unix_ns >= 0 && summary_is_timed(summary))
         fprintf(file, " data-unix-ms=%.0f data-zone=%d", (double)date.unix_ns / NS_PER_MS,
                 dates_zone(date));
@@ -122,7 +122,7 @@ void timeline_print(FILE *file, const struct report *report, bool is_timed, stru
     for (size_t i = 0; i < report->entries.count; i++) {
         const struct summary *summary = report->entries.items[i].summary;
         if (summary_is_timed(summary) == is_timed && summary->dot_count)
-            print_lane(&plot, &styles, summary, DOTS_ON_A_PAGE / report->entries.count);
+            print_track(&plot, &styles, summary, DOTS_ON_A_PAGE / report->entries.count);
     }
     fputs("</section>\n", file);
 }

@@ -9,17 +9,17 @@
  */
 
 /**
- * @typedef {object} Timeline The lanes that zoom together.
+ * @typedef {object} Timeline The tracks that zoom together.
  * @property {HTMLElement} element
  * @property {boolean} isTimed
  * @property {number} span
  * @property {number} from The start of what is in view.
  * @property {number} to Its end.
- * @property {Lane[]} lanes
+ * @property {Track[]} tracks
  */
 
 /**
- * @typedef {object} Lane One run.
+ * @typedef {object} Track One run.
  * @property {HTMLElement} element
  * @property {HTMLElement} plot
  * @property {Series[]} series
@@ -69,12 +69,12 @@ function spellTime(ns, size, precision) {
 
 /**
  * @param {Timeline} timeline
- * @param {Lane} lane
+ * @param {Track} track
  * @param {number} at
  * @returns {string}
  */
-function spellMoment(timeline, lane, at) {
-    const { unixMs, zone } = lane.element.dataset;
+function spellMoment(timeline, track, at) {
+    const { unixMs, zone } = track.element.dataset;
     if (!timeline.isTimed) return `number ${Math.round(at)}`;
     if (!unixMs) return `at ${spellTime(at, 1e9, 1e6)}`;
     const local = new Date(Number(unixMs) + at / 1e6 + 1000 * Number(zone));
@@ -83,22 +83,22 @@ function spellMoment(timeline, lane, at) {
 
 /**
  * @param {Timeline} timeline
- * @param {Lane} lane
+ * @param {Track} track
  */
-function drawAxis(timeline, lane) {
+function drawAxis(timeline, track) {
     const width = timeline.to - timeline.from;
-    const least = width / Math.max(lane.plot.clientWidth / 90, 2);
+    const least = width / Math.max(track.plot.clientWidth / 90, 2);
     const decade = 10 ** Math.floor(Math.log10(least));
     const step = Math.max(decade * ([1, 2, 5].find((factor) => factor * decade >= least) || 10), 1);
     let grid = '';
-    all(lane.plot, '.x').forEach((label) => label.remove());
+    all(track.plot, '.x').forEach((label) => label.remove());
     for (let i = Math.ceil(timeline.from / step); i * step <= timeline.to; i++) {
         const place = (i * step - timeline.from) / width;
         const text = timeline.isTimed && i ? spellTime(i * step, timeline.to, step) : String(i * step);
-        append(lane.plot, 'span', 'x', text).style.left = `${100 * place}%`;
+        append(track.plot, 'span', 'x', text).style.left = `${100 * place}%`;
         grid += `M${PLOT_SIZE * place} 0V${PLOT_SIZE}`;
     }
-    all(lane.plot, '.upright')[0].setAttribute('d', grid);
+    all(track.plot, '.upright')[0].setAttribute('d', grid);
 }
 
 /**
@@ -112,9 +112,9 @@ function show(timeline, from, to) {
     const width = Math.min(Math.max(to - from, narrowest), timeline.span);
     timeline.from = Math.min(Math.max((from + to - width) / 2, 0), timeline.span - width);
     timeline.to = timeline.from + width;
-    for (const lane of timeline.lanes) {
-        drawAxis(timeline, lane);
-        for (const { path, times, depths } of lane.series) {
+    for (const track of timeline.tracks) {
+        drawAxis(timeline, track);
+        for (const { path, times, depths } of track.series) {
             const dots = times.map((at, i) => {
                 const x = (PLOT_SIZE * (at - timeline.from)) / width;
                 return x < 0 || x > PLOT_SIZE ? '' : `M${x.toFixed(1)} ${(PLOT_SIZE * depths[i]).toFixed(1)}h0`;
@@ -135,39 +135,39 @@ function zoom(timeline, factor, anchor) {
 
 /**
  * @param {Timeline} timeline
- * @param {Lane} lane
+ * @param {Track} track
  * @param {MouseEvent} event
  * @returns {number}
  */
-function timeAt(timeline, lane, event) {
-    const box = lane.plot.getBoundingClientRect();
+function timeAt(timeline, track, event) {
+    const box = track.plot.getBoundingClientRect();
     const place = Math.min(Math.max((event.clientX - box.left) / box.width, 0), 1);
     return timeline.from + place * (timeline.to - timeline.from);
 }
 
 /**
  * @param {Timeline} timeline
- * @param {Lane} lane
+ * @param {Track} track
  * @param {MouseEvent} event
  * @returns {string} Empty if no pause is near.
  */
-function describeNearest(timeline, lane, event) {
-    const box = lane.plot.getBoundingClientRect();
+function describeNearest(timeline, track, event) {
+    const box = track.plot.getBoundingClientRect();
     const scale = box.width / (timeline.to - timeline.from);
     let reach = REACH_PX;
     let text = '';
-    for (const { path, times, depths } of lane.series.filter((one) => !one.path.classList.contains('off'))) {
+    for (const { path, times, depths } of track.series.filter((one) => !one.path.classList.contains('off'))) {
         for (let i = 0; i < times.length; i++) {
             const distance = Math.hypot(box.left + (times[i] - timeline.from) * scale - event.clientX,
                 box.top + depths[i] * box.height - event.clientY);
             if (distance >= reach) continue;
             const { low, high } = timeline.element.dataset;
             const ns = Number(high) * (Number(low) / Number(high)) ** depths[i];
-            const kind = all(lane.element, `button[data-kind="${path.dataset.kind}"]`)[0].textContent;
+            const kind = all(track.element, `button[data-kind="${path.dataset.kind}"]`)[0].textContent;
             const length = `${depths[i] < 1 ? '' : 'up to '}${spellTime(ns, ns * 1.0005, ns / 99.95)}`;
             const cause = path.dataset.cause ? ` (${path.dataset.cause})` : '';
             reach = distance;
-            text = `${length}: ${kind}${cause}, ${spellMoment(timeline, lane, times[i])}`;
+            text = `${length}: ${kind}${cause}, ${spellMoment(timeline, track, times[i])}`;
         }
     }
     return text;
@@ -175,10 +175,10 @@ function describeNearest(timeline, lane, event) {
 
 /**
  * @param {Timeline} timeline
- * @param {Lane} lane
+ * @param {Track} track
  */
-function followPointer(timeline, lane) {
-    const { plot } = lane;
+function followPointer(timeline, track) {
+    const { plot } = track;
     const tip = append(plot, 'output', 'tip', '');
     const band = append(plot, 'div', 'selection', '');
     /** @type {PointerEvent | null} */
@@ -195,7 +195,7 @@ function followPointer(timeline, lane) {
             band.style.left = `${Math.min(x, press.clientX - box.left)}px`;
             band.style.width = `${Math.abs(x - press.clientX + box.left)}px`;
         }
-        tip.textContent = press ? '' : describeNearest(timeline, lane, event);
+        tip.textContent = press ? '' : describeNearest(timeline, track, event);
         tip.style.left = `${Math.max(Math.min(x + REACH_PX, box.width - tip.offsetWidth), 0)}px`;
         tip.style.top = `${event.clientY - box.top + REACH_PX}px`;
     };
@@ -208,7 +208,7 @@ function followPointer(timeline, lane) {
     });
     plot.addEventListener('pointerup', (event) => {
         if (press && Math.abs(event.clientX - press.clientX) >= LEAST_DRAG_PX) {
-            const ends = [timeAt(timeline, lane, press), timeAt(timeline, lane, event)];
+            const ends = [timeAt(timeline, track, press), timeAt(timeline, track, event)];
             show(timeline, Math.min(...ends), Math.max(...ends));
         }
         release();
@@ -218,16 +218,16 @@ function followPointer(timeline, lane) {
     plot.addEventListener('wheel', (event) => {
         if (!event.ctrlKey) return;
         event.preventDefault();
-        zoom(timeline, event.deltaY < 0 ? 0.8 : 1.25, timeAt(timeline, lane, event));
+        zoom(timeline, event.deltaY < 0 ? 0.8 : 1.25, timeAt(timeline, track, event));
     }, { passive: false });
 }
 
 /**
  * @param {Timeline} timeline
  * @param {HTMLElement} element
- * @returns {Lane}
+ * @returns {Track}
  */
-function readLane(timeline, element) {
+function readTrack(timeline, element) {
     const { width, height } = timeline.element.dataset;
     const dots = all(element, '.dots')[0];
     const series = Array.from(dots.querySelectorAll('path'), (path) => {
@@ -269,9 +269,9 @@ function addControls(timeline) {
 for (const element of all(document.body, '.timeline')) {
     const span = Number(element.dataset.span);
     /** @type {Timeline} */
-    const timeline = { element, isTimed: element.dataset.unit === 'ns', span, from: 0, to: span, lanes: [] };
-    timeline.lanes = all(element, '.lane').map((lane) => readLane(timeline, lane));
-    timeline.lanes.forEach((lane) => followPointer(timeline, lane));
+    const timeline = { element, isTimed: element.dataset.unit === 'ns', span, from: 0, to: span, tracks: [] };
+    timeline.tracks = all(element, '.track').map((track) => readTrack(timeline, track));
+    timeline.tracks.forEach((track) => followPointer(timeline, track));
     addControls(timeline);
     show(timeline, 0, span);
 }
